@@ -1,0 +1,29 @@
+"""Lets Alembic's own commands drive this history, for people who work on the revisions.
+
+    alembic -c alembic/alembic.ini -x url=sqlite:///scratch.db upgrade core@head
+
+`median-udf install` runs the same revisions, and adds the lock, the checks and the functions.
+"""
+
+from alembic import context
+
+from median_udf.backends.ddl import VERSIONS
+from median_udf.deploy import catalogue, migrations
+from median_udf.deploy.change import DEFAULT_SCHEMA, Change
+from median_udf.deploy.connect import engine_for
+
+options = context.get_x_argument(as_dictionary=True)
+engine = engine_for(options["url"])
+with engine.begin() as connection:
+    change = Change.on(connection, options.get("schema", DEFAULT_SCHEMA))
+    change.catalogue = catalogue.read(change)
+    migrations.prepare(change)
+    change.run()
+    context.configure(
+        connection=connection,
+        version_table=VERSIONS,
+        version_table_schema=change.schema or None,
+        on_version_apply=lambda **_: change.run(),
+    )
+    context.run_migrations(change=change)
+engine.dispose()

@@ -1,0 +1,59 @@
+"""Exact, fast medians inside your database.
+
+Importing the package registers `func.median_by()` and `func.percentile_by()` with SQLAlchemy.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .declare import MedianFunction
+from .errors import MedianError, StaleFunction, UnsupportedQuery, UsageError
+from .expression import median_by, percentile_by
+from .version import __version__
+
+if TYPE_CHECKING:
+    from .adhoc import query
+    from .attachment import attach, explain
+    from .benchmark import bench
+    from .deploy.drift import status
+    from .deploy.lifecycle import install, uninstall, upgrade
+    from .tour import demo
+
+__all__ = [
+    "MedianError",
+    "MedianFunction",
+    "StaleFunction",
+    "UnsupportedQuery",
+    "UsageError",
+    "__version__",
+    "attach",
+    "bench",
+    "demo",
+    "explain",
+    "install",
+    "median_by",
+    "percentile_by",
+    "query",
+    "status",
+    "uninstall",
+    "upgrade",
+]
+
+# Loaded on first use, so that an application which only queries does not pay for the rest.
+_LATER = {
+    "attach": "attachment",
+    "explain": "attachment",
+    "install": "deploy.lifecycle",
+    "upgrade": "deploy.lifecycle",
+    "uninstall": "deploy.lifecycle",
+    "status": "deploy.drift",
+    "query": "adhoc",
+    "demo": "tour",
+    "bench": "benchmark",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LATER:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_LATER[name]}"), name)

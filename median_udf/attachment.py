@@ -1,0 +1,151 @@
+"""attach() and explain(): connect `func.median_by()` to what is installed, and ask what it will do."""
+
+from __future__ import annotations
+
+import warnings
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import URL, Connection, Engine, event
+from sqlalchemy.engine import ExceptionContext
+from sqlalchemy.exc import DBAPIError
+
+from . import backends
+from .backends.ddl import FUNCTIONS, STALE
+from .deploy import catalogue, drift, source
+from .deploy.catalogue import Function
+from .deploy.change import DEFAULT_SCHEMA, Change
+from .deploy.connect import cause, command
+from .errors import StaleFunction, UsageError
+from .expression.installed import ATTACHED, Attachment
+from .expression.rewrite import Decision, decisions
+from .strategies import SEEKING
+
+
+def attach(engine: Any, *, schema: str = DEFAULT_SCHEMA, server_version: str | None = None) -> Any:
+    """Read the catalogue once, so that installed functions answer the statements that they cover.
+
+    Returns the names of the functions that will be used. Call it again after an install or an upgrade.
+    With an async engine inside a running loop, await it.
+    """
+    if isinstance(engine, str | URL):
+        raise UsageError("attach() takes the engine that your application uses, and not a URL.")
+    return _attach(engine, schema, server_version)
+
+
+@command
+def _attach(connection: Connection, schema: str, server_version: str | None) -> list[str]:
+    if not backends.supports(connection.dialect):
+        backends.for_dialect(connection.dialect)  # raises for an engine that we do not know
+        return []
+    change = Change.on(connection, schema, server_version)
+    engine, attachment = connection.engine, Attachment(change.backend)
+    try:
+        _survey(change, attachment)
+    except (DBAPIError, catalogue.NewerCatalogue) as error:
+        if isinstance(error, DBAPIError) and not (error.orig and change.backend.denied(error.orig)):
+            raise
+        why = cause(error) if isinstance(error, DBAPIError) else error
+        warnings.warn(
+            f"median-udf cannot read its catalogue, so it will use no installed function: {why}", stacklevel=2
+        )
+        attachment.functions = []
+    change.backend.enable_aggregate(engine)
+    ATTACHED[engine.dialect] = attachment
+    engine.clear_compiled_cache()
+    if not event.contains(engine, "handle_error", _stale):
+        event.listen(engine, "handle_error", _stale)
+    return [function.name for function in attachment.functions if function.name not in attachment.passed_over]
+
+
+def _survey(change: Change, attachment: Attachment) -> None:
+    found = change.catalogue = catalogue.read(change)
+    attachment.functions = found.functions
+    tables = change.fetch(change.backend.tables_sql()) if found.functions else []
+    spellings = Counter((schema.lower(), name.lower()) for schema, name, _ in tables)
+    for function in found.functions:
+        if why := _objection(change, function, spellings):
+            attachment.passed_over[function.name] = why
+    if "aggregate" in found.objects.values() and change.connection is not None:
+        change.backend.use_clr(change.connection, change.schema)
+
+
+def _objection(change: Change, function: Function, spellings: Counter[tuple[str, str]]) -> str | None:
+    target = function.target
+    if faults := drift.faults(change, function):
+        return f"{faults[0].problem} {faults[0].cure}"
+    columns = [name.lower() for name in source.columns(change, target.schema, target.table)]
+    if spellings[target.schema.lower(), target.table.lower()] > 1 or len(set(columns)) < len(columns):
+        return "two tables or columns differ only in letter case"
+    if (
+        function.strategy in SEEKING
+        and not function.requested
+        and not any(source.indexes(change, target).values())
+    ):
+        return "its index is gone. Run median-udf upgrade."
+    return change.backend.unfit(function)
+
+
+def _stale(context: ExceptionContext) -> None:
+    """Turn the failure of a function that has gone into a clear error, and stop using that function."""
+    attachment = ATTACHED.get(context.dialect)
+    made = decisions(getattr(context.execution_context, "compiled", None))
+    if attachment is None or context.engine is None or not made:
+        return
+    message = str(context.original_exception)
+    used = [f for f in attachment.functions if f.name in {decision.function for decision in made}]
+    signs = {
+        sign for f in used for sign in (STALE, FUNCTIONS, f.name, f.schema, "median-udf upgrade") if sign
+    }
+    names = [function.name for function in used if any(sign in message for sign in signs)]
+    attachment.passed_over |= dict.fromkeys(names, "it changed after attach()")
+    if attachment.backend.forget_aggregate(message):
+        names.append("The CLR aggregate")
+    if names:
+        context.engine.clear_compiled_cache()
+        raise StaleFunction(
+            f"{', '.join(names)} was removed or changed, or now stands for another table, since attach() was called. "
+            "Roll back and run the statement again: it will be answered without it."
+        )
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """How a statement is answered: one decision for each distinct median, and the SQL."""
+
+    medians: list[Decision]
+    sql: str
+
+    @property
+    def function(self) -> str | None:
+        """The installed function that answers the first median, if any does."""
+        return self.medians[0].function if self.medians else None
+
+    @property
+    def strategy(self) -> str | None:
+        return self.medians[0].strategy if self.medians else None
+
+    @property
+    def reason(self) -> str:
+        return self.medians[0].reason if self.medians else "the statement has no median"
+
+    def __str__(self) -> str:
+        lines = [
+            f"{f'installed function {d.function}' if d.function else 'self-contained SQL'} ({d.strategy}): {d.reason}"
+            for d in self.medians
+        ]
+        return "\n".join(lines) or self.reason
+
+
+def explain(statement: Any, engine: Any) -> Explanation:
+    """Say whether an installed function or self-contained SQL answers each median, and why. Runs nothing."""
+    if isinstance(engine, Engine) and engine.dialect.server_version_info is None:
+        engine.connect().close()  # SQLAlchemy learns the server's version on its first connection
+    options = engine.get_execution_options() if hasattr(engine, "get_execution_options") else {}
+    statement = getattr(statement, "statement", statement)  # a legacy Query
+    translate = statement.get_execution_options().get(
+        "schema_translate_map", options.get("schema_translate_map")
+    )
+    compiled = statement.compile(dialect=engine.dialect, schema_translate_map=translate)
+    return Explanation(list(decisions(compiled)), str(compiled))

@@ -1,0 +1,51 @@
+"""One back end for each engine. This is the only place that asks for a dialect's name."""
+
+from __future__ import annotations
+
+from importlib import import_module
+
+from sqlalchemy import Connection, Dialect
+
+from ..errors import MedianError, UnsupportedQuery
+from .base import Backend
+from .ddl import Deployable
+
+__all__ = ["Backend", "Deployable", "detect", "for_dialect", "supports"]
+
+_CLASSES = {
+    "mssql": ("mssql", "SqlServer"),
+    "postgresql": ("postgresql", "PostgreSQL"),
+    "sqlite": ("sqlite", "SQLite"),
+    "mysql": ("mysql", "MySQL"),
+    "mariadb": ("mysql", "MySQL"),
+    "duckdb": ("duckdb", "DuckDB"),
+    "databricks": ("spark", "Spark"),
+}
+
+
+def _class_for(name: str) -> type[Backend]:
+    if name not in _CLASSES:
+        raise UnsupportedQuery(f"median-udf does not support {name}. It supports: {', '.join(_CLASSES)}.")
+    module, cls = _CLASSES[name]
+    return getattr(import_module(f"{__name__}.{module}"), cls)  # type: ignore[no-any-return]
+
+
+def supports(dialect: Dialect) -> bool:
+    """Whether objects can be installed on this engine."""
+    return dialect.name in _CLASSES and issubclass(_class_for(dialect.name), Deployable)
+
+
+def for_dialect(dialect: Dialect) -> Backend:
+    """From what SQLAlchemy already knows of the server."""
+    return _class_for(dialect.name)(dialect)
+
+
+def detect(dialect: Dialect, connection: Connection | None, server_version: str | None = None) -> Deployable:
+    """From the server itself if there is a connection, unless `server_version` says otherwise."""
+    cls = _class_for(dialect.name)
+    if not issubclass(cls, Deployable):
+        raise MedianError(f"There is nothing to install on {cls.title}. Call func.median_by() as it is.")
+    backend = cls.detect(dialect, connection, server_version)
+    if why := backend.unusable():
+        raise MedianError(why)
+    return backend

@@ -1,0 +1,172 @@
+"""From the two middle values to the result, with no overflow and no lost digit.
+
+The methods here are standard SQL where that exists. Each back end overrides what its engine does otherwise.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+
+from ..errors import UnsupportedQuery
+from ..measure import HALF, Measure, Middle
+from ..sql import Expr, Fragment, sql, verbatim
+from ..values import ASSUMED_SCALE, Family, ValueType
+
+Shares = tuple[Expr, Expr]  # whole-number weights of the low and the high value
+TOO_WIDE = "median-udf: the exact result needs more than 38 digits. Cast the value to a narrower decimal"
+
+
+class Arithmetic(ABC):
+    double = "DOUBLE PRECISION"
+    divide = "{0} / {1}"  # of integers, rounding towards zero
+
+    @abstractmethod
+    def unless(self, fault: Expr, message: str) -> Expr:
+        """A condition that holds, except that it raises a database error with `message` on `fault`."""
+
+    @abstractmethod
+    def microseconds(self, low: Expr, high: Expr, value: ValueType) -> Expr:
+        """The time from one moment to another, as a 64-bit integer."""
+
+    @abstractmethod
+    def later(self, moment: Expr, microseconds: Expr, value: ValueType) -> Expr:
+        """A date or timestamp moved forward, as a timestamp."""
+
+    @abstractmethod
+    def exact_blend(self, low: Expr, high: Expr, shares: Shares, measure: Measure) -> Expr:
+        """The weighted mean of two decimals, to `EXTRA_DIGITS` more places than they have."""
+
+    def result(self, middle: Middle, measure: Measure) -> Expr:
+        low, high = middle.low_value, middle.high_value
+        if not measure.computed:
+            return low if measure.kind == "low" else high
+        shares: Shares | None = None
+        if middle.low_ties is not None and middle.high_ties is not None:
+            shares = middle.low_ties, middle.high_ties
+        elif measure.fraction != HALF:
+            past = measure.remainder(middle.value_count)
+            shares = sql("{0} - {1}", measure.fraction.denominator, past), past
+
+        if measure.value.family is Family.MOMENT:
+            return self._between_moments(low, high, shares, measure.value)
+        if measure.value.family is Family.EXACT:
+            if shares is None:
+                return self.exact_midpoint(low, high, measure)
+            return self.exact_blend(low, high, shares, measure)
+        if shares is not None:
+            return self.float_blend(self.as_float(low), self.as_float(high), shares)
+        if measure.value.family is Family.INTEGER:
+            return self.integer_midpoint(low, high)
+        return self.float_midpoint(self.as_float(low), self.as_float(high))
+
+    def result_of_pair(self, low: Expr, high: Expr, measure: Measure) -> Expr:
+        """For a plain median, which has no use for the count."""
+        return self.result(Middle(low, high, verbatim("NULL")), measure)
+
+    def quotient(self, dividend: Expr, divisor: Expr) -> Expr:
+        return sql(self.divide, dividend, divisor)
+
+    def as_float(self, number: Expr) -> Expr:
+        return sql("CAST({0} AS {1})", number, self.double)
+
+    def float_quotient(self, dividend: Expr, divisor: Expr) -> Expr:
+        return sql("{0} / {1}", dividend, divisor)
+
+    def integer_midpoint(self, low: Expr, high: Expr) -> Expr:
+        return sql("({0} + {1}) / 2", self.as_float(low), high)
+
+    def float_midpoint(self, low: Expr, high: Expr) -> Expr:
+        # Adding first can overflow, and halving first can lose the last bit of a tiny value.
+        near_zero = self.float_quotient(sql("{0} + {1}", low, high), verbatim("2"))
+        return sql("CASE WHEN {0} > 1 OR {1} < -1 THEN {0} / 2 + {1} / 2 ELSE {2} END", low, high, near_zero)
+
+    def float_blend(self, low: Expr, high: Expr, shares: Shares) -> Expr:
+        total = sql("{0} + {1}", *shares)
+        return sql(
+            "CASE WHEN {0} = {1} OR {3} = 0 THEN {0}"
+            " WHEN {0} > -1E280 AND {1} < 1E280 THEN {5}"
+            " WHEN {0} > 0 THEN {0} + ({1} - {0}) / {4} * {3}"
+            " WHEN {1} < 0 THEN {1} - ({1} - {0}) / {4} * {2}"
+            " ELSE {6} * {2} + {7} * {3} END",
+            *(low, high, *shares, total),
+            self.float_quotient(sql("{0} * {2} + {1} * {3}", low, high, *shares), total),
+            self.float_quotient(low, total),
+            self.float_quotient(high, total),
+        )
+
+    def exact_midpoint(self, low: Expr, high: Expr, measure: Measure) -> Expr:
+        # No cast: a model may declare fewer digits than its column has, and a cast would round them away.
+        return sql("{0} * 0.5 + {1} * 0.5", low, high)
+
+    def _between_moments(self, low: Expr, high: Expr, shares: Shares | None, value: ValueType) -> Expr:
+        gap = self.microseconds(low, high, value)
+        if shares is None:
+            return self.later(low, self.quotient(gap, verbatim("2")), value)
+        total = sql("{0} + {1}", *shares)
+        rest = self.quotient(sql("({0} % {1}) * {2}", gap, total, shares[1]), total)
+        return self.later(low, sql("{0} * {1} + {2}", self.quotient(gap, total), shares[1], rest), value)
+
+
+class Decimal38(Arithmetic):
+    """For engines whose decimals stop at 38 digits, and that round in silence to stay within them.
+
+    Each formula either keeps every digit or raises an error.
+    """
+
+    widest_sum = 38  # the most digits that an operand may have for + to keep its scale
+
+    def exact_midpoint(self, low: Expr, high: Expr, measure: Measure) -> Expr:
+        value = measure.value
+        if value.precision is not None and value.precision > 35:
+            scale = _scale(value, 32)
+            return self.wide_midpoint(low, high, scale, scale + 1, self.widest_sum - scale)
+        midpoint = super().exact_midpoint(low, high, measure)
+        if value.whole and value.precision is not None:
+            return midpoint
+        return self._checked(midpoint, sql("{0} + {0} <> {1} + 0.0 + {2}", midpoint, low, high))
+
+    def wide_midpoint(
+        self, low: Expr, high: Expr, scale: int | str, finer: int | str, digits: int | str
+    ) -> Expr:
+        """Halve the whole parts and the fractions apart, since each has room where the value has none."""
+        wholes = (sql("CAST({0} - {0} % 1 AS DECIMAL({1}, 0))", end, digits) for end in (low, high))
+        midpoint = sql(
+            "CAST({0} * 0.5 + {1} * 0.5 AS DECIMAL({4}, {5}))"
+            " + CAST(({2} % 1 + {3} % 1) * 0.5 AS DECIMAL({4}, {5}))",
+            *(*wholes, low, high, self.widest_sum, finer),
+        )
+        return self._checked(midpoint, self._rounds(low, high, f"DECIMAL(38, {scale})"))
+
+    def exact_blend(self, low: Expr, high: Expr, shares: Shares, measure: Measure) -> Expr:
+        scale = _scale(measure.value, 25)
+        narrow = f"DECIMAL(26, {scale})"
+        weighted = sql(
+            "CAST(CAST({0} AS {4}) * CAST({2} AS DECIMAL(10, 0))"
+            " + CAST({1} AS {4}) * CAST({3} AS DECIMAL(10, 0)) AS DECIMAL(29, {5}))",
+            *(low, high, *shares, narrow, scale),
+        )
+        mean = self.decimal_quotient(weighted, sql("{0} + {1}", *shares), scale)
+        return self._checked(mean, self._rounds(low, high, narrow))
+
+    def decimal_quotient(self, dividend: Expr, divisor: Expr, scale: int) -> Expr:
+        """DECIMAL(29, s) over DECIMAL(10, 0) is DECIMAL(38, s + 9)."""
+        return sql("{0} / CAST({1} AS DECIMAL(10, 0))", dividend, divisor)
+
+    def _rounds(self, low: Expr, high: Expr, type_: str) -> Expr:
+        return Fragment("CAST({0} AS {2}) <> {0} OR CAST({1} AS {2}) <> {1}", low, high, type_)
+
+    def _checked(self, result: Expr, fault: Expr) -> Expr:
+        return sql("CASE WHEN {0} THEN {1} END", self.unless(fault, TOO_WIDE), result)
+
+
+def scale_of(value: ValueType) -> int:
+    return ASSUMED_SCALE if value.scale is None and not value.whole else value.scale or 0
+
+
+def _scale(value: ValueType, most: int) -> int:
+    if scale_of(value) > most:
+        raise UnsupportedQuery(
+            f"This engine cannot compute an exact result from {value.scale} decimal places. "
+            f'Cast the value to at most {most} places, or use kind="low" or kind="high".'
+        )
+    return scale_of(value)

@@ -1,0 +1,124 @@
+"""What the strategies need to know about an engine in order to write a query for it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from sqlalchemy import Dialect, Select
+
+from ..measure import Measure
+from ..sql import Expr, Fragment, joined, sql
+from ..values import Family, ValueType
+from .arithmetic import Arithmetic
+
+if TYPE_CHECKING:
+    from sqlalchemy import Engine
+
+    from ..deploy.catalogue import Function
+
+
+@dataclass(frozen=True)
+class Rule:
+    """When a strategy is the fastest for a table. The planner takes the first rule that fits.
+
+    The thresholds come from `median-udf bench`; docs/benchmark.md has the figures.
+    """
+
+    strategy: str
+    reason: str
+    indexed: bool | None = None  # None: with or without the index
+    rows_per_group: float = 0  # at least
+    rows_per_value: float = 0  # at least
+    by_default: bool = False  # also fits when the data could not be sampled
+
+
+class Backend(Arithmetic):
+    """An engine's query side. It does no I/O. `Deployable` adds what installing needs."""
+
+    title: str
+    strategies: tuple[str, ...] = ("window", "tally")
+    rules: tuple[Rule, ...] = ()
+    nulls_first = True  # in ascending order, with no NULLS LAST on offer
+    running_sums = True  # SUM() OVER (ORDER BY ...)
+    outer_references = True  # a subquery in FROM may use the columns of an enclosing query
+    groups_by_primary_key = False  # GROUP BY id lets the other columns through, but only from a real table
+    dialect_rounds_decimals = False  # SQLAlchemy reads its Numeric through a float, though the driver does not
+    count_function = "COUNT"
+    same = "{0} IS NOT DISTINCT FROM {1}"
+
+    def __init__(self, dialect: Dialect) -> None:
+        self.version: tuple[Any, ...] = dialect.server_version_info or ()
+
+    @property
+    def description(self) -> str:
+        return f"{self.title} {'.'.join(map(str, self.version[:3]))}".strip()
+
+    @property
+    def samples(self) -> bool:
+        """Whether the choice of strategy depends on the data."""
+        return any(rule.rows_per_group or rule.rows_per_value for rule in self.rules)
+
+    def unusable(self) -> str | None:
+        """Why this server can compute no median at all."""
+        return None
+
+    def count(self, value: Expr | str = "*") -> Expr:
+        return sql(self.count_function + "({0})", value)
+
+    def whole(self, total: Expr) -> Expr:
+        """A SUM of counts, as an integer."""
+        return total
+
+    def summable(self, weight: Expr, type_: ValueType) -> Expr:
+        """A weight in a type whose SUM neither overflows nor rounds early."""
+        return self.as_float(weight) if type_.family in (Family.FLOAT, Family.UNTYPED) else weight
+
+    def inexact(self, type_: ValueType) -> bool:
+        """Whether sums of this type round."""
+        return type_.family in (Family.FLOAT, Family.UNTYPED)
+
+    def number(self, value: Expr) -> Expr:
+        """A value of unknown type, as a number. It must fail on a date, and never sort as text."""
+        return sql("{0} * {1}", value, self.as_float(sql("1")))
+
+    def checked(self, value: Expr, measure: Measure) -> Expr:
+        """The value, or an error if it is not of its column's type. Only SQLite allows that."""
+        return value
+
+    def needs_lossless(self, measure: Measure) -> bool:
+        """Whether some results fit in none of the engine's number types."""
+        return False
+
+    def pick(self, value: Expr, condition: Expr, type_: ValueType, over: Expr | None = None) -> Expr:
+        """The value in the one row that meets `condition`: in the group, or in the partition `over`."""
+        chosen = sql("MIN(CASE WHEN {0} THEN {1} END)", condition, value)
+        return chosen if over is None else Fragment("{0} OVER ({1})", chosen, over)
+
+    def same_keys(self, left: Sequence[Expr], right: Sequence[Expr]) -> Expr:
+        """Equality as GROUP BY sees it, where NULL matches NULL."""
+        return joined(" AND ", [sql(self.same, a, b) for a, b in zip(left, right, strict=True)])
+
+    def seeks(self, row_keys: Sequence[Expr], group_keys: Sequence[Expr]) -> list[Expr]:
+        """Conditions that find a group's rows through an index. Exactly one of them applies to a group."""
+        return [self.same_keys(row_keys, group_keys)]
+
+    def slice(self, select: Select[Any], order: Expr, take: Expr, skip: Expr | None = None) -> Select[Any]:
+        """Order and limit a subquery by counts that come from the enclosing query."""
+        raise NotImplementedError
+
+    def native(self, value: Expr, measure: Measure) -> Expr | None:
+        """The engine's own aggregate, if it gives the exact answer."""
+        return None
+
+    def aggregate(self, value: Expr, measure: Measure) -> Expr | None:
+        """Our own aggregate, if `attach()` found or registered one that gives the exact answer."""
+        return None
+
+    def aggregate_beats(self, function: Function) -> bool:
+        """Whether our aggregate is faster than this installed function."""
+        return False
+
+    def enable_aggregate(self, engine: Engine) -> None:  # noqa: B027
+        """Register our aggregate with the driver, on an engine that runs in this process."""

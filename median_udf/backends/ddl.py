@@ -1,0 +1,333 @@
+"""What installing needs from an engine: its catalogue views, its DDL and its lock.
+
+The DDL methods return statements and run nothing. Each statement can be run twice, because a script
+cannot see the database, and because some engines commit half-way through a change.
+"""
+
+from __future__ import annotations
+
+import time
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from sqlalchemy import Connection, Dialect, Row, Select, TableClause, column, quoted_name
+
+from ..errors import MedianError, UsageError
+from ..layout import comment, format_select
+from ..sql import Expr, verbatim
+from .base import Backend
+
+if TYPE_CHECKING:
+    from pathlib import Path
+
+    from typing_extensions import Self
+
+    from ..deploy.catalogue import Function
+
+MARK = "by_median_udf"  # an alias in every body that we write; engines drop comments, but keep aliases
+STALE = "median-udf: stale function"
+LOCK_SECONDS = 300
+VERSIONS, FUNCTIONS, COLUMNS, OBJECTS = TABLES = tuple(
+    f"median_udf_{name}" for name in ("version", "functions", "columns", "objects")
+)
+
+
+@dataclass(frozen=True)
+class Statement:
+    sql: str
+    note: str = ""  # the comment above it in a script
+    needs: str = ""  # the right that it takes, for the error when the login lacks it
+
+
+@dataclass(frozen=True)
+class Shared:
+    """An object that is installed once, and not for each target."""
+
+    name: str
+    kind: str
+    exists: str  # a SQL condition
+    create: Statement
+    drop: Statement
+    only_if: str = ""  # a SQL condition, where a script has to find out whether the server can hold it
+
+
+def fetch(connection: Connection, text: str) -> Sequence[Row[Any]]:
+    """Run SQL as it is: neither `%` nor `:name` in it means anything to the driver."""
+    return connection.exec_driver_sql(text, execution_options={"no_parameters": True}).all()
+
+
+def until_locked() -> Iterator[None]:
+    """Yields for each attempt at a lock that cannot be waited on."""
+    deadline = time.monotonic() + LOCK_SECONDS
+    while time.monotonic() < deadline:
+        yield
+        time.sleep(0.05)
+    raise lock_timeout()
+
+
+def lock_timeout() -> MedianError:
+    return MedianError(
+        f"Another session held the lock for {LOCK_SECONDS} seconds. Try again when it has finished."
+    )
+
+
+class Deployable(Backend):
+    text_dialect: ClassVar[type[Dialect]]  # writes the SQL that we store; needs no driver
+    object_kind = "VIEW"
+    has_schemas = False
+    has_indexes = True
+    has_savepoints = True
+    streams = True  # through a server-side cursor, where the driver has one
+    transactional_ddl = True
+    scripts_can_loop = False  # a script can read the catalogue and drop what it names
+    longest_name = 128
+    default_schema = ""  # of the user's tables. "" is the current database, on engines without schemas
+    name_type = "TEXT"
+    text_type = "TEXT"
+    table_options = ""
+    begin = "BEGIN"
+    isolation_level: Any = None  # for a change: it must see what the last holder of the lock wrote
+    how_to_run = "It is safe to run twice. Have the client stop at the first error."
+    one_row = "(SELECT 1 AS one) AS one"
+    create_table_right = "CREATE"
+    create_function_right = "CREATE"
+
+    def __init__(self, dialect: Dialect) -> None:
+        super().__init__(dialect)
+        self.writer = self.text_dialect(paramstyle="named")  # type: ignore[call-arg]
+        if self.has_schemas:
+            self.default_schema = dialect.default_schema_name or self.default_schema
+
+    @classmethod
+    def detect(cls, dialect: Dialect, connection: Connection | None, server_version: str | None) -> Self:
+        if server_version is not None:
+            raise UsageError(f"--server-version is for SQL Server, and this is {cls.title}. Leave it out.")
+        return cls(dialect)
+
+    def variants(self) -> list[tuple[str, Deployable]]:
+        """For a script that has to find out the server's version as it runs: a condition for each."""
+        return [("", self)]
+
+    # Names and text
+
+    def quote(self, name: str) -> str:
+        return str(self.writer.identifier_preparer.quote_identifier(name))
+
+    def literal(self, text: str | int | None) -> str:
+        if text is None or isinstance(text, int):
+            return "NULL" if text is None else str(int(text))
+        return self.string(text)
+
+    def string(self, text: str) -> str:
+        return "'" + text.replace("'", "''") + "'"
+
+    def fold(self, name: str) -> str:
+        """A name as the engine stores it when it is written without quotes."""
+        return name
+
+    def local(self, schema: str) -> str:
+        """A schema name as we record it."""
+        return schema
+
+    def qualified(self, schema: str, name: str) -> str:
+        return f"{self.quote(schema)}.{self.quote(name)}" if schema else self.quote(name)
+
+    def table(self, schema: str, name: str, columns: Iterable[str], kind: type = TableClause) -> TableClause:
+        names = [column(quoted_name(name, True)) for name in dict.fromkeys(columns)]
+        return kind(quoted_name(name, True), *names, schema=quoted_name(schema, True) if schema else None)  # type: ignore[no-any-return]
+
+    def render(self, query: Select[Any] | Expr) -> str:
+        preparer = self.writer.identifier_preparer
+        text = str(query.compile(dialect=self.writer, compile_kwargs={"literal_binds": True}))
+        return format_select(text, (preparer.initial_quote, preparer.final_quote))
+
+    # Reading the server's catalogue
+
+    @abstractmethod
+    def tables_sql(self) -> str:
+        """Rows of (schema_name, table_name, visible) for tables and views. Visible: found without its schema."""
+
+    @abstractmethod
+    def columns_sql(self, schema: str, table: str) -> str:
+        """Rows of (column_name, type_name)."""
+
+    @abstractmethod
+    def indexes_sql(self, schema: str, table: str) -> str:
+        """Rows of (index name, column name), in key order. The column is NULL where a seek cannot use it."""
+
+    @abstractmethod
+    def definition_sql(self, schema: str, name: str) -> str:
+        """The text of the object with this name; '' if it has none that we may read; no row if it is absent."""
+
+    @abstractmethod
+    def modules_sql(self) -> str:
+        """Rows of (schema, name, text) for the views, routines and triggers that might use our objects."""
+
+    def schema_sql(self, schema: str) -> str:
+        """A row if the schema exists."""
+        raise NotImplementedError
+
+    def neighbours_sql(self, schema: str) -> str | None:
+        """The names of the objects in a schema, for an engine whose `drop_last` cannot look for itself."""
+        return None
+
+    def unfit(self, function: Function) -> str | None:
+        """Why `attach()` must not use a function that is otherwise sound."""
+        return None
+
+    # Running a change
+
+    def around_transaction(self) -> AbstractContextManager[Any]:
+        """Keeps other installers out, for an engine that has no lock of its own."""
+        return nullcontext()
+
+    def lock(self, connection: Connection) -> AbstractContextManager[None]:
+        """Keeps other installers out. Entered inside the transaction, before the first read."""
+        return nullcontext()
+
+    @abstractmethod
+    def denied(self, error: BaseException) -> bool:
+        """Whether a driver's error says that the login lacks a right."""
+
+    def run(self, connection: Connection, text: str) -> None:
+        connection.exec_driver_sql(text, execution_options={"no_parameters": True}).close()
+
+    def rehearse(self, connection: Connection, text: str) -> None:
+        """Raise if the login may not run this, without running it. For DDL that cannot be rolled back."""
+
+    def script(self, header: str, statements: list[Statement]) -> str:
+        """A whole file for the engine's own client."""
+        if self.transactional_ddl:
+            statements = [Statement(self.begin), *self.script_lock(), *statements, Statement("COMMIT")]
+        return f"{comment(header)}\n\n{self.embedded(statements)}\n"
+
+    def embedded(self, statements: list[Statement]) -> str:
+        """Statements as a part of someone else's script."""
+        return "\n\n".join(map(self.written, statements))
+
+    def script_lock(self) -> list[Statement]:
+        return []
+
+    def written(self, statement: Statement) -> str:
+        return (comment(statement.note) + "\n" if statement.note else "") + statement.sql + ";"
+
+    # DDL
+
+    def require(self, fault: str, message: str) -> Statement:
+        """Stop a script if a condition holds."""
+        check = self.render(self.unless(verbatim(f"({fault})"), f"median-udf: {message}"))
+        return Statement(f"SELECT 1 FROM {self.one_row} WHERE NOT ({check})", f"Stop if {message}.")
+
+    def when(self, condition: str, statements: list[Statement]) -> list[Statement]:
+        """Run statements only if a condition holds. An engine without IF is never given one."""
+        assert not condition
+        return statements
+
+    def create_schema(self, schema: str, record: list[Statement], absent: bool | None) -> list[Statement]:
+        """Create the schema if it is absent, and only then run `record`, which notes that we made it."""
+        return []
+
+    def drop_last(self, schema: str, empty_and_ours: bool | None) -> list[Statement]:
+        """Drop the objects table, and the schema if we made it and it is empty. None: nobody has looked."""
+        return [self.drop_table(schema, OBJECTS)]
+
+    def create_table(self, schema: str, name: str, columns: list[str], key: str, note: str = "") -> Statement:
+        body = ",\n    ".join([*columns, f"PRIMARY KEY ({key})"])
+        text = (
+            f"CREATE TABLE IF NOT EXISTS {self.qualified(schema, name)} (\n    {body}\n){self.table_options}"
+        )
+        return Statement(text, note, self.create_table_right)
+
+    def drop_table(self, schema: str, name: str) -> Statement:
+        return Statement(f"DROP TABLE IF EXISTS {self.qualified(schema, name)}", needs="DROP, or ownership")
+
+    def create_function(self, function: Function, body: Select[Any], old: Function | None) -> list[Statement]:
+        """Create the function, or replace it and keep its grants. `old` is what is known to stand there."""
+        text = (
+            f"CREATE OR REPLACE VIEW {self.qualified(function.schema, function.name)} AS\n{self.render(body)}"
+        )
+        return [Statement(text, needs=self.create_function_right)]
+
+    def stored_text(self, function: Function, body: Select[Any]) -> str:
+        """SQL for the text that the server keeps of a function just made. A later difference is an edit."""
+        return f"({self.definition_sql(function.schema, function.name)})"
+
+    def drop_function(self, schema: str, name: str) -> list[Statement]:
+        return [Statement(f"DROP VIEW IF EXISTS {self.qualified(schema, name)}", needs="DROP, or ownership")]
+
+    def index_sql(self, name: str, schema: str, table: str, columns: Sequence[str]) -> str:
+        return f"CREATE INDEX {self.quote(name)} ON {self.qualified(schema, table)} ({', '.join(map(self.quote, columns))})"
+
+    def create_index(
+        self, name: str, schema: str, table: str, columns: Sequence[str], blind: bool
+    ) -> list[Statement]:
+        """`blind`: nobody has looked whether the index is there."""
+        text = self.index_sql(name, schema, table, columns)
+        return [
+            Statement(
+                text.replace("INDEX", "INDEX IF NOT EXISTS", 1) if blind else text,
+                needs=f"ownership of {table}",
+            )
+        ]
+
+    def drop_index(
+        self, name: str, schema: str, table: str, connection: Connection | None
+    ) -> list[Statement]:
+        return [
+            Statement(f"DROP INDEX IF EXISTS {self.qualified(schema, name)}", needs=f"ownership of {table}")
+        ]
+
+    def drop_by_catalogue(self, schema: str, name: str | None) -> list[Statement]:
+        """For an engine whose scripts can loop: drop one function, or all, with the indexes that we made."""
+        raise NotImplementedError
+
+    def uninstall_script(self, schema: str, teardown: list[Statement]) -> list[Statement]:
+        return [*self.drop_by_catalogue(schema, None), *teardown]
+
+    def grants(self, connection: Connection, function: Function) -> list[Statement]:
+        """Statements that restore a function's grants, where replacing it may lose them."""
+        return []
+
+    def shared_objects(self, schema: str) -> list[Shared]:
+        return []
+
+    def shared_removals(self, schema: str) -> list[Shared]:
+        """Every shared object that any version of this server may hold, for dropping."""
+        return []
+
+    def clr_objects(self, schema: str, assembly: bytes = b"") -> list[Shared]:
+        return []
+
+    def clr_assembly(self, connection: Connection | None, path: Path | None) -> tuple[bytes, str]:
+        """The assembly to install, and what an administrator must do first. Raises if it cannot be loaded."""
+        raise MedianError(
+            f"{self.description} has no CLR. Leave --clr out: func.median_by() works without it."
+        )
+
+    def use_clr(self, connection: Connection, schema: str) -> None:
+        """Called by `attach()` when the CLR aggregate is installed."""
+
+    def forget_aggregate(self, error: str) -> bool:
+        """Stop using the installed aggregate if this error says that it has gone."""
+        return False
+
+    # Using a function
+
+    def function_source(self, function: Function, key_names: list[str]) -> TableClause:
+        return self.table(function.schema, function.name, [*key_names, "median", "value_count"])
+
+    def call_sql(self, function: Function) -> str:
+        name = self.qualified(function.schema, function.name)
+        return f"SELECT * FROM {name}{'' if self.object_kind == 'VIEW' else '()'}"
+
+    def still_current(self, function: Function, qualified: bool) -> Expr:
+        """Fails if the name now means another median than it did when `attach()` read the catalogue."""
+        listed = (
+            f"NOT EXISTS (SELECT 1 FROM {self.qualified(function.schema, FUNCTIONS)} AS m_listed"
+            f" WHERE m_listed.name = {self.string(function.name)}"
+            f" AND m_listed.signature = {self.string(function.signature)})"
+        )
+        return self.unless(verbatim(listed), STALE)

@@ -1,0 +1,139 @@
+"""DuckDB, in process. Each target gets a view."""
+
+from __future__ import annotations
+
+import threading
+from contextlib import AbstractContextManager
+from typing import Any
+
+from sqlalchemy.dialects.postgresql.base import PGDialect
+
+from ..measure import Measure
+from ..sql import Expr, Fragment, sql
+from ..values import EXTRA_DIGITS, Family, ValueType
+from .arithmetic import Decimal38
+from .base import Rule
+from .ddl import OBJECTS, Deployable, Statement
+
+_HERE = "database_name = current_database()"
+_INSTALLERS = threading.RLock()  # DuckDB itself lets only one process open a file for writing
+
+
+class DuckDB(Decimal38, Deployable):
+    title = "DuckDB"
+    text_dialect = PGDialect
+    strategies = ("window", "tally", "native")
+    rules = (
+        Rule("tally", "values repeat, so counting them beats collecting them", rows_per_value=8),
+        Rule("native", "DuckDB's own quantile is exact for this type", by_default=True),
+    )
+    nulls_first = False
+    dialect_rounds_decimals = True
+    divide = "{0} // {1}"
+    has_schemas = True
+    has_indexes = False
+    has_savepoints = False
+    streams = False  # its driver fetches in chunks as it is
+    default_schema = "main"
+    create_table_right = create_function_right = "a connection that is not read-only"
+
+    # Queries
+
+    def unless(self, fault: Expr, message: str) -> Expr:
+        return Fragment("CASE WHEN {0} THEN ERROR({1}) ELSE TRUE END", fault, self.string(message))
+
+    def whole(self, total: Expr) -> Expr:
+        return sql("CAST({0} AS BIGINT)", total)
+
+    def exact_midpoint(self, low: Expr, high: Expr, measure: Measure) -> Expr:
+        # The wide factor takes the product out of 64 bits. DuckDB raises on overflow, and never rounds.
+        return sql("{0} * CAST(0.5 AS DECIMAL(19, 1)) + {1} * CAST(0.5 AS DECIMAL(19, 1))", low, high)
+
+    def decimal_quotient(self, dividend: Expr, divisor: Expr, scale: int) -> Expr:
+        # Dividing decimals gives a double, so divide their digits as an integer.
+        digits = sql("CAST(REPLACE(CAST({0} AS VARCHAR), '.', '') AS HUGEINT)", dividend)
+        places = scale + EXTRA_DIGITS
+        return sql(
+            "CAST({0} * {2} // {1} AS DECIMAL(38, 0)) * CAST('{3}' AS DECIMAL(38, {4}))",
+            *(digits, divisor, 10**EXTRA_DIGITS, "0." + "1".zfill(places), places),
+        )
+
+    def microseconds(self, low: Expr, high: Expr, value: ValueType) -> Expr:
+        return sql("EPOCH_US({1}) - EPOCH_US({0})", low, high)
+
+    def later(self, moment: Expr, microseconds: Expr, value: ValueType) -> Expr:
+        return sql("{0} + TO_MICROSECONDS({1})", moment, microseconds)
+
+    def native(self, value: Expr, measure: Measure) -> Expr | None:
+        if measure.value.family in (Family.TEXT, Family.OTHER):
+            return None  # a quantile may ignore the collation
+        if measure.computed and measure.value.family is Family.INTEGER:
+            return sql("QUANTILE_CONT({0}, 0.5)", value)
+        pick = "(PERCENTILE_DISC(0.5) WITHIN GROUP (ORDER BY {0} {1}))"
+        return self.result_of_pair(sql(pick, value, "ASC"), sql(pick, value, "DESC"), measure)
+
+    # The server's catalogue
+
+    def _of(self, schema: str, column: str, name: str) -> str:
+        same = f"LOWER(schema_name) = LOWER({self.string(schema)}) AND LOWER({column}) = LOWER({self.string(name)})"
+        return f"{_HERE} AND {same}"
+
+    def tables_sql(self) -> str:
+        return (
+            "SELECT table_schema AS schema_name, table_name, table_schema = current_schema() AS visible"
+            " FROM information_schema.tables WHERE table_catalog = current_database()"
+        )
+
+    def columns_sql(self, schema: str, table: str) -> str:
+        where = self._of(schema, "table_name", table)
+        return f"SELECT column_name, data_type AS type_name FROM duckdb_columns() WHERE {where}"
+
+    def indexes_sql(self, schema: str, table: str) -> str:
+        return "SELECT NULL, NULL WHERE FALSE"  # its indexes do not help to sort
+
+    def definition_sql(self, schema: str, name: str) -> str:
+        return (
+            f"SELECT sql FROM duckdb_views() WHERE {self._of(schema, 'view_name', name)}"
+            f" UNION ALL SELECT '' FROM duckdb_tables() WHERE {self._of(schema, 'table_name', name)}"
+        )
+
+    def modules_sql(self) -> str:
+        return (
+            f"SELECT schema_name, view_name, sql FROM duckdb_views() WHERE {_HERE} AND NOT internal UNION ALL"
+            f" SELECT schema_name, function_name, macro_definition FROM duckdb_functions() WHERE {_HERE} AND NOT internal"
+        )
+
+    def schema_sql(self, schema: str) -> str:
+        return f"SELECT 1 FROM duckdb_schemas() WHERE {_HERE} AND LOWER(schema_name) = LOWER({self.string(schema)})"
+
+    def neighbours_sql(self, schema: str) -> str | None:
+        kinds = {
+            "tables": "table",
+            "views": "view",
+            "functions": "function",
+            "sequences": "sequence",
+            "types": "type",
+        }
+        return " UNION ALL ".join(
+            f"SELECT {column}_name FROM duckdb_{view}() WHERE {_HERE} AND schema_name = {self.string(schema)}"
+            for view, column in kinds.items()
+        )
+
+    # Changes
+
+    def around_transaction(self) -> AbstractContextManager[Any]:
+        return _INSTALLERS
+
+    def denied(self, error: BaseException) -> bool:
+        return "read-only" in str(error)
+
+    def create_schema(self, schema: str, record: list[Statement], absent: bool | None) -> list[Statement]:
+        # A script cannot test for the schema. It takes only the default name to be ours.
+        create = Statement(f"CREATE SCHEMA IF NOT EXISTS {self.quote(schema)}", needs=self.create_table_right)
+        return [create, *record] if absent or (absent is None and schema == "median_udf") else [create]
+
+    def drop_last(self, schema: str, empty_and_ours: bool | None) -> list[Statement]:
+        statements = [self.drop_table(schema, OBJECTS)]
+        if empty_and_ours:
+            statements.append(Statement(f"DROP SCHEMA IF EXISTS {self.quote(schema)}"))
+        return statements

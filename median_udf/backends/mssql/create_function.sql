@@ -1,0 +1,205 @@
+    @table nvarchar(4000),              -- Sales, dbo.Sales or [dbo].[Order Lines]; a view will do
+    @value nvarchar(4000),              -- the column to take the median of
+    @keys nvarchar(4000) = NULL,        -- the columns to group by, with commas between them
+    @name nvarchar(4000) = NULL,        -- by default <table>_<value>_by_<keys>
+    @kind varchar(100) = 'interpolated', -- or low, or high
+    @strategy varchar(100) = NULL,      -- offset, top_top or window; by default the best for this server
+    @create_index bit = 0,              -- make the index on (keys, value) if there is none
+    @print_only bit = 0                 -- return the statements, and change nothing
+AS
+BEGIN
+    -- median-udf $version
+    SET NOCOUNT ON;
+    SET XACT_ABORT ON;
+
+    DECLARE @object int, @table_schema nvarchar(128), @table_name nvarchar(128), @source nvarchar(max),
+        @rest nvarchar(max), @item nvarchar(max), @letter nchar(1), @closing nchar(1), @at int,
+        @position int, @key_count int, @column nvarchar(128), @number nvarchar(max), @key nvarchar(max),
+        @output nvarchar(max), @outputs nvarchar(max), @key_list nvarchar(max), @key_words nvarchar(max),
+        @value_sql nvarchar(max), @type nvarchar(200), @precision int, @is_decimal bit, @is_date bit,
+        @scale nvarchar(max), @finer nvarchar(max), @digits nvarchar(max), @major int,
+        @function nvarchar(max), @signature nvarchar(max), @requested varchar(100), @reason nvarchar(400),
+        @index nvarchar(128), @owns_index int, @index_sql nvarchar(max), @origin nvarchar(128),
+        @median nvarchar(max), @body nvarchar(max), @sql nvarchar(max);
+    DECLARE $list_variables;
+    DECLARE @columns TABLE (place int, column_id int, name nvarchar(128), type_name nvarchar(200));
+    DECLARE @filtered TABLE (index_id int);
+
+    BEGIN TRY
+        SET @major = $major;
+        IF @kind IS NULL OR @kind NOT IN ('interpolated', 'low', 'high')
+            RAISERROR (N'median-udf: @kind must be interpolated, low or high.', 16, 1);
+        IF @strategy NOT IN ('offset', 'top_top', 'window') OR (@strategy = 'offset' AND @major < 11)
+            RAISERROR (N'median-udf: @strategy must be top_top, window or, from SQL Server 2012 on, offset.', 16, 1);
+        SELECT @kind = LOWER(@kind), @strategy = LOWER(@strategy);
+
+        SELECT @object = object_id, @table_schema = SCHEMA_NAME(schema_id), @table_name = name
+        FROM sys.objects
+        WHERE object_id = OBJECT_ID(@table) AND type IN ('U', 'V') AND PARSENAME(@table, 3) IS NULL;
+        IF @object IS NULL
+            RAISERROR (N'median-udf: this database has no table or view %s. Give it as schema.table.', 16, 1, @table);
+        SET @source = QUOTENAME(@table_schema) + N'.' + QUOTENAME(@table_name);
+
+        -- Find the value (place 0) and the keys. A comma inside brackets or quotes is part of a name.
+        SELECT @rest = COALESCE(@value, N'') + N',', @item = N'', @at = 1, @position = 0;
+        IF LTRIM(@keys) <> N'' SET @rest = @rest + @keys + N',';
+        WHILE @at <= LEN(@rest)
+        BEGIN
+            SELECT @letter = SUBSTRING(@rest, @at, 1), @at = @at + 1;
+            IF @letter = @closing AND SUBSTRING(@rest, @at, 1) = @closing
+                SELECT @item = @item + @letter, @at = @at + 1;
+            ELSE IF @letter = @closing
+                SET @closing = NULL;
+            ELSE IF @closing IS NULL AND @item = N'' AND @letter IN (N'[', N'"')
+                SELECT @closing = CASE WHEN @letter = N'[' THEN N']' ELSE N'"' END, @item = N'';
+            ELSE IF @closing IS NOT NULL OR @letter <> N','
+                SET @item = @item + SUBSTRING(@rest, @at - 1, 1);
+            ELSE
+            BEGIN
+                SET @item = LTRIM(RTRIM(@item));
+                INSERT INTO @columns (place, column_id, name, type_name)
+                SELECT @position, c.column_id, c.name, $type_name
+                FROM sys.columns AS c
+                WHERE c.object_id = @object AND c.name = @item;
+                IF NOT EXISTS (SELECT 1 FROM @columns WHERE place = @position)
+                    RAISERROR (N'median-udf: %s has no column %s. Check its spelling.', 16, 1, @table, @item);
+                SELECT @item = N'', @position = @position + 1;
+            END;
+        END;
+        IF @closing IS NOT NULL
+            RAISERROR (N'median-udf: a bracket or quote in @value or @keys is never closed.', 16, 1);
+        IF EXISTS (SELECT 1 FROM @columns GROUP BY column_id HAVING COUNT(*) > 1)
+            RAISERROR (N'median-udf: a column is named twice in @value and @keys. Name each once.', 16, 1);
+        SET @key_count = @position - 1;
+
+        SELECT @column = k.name, @value_sql = QUOTENAME(k.name), @type = k.type_name, @precision = c.precision,
+            @scale = CAST(c.scale AS nvarchar(2)), @finer = CAST(c.scale + 1 AS nvarchar(2)),
+            @digits = CAST(38 - c.scale AS nvarchar(2))
+        FROM @columns AS k JOIN sys.columns AS c ON c.object_id = @object AND c.column_id = k.column_id
+        WHERE k.place = 0;
+        SET @is_decimal = CASE WHEN @type LIKE 'decimal(%' OR @type LIKE 'numeric(%' THEN 1 ELSE 0 END;
+        SET @is_date = CASE WHEN @type IN ('date', 'smalldatetime', 'datetime', 'datetime2') THEN 1 ELSE 0 END;
+        SET @key_words = @table_name + N'_' + @column;
+
+        -- The arithmetic that is exact for this type.
+        SET @median = CASE
+            $medians
+        END;
+        IF @median IS NULL
+            RAISERROR (N'median-udf: there is no exact midpoint for the type %s. Use @kind = ''low'' or ''high''.', 16, 1, @type);
+
+        -- The lists in the function's text that have an item for each key.
+        SELECT @position = 1, @outputs = N'[median][value_count]';
+        WHILE @position <= @key_count
+        BEGIN
+            SELECT @column = name FROM @columns WHERE place = @position;
+            SELECT @key = QUOTENAME(@column), @number = CAST(@position AS nvarchar(10)), @output = @column;
+            WHILE CHARINDEX(LOWER(QUOTENAME(@output)), @outputs) > 0
+                SET @output = @output + N'_key';
+            SET @output = QUOTENAME(@output);
+            SET @outputs = @outputs + LOWER(@output);
+            SET @key_list = COALESCE(@key_list + N', ', N'') + @key;
+            SET @key_words = @key_words + CASE WHEN @position = 1 THEN N'_by_' ELSE N'_' END + @column;
+            $lists
+            SET @position = @position + 1;
+        END;
+
+        IF @name IS NULL
+        BEGIN
+            SELECT @name = N'', @at = 1;
+            WHILE @at <= LEN(@key_words)
+            BEGIN
+                SET @letter = LOWER(SUBSTRING(@key_words, @at, 1));
+                IF UNICODE(@letter) < 128 AND CHARINDEX(@letter, N'abcdefghijklmnopqrstuvwxyz0123456789') = 0
+                    SET @letter = N'_';
+                SELECT @name = @name + @letter, @at = @at + 1;
+            END;
+        END;
+        IF LEN(@name) NOT BETWEEN 1 AND 117
+            RAISERROR (N'median-udf: the function''s name must have 1 to 117 characters. Give a @name.', 16, 1);
+        SET @function = QUOTENAME($schema) + N'.' + QUOTENAME(@name);
+        SET @signature = @kind + N' ' + @type + N' ' + @source + N' (' + COALESCE(@key_list + N', ', N'') + @value_sql + N')';
+
+        BEGIN TRANSACTION;
+        $lock;
+        IF EXISTS (SELECT 1 FROM $versions WHERE version_num NOT IN ($revisions))
+            RAISERROR (N'median-udf: the catalogue is from a newer release. Run that release''s install.sql.', 16, 1);
+        IF OBJECT_ID(@function) IS NOT NULL AND NOT (
+                EXISTS (SELECT 1 FROM $functions WHERE name = @name)
+                AND EXISTS (SELECT 1 FROM sys.sql_modules
+                    WHERE object_id = OBJECT_ID(@function) AND CHARINDEX(N'$mark', definition) > 0))
+            RAISERROR (N'median-udf: %s exists, and median-udf did not make it. Give another @name.', 16, 1, @function);
+        IF EXISTS (SELECT 1 FROM $functions WHERE name = @name
+                AND (kind <> @kind OR RIGHT(signature, LEN(@signature) - LEN(@kind + N' ' + @type))
+                    <> SUBSTRING(@signature, LEN(@kind + N' ' + @type) + 1, LEN(@signature))))
+            RAISERROR (N'median-udf: %s is another median. Give another @name, or uninstall it first.', 16, 1, @function);
+
+        -- A seek needs an index that starts with the keys, in any order, and goes on with the value.
+        IF @major >= 10
+            INSERT INTO @filtered (index_id)
+            EXEC sys.sp_executesql N'SELECT index_id FROM sys.indexes WHERE object_id = @o AND has_filter = 1', N'@o int', @object;
+        SELECT TOP 1 @index = i.name
+        FROM sys.indexes AS i
+        WHERE i.object_id = @object AND i.type IN (1, 2) AND i.is_disabled = 0 AND i.is_hypothetical = 0
+            AND i.index_id NOT IN (SELECT index_id FROM @filtered)
+            AND @key_count + 1 = (
+                SELECT COUNT(*)
+                FROM sys.index_columns AS ic JOIN @columns AS k ON k.column_id = ic.column_id
+                WHERE ic.object_id = i.object_id AND ic.index_id = i.index_id
+                    AND ((k.place = 0 AND ic.key_ordinal = @key_count + 1)
+                        OR (k.place > 0 AND ic.key_ordinal BETWEEN 1 AND @key_count)))
+        ORDER BY i.name;
+        SELECT @owns_index = COALESCE(MAX(owns_index), 0)
+        FROM $functions
+        WHERE index_name = @index AND table_schema = @table_schema AND table_name = @table_name;
+        IF @index IS NULL
+        BEGIN
+            SET @index_sql = N'CREATE INDEX ' + QUOTENAME(N'median_udf_' + @name) + N' ON ' + @source
+                + N' (' + COALESCE(@key_list + N', ', N'') + @value_sql + N')';
+            IF @create_index = 1
+                SELECT @index = N'median_udf_' + @name, @owns_index = 1;
+        END;
+
+        SET @requested = @strategy;
+        IF @requested IS NOT NULL
+            SET @reason = N'chosen by hand';
+        ELSE IF @index IS NULL
+            SELECT @strategy = 'window', @reason = $window_reason;
+        ELSE IF @major >= 11 AND $level >= 110
+            SELECT @strategy = 'offset', @reason = $offset_reason;
+        ELSE
+            SELECT @strategy = 'top_top', @reason = $top_top_reason;
+
+        $bodies
+        SET @body = $definition + @body;
+
+        IF @print_only = 0
+        BEGIN
+            IF @index_sql IS NOT NULL AND @create_index = 1
+                EXEC (@index_sql);
+            -- ALTER keeps the grants. Babelfish has no ALTER FUNCTION.
+            SET @sql = N'DROP FUNCTION ' + @function;
+            IF OBJECT_ID(@function) IS NOT NULL AND $babelfish
+                EXEC (@sql);
+            SET @sql = CASE WHEN OBJECT_ID(@function) IS NULL THEN N'CREATE ' ELSE N'ALTER ' END + @body;
+            EXEC (@sql);
+
+            SELECT @origin = origin FROM $functions WHERE name = @name;
+            DELETE FROM $functions WHERE name = @name;
+            DELETE FROM $columns WHERE function_name = @name;
+            INSERT INTO $columns (function_name, place, column_name, type_name)
+            SELECT @name, place, name, type_name FROM @columns;
+            INSERT INTO $functions (name, table_schema, table_name, kind, value_type, signature,
+                origin, strategy, requested, reason, wants_index, index_name, owns_index, package_version, definition)
+            SELECT @name, @table_schema, @table_name, @kind, @type, @signature, COALESCE(@origin, N'command'),
+                @strategy, @requested, @reason, CAST(@create_index AS int), @index, @owns_index, N'$version', definition
+            FROM sys.sql_modules
+            WHERE object_id = OBJECT_ID(@function);
+        END;
+        COMMIT TRANSACTION;
+
+        SELECT @function AS function_name, @strategy AS strategy, @reason AS reason,
+            CASE WHEN @create_index = 0 OR @print_only = 1 THEN @index_sql END AS index_to_create,
+            CASE WHEN @print_only = 1 THEN N'CREATE ' + @body END AS definition;
+    $catch
+END

@@ -1,0 +1,370 @@
+"""Catalogue queries and DDL for SQL Server, all in syntax that SQL Server 2005 accepts.
+
+Newer syntax appears only inside strings, because a server compiles a whole batch, even the branches
+that it does not take.
+"""
+
+from __future__ import annotations
+
+import re
+import textwrap
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from sqlalchemy import Connection, Dialect, Select, TableClause
+from sqlalchemy.dialects.mssql.base import MSDialect
+from sqlalchemy.exc import DBAPIError
+
+from ...layout import STEP, comment, indent
+from ...sql import FunctionCall
+from ..ddl import LOCK_SECONDS, OBJECTS, Deployable, Shared, Statement, fetch
+from . import clr, platforms
+from .platforms import BABELFISH, LEVEL, MAJOR, PLATFORMS, UNKNOWN, Platform
+from .queries import Queries
+
+if TYPE_CHECKING:
+    from ...deploy.catalogue import Function
+
+LOCK = f"""DECLARE @lock int;
+EXEC @lock = sys.sp_getapplock @Resource = N'median_udf', @LockMode = 'Exclusive', @LockTimeout = {LOCK_SECONDS}000;
+IF @lock < 0 RAISERROR (N'median-udf: another installer holds the lock. Try again later.', 16, 1)"""
+
+_DECLARE = "DECLARE @sql nvarchar(max);\n"
+
+CATCH = """END TRY
+BEGIN CATCH
+    DECLARE @error nvarchar(2048);
+    SET @error = ERROR_MESSAGE();
+    IF @@TRANCOUNT > 0 ROLLBACK TRANSACTION;
+    RAISERROR (N'%s', 16, 1, @error);
+END CATCH;"""
+
+TYPE_NAME = (
+    "CASE WHEN TYPE_NAME(c.system_type_id) = 'timestamp' THEN 'rowversion'"
+    " WHEN TYPE_NAME(c.system_type_id) IN ('decimal', 'numeric') THEN TYPE_NAME(c.system_type_id)"
+    " + '(' + CAST(c.precision AS varchar(2)) + ',' + CAST(c.scale AS varchar(2)) + ')'"
+    " ELSE COALESCE(TYPE_NAME(c.system_type_id), TYPE_NAME(c.user_type_id)) END"
+)
+
+
+class SqlServer(Queries):
+    text_dialect = MSDialect
+    object_kind = "FUNCTION"
+    has_schemas = True
+    default_schema = "dbo"
+    begin = "BEGIN TRANSACTION"
+    how_to_run = (
+        "Run it in the database that holds your tables, from Management Studio or with sqlcmd -b -i.\n"
+        "It is safe to run twice. It grants nothing, and changes no server setting."
+    )
+    create_table_right = "CREATE TABLE, and ALTER on the schema"
+    create_function_right = "CREATE FUNCTION, and ALTER on the schema"
+
+    def __init__(self, dialect: Dialect, platform: Platform | None = None) -> None:
+        super().__init__(dialect, platform)
+        self._dialect = dialect
+        self.has_indexes = self.scripts_can_loop = self.has_savepoints = not self.platform.warehouse
+        self.transactional_ddl = self.platform.transactional_ddl
+        self.isolation_level = "READ COMMITTED" if self.transactional_ddl else "AUTOCOMMIT"
+        self.name_type = "nvarchar(128)" if self.platform.unicode_types else "varchar(512)"
+        self.text_type = "nvarchar(max)" if self.platform.unicode_types else "varchar(max)"
+
+    @classmethod
+    def detect(cls, dialect: Dialect, connection: Connection | None, server_version: str | None) -> SqlServer:
+        if connection is not None:
+            edition, version, level, babelfish = fetch(connection, platforms.DETECT)[0]
+            return cls(dialect, platforms.identify(edition, version, level, babelfish, server_version))
+        return cls(dialect, UNKNOWN if server_version is None else platforms.by_name(server_version))
+
+    def on(self, version: str) -> SqlServer:
+        return SqlServer(self._dialect, PLATFORMS[version])
+
+    def variants(self) -> list[tuple[str, Deployable]]:
+        if self.platform is not UNKNOWN:
+            return [("", self)]
+        modern = f"{MAJOR} >= 11 AND {LEVEL} >= 110"
+        conditions = {"2012": modern, "2008": f"{MAJOR} >= 10 AND NOT ({modern})", "2005": f"{MAJOR} = 9"}
+        return [(condition, self.on(version)) for version, condition in conditions.items()]
+
+    def function_source(self, function: Function, key_names: list[str]) -> TableClause:
+        return self.table(function.schema, function.name, [*key_names, "median", "value_count"], FunctionCall)
+
+    # The server's catalogue
+
+    def object_id(self, schema: str, name: str) -> str:
+        return f"OBJECT_ID({self.string(self.qualified(schema, name))})"
+
+    def tables_sql(self) -> str:
+        return (
+            "SELECT SCHEMA_NAME(schema_id) AS schema_name, name AS table_name,"
+            " CASE WHEN OBJECT_ID(QUOTENAME(name)) = object_id THEN 1 ELSE 0 END AS visible"
+            " FROM sys.objects WHERE type IN ('U', 'V')"
+        )
+
+    def columns_sql(self, schema: str, table: str) -> str:
+        return (
+            f"SELECT c.name AS column_name, {TYPE_NAME} AS type_name"
+            f" FROM sys.columns AS c WHERE c.object_id = {self.object_id(schema, table)}"
+        )
+
+    def indexes_sql(self, schema: str, table: str) -> str:
+        unfiltered = " AND i.has_filter = 0" if self.platform.filtered_indexes else ""
+        return (
+            f"SELECT i.name, CASE WHEN i.type IN (1, 2) AND i.is_disabled = 0 AND i.is_hypothetical = 0{unfiltered}"
+            " THEN c.name END FROM sys.indexes AS i"
+            " JOIN sys.index_columns AS k ON k.object_id = i.object_id AND k.index_id = i.index_id"
+            " JOIN sys.columns AS c ON c.object_id = k.object_id AND c.column_id = k.column_id"
+            f" WHERE i.object_id = {self.object_id(schema, table)} AND k.key_ordinal > 0 ORDER BY i.name, k.key_ordinal"
+        )
+
+    def definition_sql(self, schema: str, name: str) -> str:
+        return (
+            "SELECT COALESCE(m.definition, N'') FROM sys.objects AS o"
+            " LEFT JOIN sys.sql_modules AS m ON m.object_id = o.object_id"
+            f" WHERE o.object_id = {self.object_id(schema, name)}"
+        )
+
+    def modules_sql(self) -> str:
+        return (
+            "SELECT SCHEMA_NAME(o.schema_id), o.name, m.definition FROM sys.objects AS o"
+            " JOIN sys.sql_modules AS m ON m.object_id = o.object_id WHERE o.is_ms_shipped = 0"
+        )
+
+    def schema_sql(self, schema: str) -> str:
+        return f"SELECT 1 FROM sys.schemas WHERE name = {self.string(schema)}"
+
+    # Running a change
+
+    @contextmanager
+    def lock(self, connection: Connection) -> Iterator[None]:
+        if not self.platform.warehouse:
+            # The lock needs an open transaction, and in implicit mode only reading a table opens one.
+            fetch(connection, "SELECT COUNT(*) FROM sys.schemas")
+            self.run(connection, LOCK)
+        yield
+
+    def denied(self, error: BaseException) -> bool:
+        return (
+            re.search(r"permission|must be owner|\((229|262|2760|15247)\)", str(error), re.IGNORECASE)
+            is not None
+        )
+
+    def run(self, connection: Connection, text: str) -> None:
+        # The driver raises an error from later in a batch only once the results before it have been read.
+        cursor: Any = connection.connection.cursor()
+        failure = connection.dialect.loaded_dbapi.Error
+        try:
+            cursor.execute(text + ";")
+            while cursor.nextset():
+                pass
+        except failure as error:
+            raise DBAPIError.instance(text, None, error, failure) from error
+        finally:
+            cursor.close()
+
+    def script(self, header: str, statements: list[Statement]) -> str:
+        options = "SET ANSI_NULLS ON;\nSET QUOTED_IDENTIFIER ON;\nGO"
+        return f"{comment(header)}\n\n{options}\n\n{self.embedded(statements)}\nGO\n"
+
+    def embedded(self, statements: list[Statement]) -> str:
+        """One batch, so that an error stops all of it in every client."""
+        if not self.platform.warehouse:
+            statements = [Statement(LOCK, "Wait for any other installer."), *statements]
+        if self.transactional_ddl:
+            statements = [Statement(self.begin), *statements, Statement("COMMIT TRANSACTION")]
+        if self.platform is UNKNOWN:
+            statements = [
+                self.require(
+                    platforms.WAREHOUSE, "this is Synapse or Fabric, whose script needs --server-version"
+                ),
+                self.require(f"{LEVEL} < 90", "the database is below compatibility level 90"),
+                *statements,
+            ]
+        statements = [self._for_sqlcmd(statement) for statement in statements]
+        body = "\n\n".join(indent(self.written(statement)) for statement in statements)
+        return f"{_DECLARE}BEGIN TRY\n{body}\n{CATCH}"
+
+    def _for_sqlcmd(self, statement: Statement) -> Statement:
+        """sqlcmd expands $(name) even in quotes, and reads a file in the console's code page."""
+        if statement.sql.isascii() and "$(" not in statement.sql:
+            return statement
+        text = re.sub(r"\$\(", "$' + N'(", self.string(f"{_DECLARE}{statement.sql};"))
+        text = re.sub(
+            r"[^\x00-\x7f]",
+            lambda m: (
+                "' + "
+                + "".join(f"NCHAR({unit}) + " for unit in memoryview(m[0].encode("utf-16-le")).cast("H"))
+                + "N'"
+            ),
+            text,
+        )
+        return Statement(f"SET @sql = CAST(N'' AS nvarchar(max)) + {text};\nEXEC (@sql)", statement.note)
+
+    # DDL
+
+    def dynamic(self, text: str) -> str:
+        """DDL that must open a batch of its own, or that an older server could not compile."""
+        if "\n" in text:
+            text = "\n" + textwrap.indent(text, STEP * 3)
+        return f"EXEC sys.sp_executesql {self.string(text)}"
+
+    def require(self, fault: str, message: str) -> Statement:
+        text = self.string(f"median-udf: {message}.".replace("%", "%%"))
+        return Statement(f"IF {fault}\n{STEP}RAISERROR ({text}, 16, 1)", f"Stop if {message}.")
+
+    def when(self, condition: str, statements: list[Statement]) -> list[Statement]:
+        if not condition:
+            return statements
+        first = statements[0]
+        body = "\n".join(indent(self.written(s)) for s in [Statement(first.sql), *statements[1:]])
+        return [Statement(f"IF {condition}\nBEGIN\n{body}\nEND", first.note, first.needs)]
+
+    def create_schema(self, schema: str, record: list[Statement], absent: bool | None) -> list[Statement]:
+        create = Statement(
+            self.dynamic(f"CREATE SCHEMA {self.quote(schema)}"), "The schema.", "CREATE SCHEMA"
+        )
+        return self.when(f"NOT EXISTS ({self.schema_sql(schema)})", [create, *record])
+
+    def drop_last(self, schema: str, empty_and_ours: bool | None) -> list[Statement]:
+        objects, here = self.qualified(schema, OBJECTS), f"schema_id = SCHEMA_ID({self.string(schema)})"
+        drop = Statement(self.dynamic(f"DROP TABLE {objects}"))
+        empty = f"NOT EXISTS (SELECT 1 FROM sys.objects WHERE {here})\n{STEP}AND NOT EXISTS (SELECT 1 FROM sys.types WHERE {here})"
+        steps = [drop, *self.when(empty, [Statement(self.dynamic(f"DROP SCHEMA {self.quote(schema)}"))])]
+        ours = self.when(f"EXISTS (SELECT 1 FROM {objects} WHERE kind = N'schema')", steps)[0].sql
+        note = "The schema goes only if median-udf made it and nothing else is in it."
+        last = Statement(f"{ours}\nELSE\n{STEP}{drop.sql}", note, "CONTROL on the schema")
+        return self.when(f"{self.object_id(schema, OBJECTS)} IS NOT NULL", [last])
+
+    def create_table(self, schema: str, name: str, columns: list[str], key: str, note: str = "") -> Statement:
+        lines = columns if self.platform.warehouse else [*columns, f"PRIMARY KEY ({key})"]
+        text = (
+            f"CREATE TABLE {self.qualified(schema, name)} (\n"
+            + ",\n".join(STEP + line for line in lines)
+            + "\n)"
+        )
+        if not self.transactional_ddl:  # Synapse's default, a columnstore, takes no nvarchar(max)
+            text += " WITH (HEAP, DISTRIBUTION = REPLICATE)"
+        return Statement(
+            f"IF {self.object_id(schema, name)} IS NULL\n{indent(text)}", note, self.create_table_right
+        )
+
+    def drop_table(self, schema: str, name: str) -> Statement:
+        drop = self.dynamic(f"DROP TABLE {self.qualified(schema, name)}")
+        return Statement(
+            f"IF {self.object_id(schema, name)} IS NOT NULL\n{STEP}{drop}", needs="ALTER on the schema"
+        )
+
+    def function_sql(self, name: str, body: str) -> str:
+        """What follows CREATE or ALTER. Nothing is schema-bound: that would block the user's own migrations."""
+        return f"FUNCTION {name} ()\nRETURNS TABLE\nAS RETURN\n{body}"
+
+    def create_function(self, function: Function, body: Select[Any], old: Function | None) -> list[Statement]:
+        name, needs = self.qualified(function.schema, function.name), self.create_function_right
+        definition = self.function_sql(name, self.render(body))
+        if function.column_types:  # we have looked at the database
+            keep = old is not None and self.platform.alter_function  # ALTER keeps the grants
+            drop = self.drop_function(function.schema, function.name) if old and not keep else []
+            return [
+                *drop,
+                Statement(self.dynamic(("ALTER " if keep else "CREATE ") + definition), needs=needs),
+            ]
+        found = self.object_id(function.schema, function.name)
+        text = self.string("\n" + textwrap.indent(definition, STEP * 3))
+        return [
+            Statement(
+                f"IF {found} IS NOT NULL AND {BABELFISH}\n{STEP}{self.dynamic('DROP FUNCTION ' + name)}"
+            ),
+            Statement(
+                f"SET @sql = CASE WHEN {found} IS NULL THEN N'CREATE' ELSE N'ALTER' END;\n"
+                f"SET @sql = @sql + {text};\nEXEC (@sql)",
+                "ALTER keeps the grants.",
+            ),
+        ]
+
+    def drop_function(self, schema: str, name: str) -> list[Statement]:
+        drop = self.dynamic(f"DROP FUNCTION {self.qualified(schema, name)}")
+        return [
+            Statement(
+                f"IF {self.object_id(schema, name)} IS NOT NULL\n{STEP}{drop}", needs="ALTER on the schema"
+            )
+        ]
+
+    def _index_exists(self, name: str, schema: str, table: str) -> str:
+        where = f"object_id = {self.object_id(schema, table)} AND name = {self.string(name)}"
+        return f"EXISTS (SELECT 1 FROM sys.indexes WHERE {where})"
+
+    def create_index(
+        self, name: str, schema: str, table: str, columns: Sequence[str], blind: bool
+    ) -> list[Statement]:
+        text = self.index_sql(name, schema, table, columns)
+        if blind:
+            text = f"IF NOT {self._index_exists(name, schema, table)}\n{STEP}{text}"
+        return [Statement(text, needs=f"ALTER on {table}")]
+
+    def drop_index(
+        self, name: str, schema: str, table: str, connection: Connection | None
+    ) -> list[Statement]:
+        drop = f"DROP INDEX {self.quote(name)} ON {self.qualified(schema, table)}"
+        return [
+            Statement(
+                f"IF {self._index_exists(name, schema, table)}\n{STEP}{drop}", needs=f"ALTER on {table}"
+            )
+        ]
+
+    def drop_by_catalogue(self, schema: str, name: str | None) -> list[Statement]:
+        call = f"EXEC {self.qualified(schema, 'uninstall')} @name = {self.literal(name)}"
+        return [Statement(f"IF {self.object_id(schema, OBJECTS)} IS NOT NULL\n{STEP}{call}", "The function.")]
+
+    def uninstall_script(self, schema: str, teardown: list[Statement]) -> list[Statement]:
+        call = f"EXEC {self.qualified(schema, 'uninstall')}"
+        return [
+            Statement(
+                f"IF {self.object_id(schema, OBJECTS)} IS NOT NULL\n{STEP}{call}",
+                "The procedure removes itself too.",
+            )
+        ]
+
+    def shared_objects(self, schema: str) -> list[Shared]:
+        from . import shared  # it renders the strategies, which import the back ends
+
+        return [] if self.platform.warehouse else shared.objects(self, schema)
+
+    def shared_removals(self, schema: str) -> list[Shared]:
+        from . import shared
+
+        return [self.shared(schema, kind, name, "", "") for name, kind in shared.KINDS.items()]
+
+    def shared(
+        self, schema: str, kind: str, name: str, definition: str, note: str, only_if: str = ""
+    ) -> Shared:
+        qualified = self.qualified(schema, name)
+        exists = f"{self.object_id(schema, name)} IS NOT NULL"
+        if kind == "TYPE":
+            exists = f"TYPE_ID({self.string(qualified)}) IS NOT NULL"
+        elif kind == "ASSEMBLY":
+            qualified = self.quote(name)
+            exists = f"EXISTS (SELECT 1 FROM sys.assemblies WHERE name = {self.string(name)})"
+        create = self.dynamic(f"CREATE {kind} {qualified}{definition}")
+        drop = self.dynamic(f"DROP {kind} {qualified}")
+        needs = f"CREATE {kind}, and ALTER on the schema"
+        return Shared(
+            name, kind.lower(), exists, Statement(create, note, needs), Statement(drop, "", needs), only_if
+        )
+
+    def clr_objects(self, schema: str, assembly: bytes = b"") -> list[Shared]:
+        return clr.objects(self, schema, assembly)
+
+    def clr_assembly(self, connection: Connection | None, path: Path | None) -> tuple[bytes, str]:
+        return clr.prepare(self, connection, path)
+
+    def use_clr(self, connection: Connection, schema: str) -> None:
+        if clr.usable(self, connection, schema):
+            self.clr_schema = schema
+
+    def forget_aggregate(self, error: str) -> bool:
+        gone = self.clr_schema is not None and re.search(r"median_(float|decimal)", error) is not None
+        if gone:
+            self.clr_schema = None
+        return gone

@@ -1,0 +1,124 @@
+"""T-SQL for the strategies."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from sqlalchemy import Dialect, Select
+
+from ...measure import Measure
+from ...sql import Expr, Fragment, sql
+from ...values import Family, ValueType
+from ..arithmetic import Decimal38
+from ..base import Rule
+from ..ddl import Deployable
+from .platforms import UNKNOWN, Platform, by_version
+
+
+class Queries(Decimal38, Deployable):
+    title = "SQL Server"
+    count_function = "COUNT_BIG"
+    same = "{0} = {1} OR ({0} IS NULL AND {1} IS NULL)"
+    double = "float"
+    clr_schema: str | None = None  # where the CLR aggregate is, once attach() has found it
+
+    def __init__(self, dialect: Dialect, platform: Platform | None = None) -> None:
+        super().__init__(dialect)
+        self.platform = platform = platform or (by_version(self.version) if self.version else UNKNOWN)
+        self.running_sums = platform.running_sums
+        seeking = ("offset", "top_top", "row_number")[0 if platform.offset else 1 :]
+        self.strategies = ("window", "tally") if platform.running_sums else ("window",)
+        if not platform.warehouse:
+            self.strategies = (*seeking, *self.strategies, *(["aggregate"] if platform.clr else []))
+        # We cannot time this server, so the choice rests on published results and not on the data's shape.
+        self.rules = (
+            Rule("offset", "an index on the keys and the value, and a server with OFFSET", by_default=True),
+            Rule(
+                "top_top",
+                "an index on the keys and the value, and no OFFSET at this version or level",
+                by_default=True,
+            ),
+        )[1 if platform.old_level else 0 :]
+
+    @property
+    def description(self) -> str:
+        level = self.platform.old_level
+        return self.platform.title + (
+            f" at compatibility level {level}" if level and self.platform.offset else ""
+        )
+
+    def string(self, text: str) -> str:
+        return "N" + super().string(text)
+
+    def unless(self, fault: Expr, message: str) -> Expr:
+        return Fragment("CAST(CASE WHEN {0} THEN '{1}' END AS int) IS NULL", fault, message)
+
+    def summable(self, weight: Expr, type_: ValueType) -> Expr:
+        if type_.whole or type_.family is Family.INTEGER:
+            return sql("CAST({0} AS decimal(19, 0))", weight)
+        return sql("{0} + 0.0", weight) if type_.family is Family.EXACT else super().summable(weight, type_)
+
+    def pick(self, value: Expr, condition: Expr, type_: ValueType, over: Expr | None = None) -> Expr:
+        return super().pick(
+            sql("CAST({0} AS int)", value) if type_.boolean else value, condition, type_, over
+        )
+
+    def _utc(self, moment: Expr, value: ValueType) -> Expr:
+        if value.timezone:
+            moment = sql("SWITCHOFFSET({0}, '+00:00')", moment)
+        return sql("CAST({0} AS datetime2)" if self.platform.datetime2 else "CAST({0} AS datetime)", moment)
+
+    def microseconds(self, low: Expr, high: Expr, value: ValueType) -> Expr:
+        # DATEDIFF returns an int, so days are counted apart from the time of day.
+        low, high = self._utc(low, value), self._utc(high, value)
+        days = sql("DATEDIFF(day, {0}, {1})", low, high)
+        if not self.platform.datetime2:
+            rest = "DATEDIFF(millisecond, DATEADD(day, {2}, {0}), {1})"
+            return sql(f"(CAST({{2}} AS bigint) * 86400000 + {rest}) * 1000", low, high, days)
+        return sql(
+            "(CAST({2} AS bigint) * 86400 + DATEDIFF(second, DATEADD(day, {2}, {0}), {1})) * 1000000"
+            " + DATEPART(microsecond, {1}) - DATEPART(microsecond, {0})",
+            *(low, high, days),
+        )
+
+    def later(self, moment: Expr, microseconds: Expr, value: ValueType) -> Expr:
+        fraction = "microsecond, CAST({1} % 1000000 AS int)"
+        if not self.platform.datetime2:
+            fraction = "millisecond, CAST({1} % 1000000 / 1000 AS int)"
+        moved = sql(
+            f"DATEADD({fraction}, DATEADD(second, CAST({{1}} / 1000000 % 86400 AS int),"
+            " DATEADD(day, CAST({1} / 1000000 / 86400 AS int), {0})))",
+            *(self._utc(moment, value), microseconds),
+        )
+        return sql("TODATETIMEOFFSET({0}, '+00:00')", moved) if value.timezone else moved
+
+    def slice(self, select: Select[Any], order: Expr, take: Expr, skip: Expr | None = None) -> Select[Any]:
+        # SQLAlchemy takes only constants for TOP, and drops the ORDER BY of a subquery that has none.
+        query: Any = select
+        if skip is None:
+            query = query.prefix_with(Fragment("TOP {0}", take)).suffix_with(Fragment("ORDER BY {0}", order))
+        else:
+            query = query.suffix_with(
+                Fragment("ORDER BY {0} OFFSET {1} ROWS FETCH NEXT {2} ROWS ONLY", order, skip, take)
+            )
+        return query  # type: ignore[no-any-return]
+
+    def aggregate(self, value: Expr, measure: Measure) -> Expr | None:
+        type_ = measure.value
+        if self.clr_schema is None or not measure.computed:
+            return None
+        if type_.family in (Family.INTEGER, Family.FLOAT, Family.UNTYPED):
+            return sql("{0}({1})", self.qualified(self.clr_schema, "median_float"), self.as_float(value))
+        if (
+            type_.precision is None
+            or type_.scale is None
+            or type_.scale > 10
+            or type_.precision - type_.scale > 27
+        ):
+            return None
+        # The model may declare fewer places than the column has.
+        fits = self.unless(
+            Fragment("CAST({0} AS decimal(37, 10)) <> {0}", value), "median-udf: declare the column's scale"
+        )
+        name = self.qualified(self.clr_schema, "median_decimal")
+        return sql("{0}(CASE WHEN {1} THEN CAST({2} AS decimal(37, 10)) END)", name, fits, value)

@@ -1,0 +1,148 @@
+"""What SQL Server gets once: a table type with a function over it, and the administrator's procedures."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from string import Template
+
+from sqlalchemy import column, quoted_name, table
+
+from ... import planner
+from ...layout import STEP, indent
+from ...measure import Measure
+from ...strategies import Rows, summarise
+from ...values import Family, ValueType
+from ...version import __version__
+from ..ddl import COLUMNS, FUNCTIONS, MARK, OBJECTS, VERSIONS, Shared
+from . import platforms
+from .objects import CATCH, LOCK, TYPE_NAME, SqlServer
+from .templates import HIGH, LOW, Templates, joined_text, median_text, variable
+
+KINDS = {
+    "float_values": "TYPE",
+    "decimal_values": "TYPE",
+    "median_of_floats": "FUNCTION",
+    "median_of_decimals": "FUNCTION",
+    "create_function": "PROCEDURE",
+    "uninstall": "PROCEDURE",
+}
+_LISTS = (
+    ("float", "float", ValueType(Family.FLOAT)),
+    ("decimal", "decimal(35, 10)", ValueType(Family.EXACT, 35, 10)),
+)
+
+
+def objects(server: SqlServer, schema: str) -> list[Shared]:
+    def shared(name: str, definition: str, note: str, only_if: str = "") -> Shared:
+        return server.shared(schema, KINDS[name], name, definition, note, only_if)
+
+    found = []
+    only_if = (
+        f"{platforms.MAJOR} >= 10 AND NOT ({platforms.BABELFISH})"
+        if server.platform is platforms.UNKNOWN
+        else ""
+    )
+    for word, type_, value in _LISTS if server.platform.table_types else ():
+        columns = f" AS TABLE (group_key nvarchar(4000) NULL, value {type_} NULL)"
+        found.append(
+            shared(f"{word}_values", columns, f"A table type for collecting {word} values.", only_if)
+        )
+        rows = Rows(
+            table(quoted_name("@values", False), column("group_key"), column("value")),
+            "value",
+            ("group_key",),
+        )
+        body = server.render(summarise("window", rows, Measure(value), server, ["group_key"]))
+        head = f" (@values {server.qualified(schema, word + '_values')} READONLY)\nRETURNS TABLE\nAS RETURN\n"
+        found.append(shared(f"median_of_{word}s", head + body, "The median of each group in it.", only_if))
+    # The procedures are the same on every server, so that they stay right after the server is upgraded.
+    modern = server.on("2012")
+    return [
+        *found,
+        shared("create_function", _create_function(modern, schema), "Makes a median function for a table."),
+        shared("uninstall", _uninstall(modern, schema), "Removes one function, or all of median-udf."),
+    ]
+
+
+def _procedure(server: SqlServer, schema: str, name: str, **parts: str) -> str:
+    from ...deploy import migrations
+
+    template = Template(Path(__file__).with_name(f"{name}.sql").read_text(encoding="ascii"))
+    tables = {"functions": FUNCTIONS, "columns": COLUMNS, "versions": VERSIONS, "objects": OBJECTS}
+    return (
+        "\n"
+        + template.substitute(
+            {key: server.qualified(schema, table) for key, table in tables.items()},
+            schema=server.string(schema),
+            version=__version__,
+            mark=MARK,
+            lock=indent(LOCK, 2).lstrip(),
+            catch=indent(CATCH).lstrip(),
+            revisions=", ".join(map(server.string, migrations.known())),
+            **parts,
+        ).rstrip()
+    )
+
+
+def _create_function(server: SqlServer, schema: str) -> str:
+    templates = Templates(server)
+    bodies = [
+        f"IF @strategy = '{strategy}' AND @key_count {'>' if keyed else '='} 0\n{STEP}SET @body = "
+        + joined_text(server, "\n" + templates.body(strategy, keyed))
+        + ";"
+        for strategy in ("offset", "top_top", "window")
+        for keyed in (True, False)
+    ]
+    lists = [
+        f"SET @list_{i} = COALESCE(@list_{i} + {server.string(separator)}, N'') + {joined_text(server, text)};"
+        for i, (text, separator) in enumerate(templates.lists, 1)
+    ]
+    wide = server.wide_midpoint(LOW, HIGH, variable("scale"), variable("finer"), variable("digits"))
+    exact = ValueType(Family.EXACT)
+    medians = {
+        "@kind = 'low'": server.render(LOW),
+        "@kind = 'high'": server.render(HIGH),
+        "@type IN ('tinyint', 'smallint', 'int')": median_text(server, ValueType(Family.INTEGER)),
+        "@type IN ('real', 'float')": median_text(server, ValueType(Family.FLOAT)),
+        "@type = 'bigint'": median_text(server, ValueType(Family.EXACT, 20, 0, whole=True)),
+        "@type IN ('money', 'smallmoney') OR (@is_decimal = 1 AND @precision <= 35)": median_text(
+            server, exact
+        ),
+        "@is_decimal = 1 AND CAST(@scale AS int) <= 32": server.render(wide),
+        "@type = 'datetimeoffset'": median_text(server, ValueType(Family.MOMENT, timezone=True)),
+        "@is_date = 1 AND @major >= 10": median_text(server, ValueType(Family.MOMENT)),
+        "@is_date = 1": median_text(server.on("2005"), ValueType(Family.MOMENT)),
+    }
+
+    def reason(version: str, indexed: bool) -> str:
+        return server.string(planner.for_table(Measure(exact), server.on(version), indexed).reason)
+
+    return _procedure(
+        server,
+        schema,
+        "create_function",
+        major=platforms.MAJOR,
+        level=platforms.LEVEL,
+        babelfish=platforms.BABELFISH,
+        type_name=TYPE_NAME,
+        list_variables=", ".join(f"@list_{i + 1} nvarchar(max)" for i in range(len(lists))),
+        lists=indent("\n".join(lists), 4).lstrip(),
+        medians=indent(
+            "\n".join(
+                f"WHEN {test}\n{STEP}THEN {joined_text(server, text)}" for test, text in medians.items()
+            ),
+            3,
+        ).lstrip(),
+        bodies=indent("\n".join(bodies), 2).lstrip(),
+        definition=joined_text(server, server.function_sql(variable("function"), "").rstrip()),
+        offset_reason=reason("2012", True),
+        top_top_reason=reason("2008", True),
+        window_reason=reason("2012", False),
+    )
+
+
+def _uninstall(server: SqlServer, schema: str) -> str:
+    from ...deploy import migrations
+
+    teardown = "\n".join(map(server.written, migrations.removal(server, schema)))
+    return _procedure(server, schema, "uninstall", teardown=indent(teardown, 3).lstrip())

@@ -1,0 +1,74 @@
+    @name nvarchar(4000) = NULL         -- one function; by default, everything that median-udf made
+AS
+BEGIN
+    -- median-udf $version
+    SET NOCOUNT ON;
+    SET XACT_ABORT ON;
+
+    DECLARE @next nvarchar(128), @function nvarchar(max), @source nvarchar(max), @index nvarchar(128),
+        @owns_index int, @users nvarchar(max), @sql nvarchar(max);
+    DECLARE @going TABLE (name nvarchar(128));
+
+    BEGIN TRY
+        BEGIN TRANSACTION;
+        $lock;
+        IF EXISTS (SELECT 1 FROM $versions WHERE version_num NOT IN ($revisions))
+            RAISERROR (N'median-udf: the catalogue is from a newer release. Run that release''s install.sql.', 16, 1);
+
+        INSERT INTO @going (name) SELECT name FROM $functions WHERE @name IS NULL OR name = @name;
+        IF @name IS NULL
+            INSERT INTO @going (name) SELECT name FROM $objects WHERE kind NOT IN (N'schema', N'assembly');
+
+        -- Refuse while the text of someone else's view, routine or trigger names what would go.
+        DECLARE @found TABLE (name nvarchar(300));
+        INSERT INTO @found (name)
+        SELECT DISTINCT QUOTENAME(SCHEMA_NAME(o.schema_id)) + N'.' + QUOTENAME(o.name)
+        FROM sys.objects AS o
+            JOIN sys.sql_modules AS m ON m.object_id = o.object_id
+            CROSS JOIN @going AS g
+        WHERE o.is_ms_shipped = 0
+            AND NOT (o.schema_id = SCHEMA_ID($schema) AND (o.name IN (SELECT name FROM @going)
+                OR o.name IN (SELECT name FROM $objects)))
+            AND LOWER(REPLACE(REPLACE(REPLACE(m.definition, N'[', N''), N']', N''), N'"', N'')) + N' '
+                LIKE N'%' + LOWER(REPLACE(REPLACE($schema + N'.' + g.name, N'[', N''), N']', N'')) + N'[^a-z0-9_]%';
+        WHILE EXISTS (SELECT 1 FROM @found)
+        BEGIN
+            SELECT @function = MIN(name) FROM @found;
+            SET @users = COALESCE(@users + N', ', N'') + @function;
+            DELETE FROM @found WHERE name = @function;
+        END;
+        IF @users IS NOT NULL
+            RAISERROR (N'median-udf: these depend on what would be removed: %s. Change or drop them first.', 16, 1, @users);
+
+        WHILE EXISTS (SELECT 1 FROM $functions WHERE @name IS NULL OR name = @name)
+        BEGIN
+            SELECT TOP 1 @next = name, @index = index_name, @owns_index = owns_index,
+                @source = QUOTENAME(table_schema) + N'.' + QUOTENAME(table_name)
+            FROM $functions
+            WHERE @name IS NULL OR name = @name
+            ORDER BY name;
+            DELETE FROM $functions WHERE name = @next;
+            DELETE FROM $columns WHERE function_name = @next;
+
+            SET @function = QUOTENAME($schema) + N'.' + QUOTENAME(@next);
+            SET @sql = N'DROP FUNCTION ' + @function;
+            IF EXISTS (SELECT 1 FROM sys.sql_modules
+                    WHERE object_id = OBJECT_ID(@function) AND CHARINDEX(N'$mark', definition) > 0)
+                EXEC (@sql);
+
+            -- An index goes if median-udf made it and no other function uses it.
+            SET @sql = N'DROP INDEX ' + QUOTENAME(@index) + N' ON ' + @source;
+            IF @owns_index = 1
+                AND EXISTS (SELECT 1 FROM sys.indexes WHERE object_id = OBJECT_ID(@source) AND name = @index)
+                AND NOT EXISTS (SELECT 1 FROM $functions
+                    WHERE index_name = @index AND QUOTENAME(table_schema) + N'.' + QUOTENAME(table_name) = @source)
+                EXEC (@sql);
+        END;
+
+        IF @name IS NULL
+        BEGIN
+            $teardown
+        END;
+        COMMIT TRANSACTION;
+    $catch
+END

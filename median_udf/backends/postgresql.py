@@ -1,0 +1,325 @@
+"""PostgreSQL 14 and later. Each target gets a SQL function that the planner inlines."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from sqlalchemy import Connection, Select, TableClause
+from sqlalchemy.dialects.postgresql.base import PGDialect
+
+from ..measure import Measure
+from ..sql import Expr, Fragment, FunctionCall, joined, sql, verbatim
+from ..values import AS_FLOAT, EXTRA_DIGITS, Family, ValueType
+from .arithmetic import Shares, scale_of
+from .base import Rule
+from .ddl import COLUMNS, FUNCTIONS, MARK, OBJECTS, STALE, Deployable, Statement, fetch
+
+if TYPE_CHECKING:
+    from ..deploy.catalogue import Function
+
+_LOCK = "SELECT pg_advisory_xact_lock(7882828026394539364)"  # "median_d", as a number
+_USER_SCHEMA = "n.nspname <> 'information_schema' AND n.nspname !~ '^pg_'"
+
+
+class PostgreSQL(Deployable):
+    title = "PostgreSQL"
+    text_dialect = PGDialect
+    strategies = ("offset", "top_top", "row_number", "window", "tally", "native")
+    rules = (
+        Rule(
+            "offset", "the index leads straight to the middle of each large group", True, rows_per_group=100
+        ),
+        Rule("tally", "values repeat, so counting them beats sorting them", rows_per_value=4),
+        Rule(
+            "native",
+            "PostgreSQL's own percentile is exact for this type, and needs no index",
+            by_default=True,
+        ),
+    )
+    nulls_first = False
+    groups_by_primary_key = True
+    object_kind = "FUNCTION"
+    has_schemas = True
+    scripts_can_loop = True
+    isolation_level = "READ COMMITTED"
+    longest_name = 63
+    default_schema = "public"
+    create_table_right = create_function_right = "CREATE on the schema"
+
+    # Queries
+
+    def unless(self, fault: Expr, message: str) -> Expr:
+        return Fragment("CAST(CASE WHEN {0} THEN {1} END AS integer) IS NULL", fault, self.string(message))
+
+    def whole(self, total: Expr) -> Expr:
+        return sql("CAST({0} AS bigint)", total)
+
+    def float_quotient(self, dividend: Expr, divisor: Expr) -> Expr:
+        # PostgreSQL raises an error where IEEE arithmetic rounds to zero.
+        tiny = sql("{0} / 2 * CAST(5E-324 AS DOUBLE PRECISION)", divisor)
+        return sql("CASE WHEN ABS({0}) <= {2} THEN 0 ELSE {0} / {1} END", dividend, divisor, tiny)
+
+    def exact_midpoint(self, low: Expr, high: Expr, measure: Measure) -> Expr:
+        return sql("(CAST({0} AS numeric) + CAST({1} AS numeric)) * 0.5", low, high)
+
+    def exact_blend(self, low: Expr, high: Expr, shares: Shares, measure: Measure) -> Expr:
+        low, high = (sql("CAST({0} AS numeric)", end) for end in (low, high))
+        # A quotient has as many places as its dividend, hence the factor with thirty of them.
+        return sql(
+            "CASE WHEN {3} = 0 THEN {0} ELSE TRUNC(({0} * {2} + {1} * {3}) * 1.{4} / ({2} + {3}),"
+            " GREATEST(SCALE({0}), SCALE({1}), {5}) + {6}) END",
+            *(low, high, *shares, "0" * 30, scale_of(measure.value), EXTRA_DIGITS),
+        )
+
+    def microseconds(self, low: Expr, high: Expr, value: ValueType) -> Expr:
+        # Adding an interval turns a date into a timestamp, and leaves both kinds of timestamp as they are.
+        return sql(
+            "CASE WHEN {0} = {1} THEN 0 ELSE"
+            " CAST(EXTRACT(EPOCH FROM ({1} + INTERVAL '0') - ({0} + INTERVAL '0')) * 1000000 AS bigint) END",
+            *(low, high),
+        )
+
+    def later(self, moment: Expr, microseconds: Expr, value: ValueType) -> Expr:
+        # In hours, since the length of a day depends on the session's time zone.
+        return sql(
+            "{0} + {1} / 3600000000 * INTERVAL '1 hour' + {1} % 3600000000 * INTERVAL '1 microsecond'",
+            *(moment, microseconds),
+        )
+
+    def pick(self, value: Expr, condition: Expr, type_: ValueType, over: Expr | None = None) -> Expr:
+        if type_.family is not Family.OTHER:
+            return super().pick(value, condition, type_, over)
+        window = "" if over is None else " OVER ({2})"  # there is no MIN for boolean or uuid
+        parts = [value, condition] if over is None else [value, condition, over]
+        return sql("(ARRAY_AGG({0}) FILTER (WHERE {1})" + window + ")[1]", *parts)
+
+    def same_keys(self, left: Sequence[Expr], right: Sequence[Expr]) -> Expr:
+        # IS NOT DISTINCT FROM would force a nested loop. Arrays compare NULLs as equal, and can be hashed.
+        same = "ARRAY[{0}] = ARRAY[{1}] AND ({0} IS NULL) = ({1} IS NULL)"
+        return joined(" AND ", [sql(same, a, b) for a, b in zip(left, right, strict=True)])
+
+    def seeks(self, row_keys: Sequence[Expr], group_keys: Sequence[Expr]) -> list[Expr]:
+        # Only a plain = or IS NULL can use an index, so groups with a NULL key take a branch of their own.
+        pairs = list(zip(row_keys, group_keys, strict=True))
+        equal = joined(" AND ", [Fragment("{0} = {1}", *pair) for pair in pairs])
+        if len(pairs) == 1:
+            return [equal, Fragment("{0} IS NULL AND {1} IS NULL", *pairs[0])]
+        any_null = joined(" OR ", [Fragment("{0} IS NULL", key) for key in group_keys])
+        matches = [sql("{0} = {1} OR {0} IS NULL AND {1} IS NULL", *pair) for pair in pairs]
+        return [equal, Fragment("({0}) AND {1}", any_null, joined(" AND ", matches))]
+
+    def slice(self, select: Select[Any], order: Expr, take: Expr, skip: Expr | None = None) -> Select[Any]:
+        offset = verbatim("") if skip is None else Fragment(" OFFSET {0}", skip)
+        return select.suffix_with(Fragment("ORDER BY {0} LIMIT {1}{2}", order, take, offset))  # type: ignore[arg-type]
+
+    def native(self, value: Expr, measure: Measure) -> Expr | None:
+        if measure.computed and measure.value.family is Family.INTEGER:
+            return sql("(PERCENTILE_CONT(0.5) WITHIN GROUP (ORDER BY {0}))", value)
+        # PERCENTILE_DISC(f) is row CEIL(f * n). Just past a half, that is the upper middle row for any
+        # n below 10^13. Both calls share one sort.
+        low, high = (
+            sql("(PERCENTILE_DISC({1}) WITHIN GROUP (ORDER BY {0}))", value, fraction)
+            for fraction in ("0.5", "0.50000000000001")
+        )
+        return self.result_of_pair(low, high, measure)
+
+    def function_source(self, function: Function, key_names: list[str]) -> TableClause:
+        return self.table(function.schema, function.name, [*key_names, "median", "value_count"], FunctionCall)
+
+    def still_current(self, function: Function, qualified: bool) -> Expr:
+        current, target = super().still_current(function, qualified), function.target
+        if qualified:
+            return current
+        # With another search_path, the statement's table is another table.
+        bare, full = (
+            self.string(self.quote(target.table)),
+            self.string(self.qualified(target.schema, target.table)),
+        )
+        moved = verbatim(f"to_regclass({bare}) IS DISTINCT FROM to_regclass({full})")
+        return Fragment("{0} AND {1}", current, self.unless(moved, f"{STALE}: search_path has changed"))
+
+    def unfit(self, function: Function) -> str | None:
+        if any(" collate " in (type_ or "") for type_ in function.column_types):
+            return "a function's result loses the collation of its columns"
+        return None
+
+    # The server's catalogue
+
+    def string(self, text: str) -> str:
+        quoted = super().string(text)
+        return "E" + quoted.replace("\\", "\\\\") if "\\" in text else quoted
+
+    def fold(self, name: str) -> str:
+        return "".join(letter.lower() if letter.isascii() else letter for letter in name)
+
+    def _relation(self, schema: str, table: str) -> str:
+        return (
+            "(SELECT c.oid FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace"
+            f" WHERE n.nspname = {self.string(schema)} AND c.relname = {self.string(table)})"
+        )
+
+    def tables_sql(self) -> str:
+        return (
+            "SELECT n.nspname AS schema_name, c.relname AS table_name, pg_table_is_visible(c.oid) AS visible"
+            " FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace"
+            f" WHERE c.relkind IN ('r', 'p', 'v', 'm', 'f') AND {_USER_SCHEMA}"
+        )
+
+    def columns_sql(self, schema: str, table: str) -> str:
+        return (
+            "SELECT a.attname AS column_name, CASE WHEN t.typtype = 'd' THEN format_type(t.typbasetype, t.typtypmod)"
+            " ELSE format_type(a.atttypid, a.atttypmod) END"
+            " || CASE WHEN a.attcollation = t.typcollation THEN '' ELSE ' collate '"
+            " || (SELECT collname FROM pg_collation WHERE oid = a.attcollation) END AS type_name"
+            " FROM pg_attribute a JOIN pg_type t ON t.oid = a.atttypid"
+            f" WHERE a.attrelid = {self._relation(schema, table)} AND a.attnum > 0 AND NOT a.attisdropped"
+        )
+
+    def indexes_sql(self, schema: str, table: str) -> str:
+        return (
+            "SELECT c.relname, CASE WHEN m.amname = 'btree' AND i.indisvalid AND i.indpred IS NULL"
+            " AND o.opcdefault AND i.indcollation[k] = a.attcollation AND i.indoption[k] IN (0, 3) THEN a.attname END"
+            " FROM pg_index i JOIN pg_class c ON c.oid = i.indexrelid JOIN pg_am m ON m.oid = c.relam"
+            " CROSS JOIN generate_series(0, i.indnkeyatts - 1) AS k JOIN pg_opclass o ON o.oid = i.indclass[k]"
+            " LEFT JOIN pg_attribute a ON a.attrelid = i.indrelid AND a.attnum = i.indkey[k]"
+            f" WHERE i.indrelid = {self._relation(schema, table)} ORDER BY c.relname, k"
+        )
+
+    def definition_sql(self, schema: str, name: str) -> str:
+        return (
+            "SELECT p.prosrc FROM pg_proc p JOIN pg_namespace n ON n.oid = p.pronamespace"
+            f" WHERE n.nspname = {self.string(schema)} AND p.proname = {self.string(name)} AND p.pronargs = 0"
+        )
+
+    def modules_sql(self) -> str:
+        return (
+            "SELECT n.nspname, c.relname, pg_get_viewdef(c.oid) FROM pg_class c"
+            f" JOIN pg_namespace n ON n.oid = c.relnamespace WHERE c.relkind IN ('v', 'm') AND {_USER_SCHEMA}"
+            " UNION ALL SELECT n.nspname, p.proname, pg_get_functiondef(p.oid) FROM pg_proc p"
+            f" JOIN pg_namespace n ON n.oid = p.pronamespace WHERE p.prokind IN ('f', 'p') AND {_USER_SCHEMA}"
+        )
+
+    def schema_sql(self, schema: str) -> str:
+        return f"SELECT 1 FROM pg_namespace WHERE nspname = {self.string(schema)}"
+
+    # Changes
+
+    @contextmanager
+    def lock(self, connection: Connection) -> Iterator[None]:
+        fetch(connection, _LOCK)
+        yield
+
+    def script_lock(self) -> list[Statement]:
+        return [self._block(_LOCK.replace("SELECT", "PERFORM") + ";", "Wait for any other installer.")]
+
+    def denied(self, error: BaseException) -> bool:
+        return "42501" in (getattr(error, "sqlstate", None), getattr(error, "pgcode", None))
+
+    def _dollar_quoted(self, text: str) -> str:
+        tag = "$body$"
+        while tag[:-1] in text:
+            tag = tag[:-1] + "_$"
+        return f"{tag}\n{text}\n{tag}"
+
+    def _block(self, body: str, note: str = "", needs: str = "", declare: str = "") -> Statement:
+        return Statement("DO " + self._dollar_quoted(f"{declare}BEGIN\n{body}\nEND"), note, needs)
+
+    def require(self, fault: str, message: str) -> Statement:
+        error = f"RAISE EXCEPTION USING MESSAGE = {self.string('median-udf: ' + message)}"
+        return self._block(f"IF {fault} THEN\n    {error};\nEND IF;", f"Stop if {message}.")
+
+    def when(self, condition: str, statements: list[Statement]) -> list[Statement]:
+        if not condition:
+            return statements
+        body = "\n".join(f"{statement.sql};" for statement in statements)
+        return [self._block(f"IF {condition} THEN\n{body}\nEND IF;", statements[0].note, statements[0].needs)]
+
+    def create_schema(self, schema: str, record: list[Statement], absent: bool | None) -> list[Statement]:
+        create = Statement(f"CREATE SCHEMA {self.quote(schema)}", "The schema.", "CREATE on the database")
+        return self.when(f"NOT EXISTS ({self.schema_sql(schema)})", [create, *record])
+
+    def drop_last(self, schema: str, empty_and_ours: bool | None) -> list[Statement]:
+        objects = self.qualified(schema, OBJECTS)
+        body = (
+            f"IF to_regclass({self.string(objects)}) IS NULL THEN RETURN; END IF;\n"
+            f"made := EXISTS (SELECT 1 FROM {objects} WHERE kind = 'schema');\n"
+            f"DROP TABLE {objects};\n"
+            f"BEGIN\n    IF made THEN DROP SCHEMA {self.quote(schema)}; END IF;\n"
+            "EXCEPTION WHEN dependent_objects_still_exist THEN NULL;\nEND;"
+        )
+        note = "The schema goes only if median-udf made it and nothing else is in it."
+        return [self._block(body, note, "ownership of the schema", "DECLARE made boolean;\n")]
+
+    def create_function(self, function: Function, body: Select[Any], old: Function | None) -> list[Statement]:
+        target, value = function.target, function.measure.value
+        table = self.qualified(target.schema, target.table)
+        *keys, own = (f"{table}.{self.quote(name)}%TYPE" for name in (*target.keys, target.value))
+        if not function.measure.computed:
+            median = own
+            if function.column_types:  # after a change of type, the result would be cast back in silence
+                now = f"format_type(pg_typeof(COALESCE((NULL::{table}).{self.quote(target.value)}, NULL)), NULL)"
+                then = (
+                    f"format_type(to_regtype({self.string(function.value_type.split(' collate ')[0])}), NULL)"
+                )
+                retyped = "median-udf: the value's type has changed. Run median-udf upgrade"
+                body = body.where(self.unless(verbatim(f"{now} <> {then}"), retyped))
+        elif value.family is Family.MOMENT:
+            median = "timestamptz" if value.timezone else "timestamp"
+        else:
+            median = "double precision" if value.family in AS_FLOAT else "numeric"
+        types = [*keys, median, "bigint"]
+        columns = ",\n".join(
+            f"    {self.quote(c.name)} {t}" for c, t in zip(body.selected_columns, types, strict=True)
+        )
+        create = (
+            f"CREATE OR REPLACE FUNCTION {self.qualified(function.schema, function.name)}()\n"
+            f"RETURNS TABLE (\n{columns}\n)\nLANGUAGE sql STABLE PARALLEL SAFE AS {self._dollar_quoted(self.render(body))}"
+        )
+        drop = self.drop_function(function.schema, function.name) if _reshaped(old, function) else []
+        return [*drop, Statement(create, needs=self.create_function_right)]
+
+    def grants(self, connection: Connection, function: Function) -> list[Statement]:
+        name = f"{self.qualified(function.schema, function.name)}()"
+        rows = fetch(
+            connection,
+            "SELECT CASE WHEN a.grantee = 0 THEN 'PUBLIC' ELSE a.grantee::regrole::text END, a.is_grantable"
+            f" FROM pg_proc p, aclexplode(p.proacl) a WHERE p.oid = to_regprocedure({self.string(name)})",
+        )
+        grants = [
+            f"GRANT EXECUTE ON FUNCTION {name} TO {role}" + " WITH GRANT OPTION" * onward
+            for role, onward in rows
+        ]
+        return [Statement(text) for text in [f"REVOKE ALL ON FUNCTION {name} FROM PUBLIC", *grants] if grants]
+
+    def drop_function(self, schema: str, name: str) -> list[Statement]:
+        return [
+            Statement(f"DROP FUNCTION IF EXISTS {self.qualified(schema, name)}()", needs="ownership of it")
+        ]
+
+    def drop_by_catalogue(self, schema: str, name: str | None) -> list[Statement]:
+        functions, home = self.qualified(schema, FUNCTIONS), self.string(schema)
+        body = f"""IF to_regclass({self.string(functions)}) IS NULL THEN RETURN; END IF;
+FOR f IN DELETE FROM {functions} WHERE {"true" if name is None else "name = " + self.string(name)} RETURNING * LOOP
+    DELETE FROM {self.qualified(schema, COLUMNS)} WHERE function_name = f.name;
+    IF EXISTS (SELECT 1 FROM pg_proc WHERE oid = to_regprocedure(format('%I.%I()', {home}, f.name))
+            AND strpos(prosrc, '{MARK}') > 0) THEN
+        EXECUTE format('DROP FUNCTION %I.%I()', {home}, f.name);
+    END IF;
+    IF f.owns_index = 1 AND NOT EXISTS (SELECT 1 FROM {functions}
+            WHERE index_name = f.index_name AND table_schema = f.table_schema) THEN
+        EXECUTE format('DROP INDEX IF EXISTS %I.%I', f.table_schema, f.index_name);
+    END IF;
+END LOOP;"""
+        return [
+            self._block(body, "The functions, and the indexes made for them.", declare="DECLARE f record;\n")
+        ]
+
+
+def _reshaped(old: Function | None, new: Function) -> bool:
+    """Whether the result's columns differ, which CREATE OR REPLACE refuses."""
+    if old is None:
+        return False
+    names = [type_ and type_.split("(")[0] for type_ in (*old.column_types, *new.column_types)]
+    return old.signature != new.signature or names[: len(old.column_types)] != names[len(old.column_types) :]

@@ -1,0 +1,256 @@
+"""SQLite 3.35 and later. Each target gets a view in plain SQL; `attach()` adds an aggregate in Python."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from sqlalchemy import Connection, Engine, Select, event
+from sqlalchemy.dialects.sqlite.base import SQLiteDialect
+from sqlalchemy.exc import OperationalError
+
+from ..measure import Measure
+from ..sql import Expr, Fragment, sql, verbatim
+from ..values import NUMBERS, Family, ValueType
+from .arithmetic import Shares
+from .base import Rule
+from .ddl import Deployable, Statement, until_locked
+
+if TYPE_CHECKING:
+    from ..deploy.catalogue import Function
+
+_NOT_A_NUMBER = (
+    "median-udf: the column holds TEXT or BLOB values. Clean them, or use kind low or high on a text column"
+)
+
+
+class SQLite(Deployable):
+    title = "SQLite"
+    text_dialect = SQLiteDialect
+    strategies = ("stride", "window", "tally", "aggregate")
+    rules = (
+        Rule("stride", "the index leads to the middle of each large group", True, rows_per_group=200),
+        Rule("tally", "values repeat, so counting them beats numbering them", rows_per_value=3),
+        Rule(
+            "stride", "the index leads to the middle of each group", True, rows_per_group=3, by_default=True
+        ),
+    )
+    same = "{0} IS {1}"
+    double = "REAL"
+    begin = "BEGIN IMMEDIATE"
+    has_aggregate = False
+
+    def unusable(self) -> str | None:
+        if self.version and self.version < (3, 35):
+            return f"{self.description} is too old for median-udf. Use a Python that comes with SQLite 3.35 or later."
+        return None
+
+    # Queries
+
+    def unless(self, fault: Expr, message: str) -> Expr:
+        # A path that does not start with $ is an error, which quotes the path.
+        return Fragment(
+            "JSON_EXTRACT('0', CASE WHEN {0} THEN {1} ELSE '$' END) = 0", fault, self.string(message)
+        )
+
+    def number(self, value: Expr) -> Expr:
+        return value  # `checked` refuses text, which arithmetic would read as 0
+
+    def checked(self, value: Expr, measure: Measure) -> Expr:
+        family = measure.value.family
+        if family not in NUMBERS or (family is Family.UNTYPED and not measure.computed):
+            return value
+        failure = self.unless(Fragment("{0} IS NOT NULL", value), _NOT_A_NUMBER)
+        return sql("CASE WHEN TYPEOF({0}) IN ('text', 'blob') THEN {1} ELSE {0} END", value, failure)
+
+    def inexact(self, type_: ValueType) -> bool:
+        return type_.family is not Family.INTEGER and not type_.whole
+
+    def needs_lossless(self, measure: Measure) -> bool:
+        return measure.computed and measure.value.whole
+
+    def integer_midpoint(self, low: Expr, high: Expr) -> Expr:
+        return sql("({0} + {1}) / 2.0", low, high)  # any integer may have 64 bits; a sum too large turns REAL
+
+    def exact_midpoint(self, low: Expr, high: Expr, measure: Measure) -> Expr:
+        one = verbatim("1")
+        return self._exact(low, high, (one, one), measure, self.float_midpoint(self.as_float(low), self.as_float(high)), 1)
+
+    def exact_blend(self, low: Expr, high: Expr, shares: Shares, measure: Measure) -> Expr:
+        return self._exact(
+            low, high, shares, measure, self.float_blend(self.as_float(low), self.as_float(high), shares), None
+        )
+
+    def _exact(
+        self, low: Expr, high: Expr, shares: Shares, measure: Measure, real: Expr, places: int | None
+    ) -> Expr:
+        """Integers stay exact. Decimals are stored as doubles, so their result is cleared of binary noise."""
+        total = sql("{0} + {1}", *shares)
+        rest = sql("{0} % {4} * {2} + {1} % {4} * {3}", low, high, *shares, total)
+        whole = sql("{0} / {4} * {2} + {1} / {4} * {3} + {5} / {4}", low, high, *shares, total, rest)
+        if measure.lossless:
+            between = sql("{0} || ' ' || ({1} % {2}) || ' ' || {2}", whole, rest, total)
+        else:  # beyond 2^52 a double would be further off than the whole part is
+            between = sql(
+                "{0} + CASE WHEN {0} BETWEEN -4503599627370495 AND 4503599627370495"
+                " THEN {1} % {2} * 1.0 / {2} ELSE 0 END",
+                *(whole, rest, total),
+            )
+        if places and measure.value.scale:
+            real = sql("ROUND({0}, {1})", real, measure.value.scale + places)
+        else:
+            real = sql("CAST(PRINTF('%.15g', {0}) AS REAL)", real)
+        return sql(
+            "CASE WHEN {0} IS NULL OR {0} = {1} THEN {0} WHEN TYPEOF({0}) <> 'integer' OR TYPEOF({1}) <> 'integer'"
+            " THEN {2} WHEN {3} % {4} = 0 THEN {5} ELSE {6} END",
+            *(low, high, real, rest, total, whole, between),
+        )
+
+    def _split(self, moment: Expr) -> tuple[Expr, Expr]:
+        """ISO text as its whole seconds and its microseconds. SQLite's own functions stop at milliseconds."""
+        seconds = sql("SUBSTR({0}, 1, 19) || LTRIM(SUBSTR({0}, 20), '.0123456789')", moment)
+        digits = "CASE WHEN SUBSTR({0}, 20, 1) = '.' THEN CAST(ROUND(SUBSTR({0}, 20, 7) * 1E6) AS INTEGER) ELSE 0 END"
+        return seconds, sql(digits, moment)
+
+    def microseconds(self, low: Expr, high: Expr, value: ValueType) -> Expr:
+        gap = "(STRFTIME('%s', {2}) - STRFTIME('%s', {0})) * 1000000 + {3} - {1}"
+        return sql(gap, *self._split(low), *self._split(high))
+
+    def later(self, moment: Expr, microseconds: Expr, value: ValueType) -> Expr:
+        seconds, fraction = self._split(moment)
+        total = sql("{0} + {1}", fraction, microseconds)
+        moved = sql("DATETIME(STRFTIME('%s', {0}) + {1} / 1000000, 'unixepoch')", seconds, total)
+        unreadable = Fragment(
+            "{0} IS NOT NULL AND (TYPEOF({0}) <> 'text' OR {1} IS NULL)", moment, microseconds
+        )
+        check = self.unless(
+            unreadable, "median-udf: a date is not ISO text, such as 2024-02-29. Convert the column"
+        )
+        return sql("CASE WHEN {2} THEN {0} || PRINTF('.%06d', {1} % 1000000) END", moved, total, check)
+
+    def aggregate(self, value: Expr, measure: Measure) -> Expr | None:
+        if not self.has_aggregate or measure.value.family not in NUMBERS:
+            return None  # Python does not know a column's collation
+        if measure.value.family is Family.UNTYPED and not measure.computed:
+            return None
+        if measure.computed and measure.value.family is not Family.EXACT:
+            return sql("median_udf_midpoint({0})", value)
+        return self.result_of_pair(
+            sql("median_udf_low({0})", value), sql("median_udf_high({0})", value), measure
+        )
+
+    def aggregate_beats(self, function: Function) -> bool:
+        return function.reason != self.rules[0].reason and function.requested is None
+
+    def enable_aggregate(self, engine: Engine) -> None:
+        if engine.dialect.driver != "pysqlite":  # aiosqlite has no public way to add an aggregate
+            return
+        self.has_aggregate = True
+        for name in ("do_execute", "do_executemany", "do_execute_no_params"):
+            if not event.contains(engine, name, _register):
+                event.listen(engine, name, _register)
+
+    # The server's catalogue
+
+    def local(self, schema: str) -> str:
+        return "" if schema.lower() == "main" else schema
+
+    def tables_sql(self) -> str:
+        return (
+            "SELECT '' AS schema_name, name AS table_name, 1 AS visible FROM sqlite_master"
+            " WHERE type IN ('table', 'view')"
+        )
+
+    def columns_sql(self, schema: str, table: str) -> str:
+        return f"SELECT name AS column_name, type AS type_name FROM pragma_table_xinfo({self.string(table)})"
+
+    def indexes_sql(self, schema: str, table: str) -> str:
+        # The catalogue does not give a column's own collation. An index that names none uses it.
+        return (
+            "SELECT i.name, CASE WHEN NOT i.partial AND NOT INSTR(UPPER(COALESCE(m.sql, '')), 'COLLATE')"
+            f" THEN c.name END FROM pragma_index_list({self.string(table)}) AS i JOIN pragma_index_info(i.name) AS c"
+            " LEFT JOIN sqlite_master AS m ON m.name = i.name ORDER BY i.name, c.seqno"
+        )
+
+    def definition_sql(self, schema: str, name: str) -> str:
+        return (
+            "SELECT COALESCE(sql, '') FROM sqlite_master"
+            f" WHERE type <> 'trigger' AND name = {self.string(name)} COLLATE NOCASE"
+        )
+
+    def modules_sql(self) -> str:
+        return "SELECT '', name, sql FROM sqlite_master WHERE type IN ('view', 'trigger')"
+
+    # Changes
+
+    @contextmanager
+    def lock(self, connection: Connection) -> Iterator[None]:
+        # Python's driver opens no transaction for DDL by itself.
+        driver: Any = connection.connection.driver_connection
+        for _ in () if driver.in_transaction else until_locked():
+            try:
+                self.run(connection, self.begin)
+                break
+            except OperationalError as error:
+                if "locked" not in str(error.orig):
+                    raise
+        yield
+
+    def denied(self, error: BaseException) -> bool:
+        return "readonly" in str(error)
+
+    create_table_right = create_function_right = "permission to write to the database file and its folder"
+
+    def create_function(self, function: Function, body: Select[Any], old: Function | None) -> list[Statement]:
+        # The sqlite3 shell goes on after an error, so a script that cannot see the database never drops.
+        drop = self.drop_function("", function.name) if old else []
+        text = f"CREATE VIEW IF NOT EXISTS {self.quote(function.name)} AS\n{self.render(body)}"
+        return [*drop, Statement(text, needs=self.create_function_right)]
+
+    def stored_text(self, function: Function, body: Select[Any]) -> str:
+        # What we meant to store: if an older view kept the name, it then shows as edited.
+        return self.string(f"CREATE VIEW {self.quote(function.name)} AS\n{self.render(body)}")
+
+
+class _Values(list[Any]):
+    step = list.append  # called for every row, so it stays in C
+
+    def pair(self) -> tuple[Any, Any]:
+        values = [value for value in self if value is not None] if None in self else self
+        if not values:
+            return None, None
+        values.sort()  # raises for a mixture of text and numbers
+        if isinstance(values[-1], str | bytes):
+            raise TypeError(_NOT_A_NUMBER)
+        return values[(len(values) - 1) // 2], values[len(values) // 2]
+
+
+class _Low(_Values):
+    def finalize(self) -> Any:
+        return self.pair()[0]
+
+
+class _High(_Values):
+    def finalize(self) -> Any:
+        return self.pair()[1]
+
+
+class _Midpoint(_Values):
+    def finalize(self) -> Any:
+        low, high = self.pair()
+        if low is None:
+            return None
+        overflows = (low > 1 or high < -1) and isinstance(low + high, float)
+        return low / 2 + high / 2 if overflows else (low + high) / 2
+
+
+def _register(cursor: Any, statement: str, *rest: Any) -> None:
+    """Add the aggregates to a connection when a statement first needs them, however old the connection is."""
+    if "median_udf_" not in statement:
+        return
+    known = rest[-1].root_connection.connection.info
+    if "median_udf" not in known:
+        for name, aggregate in (("low", _Low), ("high", _High), ("midpoint", _Midpoint)):
+            cursor.connection.create_aggregate(f"median_udf_{name}", 1, aggregate)
+        known["median_udf"] = True

@@ -1,0 +1,179 @@
+"""The command line. Each command is a thin layer over the Python function of the same name."""
+
+from __future__ import annotations
+
+import json
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+import median_udf
+
+from .deploy.change import DEFAULT_SCHEMA, Report
+from .errors import MedianError, UsageError
+from .measure import KINDS, STRATEGIES
+from .output import WRITERS, printable
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+def together(*decorators: Decorator) -> Decorator:
+    def apply(function: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+url = click.argument("url", envvar="MEDIAN_UDF_URL")
+optional_url = click.argument("url", required=False)
+server_version = click.option(
+    "--server-version",
+    help="Override detection on SQL Server: 2005, 2008, 2008r2, 2012 ... 2025, azure, synapse, fabric.",
+)
+schema = click.option(
+    "--schema", default=DEFAULT_SCHEMA, show_default=True, help="Where median-udf's objects live."
+)
+change = together(
+    schema, server_version, click.option("--sql", is_flag=True, help="Print the script; change nothing.")
+)
+target = together(
+    click.option("--table", help="The table or view, such as dbo.Sales."),
+    click.option("--value", help="The column to take the median of."),
+    click.option("--by", multiple=True, help="A column to group by. Repeat it, or use commas."),
+    click.option("--kind", type=click.Choice(KINDS), default="interpolated", show_default=True),
+    click.option("--strategy", type=click.Choice(STRATEGIES), help="Override the planner."),
+    click.option(
+        "--type", help="The value's SQL type, where there is no server to say, such as decimal(9,2)."
+    ),
+)
+
+
+class Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except click.UsageError as error:
+            if "unexpected extra argument" in error.message:  # it may be the rest of a connection string
+                error.message = "Too many arguments. Put quotes around a URL or a name that has spaces in it."
+            raise
+        except MedianError as error:
+            failure = click.ClickException(str(error))
+            failure.exit_code = 2 if isinstance(error, UsageError) else 1  # type: ignore[misc]
+            raise failure from None
+
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        if "://" in args[0] or "=" in args[0]:
+            ctx.fail("The command comes before the URL, as in: median-udf status URL")
+        return super().resolve_command(ctx, args)
+
+
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(median_udf.__version__, prog_name="median-udf")
+def main() -> None:
+    """Exact, fast medians inside your database.
+
+    URL is a SQLAlchemy URL, or an ODBC or ADO.NET connection string. It may be set in MEDIAN_UDF_URL.
+    """
+
+
+def say(text: str) -> None:
+    click.echo("\n".join(map(printable, text.split("\n"))))
+
+
+def show(report: Report, done: str, unchanged: str, functions: bool = True) -> None:
+    if report.script is not None:
+        click.echo(report.script.encode(), nl=False)  # UTF-8, whatever the console's code page is
+        return
+    say(f"{done if report.changed else unchanged} ({report.server}).")
+    for function, call in zip(report.functions, report.calls, strict=True):
+        say(f"  {function.name}: the {function.target}")
+        if functions:
+            say(f"    strategy {function.strategy}: {function.reason}\n    {call};")
+    for note in report.notes:
+        say(note)
+
+
+@main.command(epilog="Example: median-udf install sqlite:///shop.db --table sales --value amount --by person")
+@url
+@target
+@click.option("--name", help="The function's name.  [default: <table>_<value>_by_<keys>]")
+@click.option("--create-index", is_flag=True, help="Make the index on (keys, value) if there is none.")
+@click.option("--clr", is_flag=True, help="Also install the CLR aggregates (SQL Server).")
+@click.option(
+    "--assembly", type=click.Path(path_type=Path), help="A built assembly, in place of compiling one."
+)
+@change
+def install(url: str, **options: Any) -> None:
+    """Install median-udf, and a function for one table's median."""
+    show(median_udf.install(url, **options), "Installed", "Already installed")
+
+
+@main.command()
+@url
+@change
+def upgrade(url: str, **options: Any) -> None:
+    """Migrate, and choose each function's strategy again."""
+    show(median_udf.upgrade(url, **options), "Upgraded", "Already up to date")
+
+
+@main.command()
+@url
+@click.option("--name", help="Remove only this function.")
+@click.option("--clr", is_flag=True, help="Remove only the CLR aggregates.")
+@change
+def uninstall(url: str, **options: Any) -> None:
+    """Remove one function, or everything that median-udf made."""
+    show(median_udf.uninstall(url, **options), "Removed", "Nothing to remove", functions=False)
+
+
+@main.command()
+@url
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@click.option("--check", is_flag=True, help="Exit with 1 if there is drift.")
+@schema
+@server_version
+def status(url: str, as_json: bool, check: bool, **options: Any) -> None:
+    """Show what is installed, and any drift. Writes nothing."""
+    found = median_udf.status(url, **options)
+    if as_json:
+        click.echo(json.dumps(found.as_dict(), indent=2))
+    elif not found.installed:
+        say(f"{found.server}: median-udf is not installed. Run median-udf install.")
+    else:
+        say(f"{found.server}: median-udf is at revision {', '.join(found.revisions) or 'none'}.")
+        for function in found.functions:
+            say(
+                f"  {function.name}: the {function.target}\n    strategy {function.strategy}: {function.reason}"
+            )
+        for drift in found.drift:
+            say(f"Drift{f' in {drift.function}' if drift.function else ''}: {drift.problem} {drift.cure}")
+        if not found.drift:
+            say("No drift.")
+    if check and found.drift:
+        sys.exit(1)
+
+
+@main.command(epilog="Example: median-udf query sqlite:///shop.db --table sales --value amount --by person")
+@url
+@target
+@click.option("--format", "form", type=click.Choice(list(WRITERS)), default="table", show_default=True)
+@server_version
+def query(url: str, form: str, **options: Any) -> None:
+    """Print a table's medians. Needs nothing installed."""
+    if reconfigure := getattr(sys.stdout, "reconfigure", None):
+        reconfigure(**({"errors": "backslashreplace"} if form == "table" else {"encoding": "utf-8"}))
+    median_udf.query(
+        url, into=lambda result: WRITERS[form](list(result.keys()), result, sys.stdout), **options
+    )
+
+
+@main.command()
+@optional_url
+def demo(url: str | None) -> None:
+    """Show the whole story on sample data. With no URL, in a temporary SQLite file."""
+    median_udf.demo(url)

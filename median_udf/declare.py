@@ -1,0 +1,70 @@
+"""Declares a median function beside its table, for Alembic's autogenerate to find."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from sqlalchemy import Column, Table, event
+from sqlalchemy.schema import SchemaItem
+
+from .errors import UsageError
+from .measure import KINDS, STRATEGIES, check_choice
+
+INFO_KEY = "median_udf"
+
+
+class MedianFunction(SchemaItem):
+    """Used as an `Index` is: after the table, with its columns, or inside it, with their names.
+
+    >>> MedianFunction("sales_median", Sale.amount, by=[Sale.person])  # doctest: +SKIP
+    """
+
+    def __init__(
+        self,
+        name: str,
+        value: Any,
+        *,
+        by: Any = (),
+        kind: str = "interpolated",
+        strategy: str | None = None,
+        create_index: bool = False,
+        schema: str = "median_udf",
+    ) -> None:
+        check_choice("kind", kind, KINDS)
+        if strategy is not None:
+            check_choice("strategy", strategy, STRATEGIES)
+        self.name, self.kind, self.strategy = name, kind, strategy
+        self.create_index, self.schema = create_index, schema
+        keys = by if isinstance(by, Sequence) and not isinstance(by, str) else [by]
+        self._given = [self._column(given) for given in (value, *keys)]
+        self.columns: list[Column[Any]] = []  # the value, then the keys
+
+        columns = [given for given in self._given if isinstance(given, Column)]
+        waiting = [column for column in columns if getattr(column, "table", None) is None]
+        for column in waiting:
+            event.listen(column, "after_parent_attach", self._column_attached)
+        if columns and not waiting:
+            self._set_parent(columns[0].table)
+
+    def _column(self, given: Any) -> Column[Any] | str:
+        column = given.__clause_element__() if hasattr(given, "__clause_element__") else given
+        if not isinstance(column, Column | str):
+            raise UsageError(
+                f"{self.name}: {given} is not a table's column. For an expression, put it in a view."
+            )
+        return column
+
+    def _column_attached(self, column: Column[Any], table: Table) -> None:
+        if all(getattr(given, "table", None) is not None for given in self._given):
+            self._set_parent(table)
+
+    def _set_parent(self, parent: Any, **kw: Any) -> None:
+        self.columns = []
+        for given in self._given:
+            if given not in parent.c if isinstance(given, str) else given.table is not parent:
+                raise UsageError(
+                    f"{self.name}: {given} is not a column of {parent.name}. Use one table, or a view."
+                )
+            self.columns.append(parent.c[given] if isinstance(given, str) else given)
+        parent.info.setdefault(INFO_KEY, {})[self.name] = self

@@ -1,0 +1,1 @@
+"""Installing, upgrading, inspecting and removing what median-udf keeps in a database."""

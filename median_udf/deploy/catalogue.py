@@ -1,0 +1,220 @@
+"""The package's own tables: reading them, and the statements that write them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from ..backends import Deployable
+from ..backends.ddl import COLUMNS, FUNCTIONS, OBJECTS, TABLES, VERSIONS, Statement
+from ..errors import MedianError
+from ..measure import Measure
+from ..values import Opaque, classify, parse_type
+from ..version import __version__
+
+if TYPE_CHECKING:
+    from .change import Change
+
+_FIELDS = (
+    *("name", "value_type", "signature", "origin", "strategy", "requested", "reason"),
+    *("wants_index", "index_name", "owns_index", "package_version"),
+)
+_WRITE = "INSERT and DELETE on the median-udf catalogue"
+
+
+@dataclass(frozen=True)
+class Target:
+    """Which median a function gives."""
+
+    schema: str
+    table: str
+    value: str
+    keys: tuple[str, ...]
+    kind: str
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (self.value, *self.keys)
+
+    @property
+    def index_columns(self) -> tuple[str, ...]:
+        return (*self.keys, self.value)
+
+    @property
+    def table_name(self) -> str:
+        return f"{self.schema}.{self.table}" if self.schema else self.table
+
+    def __str__(self) -> str:
+        by = f" by {', '.join(self.keys)}" if self.keys else ""
+        return f"{self.kind} median of {self.table_name}.{self.value}{by}"
+
+
+@dataclass(frozen=True)
+class Function:
+    """An installed function, as the catalogue records it."""
+
+    schema: str
+    name: str
+    target: Target
+    value_type: str  # the type that its arithmetic was written for
+    signature: str  # changes whenever its answer does; running applications check it
+    strategy: str
+    reason: str
+    column_types: tuple[str | None, ...] = ()  # of the value and the keys; empty if nobody has looked
+    origin: str = "command"  # or "migration"
+    requested: str | None = None  # a strategy chosen by hand
+    wants_index: bool = False
+    index_name: str | None = None
+    owns_index: bool = False
+    package_version: str = __version__
+    definition: str | None = field(default=None, compare=False)  # None while it is being installed
+
+    @property
+    def measure(self) -> Measure:
+        return measure_for(self.value_type, self.target.kind)
+
+
+def measure_for(value_type: str, kind: str) -> Measure:
+    type_ = parse_type(value_type)
+    return Measure(classify(Opaque() if type_ is None else type_), kind)
+
+
+@dataclass
+class Catalogue:
+    tables: set[str] = field(default_factory=set)
+    revisions: set[str] = field(default_factory=set)
+    functions: list[Function] = field(default_factory=list)
+    objects: dict[str, str] = field(default_factory=dict)  # name: kind
+
+    @property
+    def installed(self) -> bool:
+        return OBJECTS in self.tables  # the first to be made, and the last to go
+
+    @property
+    def whole(self) -> bool:
+        return len(self.tables) == len(TABLES)
+
+    def find(self, name: str) -> Function | None:
+        return next((f for f in self.functions if f.name.casefold() == name.casefold()), None)
+
+
+def schemas_sql(backend: Deployable) -> str:
+    """The schemas that hold a catalogue."""
+    here = "" if backend.has_schemas else " AND schema_name = ''"
+    return f"SELECT schema_name FROM ({backend.tables_sql()}) AS t WHERE table_name = '{OBJECTS}'{here}"
+
+
+def read(change: Change) -> Catalogue:
+    from . import migrations
+
+    backend, table = change.backend, change.own
+    found = Catalogue()
+    found.tables = {
+        name
+        for (name,) in change.fetch(
+            f"SELECT table_name FROM ({backend.tables_sql()}) AS t WHERE schema_name = {backend.string(change.schema)}"
+            f" AND table_name IN ({', '.join(map(backend.string, TABLES))})"
+        )
+    }
+    if found.tables and not found.installed:
+        raise MedianError(
+            f"The table {table(min(found.tables))} exists, and is not part of a median-udf install. "
+            "Rename it, or choose another --schema."
+        )
+    if VERSIONS in found.tables:
+        found.revisions = {
+            revision for (revision,) in change.fetch(f"SELECT version_num FROM {table(VERSIONS)}")
+        }
+    if newer := found.revisions - set(migrations.known()):
+        raise NewerCatalogue(
+            f"The catalogue is at revision {max(newer)}, which median-udf {__version__} does not know. "
+            "Upgrade the package."
+        )
+    if found.installed:
+        found.objects = {
+            name: kind for name, kind in change.fetch(f"SELECT name, kind FROM {table(OBJECTS)}")
+        }  # noqa: C416
+    if {FUNCTIONS, COLUMNS} <= found.tables:
+        found.functions = _functions(change)
+    return found
+
+
+class NewerCatalogue(MedianError):
+    """A later release has migrated the catalogue."""
+
+
+def _functions(change: Change) -> list[Function]:
+    columns: dict[str, list[tuple[str, str | None]]] = {}
+    query = f"SELECT function_name, column_name, type_name FROM {change.own(COLUMNS)} ORDER BY place"
+    for function, *column in change.fetch(query):
+        columns.setdefault(function, []).append((column[0], column[1]))
+    query = f"SELECT table_schema, table_name, kind, definition, {', '.join(_FIELDS)} FROM {change.own(FUNCTIONS)}"
+    functions = []
+    for schema, table, kind, definition, *values in change.fetch(query + " ORDER BY name"):
+        row = dict(zip(_FIELDS, values, strict=True))
+        row |= {flag: bool(row[flag]) for flag in ("wants_index", "owns_index")}
+        if row["name"] not in columns:
+            raise MedianError(
+                f"{change.own(COLUMNS)} has lost the rows for {row['name']}. Restore that table."
+            )
+        (value, *keys), types = zip(*columns[row["name"]], strict=True)
+        target = Target(schema, table, value, tuple(keys), kind)
+        functions.append(
+            Function(change.schema, target=target, column_types=types, definition=definition, **row)
+        )
+    return functions
+
+
+def forget(change: Change, name: str, then: list[Statement] | None = None) -> list[Statement]:
+    """Delete a function's rows, and run `then`, all or nothing."""
+    backend, literal = change.backend, change.backend.string(name)
+    statements = [
+        Statement(
+            f"DELETE FROM {change.own(FUNCTIONS)} WHERE name = {literal}", "Update the catalogue.", _WRITE
+        ),
+        Statement(f"DELETE FROM {change.own(COLUMNS)} WHERE function_name = {literal}", needs=_WRITE),
+        *(then or []),
+    ]
+    return (
+        statements
+        if backend.transactional_ddl
+        else [Statement(backend.begin), *statements, Statement("COMMIT")]
+    )
+
+
+def record(change: Change, function: Function, definition_sql: str = "NULL") -> list[Statement]:
+    backend, target = change.backend, function.target
+    literal = backend.literal
+
+    def type_of(place: int, column: str) -> str:
+        if function.column_types:
+            return literal(function.column_types[place])
+        columns = backend.columns_sql(target.schema, target.table)
+        return f"(SELECT type_name FROM ({columns}) AS t WHERE LOWER(column_name) = LOWER({literal(column)}))"
+
+    columns = "\nUNION ALL ".join(
+        f"SELECT {literal(function.name)}, {place}, {literal(column)}, {type_of(place, column)}"
+        for place, column in enumerate(target.columns)
+    )
+    row = {name: literal(getattr(function, name)) for name in _FIELDS}
+    row |= {
+        "table_schema": literal(target.schema),
+        "table_name": literal(target.table),
+        "kind": literal(target.kind),
+    }
+    values = ",\n    ".join([*row.values(), definition_sql])
+    inserts = [
+        f"INSERT INTO {change.own(COLUMNS)} (function_name, place, column_name, type_name)\n{columns}",
+        f"INSERT INTO {change.own(FUNCTIONS)} (\n    {', '.join(row)}, definition)\nSELECT {values}",
+    ]
+    return forget(change, function.name, [Statement(text, needs=_WRITE) for text in inserts])
+
+
+def insert_once(change: Change, table: str, row: dict[str, str], unless: str) -> Statement:
+    backend = change.backend
+    return Statement(
+        f"INSERT INTO {change.own(table)} ({', '.join(row)})\n"
+        f"SELECT {', '.join(map(backend.string, row.values()))} FROM {backend.one_row}\n"
+        f"WHERE NOT EXISTS (SELECT 1 FROM {change.own(table)} WHERE {unless})",
+        needs=_WRITE,
+    )

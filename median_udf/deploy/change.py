@@ -1,0 +1,187 @@
+"""A change is a list of statements, made first and then either run or printed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import Connection, Row
+from sqlalchemy.exc import DBAPIError
+
+from ..backends import Deployable, detect
+from ..backends.ddl import Statement, fetch
+from ..errors import MedianError, UsageError
+from ..version import __version__
+from . import catalogue, names
+from .catalogue import Catalogue, Function
+from .connect import Link, cause
+
+DEFAULT_SCHEMA = "median_udf"
+
+
+@dataclass
+class Report:
+    """What a command did or, with `sql=True`, would do. Its `str()` is then the script."""
+
+    server: str
+    statements: list[str]
+    functions: list[Function]  # those that the command made or checked
+    calls: list[str]  # for each of them, the SQL that reads it
+    notes: list[str]
+    script: str | None = None
+
+    @property
+    def changed(self) -> bool:
+        return bool(self.statements) and self.script is None
+
+    def __str__(self) -> str:
+        return "\n".join(self.notes) if self.script is None else self.script
+
+
+@dataclass
+class Change:
+    backend: Deployable
+    connection: Connection | None  # None: there is no server to ask, so each statement must look for itself
+    schema: str
+    catalogue: Catalogue = field(default_factory=Catalogue)
+    statements: list[Statement] = field(default_factory=list)
+    functions: list[Function] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    assembly_path: Path | None = None
+    undo: list[Statement] = field(default_factory=list)  # for a failure where DDL cannot be rolled back
+    _done: int = 0
+
+    @classmethod
+    def on(cls, link: Link, schema: str, server_version: str | None = None) -> Change:
+        """`schema` is as the user typed it."""
+        connection = link if isinstance(link, Connection) else None
+        backend = detect(link.dialect if isinstance(link, Connection) else link, connection, server_version)
+        schema = names.read_one(schema).text
+        if len(schema.encode()) > backend.longest_name:
+            raise UsageError(
+                f"The schema's name is over {backend.longest_name} bytes long. Choose a shorter one."
+            )
+        change = cls(backend, connection, schema if backend.has_schemas else "")
+        if not backend.has_schemas and schema != DEFAULT_SCHEMA:
+            change.notes.append(f"{backend.title} has no schemas, so {schema} is not used.")
+        return change
+
+    @property
+    def blind(self) -> bool:
+        return self.connection is None
+
+    def own(self, name: str) -> str:
+        return self.backend.qualified(self.schema, name)
+
+    def fetch(self, text: str) -> Sequence[Row[Any]]:
+        assert self.connection is not None
+        return fetch(self.connection, text)
+
+    def add(self, *statements: Statement) -> None:
+        self.statements += statements
+
+    def assembly(self) -> bytes:
+        assembly, steps = self.backend.clr_assembly(self.connection, self.assembly_path)
+        self.notes += [steps] if steps else []
+        return assembly
+
+    def run(self) -> None:
+        """Run the statements that have not run yet."""
+        connection, pending = self.connection, self.statements[self._done :]
+        assert connection is not None
+        for action in (self.backend.rehearse, self.backend.run):
+            for statement in pending:
+                try:
+                    action(connection, statement.sql)
+                except DBAPIError as error:
+                    failure = self._failure(statement, error)
+                    if action == self.backend.run and not self.backend.transactional_ddl:
+                        self._take_back(connection)
+                    raise failure from error
+        self._done = len(self.statements)
+
+    def _failure(self, statement: Statement, error: DBAPIError) -> MedianError:
+        if error.orig is not None and self.backend.denied(error.orig):
+            right = statement.needs or "more rights"
+            return MedianError(
+                f"This login needs {right} ({cause(error)}). Grant that, and run the command again."
+            )
+        state = "Nothing was changed" if self.backend.transactional_ddl else "The change is not complete"
+        return MedianError(
+            f"The database said: {cause(error)}. {state}. Mend the cause, and run the command again."
+        )
+
+    def _take_back(self, connection: Connection) -> None:
+        try:
+            for statement in self.undo:
+                self.backend.run(connection, statement.sql)
+        except DBAPIError:
+            pass  # what is left is a state that the next run completes
+
+    def report(self, action: str, sql: bool) -> Report:
+        script = None
+        if sql:
+            header = [
+                f"median-udf {__version__}: {action}, for {self.backend.description}.",
+                self.backend.how_to_run,
+            ]
+            script = self.backend.script("\n".join([*header, *self.notes]), self.statements)
+        statements, calls = [s.sql for s in self.statements], [*map(self.backend.call_sql, self.functions)]
+        return Report(self.backend.description, statements, self.functions, calls, self.notes, script)
+
+
+@contextmanager
+def changing(link: Link, schema: str, sql: bool, server_version: str | None = None) -> Iterator[Change]:
+    """Read the catalogue under the lock, let the caller add statements, and run them unless `sql` is set."""
+    joined = isinstance(link, Connection) and link.in_transaction()
+    change = Change.on(link, schema, server_version)
+    with ExitStack() as stack:
+        if change.connection is not None:
+            if not sql:
+                stack.enter_context(change.backend.around_transaction())
+                stack.enter_context(_transaction(change.connection, change.backend, joined))
+            change.catalogue = catalogue.read(change)
+        yield change
+        if not sql:
+            change.run()
+
+
+@contextmanager
+def _transaction(connection: Connection, backend: Deployable, joined: bool) -> Iterator[None]:
+    """Our own transaction, or a savepoint in the caller's, which is then the caller's to commit."""
+    with ExitStack() as stack:
+        if not joined:
+            connection.rollback()  # detection has begun one
+            if level := backend.isolation_level:
+                before = connection.get_execution_options().get("isolation_level") or (
+                    "AUTOCOMMIT" if _autocommits(connection) else connection.default_isolation_level
+                )
+                connection.execution_options(isolation_level=level)
+                stack.callback(
+                    lambda: connection.invalidated or connection.execution_options(isolation_level=before)
+                )
+            stack.enter_context(connection.begin())
+        elif backend.isolation_level and backend.transactional_ddl and _autocommits(connection):
+            stack.enter_context(_explicit(connection, backend))
+        stack.enter_context(backend.lock(connection))
+        if joined and backend.has_savepoints and not _autocommits(connection):
+            stack.enter_context(connection.begin_nested())
+        yield
+
+
+def _autocommits(connection: Connection) -> bool:
+    return getattr(connection.connection.dbapi_connection, "autocommit", False) is True
+
+
+@contextmanager
+def _explicit(connection: Connection, backend: Deployable) -> Iterator[None]:
+    backend.run(connection, backend.begin)
+    try:
+        yield
+    except BaseException:
+        backend.run(connection, "ROLLBACK")
+        raise
+    backend.run(connection, "COMMIT")

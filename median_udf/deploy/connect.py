@@ -1,0 +1,171 @@
+"""From a URL, an engine or a connection, sync or async, to the connection that a command works on."""
+
+from __future__ import annotations
+
+import asyncio
+import functools
+import re
+from collections.abc import Awaitable, Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, Protocol, TypeVar, overload
+
+from sqlalchemy import URL, Connection, Dialect, Engine, NullPool, create_engine
+from sqlalchemy.engine.default import DefaultDialect
+from sqlalchemy.exc import DBAPIError, NoSuchModuleError
+
+from ..errors import MedianError, UsageError
+from . import urls
+
+if TYPE_CHECKING:
+    from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
+
+P = ParamSpec("P")
+R = TypeVar("R")
+R_co = TypeVar("R_co", covariant=True)
+
+Link = Connection | Dialect  # a dialect alone, when a script is wanted and there is no server to ask
+_EXTRAS = {
+    "postgresql": "postgresql",
+    "mysql": "mysql",
+    "mariadb": "mysql",
+    "duckdb": "duckdb",
+    "databricks": "databricks",
+}
+
+
+class Command(Protocol[P, R_co]):
+    @overload
+    def __call__(
+        self, bind: AsyncEngine | AsyncConnection, *args: P.args, **kwargs: P.kwargs
+    ) -> Awaitable[R_co]: ...
+    @overload
+    def __call__(self, bind: Engine | Connection | URL | str, *args: P.args, **kwargs: P.kwargs) -> R_co: ...
+
+
+def cause(error: DBAPIError) -> str:
+    """The driver's own words, on one line, without the statement."""
+    args = getattr(error.orig, "args", ())
+    text = args[1] if len(args) == 2 and isinstance(args[1], str) else str(error.orig)
+    return " ".join(re.split(r"\n(?:LINE|QUERY|CONTEXT)\b", text)[0].split()).rstrip(".")
+
+
+def _odbc_driver() -> str:
+    import pyodbc
+
+    drivers = pyodbc.drivers()
+    newest = sorted(d for d in drivers if re.fullmatch(r"ODBC Driver \d+ for SQL Server", d))[-1:]
+    for driver in (*newest, *(d for d in drivers if "SQL Server" in d or "TDS" in d)):
+        return str(driver)
+    raise MedianError(
+        "No ODBC driver for SQL Server is installed. Install Microsoft's ODBC Driver 18, or FreeTDS."
+    )
+
+
+def engine_for(given: str | URL, **options: Any) -> Any:
+    """An Engine, or an AsyncEngine if the URL names an async driver."""
+    url = urls.read_url(given)
+    urls.require_file(url)
+    try:
+        if url.get_dialect().is_async:
+            from sqlalchemy.ext.asyncio import create_async_engine
+
+            return create_async_engine(url, poolclass=NullPool)
+        if url.get_driver_name() == "pyodbc" and isinstance(text := url.query.get("odbc_connect"), str):
+            import pyodbc
+
+            if not re.search(r"(^|;)\s*(driver|dsn)\s*=", text, re.IGNORECASE):
+                text = f"driver={{{_odbc_driver()}}};{text}"
+            options["creator"] = lambda: pyodbc.connect(text)  # SQLAlchemy 2.0 would turn a + into a space
+        elif url.get_driver_name() == "pyodbc" and url.database and "driver" not in map(str.lower, url.query):
+            url = url.update_query_dict({"driver": _odbc_driver()})
+        return create_engine(url, **{"poolclass": NullPool, **options})
+    except (ImportError, NoSuchModuleError) as error:
+        name = url.get_backend_name()
+        if name in _EXTRAS:
+            cure = f"Install median-udf with its [{_EXTRAS[name]}] extra, or install the driver that the URL names."
+        elif name == "mssql":
+            cure = "Install pyodbc, and unixODBC unless this is Windows."
+        else:
+            cure = "Check the URL's scheme: mssql, postgresql, mysql, mariadb, sqlite or duckdb."
+        raise MedianError(f"The driver for {url.drivername} is missing ({error}). {cure}") from None
+
+
+def _unreachable(error: Exception, url: URL) -> MedianError:
+    why = urls.without_secrets(cause(error) if isinstance(error, DBAPIError) else str(error), url)
+    return MedianError(
+        f"Cannot connect to the database: {why}. Check the URL, the login and that the server is up."
+    )
+
+
+def connect(engine: Engine) -> Connection:
+    try:
+        return engine.connect()
+    except (DBAPIError, OSError, TypeError) as error:  # TypeError: an option that the driver does not know
+        raise _unreachable(error, engine.url) from None
+
+
+def _on_connection(connection: Connection, work: Callable[[Connection], R]) -> R:
+    idle = not connection.in_transaction()
+    try:
+        return work(connection)
+    except DBAPIError as error:
+        raise MedianError(
+            f"The database said: {urls.without_secrets(cause(error), connection.engine.url)}."
+        ) from error
+    finally:
+        if idle and not connection.closed:  # end the transaction that a mere read has begun
+            connection.rollback()
+
+
+async def _on_async(bind: Any, work: Callable[[Connection], R], dispose: bool = False) -> R:
+    if hasattr(bind, "run_sync"):
+        return await bind.run_sync(_on_connection, work)  # type: ignore[no-any-return]
+    try:
+        connection = await bind.connect()
+    except Exception as error:  # async drivers raise their own classes here
+        raise _unreachable(error, bind.url) from None
+    try:
+        return await _on_async(connection, work)
+    finally:
+        await connection.close()
+        if dispose:  # its connections belong to a loop that is about to end
+            await bind.dispose()
+
+
+def _run(bind: Any, work: Callable[[Any], R]) -> Any:
+    if isinstance(bind, Connection):
+        return _on_connection(bind, work)
+    if isinstance(bind, Engine):
+        with connect(bind) as connection:
+            return _on_connection(connection, work)
+    if isinstance(bind, str | URL):
+        engine = engine_for(bind)
+        if isinstance(engine, Engine):
+            return _run(engine, work)
+        with ThreadPoolExecutor(1) as thread:  # the caller may be inside a running loop
+            return thread.submit(asyncio.run, _on_async(engine, work, dispose=True)).result()
+    if not hasattr(bind, "sync_engine"):
+        raise UsageError(f"Expected an engine, a connection or a URL, and got {type(bind).__name__}.")
+    try:
+        asyncio.get_running_loop()
+    except RuntimeError:
+        return asyncio.run(_on_async(bind, work, dispose=True))
+    return _on_async(bind, work)
+
+
+def command(function: Callable[Concatenate[Any, P], R]) -> Command[P, R]:
+    """Let a function of a connection take any `bind`. Inside a running loop, an async bind gives an awaitable."""
+
+    @functools.wraps(function)
+    def wrapper(bind: Any, *args: P.args, **kwargs: P.kwargs) -> Any:
+        if isinstance(bind, str | URL) and urls.is_bare(url := urls.read_url(bind)):
+            if not kwargs.get("sql"):
+                raise UsageError(
+                    f"{url.get_backend_name()}:// names no database. Give a full URL, or ask for --sql."
+                )
+            dialect = DefaultDialect()
+            dialect.name = url.get_backend_name()
+            return function(dialect, *args, **kwargs)
+        return _run(bind, lambda connection: function(connection, *args, **kwargs))
+
+    return wrapper  # type: ignore[return-value]

@@ -1,0 +1,143 @@
+"""status: what is installed, and where the database has moved away from it. Writes nothing."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from sqlalchemy import Connection
+
+from .. import planner, strategies
+from ..backends.ddl import MARK
+from ..values import Family
+from ..version import __version__
+from . import catalogue, functions, migrations, shared, source
+from .catalogue import Function, measure_for
+from .change import DEFAULT_SCHEMA, Change
+from .connect import command
+
+UPGRADE = "Run median-udf upgrade."
+
+
+@dataclass(frozen=True)
+class Drift:
+    kind: str  # missing, unfinished, edited, replaced, column, type, index, strategy, release or revision
+    problem: str
+    cure: str
+    function: str | None = None
+
+
+@dataclass
+class Status:
+    server: str
+    schema: str
+    installed: bool
+    revisions: list[str]
+    functions: list[Function]
+    drift: list[Drift] = field(default_factory=list)
+
+    def as_dict(self) -> dict[str, Any]:
+        """The form that `status --json` prints."""
+        listed = [
+            {
+                "name": function.name,
+                "table": function.target.table_name,
+                "value": function.target.value,
+                "keys": list(function.target.keys),
+                "kind": function.target.kind,
+                "strategy": function.strategy,
+                "reason": function.reason,
+                "index": function.index_name,
+                "origin": function.origin,
+            }
+            for function in self.functions
+        ]
+        core = [revision for revision in self.revisions if not revision.startswith("clr")]
+        return {
+            "server": self.server,
+            "schema": self.schema or None,
+            "installed": self.installed,
+            "revision": core[0] if core else None,
+            "clr": len(core) < len(self.revisions),
+            "functions": listed,
+            "drift": [asdict(drift) for drift in self.drift],
+        }
+
+
+@command
+def status(
+    connection: Connection, *, schema: str = DEFAULT_SCHEMA, server_version: str | None = None
+) -> Status:
+    """The server, the revision, each function with its strategy and the reason, and any drift."""
+    change = Change.on(connection, schema, server_version)
+    found = change.catalogue = catalogue.read(change)
+    report = Status(
+        change.backend.description, change.schema, found.installed, sorted(found.revisions), found.functions
+    )
+    if found.installed and migrations.pending(change, "core"):
+        report.drift.append(
+            Drift("revision", "The catalogue is behind this release, or incomplete.", UPGRADE)
+        )
+    elif found.installed:
+        for item in change.backend.shared_objects(change.schema):
+            if not shared.exists(change, item):
+                report.drift.append(Drift("missing", f"The {item.kind} {item.name} is not there.", UPGRADE))
+    for function in found.functions:
+        report.drift += faults(change, function) or _improvements(change, function)
+    return report
+
+
+def faults(change: Change, function: Function) -> list[Drift]:
+    """Drift that could make the function fail, or give a wrong answer."""
+    target, name = function.target, function.name
+    remove = f"median-udf uninstall --name {name}"
+    found = []
+
+    text = functions.definition(change, name)
+    if function.definition is None:
+        found.append(("unfinished", "Its install was interrupted.", "Run the same command again."))
+    elif text is None:
+        found.append(("missing", "It is in the catalogue, but not in the database.", UPGRADE))
+    elif text and MARK not in text:
+        found.append(("replaced", "Another object has taken its name.", f"Run {remove}; that object stays."))
+    elif text and text != function.definition:  # it is empty for a login that may not read definitions
+        found.append(("edited", "Its definition has been edited.", "Run median-udf upgrade to restore it."))
+
+    types = {
+        column.casefold(): type_
+        for column, type_ in source.columns(change, target.schema, target.table).items()
+    }
+    for column, was in zip(target.columns, function.column_types, strict=True):
+        now = types.get(column.casefold())
+        if now is None:
+            found.append(
+                ("column", f"{target.table_name}.{column} is gone.", f"Restore it, or run {remove}.")
+            )
+        elif now != was or (column == target.value and not _built_for(function, now)):
+            then = function.value_type if column == target.value else was
+            found.append(
+                ("type", f"{target.table_name}.{column} is {now}, and was taken to be {then}.", UPGRADE)
+            )
+    return [Drift(*drift, function=name) for drift in found]
+
+
+def _built_for(function: Function, type_name: str) -> bool:
+    """A script's --type may have been wrong from the start."""
+    real, assumed = measure_for(type_name, function.target.kind).value, function.measure.value
+    lenient = real.family in (Family.UNTYPED, Family.OTHER) or not function.measure.computed
+    return lenient or real == assumed
+
+
+def _improvements(change: Change, function: Function) -> list[Drift]:
+    target, name = function.target, function.name
+    indexed = any(source.indexes(change, target).values())
+    if not indexed and (function.index_name or function.strategy in strategies.SEEKING):
+        cure = f"Run median-udf upgrade to do without it, or create it: {functions.index_advice(change, function)}"
+        return [Drift("index", "The index on its keys and value is gone or unusable.", cure, name)]
+    if function.requested is None:
+        plan = planner.for_table(function.measure, change.backend, indexed, source.shape(change, target))
+        if plan.strategy != function.strategy:
+            return [Drift("strategy", f"{plan.strategy} now suits it better: {plan.reason}.", UPGRADE, name)]
+    if function.package_version != __version__:
+        return [Drift("release", f"It was written by median-udf {function.package_version}.", UPGRADE, name)]
+    return []

@@ -1,0 +1,168 @@
+"""install, upgrade and uninstall."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..backends.ddl import FUNCTIONS, TABLES
+from ..errors import MedianError, UsageError
+from . import catalogue, functions, migrations, names
+from .change import DEFAULT_SCHEMA, Change, Report, changing
+from .connect import Link, command
+from .source import Request
+
+
+@command
+def install(
+    link: Link,
+    *,
+    table: Any = None,
+    value: Any = None,
+    by: Any = (),
+    name: str | None = None,
+    kind: str = "interpolated",
+    strategy: str | None = None,
+    create_index: bool = False,
+    clr: bool = False,
+    assembly: str | Path | None = None,
+    type: str | None = None,
+    schema: str = DEFAULT_SCHEMA,
+    server_version: str | None = None,
+    sql: bool = False,
+) -> Report:
+    """Install the package's objects and, given a table and a value, a function for that median.
+
+    The first argument is an engine, a connection or a URL. `table`, `value` and `by` are names, or
+    SQLAlchemy's objects. With `sql=True` nothing changes, and the report holds the script.
+    """
+    request = None
+    if any(given is not None for given in (table, value, name, strategy, type)) or create_index or by != ():
+        request = Request.of(table, value, by, kind=kind, strategy=strategy, type=type)
+    with changing(link, schema, sql, server_version) as change:
+        migrations.upgrade(change)
+        if clr or assembly is not None:
+            change.assembly_path = None if assembly is None else Path(assembly)
+            migrations.upgrade(change, "clr")
+        if request is not None:
+            functions.put(change, request, name, create_index)
+        _plan_undo(change)
+    return change.report("install", sql)
+
+
+def _plan_undo(change: Change) -> None:
+    """Where DDL commits at once, a failed install takes back what it has added."""
+    backend = change.backend
+    if change.blind or backend.transactional_ddl:
+        return
+    undo = replace(change, statements=[])
+    for function in (f for f in change.functions if change.catalogue.find(f.name) is None):
+        undo.add(*backend.drop_function(change.schema, function.name))
+        if function.owns_index and function.index_name == functions.index_name(change, function.name):
+            target = function.target
+            undo.add(*backend.drop_index(function.index_name, target.schema, target.table, None))
+        undo.add(*(catalogue.forget(undo, function.name) if change.catalogue.whole else []))
+    if not change.catalogue.installed:
+        migrations.remove_all(undo)
+    change.undo = undo.statements
+
+
+@command
+def upgrade(
+    link: Link, *, schema: str = DEFAULT_SCHEMA, server_version: str | None = None, sql: bool = False
+) -> Report:
+    """Migrate, and choose each function's strategy again for today's server, indexes and data."""
+    with changing(link, schema, sql, server_version) as change:
+        if change.blind:
+            change.notes.append(
+                "This script only migrates. To choose each strategy again, give the database's URL."
+            )
+        elif not change.catalogue.installed:
+            raise MedianError(f"median-udf is not installed{_where(change)}. Run median-udf install.")
+        migrations.upgrade(change)
+        for function in change.catalogue.functions:
+            request = Request.again(function.target, strategy=function.requested, type=_given_type(function))
+            try:
+                functions.put(change, request, names.quote(function.name))
+            except MedianError as error:
+                cure = f"Mend that, or run median-udf uninstall --name {function.name}"
+                raise MedianError(
+                    f"Cannot upgrade {function.name}, so nothing was changed. {error} {cure}"
+                ) from error
+    return change.report("upgrade", sql)
+
+
+def _given_type(function: catalogue.Function) -> str | None:
+    return function.value_type if function.value_type not in ("", function.column_types[0]) else None
+
+
+def _where(change: Change) -> str:
+    return f" in the schema {change.schema}" if change.schema else ""
+
+
+@command
+def uninstall(
+    link: Link,
+    *,
+    name: str | None = None,
+    clr: bool = False,
+    schema: str = DEFAULT_SCHEMA,
+    server_version: str | None = None,
+    sql: bool = False,
+) -> Report:
+    """Remove the function `name`; or the CLR aggregates; or else everything that median-udf made."""
+    if name is not None and clr:
+        raise UsageError("Give --name or --clr, one at a time.")
+    with changing(link, schema, sql, server_version) as change:
+        if not change.blind and not change.catalogue.installed:
+            change.notes.append(f"median-udf is not installed{_where(change)}.")
+        elif name is not None:
+            remove_function(change, name)
+        elif clr:
+            _remove_clr(change)
+        else:
+            remove_everything(change)
+    return change.report("uninstall", sql)
+
+
+def remove_function(change: Change, typed: str, indexed: Request | None = None) -> None:
+    name = functions.stored_name(change, typed)
+    if change.blind:
+        functions.remove_blind(change, name, indexed)
+    elif (function := change.catalogue.find(name)) is None:
+        installed = [function.name for function in change.catalogue.functions]
+        change.notes.append(
+            f"No function is called {name}. {names.suggestion(name, installed) if installed else ''}".strip()
+        )
+    else:
+        functions.refuse_if_needed(change, [function.name])
+        functions.remove(change, [function])
+
+
+def _remove_clr(change: Change) -> None:
+    if change.blind or change.catalogue.revisions & {script.revision for script in migrations.history("clr")}:
+        if not change.blind:
+            functions.refuse_if_needed(
+                change, [n for n, kind in change.catalogue.objects.items() if kind == "aggregate"]
+            )
+        migrations.remove_clr(change)
+
+
+def remove_everything(change: Change) -> None:
+    backend, found = change.backend, change.catalogue
+    if not change.blind:
+        shared = [name for name, kind in found.objects.items() if kind not in ("schema", "assembly")]
+        functions.refuse_if_needed(
+            change, [*(function.name for function in found.functions), *shared, *TABLES]
+        )
+        functions.remove(change, found.functions)
+        migrations.remove_all(change)
+    elif backend.scripts_can_loop:
+        change.add(*backend.uninstall_script(change.schema, migrations.removal(backend, change.schema)))
+    else:
+        change.notes.append(
+            f"This script cannot see which functions {FUNCTIONS} lists, so it leaves them. Remove each with "
+            "--name first, or make the script with the database's URL."
+        )
+        migrations.remove_all(change)

@@ -1,0 +1,90 @@
+"""Reads names as people type them: Sales, dbo.Sales, [Order Lines], "Sales" or `sales`."""
+
+from __future__ import annotations
+
+import difflib
+import hashlib
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from ..errors import MedianError, UsageError
+
+_QUOTED = r"""\[(?:[^\]]|\]\])*\]|"(?:[^"]|"")*"|`(?:[^`]|``)*`"""
+
+
+@dataclass(frozen=True)
+class Name:
+    text: str
+    quoted: bool = False
+
+
+def read(typed: str, separator: str) -> list[Name]:
+    """The names in a list such as `dbo.Sales` or `a, b`. A separator inside quotes is part of a name."""
+    if re.search(r"[\x00-\x1f\x7f]", typed):
+        raise UsageError(
+            f"The name {typed!r} has a control character in it. Rename the object, or use a view."
+        )
+    mark = re.escape(separator)
+    item = re.compile(rf""" *(?:({_QUOTED}) *|([^\["` {mark}][^{mark}]*))({mark}|\Z)""")
+    names, position = [], 0
+    while True:
+        match = item.match(typed, position)
+        if match is None or match[1] in ("[]", '""', "``"):
+            raise UsageError(
+                f"Cannot read the name {typed!r}: a part is empty, or a quote is not closed. Check it."
+            )
+        quoted, bare, more = match.groups()
+        names.append(
+            Name(quoted[1:-1].replace(quoted[-1] * 2, quoted[-1]), True) if quoted else Name(bare.rstrip(" "))
+        )
+        if not more:
+            return names
+        position = match.end()
+
+
+def read_one(typed: str) -> Name:
+    return read(typed, "\0")[0]
+
+
+def quote(name: str) -> str:
+    """The form of a name that reads back as exactly that name."""
+    return '"' + name.replace('"', '""') + '"'
+
+
+def find(name: str, candidates: Iterable[str], what: str) -> str | None:
+    """The candidate with this name: the same letters, or else the only one in another letter case."""
+    candidates = sorted(set(candidates))
+    if name in candidates:
+        return name
+    matches = [candidate for candidate in candidates if candidate.casefold() == name.casefold()]
+    if len(matches) > 1:
+        raise MedianError(
+            f"The {what} {name!r} could be {' or '.join(matches)}. Give it in its exact letter case."
+        )
+    return matches[0] if matches else None
+
+
+def suggestion(name: str, candidates: Iterable[str]) -> str:
+    folded = {candidate.casefold(): candidate for candidate in sorted(candidates)}
+    if near := difflib.get_close_matches(name.casefold(), folded, 1):
+        return f"Did you mean {folded[near[0]]}?"
+    return (
+        f"Choose from: {', '.join(list(folded.values())[:12])}."
+        if folded
+        else "Check the name and the database."
+    )
+
+
+def default_name(table: str, value: str, keys: Iterable[str], limit: int) -> str:
+    """<table>_<value>_by_<keys>, with `_` for spaces and punctuation so that it needs no quotes."""
+    words = [table, value, *(["by", *keys] if (keys := list(keys)) else [])]
+    return shorten(re.sub(r"[^a-z0-9\x80-\U0010ffff]", "_", "_".join(words).lower()), limit)
+
+
+def shorten(name: str, limit: int) -> str:
+    """Within the engine's limit, with a hash so that two long names stay apart."""
+    encoded = name.encode()
+    if len(encoded) <= limit:
+        return name
+    return f"{encoded[: limit - 9].decode(errors='ignore')}_{hashlib.sha256(encoded).hexdigest()[:8]}"

@@ -1,0 +1,233 @@
+"""Operations for an application's own Alembic revisions. Each knows its reverse and how it is written."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any
+
+from alembic.autogenerate import renderers
+from alembic.autogenerate.api import AutogenContext
+from alembic.operations import MigrateOperation, Operations
+
+from ..backends.ddl import FUNCTIONS
+from ..errors import MedianError
+from . import functions, lifecycle, migrations
+from .change import DEFAULT_SCHEMA, Change, changing
+from .names import quote
+from .source import Request, table_text
+
+log = logging.getLogger("alembic.median_udf")
+
+
+@dataclass(frozen=True)
+class Spec:
+    """A function, in full, by exact names. It has no strategy unless one was chosen by hand."""
+
+    table: str
+    value: str
+    by: Sequence[str] = ()
+    kind: str = "interpolated"
+    strategy: str | None = None
+    create_index: bool = False
+    table_schema: str | None = None
+    type_: str | None = field(default=None, compare=False)  # only --sql needs it
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "by", (self.by,) if isinstance(self.by, str) else tuple(self.by))
+
+    @property
+    def request(self) -> Request:
+        table, keys = table_text(self.table_schema, self.table), tuple(map(quote, self.by))
+        return Request(table, quote(self.value), keys, self.kind, self.strategy, self.type_)
+
+    def options(self) -> dict[str, Any]:
+        defaults = {option.name: option.default for option in fields(self)}
+        given = {name: value for name, value in asdict(self).items() if value != defaults[name]}
+        return {
+            name: list(map(str, v)) if name == "by" else str(v) if isinstance(v, str) else v
+            for name, v in given.items()
+        }
+
+
+@contextmanager
+def _changing(operations: Operations, schema: str) -> Iterator[Change]:
+    context = operations.get_context()
+    version = context.opts.get("median_udf_server_version")
+    link = context.dialect if context.as_sql else operations.get_bind()
+    with changing(link, quote(schema), context.as_sql, version) as change:
+        yield change
+    for note in change.notes:
+        log.warning("%s", note)
+    if context.as_sql and change.statements:
+        context.impl.static_output(change.backend.embedded(change.statements))
+        if separator := getattr(context.impl, "batch_separator", None):
+            context.impl.static_output(separator)
+
+
+class _Operation(MigrateOperation):
+    call: str
+
+    def apply(self, change: Change) -> None:
+        raise NotImplementedError
+
+    def __init__(self, schema: str, name: str = "", new: Spec | None = None, old: Spec | None = None) -> None:
+        self.schema, self.name, self.new, self.old = schema, name, new, old
+
+    def to_diff_tuple(self) -> tuple[Any, ...]:
+        return (self.call, self.schema, self.name)
+
+    def _known(self) -> Spec:
+        if self.old is None:
+            raise MedianError(f"{self.call}({self.name!r}) can be reversed only if it is given existing=...")
+        return self.old
+
+
+@Operations.register_operation("install_median_udf")
+class Install(_Operation):
+    call = "install_median_udf"
+
+    @classmethod
+    def install_median_udf(cls, operations: Operations, *, schema: str = "median_udf") -> None:
+        """Install the package's catalogue and shared objects, or migrate them."""
+        operations.invoke(cls(schema))
+
+    def apply(self, change: Change) -> None:
+        migrations.upgrade(change)
+
+    def reverse(self) -> MigrateOperation:
+        return Uninstall(self.schema)
+
+
+@Operations.register_operation("uninstall_median_udf")
+class Uninstall(_Operation):
+    call = "uninstall_median_udf"
+
+    @classmethod
+    def uninstall_median_udf(cls, operations: Operations, *, schema: str = "median_udf") -> None:
+        """Remove the package's objects, unless a function that the command line made still needs them."""
+        operations.invoke(cls(schema))
+
+    def apply(self, change: Change) -> None:
+        if change.blind:
+            left = f"EXISTS (SELECT 1 FROM {change.own(FUNCTIONS)})"
+            change.add(change.backend.require(left, "median functions are still installed"))
+            lifecycle.remove_everything(change)
+            change.notes.clear()
+        elif others := [
+            function.name for function in change.catalogue.functions if function.origin != "migration"
+        ]:
+            change.notes.append(f"median-udf stays installed for: {', '.join(others)}.")
+        elif change.catalogue.installed:
+            lifecycle.remove_everything(change)
+
+    def reverse(self) -> MigrateOperation:
+        return Install(self.schema)
+
+
+@Operations.register_operation("create_median_function")
+class Create(_Operation):
+    call = "create_median_function"
+
+    @classmethod
+    def create_median_function(
+        cls,
+        operations: Operations,
+        name: str,
+        table: str,
+        value: str,
+        *,
+        schema: str = "median_udf",
+        **options: Any,
+    ) -> None:
+        """Create a function, with the best strategy for the server that the migration runs on.
+
+        The options are `by`, `kind`, `strategy`, `create_index`, `table_schema` and `type_`.
+        """
+        operations.invoke(cls(schema, name, Spec(table, value, **options)))
+
+    def apply(self, change: Change, redefine: bool = False) -> None:
+        assert self.new is not None
+        migrations.upgrade(change)
+        functions.put(
+            change, self.new.request, quote(self.name), self.new.create_index, "migration", redefine
+        )
+
+    def reverse(self) -> MigrateOperation:
+        return Drop(self.schema, self.name, old=self.new)
+
+
+@Operations.register_operation("replace_median_function")
+class Replace(Create):
+    call = "replace_median_function"
+
+    @classmethod
+    def replace_median_function(
+        cls,
+        operations: Operations,
+        name: str,
+        table: str,
+        value: str,
+        *,
+        existing: dict[str, Any] | None = None,
+        schema: str = "median_udf",
+        **options: Any,
+    ) -> None:
+        """Give a function another definition. Online, it keeps its grants."""
+        operations.invoke(
+            cls(schema, name, Spec(table, value, **options), Spec(**existing) if existing else None)
+        )
+
+    def apply(self, change: Change, redefine: bool = True) -> None:
+        if change.blind:
+            Drop(self.schema, self.name, old=self.old).apply(change)
+        super().apply(change, redefine)
+
+    def reverse(self) -> MigrateOperation:
+        return Replace(self.schema, self.name, self._known(), self.new)
+
+
+@Operations.register_operation("drop_median_function")
+class Drop(_Operation):
+    call = "drop_median_function"
+
+    @classmethod
+    def drop_median_function(
+        cls,
+        operations: Operations,
+        name: str,
+        *,
+        existing: dict[str, Any] | None = None,
+        schema: str = "median_udf",
+    ) -> None:
+        """Drop a function, and the index that was made for it."""
+        operations.invoke(cls(schema, name, old=Spec(**existing) if existing else None))
+
+    def apply(self, change: Change) -> None:
+        lifecycle.remove_function(change, quote(self.name), self.old.request if self.old else None)
+
+    def reverse(self) -> MigrateOperation:
+        return Create(self.schema, self.name, self._known())
+
+
+@Operations.implementation_for(_Operation)
+def _run(operations: Operations, operation: _Operation) -> None:
+    with _changing(operations, operation.schema) as change:
+        operation.apply(change)
+
+
+@renderers.dispatch_for(_Operation)
+def _render(context: AutogenContext, operation: _Operation) -> str:
+    context.imports.add("import median_udf.alembic  # noqa: F401")
+    options = operation.new.options() if operation.new else {}
+    arguments = [
+        repr(str(a)) for a in (operation.name, options.pop("table", ""), options.pop("value", "")) if a
+    ]
+    if operation.old:
+        options["existing"] = operation.old.options()
+    if operation.schema != DEFAULT_SCHEMA:
+        options["schema"] = operation.schema
+    arguments += [f"{name}={value!r}" for name, value in options.items()]
+    return f"{context.opts.get('alembic_module_prefix') or ''}{operation.call}({', '.join(arguments)})"

@@ -1,0 +1,190 @@
+"""The SQLAlchemy functions themselves. They only record what was asked; `rewrite` answers it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import Any
+
+from sqlalchemy import BigInteger, Subquery, UnaryExpression, and_, select
+from sqlalchemy.ext.compiler import compiles
+from sqlalchemy.sql import operators
+from sqlalchemy.sql.compiler import SQLCompiler, StrSQLCompiler
+from sqlalchemy.sql.functions import GenericFunction
+
+from ..errors import UnsupportedQuery, UsageError
+from ..measure import HALF, KINDS, STRATEGIES, check_choice, exact_fraction
+from ..sql import Expr
+from ..values import NUMBERS, classify, result_type
+from . import internals
+
+RESULT_NAMES = ("median", "value_count")
+
+
+def output_names(keys: Iterable[str]) -> list[str]:
+    """The keys' names in a result. One that is taken, such as `median`, gets the suffix `_key`."""
+    names: list[str] = []
+    for name in keys:
+        while name.lower() in (*RESULT_NAMES, *map(str.lower, names)):
+            name += "_key"
+        names.append(name)
+    return names
+
+
+class Median(GenericFunction[Any]):
+    """The arguments are, in order: the value, the keys, then the weight and the filter if there are any."""
+
+    _register = False
+    inherit_cache = True
+    _traverse_internals = internals.with_options(
+        GenericFunction, "kind", "fraction", "strategy", "key_count", "weighted", "per_row", "counts"
+    )
+
+    def _setup(
+        self,
+        value: Any,
+        keys: Iterable[Any],
+        *,
+        fraction: Fraction,
+        kind: str,
+        strategy: str | None,
+        weight: Any = None,
+        condition: Expr | None = None,
+        per_row: bool = False,
+        counts: bool = False,
+    ) -> None:
+        check_choice("kind", kind, KINDS)
+        if strategy is not None:
+            check_choice("strategy", strategy, STRATEGIES)
+        keys = list(keys)
+        for argument in (value, *keys, weight):
+            if isinstance(argument, str | list | tuple):
+                raise UsageError(
+                    f"{self.name}() takes columns, one to an argument; got {argument!r}. "
+                    "Pass table.c.name, Model.name or column('name')."
+                )
+        if weight is not None and kind == "tie_weighted":
+            raise UsageError(
+                'kind="tie_weighted" takes no weight. Choose another kind, or leave the weight out.'
+            )
+        self.kind, self.fraction, self.strategy = kind, fraction, strategy
+        self.key_count, self.weighted = len(keys), weight is not None
+        self.per_row, self.counts = per_row, counts
+        GenericFunction.__init__(self, value, *keys, *(a for a in (weight, condition) if a is not None))
+
+        if isinstance(self.value, UnaryExpression) and self.value.operator is operators.distinct_op:
+            raise UsageError(
+                "For a median of distinct values, select them in a subquery with .distinct() first."
+            )
+        if self.weight is not None and classify(self.weight.type).family not in NUMBERS:
+            raise UsageError(
+                f"A weight must be a number, not {type(self.weight.type).__name__}. Cast it to one."
+            )
+        self.type = BigInteger() if counts else result_type(self.value.type, kind)
+
+    @property
+    def arguments(self) -> list[Expr]:
+        return [internals.bare(argument) for argument in internals.arguments(self)]
+
+    @property
+    def value(self) -> Expr:
+        return self.arguments[0]
+
+    @property
+    def group_keys(self) -> list[Expr]:
+        return self.arguments[1 : 1 + self.key_count]
+
+    @property
+    def weight(self) -> Expr | None:
+        return self.arguments[1 + self.key_count] if self.weighted else None
+
+    @property
+    def condition(self) -> Expr | None:
+        rest = self.arguments[1 + self.key_count + self.weighted :]
+        return rest[0] if rest else None
+
+    def _with(self, keys: Iterable[Any] | None = None, **changes: Any) -> Median:
+        names = ("fraction", "kind", "strategy", "weight", "condition", "per_row", "counts")
+        cls: type[Median] = median_by if self.name == "median_by" else percentile_by
+        copy = cls.__new__(cls)
+        given = internals.arguments(self)
+        options = {name: getattr(self, name) for name in names} | changes
+        copy._setup(given[0], given[1 : 1 + self.key_count] if keys is None else keys, **options)
+        return copy
+
+    def filter(self, *criteria: Any) -> Median:  # type: ignore[override]
+        """Count only the rows that meet all of these conditions."""
+        if not criteria:
+            return self
+        earlier = [] if self.condition is None else [self.condition]
+        return self._with(condition=and_(*earlier, *criteria))
+
+    def over(self, *, partition_by: Any = None, **frame: Any) -> Median:  # type: ignore[override]
+        """Give every row the median of its partition."""
+        if any(option is not None for option in frame.values()):
+            raise UnsupportedQuery(
+                f"{self.name}() takes no order_by and no window frame. For a moving median, "
+                "join each row to the rows of its frame, and group by that row."
+            )
+        if partition_by is None:
+            return self._with(per_row=True)
+        if self.key_count:
+            raise UsageError(
+                f"Give the keys either to {self.name}() or to .over(partition_by=...), not both."
+            )
+        many = isinstance(partition_by, Iterable) and not isinstance(partition_by, str)
+        return self._with(partition_by if many else [partition_by], per_row=True)
+
+    def value_count(self) -> Median:
+        """How many values the median was taken from."""
+        return self._with(counts=True)
+
+    def table_valued(self, *, name: str | None = None) -> Subquery:  # type: ignore[override]
+        """A FROM item with one row for each group: the keys, `median` and `value_count`."""
+        keys = internals.arguments(self)[1 : 1 + self.key_count]
+        names = output_names(internals.name_of(key) or f"key_{i}" for i, key in enumerate(keys, 1))
+        whole = self._with([], per_row=False)
+        columns = [key.label(name) for key, name in zip(keys, names, strict=True)]
+        query = select(*columns, whole.label("median"), whole.value_count().label("value_count"))
+        return query.group_by(*self.group_keys).subquery(name)
+
+
+class median_by(Median):
+    """The exact median of `value` among the statement's rows that share `keys`."""
+
+    _register = True
+    inherit_cache = True
+
+    def __init__(
+        self,
+        value: Any,
+        *keys: Any,
+        kind: str = "interpolated",
+        weight: Any = None,
+        strategy: str | None = None,
+    ) -> None:
+        self._setup(value, keys, fraction=HALF, kind=kind, weight=weight, strategy=strategy)
+
+
+class percentile_by(Median):
+    """The value at position `fraction * (n - 1)`, counted from zero, among the rows that share `keys`."""
+
+    _register = True
+    inherit_cache = True
+
+    def __init__(
+        self, value: Any, fraction: Any, *keys: Any, kind: str = "interpolated", strategy: str | None = None
+    ) -> None:
+        if kind == "tie_weighted":
+            raise UsageError('kind="tie_weighted" is for medians only. Use median_by(), or another kind.')
+        self._setup(value, keys, fraction=exact_fraction(fraction), kind=kind, strategy=strategy)
+
+
+@compiles(Median)
+def _left_over(element: Median, compiler: SQLCompiler, **kw: Any) -> str:
+    if isinstance(compiler, StrSQLCompiler):  # str(statement), with no engine in sight
+        return compiler.visit_function(element, **kw)
+    raise UnsupportedQuery(
+        f"{element.name}() can stand in the select list, HAVING or ORDER BY of a select(). "
+        "To use it anywhere else, select it in a subquery, or use .table_valued(), and refer to that column."
+    )

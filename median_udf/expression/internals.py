@@ -1,0 +1,361 @@
+"""Every use of SQLAlchemy's private API in the rewrite. The tests run on both 2.0 and 2.1."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import BindParameter, Cast, ColumnClause, ColumnElement, FromClause, Label, Select, util
+from sqlalchemy.ext.compiler import compiles
+from sqlalchemy.sql import elements, selectable, visitors
+from sqlalchemy.sql.compiler import SQLCompiler, StrSQLCompiler
+
+from ..errors import UnsupportedQuery
+from ..sql import Expr, Fragment
+
+SUBQUERIES = (selectable.ScalarSelect, selectable.SelectBase, selectable.Exists)
+_EXTENSIONS = ("_post_select_clause", "_pre_columns_clause", "_post_criteria_clause", "_post_body_clause")
+
+
+def with_options(base: Any, *names: str) -> Any:
+    """Traversal rules that put these attributes into the statement's cache key."""
+    return [*base._traverse_internals, *((name, visitors.InternalTraversal.dp_plain_obj) for name in names)]
+
+
+def on_select(rewrite: Callable[[Select[Any], SQLCompiler, bool], Select[Any]]) -> None:
+    """Have `rewrite` see each SELECT as it is compiled, after the ORM has added its own criteria.
+
+    SQLAlchemy offers that moment through `translate_select_structure`, and maps the result's columns
+    back for us. The hook is set on each compiler instance, ahead of the dialect's own use of it.
+    """
+    dispatcher = vars(Select).get("_compiler_dispatcher")
+    earlier = dispatcher.specs["default"] if dispatcher else None
+
+    @compiles(Select)
+    def visit(element: Select[Any], compiler: Any, **kw: Any) -> Any:
+        if not isinstance(compiler, StrSQLCompiler):
+            dialects = type(compiler).translate_select_structure
+            in_from = bool(kw.get("asfrom")) and not kw.get("lateral")
+
+            def translate(select: Select[Any], **options: Any) -> Any:
+                del compiler.translate_select_structure  # leaves no reference cycle behind
+                select = rewrite(select, compiler, in_from)
+                return dialects(compiler, select, **options) if dialects else select
+
+            compiler.translate_select_structure = translate
+        return earlier(element, compiler, **kw) if earlier else compiler.visit_select(element, **kw)
+
+
+def arguments(function: Any) -> list[Expr]:
+    return list(function.clause_expr.element.clauses)
+
+
+def name_of(expression: Any) -> str | None:
+    while isinstance(expression, elements.Grouping):
+        expression = expression.element
+    if isinstance(expression, Label) and not isinstance(expression.name, elements._anonymous_label):
+        return expression.name
+    return expression._proxy_key if isinstance(expression, ColumnClause) else None
+
+
+def bare(expression: Any) -> Any:
+    """Without labels and parentheses."""
+    wrappers = (Label, elements.Grouping, elements._label_reference)
+    while isinstance(expression, wrappers) and not isinstance(expression, SUBQUERIES):
+        expression = expression.element
+    return expression
+
+
+def walk(expression: Any) -> Iterator[Any]:
+    """The expression and its parts. A subquery is yielded, but not entered."""
+    pending = [expression]
+    while pending:
+        node = pending.pop()
+        yield node
+        if not isinstance(node, SUBQUERIES):
+            pending.extend(node.get_children())
+
+
+def swap(expression: Any, replace: Callable[[Any], Any]) -> Any:
+    """A copy in which each node that `replace` answers for is replaced.
+
+    Unlike `replacement_traverse` it reaches into relationship comparisons, and it leaves subqueries and
+    bound values as the very objects that the statement cache knows.
+    """
+    found = replace(expression)
+    if found is not None:
+        return found
+    return swap_parts(expression, lambda part: swap(part, replace))
+
+
+def swap_parts(expression: Any, convert: Callable[[Any], Any]) -> Any:
+    if isinstance(expression, (*SUBQUERIES, BindParameter, ColumnClause, elements.TextClause)):
+        return expression
+    copy = expression._clone()
+    copy._copy_internals(clone=lambda part, **kw: convert(part))
+    return copy
+
+
+def typed(expression: Expr, type_: Any) -> Expr:
+    """The expression with the type of what it replaces, which decides how `/` and `+` around it are written."""
+    wrapped = Fragment("{0}", expression)
+    wrapped.type = type_
+    return wrapped
+
+
+def origin(source: Any) -> Any:
+    """What a FROM item was before the ORM annotated or cloned it."""
+    source = source._deannotate()
+    while source._is_clone_of is not None:
+        source = source._is_clone_of._deannotate()
+    return source
+
+
+def sources(*expressions: Any) -> set[Any]:
+    return {origin(source) for expression in expressions for source in expression._from_objects}
+
+
+def _identity(column: ColumnClause[Any]) -> tuple[Any, ...]:
+    return (None if column.table is None else origin(column.table), column.name, column.is_literal)
+
+
+def _leaves(expression: Any, kind: Any) -> list[Any]:
+    return [node for node in visitors.iterate(expression) if isinstance(node, kind)]
+
+
+def binds(expression: Any) -> list[BindParameter[Any]]:
+    return _leaves(expression, BindParameter)
+
+
+def alike(a: Any, b: Any) -> bool:
+    """The same expression over the same columns, whatever its bound values."""
+    a, b = bare(a), bare(b)
+    if isinstance(a, ColumnClause) or isinstance(b, ColumnClause):
+        return isinstance(a, ColumnClause) and isinstance(b, ColumnClause) and _identity(a) == _identity(b)
+    return bool(a.compare(b, compare_values=False)) and (
+        [*map(_identity, _leaves(a, ColumnClause))] == [*map(_identity, _leaves(b, ColumnClause))]
+    )
+
+
+def unrelated_binds(a: Any, b: Any) -> list[tuple[Any, Any]]:
+    """The bound values of two alike expressions that a later, cached execution could set apart."""
+    pairs = zip(binds(a), binds(b), strict=True)
+    return [
+        (x, y)
+        for x, y in pairs
+        if x.key != y.key and not (x._cloned_set & y._cloned_set and x.value == y.value)
+    ]
+
+
+def same(a: Any, b: Any) -> bool:
+    """The same expression in this execution and in every later one."""
+    return alike(a, b) and not unrelated_binds(a, b)
+
+
+def insist_equal(compiler: Any, pairs: list[tuple[Any, Any]], message: str) -> None:
+    """Raise whenever the cached statement is executed with these bound values unequal."""
+    if not pairs or compiler.cache_key is None:
+        return
+    known = compiler.cache_key.bindparams
+    places = [[i for i, bind in enumerate(known) if bind in x._cloned_set | y._cloned_set] for x, y in pairs]
+    construct = compiler.construct_params
+
+    def checked(params: Any = None, extracted_parameters: Any = None, *args: Any, **kw: Any) -> Any:
+        for group in places if extracted_parameters else ():
+            values = [extracted_parameters[i].effective_value for i in group]
+            if any(value != values[0] for value in values):
+                raise UnsupportedQuery(message)
+        return construct(params, extracted_parameters, *args, **kw)
+
+    compiler.construct_params = checked
+
+
+def has_declared_type(value: Any) -> bool:
+    """Whether the type is a table column's or a cast's, and not SQLAlchemy's guess at an expression's."""
+    if isinstance(value, Cast):
+        return True
+    bases = list(value.base_columns) if isinstance(value, ColumnClause) else []
+    return len(bases) == 1 and isinstance(bases[0], ColumnClause | Cast)
+
+
+def median_clauses(select: Any) -> Iterator[Any]:
+    """The clauses in which a median may stand."""
+    yield from (column for column in select._raw_columns if isinstance(column, ColumnElement))
+    yield from select._having_criteria
+    yield from select._order_by_clauses
+
+
+def eager_join_repeats_rows(compiler: Any, select: Any) -> bool:
+    state = compiler.compile_state
+    flattened = getattr(state, "multi_row_eager_loaders", False) and state.compound_eager_adapter is None
+    return bool(flattened and state.statement is select)
+
+
+@dataclass
+class Parts:
+    """A SELECT taken apart, with its joins and its correlation worked out."""
+
+    select: Any
+    state: Any
+    froms: list[FromClause]
+    enclosing: set[Any]  # FROM items of enclosing queries that this one may refer to
+    outermost: bool
+
+    @classmethod
+    def of(cls, select: Any, compiler: Any, in_from: bool) -> Parts:
+        state = select._compile_state_factory(select, compiler)
+        entry = compiler.stack[-1] if compiler.stack else compiler._default_stack_entry
+        visible, nearest = set(entry["correlate_froms"]), set(entry["asfrom_froms"])
+        if in_from:
+            visible, nearest = visible - nearest, set()
+        froms = list(
+            state._get_display_froms(explicit_correlate_froms=visible, implicit_correlate_froms=nearest)
+        )
+        return cls(select, state, froms, {*map(origin, visible)} - sources(*froms), not compiler.stack)
+
+    @property
+    def columns(self) -> list[Any]:
+        return [entry[3] for entry in self.state.columns_plus_names]
+
+    @property
+    def where(self) -> list[Any]:
+        return list(self.select._where_criteria)
+
+    @property
+    def group_by(self) -> list[Any]:
+        # A function, a table or an entity arrives as a list of its columns.
+        lists = [key.clauses if type(key) is elements.ClauseList else [key] for key in self.select._group_by_clauses]
+        return [bare(self.resolve(key)) for keys in lists for key in keys]
+
+    @property
+    def having(self) -> list[Any]:
+        return list(self.select._having_criteria)
+
+    @property
+    def order_by(self) -> list[Any]:
+        return [self.resolve(term) for term in self.select._order_by_clauses]
+
+    @property
+    def extras(self) -> dict[str, list[Any]]:
+        """DISTINCT ON, and the clauses that 2.1 lets a dialect add."""
+        found = {name: [getattr(self.select, name, None)] for name in _EXTENSIONS}
+        found = {name: clauses for name, clauses in found.items() if clauses[0] is not None}
+        return found | {"_distinct_on": list(self.select._distinct_on)}
+
+    @property
+    def suffixes(self) -> str:
+        return " ".join(str(suffix) for suffix, _ in self.select._suffixes)
+
+    @property
+    def locks(self) -> bool:
+        return self.select._for_update_arg is not None
+
+    @property
+    def hinted(self) -> bool:
+        return bool(self.select._hints)
+
+    def resolve(self, expression: Any) -> Any:
+        """With each reference to a label, such as order_by("total"), replaced by what it names."""
+
+        def named(node: Any) -> Any:
+            if isinstance(node, elements._label_reference):
+                return self.resolve(node.element)
+            if not isinstance(node, elements._textual_label_reference):
+                return None
+            if node.element not in self.state._label_resolve_dict[0]:
+                raise UnsupportedQuery(
+                    f"No column or label is called {node.element!r}. Pass the column itself."
+                )
+            return self.state._label_resolve_dict[0][node.element]
+
+        references = (elements._label_reference, elements._textual_label_reference)
+        return (
+            swap(expression, named)
+            if any(isinstance(n, references) for n in walk(expression))
+            else expression
+        )
+
+    def labelled(self, expressions: Sequence[Any]) -> list[Any]:
+        """New columns under the old names, which result rows and enclosing queries go by."""
+        columns = []
+        for new, (name, key, fallback, old, _) in zip(
+            expressions, self.state.columns_plus_names, strict=True
+        ):
+            if new is not old:
+                if isinstance(old, Label) or (name is None and isinstance(old, ColumnClause)):
+                    name = old.name
+                new = Label(name or fallback or old._anon_name_label, bare(new), old.type)
+                new._alt_names = tuple(filter(None, (key, old._tq_label)))
+            columns.append(new)
+        return columns
+
+    def rows(self, columns: Iterable[Expr], where: Iterable[Any]) -> Select[Any]:
+        """A plain SELECT of other columns from the same FROM."""
+        return _assemble(Select(), columns, self.froms, where, _hints=self.select._hints)
+
+    def rebuild(
+        self,
+        columns: Sequence[Any],
+        froms: Sequence[FromClause],
+        where: Iterable[Any],
+        group_by: Iterable[Any],
+        having: Iterable[Any],
+        order_by: Iterable[Any],
+        extras: dict[str, list[Any]],
+    ) -> Select[Any]:
+        """The same SELECT, with its DISTINCT, LIMIT, prefixes and CTEs, but these clauses."""
+        clauses: dict[str, Any] = {n: tuple(c) if n == "_distinct_on" else c[0] for n, c in extras.items()}
+        return _assemble(
+            self.select._generate(),
+            columns,
+            froms,
+            where,
+            _hints=self.select._hints if froms is self.froms else util.immutabledict(),
+            _group_by_clauses=tuple(group_by),
+            _having_criteria=tuple(having),
+            _order_by_clauses=tuple(order_by),
+            **clauses,
+        )
+
+
+def by_label(term: Any) -> Any:
+    """An ORDER BY term that is written as its label's name."""
+    return elements._label_reference(term)
+
+
+def plain(select: Any) -> Select[Any]:
+    """Keep the ORM away from a SELECT that was built from pieces which it has already processed."""
+    select._propagate_attrs = util.immutabledict()
+    return select  # type: ignore[no-any-return]
+
+
+def _assemble(
+    select: Any, columns: Iterable[Any], froms: Sequence[Any], where: Iterable[Any], **more: Any
+) -> Any:
+    # Set directly: the public methods would see ORM annotations, and have the ORM add its criteria again.
+    vars(select).update(
+        _raw_columns=list(columns),
+        _from_obj=tuple(froms),
+        _where_criteria=tuple(where),
+        _setup_joins=(),
+        _memoized_select_entities=(),
+        _propagate_attrs=util.immutabledict(),
+        _auto_correlate=False,
+        _correlate=(),
+        _correlate_except=tuple(froms),
+        **more,
+    )
+    return select
+
+
+def correlates(subquery: Any, parts: Parts, dialect: Any) -> bool:
+    """Whether a subquery refers to the rows of `parts`: if so, it compiles differently without them."""
+
+    def text(froms: Sequence[Any]) -> str:
+        compiler = dialect.statement_compiler(dialect, None)
+        around = {source for item in froms for source in item._from_objects}
+        compiler.stack.append({"correlate_froms": around, "asfrom_froms": around, "selectable": parts.select})
+        return str(compiler.process(subquery))
+
+    return text(parts.froms) != text([])

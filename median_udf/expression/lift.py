@@ -1,0 +1,219 @@
+"""Splits a SELECT in two: the expressions over single rows, and the clauses that consume them.
+
+The first go into a subquery, where the strategies can rank them. In the second, a `Slot` marks the place
+of each, and of each median. Other aggregates stay where they are, so they need not be recognised.
+"""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+from sqlalchemy import (
+    Alias,
+    ColumnClause,
+    ColumnElement,
+    Dialect,
+    Exists,
+    FunctionElement,
+    FunctionFilter,
+    Over,
+    ScalarSelect,
+    Table,
+    TextClause,
+    WithinGroup,
+    and_,
+    case,
+    literal_column,
+)
+
+from ..backends import Backend
+from ..errors import UnsupportedQuery
+from ..measure import Measure
+from ..sql import Expr, Fragment, sql
+from ..values import Family, classify, result_type
+from . import internals
+from .construct import Median
+from .internals import Parts
+
+AGGREGATES = {"avg", "count", "count_big", "max", "min", "sum", "array_agg", "group_concat", "string_agg"}
+# Functions known not to aggregate. Any other might, and is handled in a way that is right either way.
+SCALARS = {"abs", "ceil", "ceiling", "coalesce", "concat", "floor", "lower", "nullif", "round", "upper"}
+CONSTANT = re.compile(r"\*|-?\d+(\.\d+)?|'([^']|'')*'|null|true|false", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Ask:
+    """A median, with its inputs as positions among the lifted terms."""
+
+    value: int
+    keys: tuple[int, ...] | None  # for a result on every row; None means the GROUP BY keys
+    measure: Measure
+    strategy: str | None
+    weight: int | None = None
+    order: int | None = None
+
+
+class Slot(ColumnElement[Any]):
+    """Stands for a lifted term, or for the `median` or `value_count` of an Ask."""
+
+    inherit_cache = False
+
+    def __init__(self, ref: int | Ask, type_: Any, counts: bool = False) -> None:
+        self.ref, self.type, self.counts = ref, type_, counts
+
+
+def as_median(node: Any) -> Median | None:
+    """The median that this node is, also when it was written as over(median) or funcfilter(median)."""
+    if isinstance(node, Median):
+        return node
+    if isinstance(node, FunctionFilter) and (inner := as_median(node.func)) is not None:
+        return inner if node.criterion is None else inner.filter(node.criterion)
+    if isinstance(node, Over) and (inner := as_median(node.element)) is not None:
+        frame = {name: getattr(node, name, None) for name in ("order_by", "rows", "range_", "groups")}
+        return inner.over(partition_by=node.partition_by, **frame)
+    if isinstance(node, WithinGroup) and as_median(node.element) is not None:
+        raise UnsupportedQuery("A median takes no within_group(). Pass the value as its first argument.")
+    return None
+
+
+def holds_median(expression: Any) -> bool:
+    return any(isinstance(node, Median) for node in internals.walk(expression))
+
+
+def function_name(node: Any) -> str | None:
+    return str(getattr(node, "name", "")).lower() if isinstance(node, FunctionElement) else None
+
+
+def measure_of(median: Median) -> Measure:
+    result_type(median.value.type, median.kind)  # the type may have been settled since the call was made
+    value = classify(median.value.type, declared=internals.has_declared_type(median.value))
+    weight = None if median.weight is None else classify(median.weight.type)
+    return Measure(value, median.kind, median.fraction, weight)
+
+
+def counted_value(median: Median, backend: Backend) -> Expr:
+    """The value, made NULL in the rows that do not count."""
+    for argument in median.arguments:
+        if holds_median(argument) or (function_name(argument) in ("avg", "count", "sum")):
+            raise UnsupportedQuery("A median cannot take an aggregate. Compute that in a subquery first.")
+    value, measure = median.value, measure_of(median)
+    if measure.value.family is Family.UNTYPED and measure.computed:
+        value = backend.number(value)
+    conditions = [] if median.condition is None else [median.condition]
+    if median.weight is not None:
+        conditions.append(Fragment("{0} <> 0", median.weight))
+    return case((and_(*conditions), value)) if conditions else value
+
+
+class Lifted:
+    def __init__(self, parts: Parts, backend: Backend, dialect: Dialect) -> None:
+        self.parts, self.backend, self.dialect = parts, backend, dialect
+        self.terms: list[Expr] = []
+        self.asks: list[Ask] = []
+        self.aggregates = False  # some other, known aggregate stands in the statement
+        self.lossless = False  # the select list goes straight to Python
+        self._group_by = parts.group_by
+        self._own = internals.sources(*parts.froms)
+        self.keys = list(dict.fromkeys(self.term(key) for key in self._group_by))
+
+    def term(self, expression: Expr) -> int:
+        for position, known in enumerate(self.terms):
+            if internals.same(known, expression):
+                return position
+        if internals.sources(expression) - self._own - self.parts.enclosing:
+            raise UnsupportedQuery(f"{expression} is from a table that is not in FROM. Join that table.")
+        self.terms.append(internals.bare(expression))
+        return len(self.terms) - 1
+
+    def column(self, expression: Any) -> Any:
+        """A column of the select list."""
+        median = as_median(internals.bare(expression))
+        if median is not None and self.lossless:
+            return self._ask(median, lossless=True)
+        return self.clause(self.parts.resolve(expression))
+
+    def clause(self, node: Any, inside: str | None = None, windowed: bool = False) -> Any:
+        """`inside` names the nearest enclosing function that may be an aggregate."""
+        if (median := as_median(node)) is not None:
+            if inside in AGGREGATES:
+                raise UnsupportedQuery(
+                    f"{inside}() cannot take a median. Compute the median in a subquery first."
+                )
+            return self._ask(median)
+        if isinstance(node, TextClause) or (isinstance(node, ColumnClause) and node.is_literal):
+            text = node.text if isinstance(node, TextClause) else node.name
+            if CONSTANT.fullmatch(text) and (text != "*" or inside):
+                return node
+            if isinstance(node, TextClause) or not any(internals.same(node, key) for key in self._group_by):
+                if isinstance(node, TextClause) or not text.isidentifier():
+                    raise UnsupportedQuery(
+                        f"The raw SQL {text!r} cannot stand beside a median, because the SELECT is rewritten. "
+                        "Build it from columns and func, or select it in a subquery."
+                    )
+        if isinstance(node, ColumnElement) and node is internals.bare(node):
+            if (lifted := self._row_term(node, inside)) is not None:
+                return lifted
+
+        if isinstance(node, Over):
+            return internals.swap_parts(node, lambda part: self.clause(part, inside, part is node.element))
+        name = function_name(node)
+        if name is not None and name not in SCALARS:
+            self.aggregates |= name in AGGREGATES and not windowed
+            inside = inside if inside in AGGREGATES else "over" if windowed else name
+        elif isinstance(node, FunctionFilter | WithinGroup) or type(node).__name__ == "AggregateOrderBy":
+            return internals.swap_parts(node, lambda part: self.clause(part, inside or "filter", windowed))
+        return internals.swap_parts(node, lambda part: self.clause(part, inside))
+
+    def _row_term(self, node: Expr, inside: str | None) -> Expr | None:
+        """The Slot for an expression that has to be computed on the original rows."""
+        for key in self._group_by:
+            if internals.same(node, key):
+                return Slot(self.term(key), node.type)
+        if inside is None and any(internals.alike(node, key) for key in self._group_by):
+            return self._dependent(node, inside)  # a key, written out again with bound values of its own
+        if isinstance(node, ColumnClause):
+            if node.table is not None and internals.origin(node.table) in self.parts.enclosing:
+                return node
+            if self.backend.groups_by_primary_key and self._primary_key_is_grouped(node.table):
+                return self._dependent(node, inside)
+            return Slot(self.term(node), node.type)
+        if isinstance(node, Exists) and self._correlates(node):
+            flag = case((node, literal_column("1")), else_=literal_column("0"))
+            return sql("{0} = 1", self._dependent(flag, inside))
+        if isinstance(node, ScalarSelect):
+            return self._dependent(node, inside) if self._correlates(node) else node
+        return None
+
+    def _dependent(self, node: Expr, inside: str | None) -> Slot:
+        """Outside an aggregate, a term is constant in its group. Grouping by it as well changes nothing."""
+        position = self.term(node)
+        if self._group_by and inside is None and position not in self.keys:
+            self.keys.append(position)
+        return Slot(position, node.type)
+
+    def _correlates(self, subquery: Any) -> bool:
+        return internals.correlates(subquery, self.parts, self.dialect)
+
+    def _primary_key_is_grouped(self, source: Any) -> bool:
+        table = source.element if isinstance(source, Alias) else source
+        if not isinstance(table, Table) or not len(source.primary_key):
+            return False
+        return all(any(internals.same(c, key) for key in self._group_by) for c in source.primary_key)
+
+    def _ask(self, median: Median, lossless: bool = False) -> Slot:
+        measure, counted = measure_of(median), counted_value(median, self.backend)
+        if lossless and self.backend.needs_lossless(measure):
+            measure = replace(measure, lossless=True)
+        per_row = median.per_row or (bool(median.key_count) and not self._group_by)
+        weight = order = None
+        if median.weight is not None:
+            weight = self.term(case((Fragment("{0} IS NOT NULL", counted), median.weight)))
+        if counted is not median.value and measure.value.family in (Family.TEXT, Family.OTHER):
+            order = self.term(median.value)
+        keys = tuple(dict.fromkeys(map(self.term, median.group_keys))) if per_row else None
+        ask = Ask(self.term(counted), keys, measure, median.strategy, weight, order)
+        if ask not in self.asks:
+            self.asks.append(ask)
+        return Slot(ask, median.type, median.counts)

@@ -1,0 +1,242 @@
+"""Turns a SELECT that holds medians into one that the server can run."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import ColumnClause, Float, Label, Numeric, Select, TextClause, UnaryExpression
+from sqlalchemy.sql.compiler import SQLCompiler
+
+from .. import planner, strategies
+from ..backends import Backend
+from ..errors import UnsupportedQuery
+from ..measure import Measure
+from ..strategies import builtin
+from ..values import ExactResult
+from . import answers, checks, installed, internals
+from .construct import Median
+from .decorrelate import decorrelate
+from .internals import Parts
+from .lift import Ask, Lifted, as_median, counted_value, holds_median, measure_of
+
+_RAW_ORDER = re.compile(r"(\w+)(\s+(asc|desc))?(\s+nulls\s+(first|last))?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Decision:
+    """How one median is answered. `function` is None for self-contained SQL."""
+
+    strategy: str
+    reason: str
+    function: str | None = None
+
+
+def decisions(compiled: object) -> list[Decision]:
+    return getattr(compiled, "median_udf_decisions", [])
+
+
+def rewrite(select: Select[Any], compiler: SQLCompiler, in_from: bool) -> Select[Any]:
+    if not any(map(holds_median, internals.median_clauses(select))):
+        return select
+    backend = installed.backend_for(compiler.dialect)
+    if why := backend.unusable():
+        raise UnsupportedQuery(why)
+    parts = Parts.of(select, compiler, in_from)
+    medians = _medians(parts)
+    checks.check_forms(medians, parts, compiler)
+    made: list[Decision] = vars(compiler).setdefault("median_udf_decisions", [])
+
+    # An aggregate call can replace a median where it stands, whatever else the statement holds.
+    plans = [_plan(m.strategy, measure_of(m), backend, m.per_row) for m in medians]
+    calls_suffice = all(plan.strategy in builtin.NAMES for plan in plans)
+    calls_suffice &= bool(parts.group_by) or not any(median.key_count for median in medians)
+    try:
+        if problem := checks.grouping_problem(parts):
+            raise UnsupportedQuery(problem)
+        lifted = Lifted(parts, backend, compiler.dialect)
+        clauses = _lift(parts, lifted, compiler)
+    except UnsupportedQuery:
+        if not calls_suffice:
+            raise
+        made += [Decision(plan.strategy, plan.reason) for plan in plans]
+        return _in_place(parts, backend)
+    return _rebuilt(parts, lifted, clauses, compiler, made, calls_suffice)
+
+
+def _medians(parts: Parts) -> list[Median]:
+    found: list[Median] = []
+
+    def note(node: Any) -> Any:
+        if (median := as_median(node)) is not None:
+            found.append(median)
+        return median
+
+    for clause in internals.median_clauses(parts.select):
+        internals.swap(clause, note)
+    return found
+
+
+def _plan(requested: str | None, measure: Measure, backend: Backend, per_row: bool) -> planner.Plan:
+    if requested is None:
+        return planner.for_statement(measure, backend, per_row)
+    strategies.require(requested, measure, backend)
+    return planner.Plan(requested, "chosen by hand")
+
+
+def _in_place(parts: Parts, backend: Backend) -> Select[Any]:
+    def call(node: Any) -> Any:
+        if (median := as_median(node)) is None:
+            return None
+        measure, value = measure_of(median), counted_value(median, backend)
+        if median.counts:
+            return internals.typed(backend.count(value), median.type)
+        strategy = _plan(median.strategy, measure, backend, False).strategy
+        return internals.typed(builtin.exact(strategy, value, measure, backend), median.type)
+
+    def replaced(clause: Any) -> Any:
+        return internals.swap(clause, call) if holds_median(clause) else clause
+
+    columns = _labelled([replaced(column) for column in parts.columns], parts, backend)
+    order_by = [_by_name(term, parts, columns) for term in parts.order_by]
+    order_by = [
+        replaced(term) if named is None else named
+        for term, named in zip(parts.order_by, order_by, strict=True)
+    ]
+    having = map(replaced, parts.having)
+    return parts.rebuild(columns, parts.froms, parts.where, parts.group_by, having, order_by, parts.extras)
+
+
+def _labelled(expressions: list[Any], parts: Parts, backend: Backend) -> list[Any]:
+    columns = parts.labelled(expressions)
+    for old, new in zip(parts.columns, columns, strict=True):
+        decimal = isinstance(old.type, Numeric) and old.type.asdecimal and not isinstance(old.type, Float)
+        if decimal and backend.dialect_rounds_decimals and as_median(internals.bare(old)) is not None:
+            new.type = ExactResult()
+    return columns
+
+
+def _by_name(term: Any, parts: Parts, columns: list[Any]) -> Any:
+    """An ORDER BY term as a reference to the select list, which DISTINCT insists on; or None."""
+    if isinstance(term, UnaryExpression) and term.modifier is not None and term.operator is None:
+        inner = _by_name(term.element, parts, columns)
+        return (
+            None
+            if inner is None
+            else internals.by_label(UnaryExpression(inner.element, modifier=term.modifier))
+        )
+    names = [getattr(column, "name", None) for column in columns]
+    for old, new in zip(parts.columns, columns, strict=True):
+        if isinstance(new, Label) and names.count(new.name) == 1 and not isinstance(term, TextClause):
+            if internals.same(term, old):
+                return internals.by_label(new)
+    return None
+
+
+def _names_output(term: Any, parts: Parts) -> bool:
+    """Whether an ORDER BY term is raw text that refers only to the select list, by name or position."""
+    while isinstance(term, UnaryExpression) and term.modifier is not None:
+        term = internals.bare(term.element)
+    if not isinstance(term, TextClause) and not (isinstance(term, ColumnClause) and term.table is None):
+        return False
+    names = {column.name for column in parts.columns if isinstance(column, Label | ColumnClause)}
+    found = [_RAW_ORDER.fullmatch(item.strip()) for item in str(getattr(term, "name", term)).split(",")]
+    return all(match and (match[1].isdigit() or match[1] in names) for match in found)
+
+
+@dataclass
+class _Clauses:
+    columns: list[Any]
+    having: list[Any]
+    order_by: list[Any]
+    extras: dict[str, list[Any]]
+
+
+def _lift(parts: Parts, lifted: Lifted, compiler: SQLCompiler) -> _Clauses:
+    for clause in (*parts.columns, *parts.having, *parts.order_by):
+        checks.check_row_sets(clause, parts, compiler)
+    # Raw ORDER BY text would sort a lossless result as the text that it may be.
+    lifted.lossless = parts.outermost and not any(_names_output(term, parts) for term in parts.order_by)
+    return _Clauses(
+        [lifted.column(column) for column in parts.columns],
+        [lifted.clause(parts.resolve(condition)) for condition in parts.having],
+        [term if _names_output(term, parts) else lifted.clause(term) for term in parts.order_by],
+        {
+            name: [lifted.clause(parts.resolve(item)) for item in items]
+            for name, items in parts.extras.items()
+        },
+    )
+
+
+def _rebuilt(
+    parts: Parts,
+    lifted: Lifted,
+    clauses: _Clauses,
+    compiler: SQLCompiler,
+    made: list[Decision],
+    calls_suffice: bool,
+) -> Select[Any]:
+    backend = lifted.backend
+    if lifted.asks[0].keys is not None and (lifted.aggregates or parts.having):
+        raise UnsupportedQuery(
+            "With keys and no GROUP BY, a median stands on every row, so it cannot be beside an aggregate "
+            "or in HAVING. Add .group_by() with the same keys."
+        )
+    before, after, more_keys = decorrelate(lifted)
+    keys = {ask: [*(lifted.keys if ask.keys is None else ask.keys), *more_keys] for ask in lifted.asks}
+    chosen = {ask: _decide(ask, keys[ask], lifted, compiler) for ask in lifted.asks}
+    made += [decision for decision, _ in chosen.values()]
+
+    names = {ask: decision.strategy for ask, (decision, _) in chosen.items()}
+    functions = {ask: function for ask, (_, function) in chosen.items() if function is not None}
+    calls = all(name in builtin.NAMES for name in names.values())
+    # Bound values in GROUP BY and in the select list are two parameters to the server, unless lifted.
+    plain = not any(map(internals.binds, parts.group_by)) and not any(ask.measure.lossless for ask in names)
+    if calls_suffice and calls and plain and not functions:
+        return _in_place(parts, backend)
+
+    terms = [term.label(answers.term_name(i)) for i, term in enumerate(lifted.terms)]
+    rows = parts.rows(terms, before).subquery("m_rows")
+    lists = [clauses.columns, clauses.having, clauses.order_by, after, *clauses.extras.values()]
+    flat = [clause for items in lists for clause in items]
+    one_pass = ("window",) if lifted.asks[0].keys is not None else ("window", *builtin.NAMES)
+    if not functions and all(name in one_pass for name in names.values()):
+        answer = answers.in_one_pass(lifted, rows, names, keys, flat)
+    else:
+        queries = {
+            ask: installed.select_from(functions[ask], keys[ask], lifted)
+            if ask in functions
+            else strategies.summarise(
+                names[ask], answers.rows_for(ask, keys[ask], rows), ask.measure, backend
+            )
+            for ask in lifted.asks
+        }
+        answer = answers.by_summaries(lifted, rows, queries, flat)
+
+    filled = iter(answer.clauses)
+    columns, having, order_by, where, *extras = ([next(filled) for _ in items] for items in lists)
+    columns = _labelled(columns, parts, backend)
+    if not any(ask.measure.lossless for ask in lifted.asks):
+        named = [_by_name(term, parts, columns) for term in parts.order_by]
+        order_by = [term if name is None else name for term, name in zip(order_by, named, strict=True)]
+    if not answer.aggregated:
+        where, having = where + having, []
+    more = dict(zip(clauses.extras, extras, strict=True))
+    return parts.rebuild(columns, [answer.source], where, answer.group_by, having, order_by, more)
+
+
+def _decide(ask: Ask, keys: list[int], lifted: Lifted, compiler: SQLCompiler) -> tuple[Decision, Any]:
+    """The decision, and the installed function to select from, if any."""
+    backend = lifted.backend
+    plan = _plan(ask.strategy, ask.measure, backend, ask.keys is not None)
+    found = installed.covering(ask, keys, lifted, bool(compiler.schema_translate_map))
+    if isinstance(found, str):
+        return Decision(plan.strategy, f"{plan.reason}; {found}"), None
+    if plan.strategy == "aggregate" and backend.aggregate_beats(found):
+        return Decision(plan.strategy, f"the aggregate is faster here than {found.name}"), None
+    if ask.measure.lossless:
+        return Decision(found.strategy, f"the method of {found.name}, written out to keep every digit"), None
+    return Decision(
+        found.strategy, f"it covers this table, value and keys; {found.reason}", found.name
+    ), found

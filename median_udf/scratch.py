@@ -1,0 +1,71 @@
+"""Working space for `demo` and `bench`, which must leave a database, and the caller's engine, as they were."""
+
+from __future__ import annotations
+
+import secrets
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import URL, Connection, Engine, QueuePool
+from sqlalchemy.exc import DBAPIError
+
+from .deploy import urls
+from .deploy.change import DEFAULT_SCHEMA
+from .deploy.connect import cause, connect, engine_for
+from .deploy.drift import status
+from .deploy.lifecycle import uninstall
+from .errors import MedianError, UsageError
+from .expression.installed import ATTACHED
+
+
+@contextmanager
+def scratch_engine(bind: Any) -> Iterator[Engine]:
+    """The given engine, or one for the given URL, or one for a temporary SQLite file."""
+    with ExitStack() as stack:
+        if bind is None:
+            path = Path(stack.enter_context(tempfile.TemporaryDirectory()), "scratch.db")
+            path.touch()
+            bind = URL.create("sqlite", database=str(path))
+        engine = bind.engine if isinstance(bind, Connection) else bind
+        if isinstance(bind, str | URL):
+            if urls.is_bare(urls.read_url(bind)):
+                raise UsageError(
+                    "The URL names no database. Give a full URL, or none for a temporary SQLite file."
+                )
+            engine = engine_for(bind, poolclass=QueuePool)
+        if not isinstance(engine, Engine):
+            raise UsageError("demo and bench need a synchronous driver. Leave the async one out of the URL.")
+        if isinstance(bind, str | URL):
+            stack.callback(engine.dispose)
+        connect(engine).close()
+        before = ATTACHED.get(engine.dialect)
+        try:
+            yield engine
+        except DBAPIError as error:
+            raise MedianError(
+                f"The database said: {urls.without_secrets(cause(error), engine.url)}."
+            ) from error
+        finally:
+            ATTACHED.pop(engine.dialect, None)
+            ATTACHED.update({engine.dialect: before} if before else {})
+            engine.clear_compiled_cache()
+
+
+@contextmanager
+def scratch_install(engine: Engine, table: str) -> Iterator[str]:
+    """A schema to install functions for `table` in. They are removed afterwards, and no others are."""
+    before = status(engine)
+    shared = before.installed and not before.schema  # the engine has no schemas, so there is one catalogue
+    schema = f"median_udf_{secrets.token_hex(3)}" if before.installed and not shared else DEFAULT_SCHEMA
+    try:
+        yield schema
+    finally:
+        functions = status(engine, schema=schema).functions
+        mine = [function for function in functions if function.target.table == table]
+        for function in mine:
+            uninstall(engine, name=function.name, schema=schema)
+        if not shared and len(mine) == len(functions):
+            uninstall(engine, schema=schema)

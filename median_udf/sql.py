@@ -1,0 +1,112 @@
+"""Small building blocks for SQL that SQLAlchemy has no construct for."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from sqlalchemy import ClauseElement, ColumnElement, FromClause, Join, TableClause, true
+from sqlalchemy.ext.compiler import compiles
+from sqlalchemy.sql.compiler import SQLCompiler
+from sqlalchemy.sql.visitors import InternalTraversal
+
+Expr = ColumnElement[Any]
+
+
+class Fragment(ColumnElement[Any]):
+    """SQL text of ours with `{0}`, `{1}` ... standing for expressions.
+
+    Operators on SQLAlchemy columns add casts and bound values that depend on the declared type and
+    the driver. Exact arithmetic needs to control both, so it is written as text.
+    """
+
+    inherit_cache = True
+    _traverse_internals = [  # noqa: RUF012
+        ("template", InternalTraversal.dp_string),
+        ("parts", InternalTraversal.dp_clauseelement_tuple),
+    ]
+
+    def __init__(self, template: str, *parts: ClauseElement | int | str) -> None:
+        self.template = template
+        self.parts: tuple[ClauseElement, ...] = tuple(
+            part.self_group() if isinstance(part, ClauseElement) else verbatim(str(part)) for part in parts
+        )
+
+    @property
+    def _from_objects(self) -> list[FromClause]:  # type: ignore[override]
+        return [source for part in self.parts for source in part._from_objects]
+
+
+@compiles(Fragment)
+def _fragment(element: Fragment, compiler: SQLCompiler, **kw: Any) -> str:
+    kw.pop("add_to_result_map", None)
+    kw["within_columns_clause"] = False
+    template: str = compiler.post_process_text(element.template)
+    return template.format(*(compiler.process(part, **kw) for part in element.parts))
+
+
+def verbatim(text: str) -> Fragment:
+    """Text that goes to the server as it is."""
+    return Fragment(text.replace("{", "{{").replace("}", "}}"))
+
+
+def sql(template: str, *parts: ClauseElement | int | str) -> Fragment:
+    """An expression that is safe as an operand: in parentheses, unless it is a call or a CASE."""
+    outline, removed = template, 1
+    while removed:
+        outline, removed = re.subn(r"\([^()]*\)", "", outline)
+    closed = " " not in outline or (outline.startswith("CASE") and outline.endswith("END"))
+    return Fragment(template if closed else f"({template})", *parts)
+
+
+def joined(separator: str, parts: Sequence[Expr]) -> Fragment:
+    return Fragment(separator.join(f"{{{i}}}" for i in range(len(parts))), *parts)
+
+
+class Apply(Join):
+    """Joins each row on the left to a lateral subquery: CROSS APPLY, in SQL Server's words."""
+
+    inherit_cache = True
+
+    def __init__(self, left: FromClause, right: FromClause) -> None:
+        super().__init__(left, right, true())
+
+
+@compiles(Apply)
+def _apply(element: Apply, compiler: SQLCompiler, **kw: Any) -> str:
+    left, right = _sides(element, compiler, kw)
+    return f"{left} \nCROSS JOIN {right}"
+
+
+@compiles(Apply, "mssql")
+def _cross_apply(element: Apply, compiler: SQLCompiler, **kw: Any) -> str:
+    left, right = _sides(element, compiler, kw)
+    return f"{left} \nCROSS APPLY {right.removeprefix('LATERAL ')}"
+
+
+def _sides(element: Apply, compiler: SQLCompiler, kw: dict[str, Any]) -> tuple[str, str]:
+    kw["from_linter"] = None
+    return compiler.process(element.left, **kw), compiler.process(element.right, **kw)
+
+
+class FunctionCall(TableClause):
+    """A table-valued function without arguments, as a FROM item. Use it through `.alias()`."""
+
+    inherit_cache = True
+
+
+@compiles(FunctionCall)
+def _function_call(element: FunctionCall, compiler: SQLCompiler, **kw: Any) -> str:
+    return f"{compiler.preparer.format_table(element)}()"
+
+
+class KeyJoin(Join):
+    """An inner join whose condition is ours. SQLAlchemy's check for cartesian products cannot read those."""
+
+    inherit_cache = True
+
+
+@compiles(KeyJoin)
+def _key_join(element: KeyJoin, compiler: SQLCompiler, **kw: Any) -> Any:
+    return compiler.visit_join(element, **(kw | {"from_linter": None}))

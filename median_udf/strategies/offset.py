@@ -1,0 +1,18 @@
+"""Count, then seek and skip with OFFSET and FETCH. The idea is Peter Larsson's."""
+
+from typing import Any
+
+from sqlalchemy import Select, Subquery
+
+from ..backends import Backend
+from ..measure import Measure
+from ..sql import Expr
+from .rows import Rows
+from .seek import seek
+
+
+def build(rows: Rows, measure: Measure, backend: Backend) -> Select[Any]:
+    def narrow(values: Select[Any], value: Expr, skip: Expr, take: Expr, groups: Subquery) -> Select[Any]:
+        return backend.slice(values, value, take, skip)
+
+    return seek(rows, measure, backend, narrow)

@@ -1,0 +1,23 @@
+"""Seek each group, number its rows, and keep the middle numbers. The idea is Rob Farley's."""
+
+from typing import Any
+
+from sqlalchemy import Select, Subquery, select
+
+from ..backends import Backend
+from ..measure import Measure
+from ..sql import Expr, Fragment, sql
+from .rows import Rows, over
+from .seek import seek
+
+
+def _narrow(values: Select[Any], value: Expr, skip: Expr, take: Expr, groups: Subquery) -> Select[Any]:
+    numbered = values.add_columns(over(sql("ROW_NUMBER()"), [], [value]).label("place")).subquery(
+        "m_numbered"
+    )
+    middle = Fragment("{0} > {1} AND {0} <= {1} + {2}", numbered.c.place, skip, take)
+    return select(numbered.c.value).where(middle).correlate(groups)
+
+
+def build(rows: Rows, measure: Measure, backend: Backend) -> Select[Any]:
+    return seek(rows, measure, backend, _narrow)

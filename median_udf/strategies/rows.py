@@ -1,0 +1,56 @@
+"""The input of every strategy."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from sqlalchemy import FromClause
+
+from ..sql import Expr, Fragment, joined, verbatim
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A table or subquery, and the names of the columns that matter in it."""
+
+    source: FromClause
+    value_name: str
+    key_names: tuple[str, ...] = ()
+    weight_name: str | None = None
+    order_name: str | None = None  # sorts in the value's place, where a filter has cost it its collation
+
+    def named(self, alias: str) -> Rows:
+        """Another reading of the same rows."""
+        return replace(self, source=self.source.alias(alias))
+
+    def within(self, source: FromClause) -> Rows:
+        return replace(self, source=source)
+
+    @property
+    def value(self) -> Expr:
+        return self.source.c[self.value_name]
+
+    @property
+    def keys(self) -> list[Expr]:
+        return [self.source.c[name] for name in self.key_names]
+
+
+def key_labels(keys: list[Expr]) -> list[Expr]:
+    """Keys travel under positional names, so that no name of the user's can clash with one of ours."""
+    return [key.label(f"key_{position}") for position, key in enumerate(keys, 1)]
+
+
+def keys_of(source: FromClause) -> list[Expr]:
+    return [column for column in source.c if column.name.startswith("key_")]
+
+
+def window_spec(keys: list[Expr], order: list[Expr] | None = None, frame: str = "") -> Expr:
+    """What stands inside OVER ( )."""
+    parts: list[Expr] = [Fragment("PARTITION BY {0}", joined(", ", keys))] if keys else []
+    parts += [Fragment("ORDER BY {0}", joined(", ", order))] if order else []
+    parts += [verbatim(frame)] if frame else []
+    return joined(" ", parts)
+
+
+def over(function: Expr, keys: list[Expr], order: list[Expr] | None = None, frame: str = "") -> Expr:
+    return Fragment("{0} OVER ({1})", function, window_spec(keys, order, frame))

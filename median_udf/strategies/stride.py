@@ -1,0 +1,75 @@
+"""Count, then walk the index to the middle in strides of fixed lengths.
+
+SQLite allows only a constant in OFFSET. So a recursive query skips ahead by the longest constant that
+cannot overshoot, counts the rows up to the value where it landed (ties make that more than the stride),
+and repeats. Neither step sorts or returns the rows that it passes.
+"""
+
+from typing import Any
+
+from sqlalchemy import Select, select
+
+from ..backends import Backend
+from ..measure import Measure, Middle
+from ..sql import Expr, Fragment, joined, sql, verbatim
+from .rows import Rows, keys_of
+from .seek import group_counts
+
+STRIDES = (65536, 8192, 1024, 128, 16, 4, 1)
+
+# A row of the walk is a value, how many values are at or below it, and the landing place of the next stride.
+# Rows alternate between finding that place and counting up to it, so that each is evaluated once.
+WALK = """(WITH RECURSIVE m_walk(value, reached, ahead, landed) AS (
+SELECT {0}, {1}, NULL, 0
+UNION ALL
+SELECT CASE WHEN m_walk.landed THEN m_walk.ahead ELSE m_walk.value END,
+m_walk.reached + CASE WHEN m_walk.landed THEN {2} ELSE 0 END,
+CASE WHEN NOT m_walk.landed THEN {3} END,
+NOT m_walk.landed
+FROM m_walk
+WHERE m_walk.reached <= {4} AND m_walk.value IS NOT NULL)
+SELECT {5}
+FROM m_walk
+WHERE m_walk.reached > {4} AND {6})"""
+
+
+def build(rows: Rows, measure: Measure, backend: Backend) -> Select[Any]:
+    groups = group_counts(rows, backend)
+    keys, count = keys_of(groups), groups.c.value_count
+    skip = measure.skipped(count, backend)
+    rows = rows.named("m_row")
+    value, here, reached = rows.value, verbatim("m_walk.value"), verbatim("m_walk.reached")
+
+    def in_group(column: Expr, condition: Expr, tail: str = "") -> Expr:
+        found = select(column).select_from(rows.source).where(condition).correlate(groups)
+        if keys:
+            found = found.where(backend.same_keys(rows.keys, keys))
+        if tail:
+            found = found.suffix_with(Fragment("ORDER BY {0} " + tail, value))  # type: ignore[arg-type]
+        return found.scalar_subquery()
+
+    def ahead(stride: int) -> Expr:
+        return in_group(value, Fragment("{0} > {1}", value, here), f"LIMIT 1 OFFSET {stride - 1}")
+
+    present = Fragment("{0} IS NOT NULL", value)
+    first = in_group(value, present, "LIMIT 1")
+    arms = [Fragment("WHEN {0} + {1} <= {2} + 1 THEN {3}", reached, s, skip, ahead(s)) for s in STRIDES]
+    high = sql(
+        "CASE WHEN {0} > {1} + {2} THEN {3} ELSE {4} END",
+        reached,
+        skip,
+        measure.spread(count),
+        here,
+        ahead(1),
+    )
+    median = Fragment(
+        WALK,
+        first,
+        in_group(backend.count(), Fragment("{0} = {1}", value, first)),
+        in_group(backend.count(), Fragment("{0} > {1} AND {0} <= m_walk.ahead", value, here)),
+        sql("CASE {0} END", joined(" ", arms)),
+        skip,
+        backend.result(Middle(here, high, count), measure),
+        Fragment("{0} IS NOT NULL", backend.checked(in_group(value, present, "DESC LIMIT 1"), measure)),
+    )
+    return select(*keys, median.label("median"), count)

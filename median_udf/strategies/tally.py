@@ -1,0 +1,43 @@
+"""Count each distinct value, then find the middle by a running sum. After Joe Celko's second median."""
+
+from typing import Any
+
+from sqlalchemy import Select, select
+
+from ..backends import Backend
+from ..measure import Measure, Middle
+from ..sql import Fragment, sql
+from .rows import Rows, key_labels, keys_of, over
+
+
+def build(rows: Rows, measure: Measure, backend: Backend) -> Select[Any]:
+    rows = rows.named("m_row")
+    # NULL is tallied too, with a count of 0, so that a group without values keeps its row.
+    tally = (
+        select(*key_labels(rows.keys), rows.value.label("value"), backend.count(rows.value).label("ties"))
+        .group_by(*rows.keys, rows.value)
+        .subquery("m_tally")
+    )
+    keys, total = keys_of(tally), sql("SUM({0})", tally.c.ties)
+    running = select(
+        *keys,
+        backend.checked(tally.c.value, measure).label("value"),
+        tally.c.ties,
+        backend.whole(over(total, keys, [tally.c.value], "ROWS UNBOUNDED PRECEDING")).label("reached"),
+        backend.whole(over(total, keys)).label("value_count"),
+    ).subquery("m_running")
+
+    value, ties, reached, count = (running.c[name] for name in ("value", "ties", "reached", "value_count"))
+    low = measure.skipped(count, backend)
+    high = sql("{0} + {1}", low, measure.spread(count))
+    counts = []
+    if measure.kind == "tie_weighted":
+        counts = [
+            sql("MIN(CASE WHEN {0} <= {1} + {2} THEN {2} END)", reached, low, ties),
+            sql("MIN(CASE WHEN {0} > {1} THEN {2} END)", reached, high, ties),
+        ]
+    middle = Middle(
+        sql("MIN({0})", value), sql("MAX({0})", value), sql("COALESCE(MAX({0}), 0)", count), *counts
+    )
+    holds_middle = Fragment("{0} > {1} AND {0} <= {2} + {3} OR {4} = 0", reached, low, high, ties, count)
+    return select(*keys_of(running), *middle.labels()).where(holds_middle).group_by(*keys_of(running))

@@ -1,0 +1,164 @@
+"""What a column's type means for its median, and the type of the result."""
+
+from __future__ import annotations
+
+import enum
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from decimal import Decimal, localcontext
+from typing import Any
+
+from sqlalchemy import Dialect, types
+
+from .errors import UsageError
+
+EXTRA_DIGITS = 9  # decimal places, beyond the column's, of a result that does not terminate
+ASSUMED_SCALE = 10  # for decimals whose scale is not declared
+
+
+class Family(enum.Enum):
+    INTEGER = "integer"
+    FLOAT = "float"
+    UNTYPED = "untyped"
+    EXACT = "exact"  # BIGINT, decimals and money
+    MOMENT = "moment"  # dates and timestamps
+    TEXT = "text"
+    OTHER = "other"  # ordered, but engines lack MIN for it or order it unlike its text
+
+
+AS_FLOAT = (Family.INTEGER, Family.FLOAT, Family.UNTYPED)
+NUMBERS = (*AS_FLOAT, Family.EXACT)
+
+
+@dataclass(frozen=True)
+class ValueType:
+    family: Family
+    precision: int | None = None
+    scale: int | None = None
+    whole: bool = False  # a 64-bit integer
+    timezone: bool = False
+    boolean: bool = False
+
+
+def _stored(type_: types.TypeEngine[Any]) -> types.TypeEngine[Any]:
+    while isinstance(type_, types.TypeDecorator) and not isinstance(type_, types.Interval):
+        type_ = type_.impl_instance
+    return type_
+
+
+def classify(type_: types.TypeEngine[Any], *, declared: bool = True) -> ValueType:
+    """`declared` is false for an expression: SQLAlchemy's idea of its scale is then only a guess."""
+    type_ = _stored(type_)
+    if isinstance(type_, types.NullType):
+        return ValueType(Family.UNTYPED)
+    if type(type_).__name__ in ("MONEY", "SMALLMONEY"):
+        return ValueType(Family.EXACT, 19, 4) if declared else ValueType(Family.EXACT)
+    if isinstance(type_, types.BigInteger):
+        return ValueType(Family.EXACT, 20, 0, whole=True) if declared else ValueType(Family.EXACT, whole=True)
+    if isinstance(type_, types.Integer):
+        return ValueType(Family.INTEGER)
+    if isinstance(type_, types.Float):
+        return ValueType(Family.FLOAT)
+    if isinstance(type_, types.Numeric):
+        if declared and type_.precision is not None:
+            return ValueType(Family.EXACT, type_.precision, type_.scale)
+        return ValueType(Family.EXACT)
+    if isinstance(type_, types.Date | types.DateTime):
+        zoned = getattr(type_, "timezone", False) or type(type_).__name__ == "DATETIMEOFFSET"
+        return ValueType(Family.MOMENT, timezone=bool(zoned))
+    if isinstance(type_, types.String) and not isinstance(type_, types.Enum):
+        return ValueType(Family.TEXT)
+    return ValueType(Family.OTHER, boolean=isinstance(type_, types.Boolean))
+
+
+class ExactResult(types.TypeDecorator[Decimal]):
+    """A Decimal with every digit that the server sent, whatever the driver made of it."""
+
+    impl = types.Numeric
+    cache_ok = True
+
+    def coerce_compared_value(self, op: Any, value: Any) -> Any:
+        return self.impl_instance.coerce_compared_value(op, value)
+
+    def result_processor(self, dialect: Dialect, coltype: Any) -> Callable[[Any], Decimal | None]:
+        return _to_decimal
+
+
+def _to_decimal(value: Any) -> Decimal | None:
+    if value is None or isinstance(value, Decimal):
+        return value
+    if isinstance(value, str):  # "whole remainder divisor": SQLite's form for what no number of its holds
+        whole, remainder, divisor = map(int, value.split())
+        with localcontext() as context:
+            context.prec = 40
+            exact = Decimal(whole * divisor + remainder).scaleb(EXTRA_DIGITS) // divisor
+            return exact / 10**EXTRA_DIGITS
+    return Decimal(repr(value))
+
+
+def result_type(type_: types.TypeEngine[Any], kind: str) -> types.TypeEngine[Any]:
+    """The type of a median of this kind over this type, or an error that says why there is none."""
+    name = type(_stored(type_)).__name__
+    if isinstance(_stored(type_), types.JSON | types.ARRAY):
+        raise UsageError(f"{name} values have no order, so no median. Extract a number or a date first.")
+    if kind in ("low", "high"):
+        return type_
+    value = classify(type_)
+    if value.family in (Family.TEXT, Family.OTHER):
+        raise UsageError(
+            f"There is no midpoint between two values of type {name}. "
+            'Use kind="low" or kind="high", or cast the value to a number.'
+        )
+    if _converts(type_):
+        if isinstance(_stored(type_), types.DateTime | types.Float):
+            return type_
+        raise UsageError(
+            f"{type(type_).__name__} converts values in Python, and a midpoint may not survive that. "
+            f'Use kind="low" or kind="high", or type_coerce(value, {name}) for a median of what is stored.'
+        )
+    if value.family is Family.MOMENT:
+        return types.DateTime(timezone=value.timezone)
+    if value.family is Family.EXACT:
+        return ExactResult() if getattr(_stored(type_), "asdecimal", True) else types.Numeric(asdecimal=False)
+    return types.Double()
+
+
+def _converts(type_: types.TypeEngine[Any]) -> bool:
+    if not isinstance(type_, types.TypeDecorator):
+        return False
+    own = type(type_).process_result_value is not types.TypeDecorator.process_result_value
+    return own or _converts(type_.impl_instance)
+
+
+class Opaque(types.UserDefinedType[Any]):
+    """An ordered type that we pass through untouched, such as TIME or UUID."""
+
+    cache_ok = True
+
+
+_SQL_TYPES: list[tuple[str, types.TypeEngine[Any]]] = [
+    (r"", types.NullType()),
+    (r"u?bigint|int8|bigserial|unsigned big int|long", types.BigInteger()),
+    (r"u?hugeint", types.Numeric(38, 0)),
+    (r"u?(tiny|small|medium)?int(eger)?|int[24]|serial", types.Integer()),
+    (r"float[48]?|real|double( precision)?", types.Double()),
+    (r"(small)?money", types.Numeric(19, 4)),
+    (r"date", types.Date()),
+    (r"datetimeoffset|timestamptz|timestamp with time zone", types.DateTime(timezone=True)),
+    (r"(small)?datetime2?|timestamp(_[mn]?s| without time zone)?", types.DateTime()),
+    (r"n?(var)?char(acter)?( varying)?|(tiny|medium|long|ci)?text|string|clob|sysname", types.String()),
+    (r"jsonb?|xml|image|ntext|geometry|geography|.*\[\]", types.JSON()),
+    (r"bool(ean)?|bit", types.Boolean()),
+    (r"time( with(out)? time zone)?|interval|year|uuid|uniqueidentifier|enum", Opaque()),
+]
+
+
+def parse_type(text: str) -> types.TypeEngine[Any] | None:
+    """The SQLAlchemy type that treats values as a server's type name asks, or None for an unknown name."""
+    text = re.sub(r" collate .*", "", text.lower())
+    name = " ".join(re.sub(r"\(.*\)|\b(unsigned(?! big)|zerofill)\b", " ", text).split())
+    if name in ("decimal", "numeric", "dec", "number"):
+        size = re.search(r"\(\s*(\d+)\s*(?:,\s*(\d+)\s*)?\)", text)
+        return types.Numeric(int(size[1]), int(size[2] or 0)) if size else types.Numeric()
+    return next((type_ for pattern, type_ in _SQL_TYPES if re.fullmatch(pattern, name)), None)

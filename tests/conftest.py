@@ -1,0 +1,50 @@
+import pytest
+import sqlalchemy as sa
+from hypothesis import HealthCheck, Phase, settings
+
+from .support import databases, servers, spark
+
+settings.register_profile(
+    "seeded",
+    phases=[Phase.explicit, Phase.generate],
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def postgresql():
+    with servers.postgresql() as url:
+        yield url
+
+
+@pytest.fixture(scope="session")
+def mariadb():
+    with servers.mariadb() as url:
+        yield url
+
+
+@pytest.fixture(scope="session")
+def spark_session():
+    with spark.session() as session:
+        yield session
+
+
+@pytest.fixture
+def db(request, tmp_path):
+    name = getattr(request, "param", "sqlite")
+    if name == "spark":
+        yield spark.SparkDatabase(request.getfixturevalue("spark_session"))
+        return
+    with databases.opened(name, request, tmp_path) as database:
+        yield database
+
+
+@pytest.fixture
+def sales(db):
+    """Group a holds 9, 1, 2 and group b holds 300, 100."""
+    rows = [(1, "a", 9), (2, "a", 1), (3, "a", 2), (4, "b", 300), (5, "b", 100)]
+    return db.table("sales", {"id": sa.Integer, "person": sa.String(20), "amount": sa.Integer}, rows)

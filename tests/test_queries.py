@@ -1,0 +1,334 @@
+"""Every place in a Core statement where a median may stand. Group a holds 9, 1, 2; group b holds 300, 100."""
+
+import asyncio
+
+import pytest
+import sqlalchemy as sa
+from sqlalchemy import func, select
+from sqlalchemy.dialects import postgresql
+from sqlalchemy.ext.asyncio import create_async_engine
+
+import median_udf
+from median_udf import UnsupportedQuery
+
+from .support.databases import STRATEGIES, every_engine, installable, only
+
+
+def forms(t, m):
+    """(statement, rows) pairs. A list of rows is ordered, and a set is not. `m` is func.median_by."""
+    id_, person, amount = t.c
+    grouped = select(person, m(amount).label("m")).group_by(person)
+    other = t.alias("other")
+    sub, cte, valued = grouped.subquery(), grouped.cte("c"), m(amount, person).table_valued()
+    bucket = (id_ + 2) % 2
+    label = bucket.label("bucket")
+    own = select(func.max(other.c.amount)).where(other.c.person == person).scalar_subquery()
+    return {
+        "beside count": (
+            select(person, m(amount), func.count()).group_by(person),
+            {("a", 2, 3), ("b", 200, 2)},
+        ),
+        "where": (grouped.where(amount > 1), {("a", 5.5), ("b", 200)}),
+        "where on key": (grouped.where(person.in_(["b", "z"])), {("b", 200)}),
+        "one group": (select(m(amount)).where(person == "b"), [(200,)]),
+        "absent group": (select(m(amount), func.count()).where(person == "z"), [(None, 0)]),
+        "having": (select(person).group_by(person).having(m(amount) > 50), [("b",)]),
+        "having both": (grouped.having(m(amount) < 500, func.count() > 2), [("a", 2)]),
+        "order by": (select(person).group_by(person).order_by(m(amount).desc()), [("b",), ("a",)]),
+        "order by name": (grouped.order_by(sa.desc("m")).limit(1), [("b", 200)]),
+        "order by text": (grouped.order_by(sa.text("m desc")), [("b", 200), ("a", 2)]),
+        "offset": (grouped.order_by(person).limit(1).offset(1), [("b", 200)]),
+        "keys given": (select(person, m(amount, person)).group_by(person), {("a", 2), ("b", 200)}),
+        "whole table": (select(m(amount), func.sum(amount)), [(9, 412)]),
+        "several": (select(m(amount), m(id_), m(amount, kind="low")).where(person == "b"), [(200, 4.5, 100)]),
+        "in expressions": (
+            select(func.coalesce(m(amount), 0) * 2 - func.min(amount), m(amount) / 4).group_by(person),
+            {(3, 0.5), (300, 50)},
+        ),
+        "filter": (select(person, m(amount).filter(amount < 5)).group_by(person), {("a", 1.5), ("b", None)}),
+        "filter twice": (select(m(amount).filter(amount > 1).filter(id_ < 4), func.count()), [(5.5, 5)]),
+        "funcfilter": (select(sa.funcfilter(m(amount), amount > 50)), [(200,)]),
+        "per row": (select(id_, m(amount, person)), {(1, 2), (2, 2), (3, 2), (4, 200), (5, 200)}),
+        "over": (
+            select(amount - m(amount).over(partition_by=person)).where(id_ > 1).order_by(id_),
+            [(-0.5,), (0.5,), (100,), (-100,)],
+        ),
+        "over all": (select(m(amount).over(), m(amount, person)).distinct(), {(9, 2), (9, 200)}),
+        "per row, limit": (select(id_, m(amount, person)).order_by(id_).limit(1), [(1, 2)]),
+        "sa.over": (select(sa.over(m(amount), partition_by=[person])).distinct(), {(2,), (200,)}),
+        "ranked": (
+            select(
+                person, func.rank().over(order_by=m(amount).desc()), func.sum(func.count()).over()
+            ).group_by(person),
+            {("a", 2, 5), ("b", 1, 5)},
+        ),
+        "table valued": (
+            select(valued.c.person, valued.c.median, valued.c.value_count),
+            {("a", 2, 3), ("b", 200, 2)},
+        ),
+        "joined to": (
+            select(id_).join(valued, valued.c.person == person).where(amount > valued.c.median),
+            {(1,), (4,)},
+        ),
+        "subquery": (select(sub.c.person).where(sub.c.m > 50), [("b",)]),
+        "unlabelled": (select(select(m(amount), m(id_), func.count()).subquery()), [(9, 3, 5)]),
+        "median of medians": (select(m(sub.c.m)), [(101,)]),
+        "cte": (select(cte.c.m).order_by(cte.c.m), [(2,), (200,)]),
+        "from cte": (select(m(select(amount).where(id_ < 3).cte("few").c.amount)), [(5,)]),
+        "scalar": (select(id_).where(amount > select(m(amount)).scalar_subquery()), {(4,), (5,)}),
+        "union": (sa.union_all(select(m(amount)), select(m(id_))), {(9,), (3,)}),
+        "distinct": (select(m(amount - amount).label("z")).group_by(person).distinct().order_by("z"), [(0,)]),
+        "alias": (select(other.c.person, m(other.c.amount)).group_by(other.c.person), {("a", 2), ("b", 200)}),
+        "outer join": (
+            select(person, m(other.c.amount), func.count())
+            .select_from(t.outerjoin(other, other.c.id == id_ + 3))
+            .group_by(person),
+            {("a", 200, 3), ("b", None, 2)},
+        ),
+        "by expression": (select(bucket, m(amount)).group_by(bucket), {(1, 9), (0, 150.5)}),
+        "by copies": (select(id_ % 2, m(amount, id_ % 2)).group_by(id_ % 2), {(1, 9), (0, 150.5)}),
+        "by function": (select(func.upper(person), m(amount)).group_by(func.upper(person)), {("A", 2), ("B", 200)}),
+        "by table": (select(id_, m(amount)).group_by(t).where(id_ > 3), {(4, 300), (5, 100)}),
+        "by label": (select(label, m(amount)).group_by(label).order_by(label), [(0, 150.5), (1, 9)]),
+        "by name": (select(label, m(amount)).group_by("bucket"), {(1, 9), (0, 150.5)}),
+        "beside a subquery": (select(m(amount), select(func.max(id_)).scalar_subquery()), [(9, 5)]),
+        "beside a correlated one": (select(m(amount), own).group_by(person), {(2, 9), (200, 300)}),
+    }
+
+
+@every_engine
+@pytest.mark.parametrize("mode", ["default", "window", "summary", "installed"])
+def test_forms(db, sales, mode):
+    strategy = {
+        "window": "window",
+        "summary": STRATEGIES[db.name][0] if db.family == "mssql" else "tally",
+    }.get(mode)
+    if mode == "installed":
+        db.attach() if db.name == "spark" else install_and_attach(db, sales)
+
+    def m(*arguments, **options):
+        return func.median_by(*arguments, strategy=strategy, **options)
+
+    wrong = {}
+    for name, (statement, want) in forms(sales, m).items():
+        try:
+            got = db.rows(statement)
+        except Exception as error:
+            wrong[name] = str(error)[:300]
+            continue
+        if len(got) != len(want) or type(want)(got) != want:
+            wrong[name] = got
+    assert not wrong, "\n".join(f"{name}: {got}" for name, got in wrong.items())
+
+
+def install_and_attach(db, sales):
+    db.install(table=sales, value="amount", by="person", create_index=True, strategy=STRATEGIES[db.name][0])
+    assert db.attach() == ["sales_amount_by_person"]
+
+
+@every_engine
+def test_correlated(db, sales):
+    other = sales.alias("other")
+    median = select(func.median_by(other.c.amount)).where(other.c.person == sales.c.person, other.c.id > 1)
+    assert (
+        db.rows(select(median.scalar_subquery()).select_from(sales).order_by(sales.c.id))
+        == [(1.5,)] * 3 + [(200,)] * 2
+    )
+    assert set(db.rows(select(sales.c.id).where(sales.c.amount > median.scalar_subquery()))) == {
+        (1,),
+        (3,),
+        (4,),
+    }
+
+    earlier = select(func.median_by(other.c.amount)).where(other.c.id < sales.c.id).scalar_subquery()
+    moving = select(earlier).select_from(sales).order_by(sales.c.id)
+    if db.name in ("mariadb", "spark"):
+        with pytest.raises(UnsupportedQuery, match="table_valued"):
+            db.rows(moving)
+    else:
+        assert db.rows(moving) == [(None,), (9,), (5,), (2,), (5.5,)]
+
+
+@only("postgresql")
+@pytest.mark.parametrize("strategy", STRATEGIES["postgresql"])
+def test_lateral_and_distinct_on(db, sales, strategy):
+    other = sales.alias()
+    median = func.median_by(other.c.amount, strategy=strategy).label("m")
+    lateral = select(median).where(other.c.id <= sales.c.id).lateral()
+    query = select(lateral.c.m).select_from(sales.join(lateral, sa.true())).order_by(sales.c.id)
+    assert db.rows(query) == [(9,), (5,), (2,), (5.5,), (9,)]
+
+    query = select(other.c.id, median.element.over(partition_by=other.c.person)).order_by(
+        other.c.person, other.c.id
+    )
+    on = getattr(postgresql, "distinct_on", None)
+    assert db.rows(query.ext(on(other.c.person)) if on else query.distinct(other.c.person)) == [
+        (1, 2),
+        (4, 200),
+    ]
+
+
+@installable
+def test_insert_and_update_from_a_median(db, sales):
+    out = db.table("results", {"person": sa.String(20), "m": sa.Double})
+    source = select(sales.c.person, func.median_by(sales.c.amount)).group_by(sales.c.person)
+    own = select(func.median_by(sales.c.id)).where(sales.c.person == out.c.person).scalar_subquery()
+    with db.engine.begin() as connection:
+        connection.execute(out.insert().from_select(["person", "m"], source))
+        assert set(connection.execute(select(out))) == {("a", 2), ("b", 200)}
+        connection.execute(out.update().values(m=own))
+        assert set(connection.execute(select(out))) == {("a", 2), ("b", 4.5)}
+
+
+@installable
+@pytest.mark.parametrize("installed", [False, True])
+def test_the_cache_stays_right(db, sales, installed):
+    if installed:
+        install_and_attach(db, sales)
+    id_, person, amount = sales.c
+    m, p = func.median_by, func.percentile_by
+    for _ in range(2):
+        assert [db.scalar(m(amount, kind=k).filter(id_ > 1)) for k in ("low", "high", "interpolated")] == [
+            2,
+            100,
+            51,
+        ]
+        assert [db.scalar(p(amount, fraction)) for fraction in (0, 0.25, 1)] == [1, 2, 300]
+        assert [db.scalar(m(amount).filter(id_ > n)) for n in (0, 3)] == [9, 200]
+        assert [db.rows(select(m(amount)).where(person == key)) for key in "ab"] == [[(2,)], [(200,)]]
+        assert [len(db.rows(select(call))) for call in (m(amount, weight=id_), m(amount, id_))] == [1, 5]
+        assert [db.rows(select(m(amount + a), m(amount + b))) for a, b in ((1, 1), (1, 2))] == [
+            [(10, 10)],
+            [(10, 11)],
+        ]
+        assert [len(db.rows(select(m(amount)).group_by(id_ % n))) for n in (2, 3)] == [2, 3]
+    named = select(m(amount)).where(person == sa.bindparam("who"))
+    assert [db.rows(named, {"who": who}) for who in "ab"] == [[(2,)], [(200,)]]
+
+    assert db.rows(select(m(amount, id_ % 2)).group_by(id_ % 2))
+    with pytest.raises((UnsupportedQuery, sa.exc.StatementError), match="GROUP BY"):
+        db.rows(select(m(amount, id_ % 3)).group_by(id_ % 2))
+
+
+def test_a_repeated_statement_comes_from_the_cache(db, sales):
+    with db.engine.connect() as connection:
+        results = [
+            connection.execute(select(func.median_by(sales.c.amount)).where(sales.c.id > n)) for n in (0, 3)
+        ]
+        assert [result.context.cache_hit.name for result in results] == ["CACHE_MISS", "CACHE_HIT"]
+        assert [result.scalar() for result in results] == [9, 200]
+
+
+@every_engine
+def test_result_rows_keep_their_names(db, sales):
+    median = func.median_by(sales.c.amount, strategy="window")
+    for _ in range(2):
+        label = func.count().label("n")
+        with db.engine.connect() as connection:
+            row = connection.execute(
+                select(sales.c.person, median, label).group_by("person").order_by("person")
+            ).first()
+        assert row._fields == ("person", "median_by_1", "n")
+        assert [row._mapping[key] for key in (sales.c.person, median, label)] == ["a", 2, 3]
+
+
+REFUSED = {
+    "frame": (lambda t, m: select(m(t.c.amount).over(order_by=t.c.id, rows=(-1, 0))), "moving median"),
+    "sa.over frame": (lambda t, m: select(sa.over(m(t.c.amount), order_by=t.c.id)), "moving median"),
+    "rollup": (lambda t, m: select(m(t.c.amount)).group_by(func.rollup(t.c.person)), "union_all"),
+    "with rollup": (
+        lambda t, m: select(m(t.c.amount)).group_by(t.c.person).suffix_with("WITH ROLLUP"),
+        "union_all",
+    ),
+    "ordinal": (
+        lambda t, m: select(t.c.person, m(t.c.amount)).group_by(sa.text("1")),
+        "columns or expressions",
+    ),
+    "raw column": (lambda t, m: select(sa.text("sum(id)"), m(t.c.amount)), "raw SQL"),
+    "star": (lambda t, m: select(sa.literal_column("*"), m(t.c.amount, t.c.person)), "raw SQL"),
+    "where": (lambda t, m: select(t.c.id).where(t.c.amount > m(t.c.amount)), "subquery"),
+    "update": (lambda t, m: t.update().values(amount=m(t.c.amount)), "subquery"),
+    "other keys": (lambda t, m: select(m(t.c.amount, t.c.id)).group_by(t.c.person), "GROUP BY columns"),
+    "fewer keys": (
+        lambda t, m: select(m(t.c.amount, t.c.id)).group_by(t.c.person, t.c.id),
+        "GROUP BY columns",
+    ),
+    "over a group": (lambda t, m: select(m(t.c.amount).over()).group_by(t.c.person), "subquery"),
+    "mixed": (lambda t, m: select(m(t.c.amount), m(t.c.amount, t.c.person)), "single row"),
+    "no group by": (lambda t, m: select(t.c.person, m(t.c.amount, t.c.person), func.count()), "group_by"),
+    "nested": (lambda t, m: select(m(m(t.c.amount))), "subquery"),
+    "in aggregate": (lambda t, m: select(func.sum(m(t.c.amount))), "subquery"),
+    "locking": (lambda t, m: select(m(t.c.amount)).with_for_update(), "lock"),
+    "distinct value": (lambda t, m: select(m(sa.distinct(t.c.amount))), "subquery"),
+    "string key": (lambda t, m: select(m(t.c.amount, "person")), "takes columns"),
+    "kind": (lambda t, m: select(m(t.c.amount, kind="mean")), "interpolated, low"),
+    "strategy": (lambda t, m: select(m(t.c.amount, strategy="offset")), "choose from: stride, window"),
+    "fraction": (lambda t, m: select(func.percentile_by(t.c.amount, 90)), "0 to 1"),
+    "nan fraction": (lambda t, m: select(func.percentile_by(t.c.amount, float("nan"))), "0 to 1"),
+    "tied percentile": (
+        lambda t, m: select(func.percentile_by(t.c.amount, 0.9, kind="tie_weighted")),
+        "medians only",
+    ),
+}
+
+
+@pytest.mark.parametrize("name", REFUSED)
+def test_refusals_say_what_to_write(db, sales, name):
+    build, advice = REFUSED[name]
+    with pytest.raises(median_udf.MedianError, match=advice):
+        build(sales, func.median_by).compile(db.engine)
+
+
+@only("postgresql", "duckdb")
+def test_rollup_works_where_the_median_is_a_native_aggregate(db, sales):
+    query = select(sales.c.person, func.median_by(sales.c.amount)).group_by(func.rollup(sales.c.person))
+    assert set(db.rows(query)) == {("a", 2), ("b", 200), (None, 9)}
+
+
+def test_unsupported_servers_are_refused(sales):
+    query = select(func.median_by(sales.c.amount))
+    old = sa.make_url("mysql://").get_dialect()()
+    old.server_version_info = (5, 7, 44)
+    with pytest.raises(UnsupportedQuery, match="MySQL 8"):
+        query.compile(dialect=old)
+    with pytest.raises(UnsupportedQuery, match="oracle"):
+        query.compile(dialect=sa.make_url("oracle://").get_dialect()())
+    assert "median_by(sales.amount)" in str(query)
+
+
+def test_an_aggregate_reaches_every_sqlite_connection(db, sales):
+    query = select(func.median_by(sales.c.amount))
+    with db.engine.connect() as early:
+        db.attach()
+        assert median_udf.explain(query, db.engine).strategy == "aggregate"
+        with db.engine.connect() as second:
+            assert early.scalar(query) == second.scalar(query) == 9
+    db.engine.dispose()
+    assert db.rows(query) == [(9,)]
+
+
+def async_url(db):
+    return db.url.replace("sqlite:", "sqlite+aiosqlite:").replace("+psycopg", "+psycopg_async")
+
+
+@only("sqlite", "postgresql")
+def test_async(db, sales):
+    query = select(sales.c.person, func.median_by(sales.c.amount)).group_by(sales.c.person)
+
+    async def main():
+        engine = create_async_engine(async_url(db))
+        answers = []
+        for step in ("plain", "installed"):
+            if step == "installed":
+                await median_udf.install(engine, table=sales, value="amount", by="person")
+            await median_udf.attach(engine)
+            async with engine.connect() as connection:
+                answers.append(set(await connection.execute(query)))
+        assert median_udf.explain(query, engine).function == "sales_amount_by_person"
+        await engine.dispose()
+        assert median_udf.uninstall(async_url(db)).changed  # an async URL, from inside a coroutine
+        assert median_udf.install(db.url).changed
+        return answers
+
+    assert asyncio.run(main()) == [{("a", 2), ("b", 200)}] * 2
+    assert median_udf.status(create_async_engine(async_url(db))).installed

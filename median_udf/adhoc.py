@@ -36,9 +36,7 @@ def query(
     `into` receives the streaming result, for more groups than should be held in memory.
     """
     change = Change.on(connection, DEFAULT_SCHEMA, server_version)
-    found = source.resolve(
-        change, source.Request.of(table, value, by, kind=kind, strategy=strategy, type=type)
-    )
+    found = source.resolve(change, source.Request.of(table, value, by, kind=kind, strategy=strategy, type=type))
     target, backend = found.target, change.backend
     indexed = any(source.indexes(change, target).values())
     plan = planner.for_table(
@@ -50,9 +48,7 @@ def query(
     rows.c[target.value].type = Opaque() if type_ is None else type_
     keys = [rows.c[key] for key in target.keys]
     median = median_by(rows.c[target.value], kind=kind, strategy=plan.strategy)
-    labels = [
-        key.label(quoted_name(name, True)) for key, name in zip(keys, output_names(target.keys), strict=True)
-    ]
+    labels = [key.label(quoted_name(name, True)) for key, name in zip(keys, output_names(target.keys), strict=True)]
     nulls_last = [term for key in keys for term in (sql("CASE WHEN {0} IS NULL THEN 1 ELSE 0 END", key), key)]
     statement = select(*labels, median.label("median"), median.value_count().label("value_count"))
     statement = statement.group_by(*keys).order_by(*nulls_last)

@@ -78,11 +78,7 @@ def _objection(change: Change, function: Function, spellings: Counter[tuple[str,
     columns = [name.lower() for name in source.columns(change, target.schema, target.table)]
     if spellings[target.schema.lower(), target.table.lower()] > 1 or len(set(columns)) < len(columns):
         return "two tables or columns differ only in letter case"
-    if (
-        function.strategy in SEEKING
-        and not function.requested
-        and not any(source.indexes(change, target).values())
-    ):
+    if function.strategy in SEEKING and not function.requested and not any(source.indexes(change, target).values()):
         return "its index is gone. Run median-udf upgrade."
     return change.backend.unfit(function)
 
@@ -95,9 +91,7 @@ def _stale(context: ExceptionContext) -> None:
         return
     message = str(context.original_exception)
     used = [f for f in attachment.functions if f.name in {decision.function for decision in made}]
-    signs = {
-        sign for f in used for sign in (STALE, FUNCTIONS, f.name, f.schema, "median-udf upgrade") if sign
-    }
+    signs = {sign for f in used for sign in (STALE, FUNCTIONS, f.name, f.schema, "median-udf upgrade") if sign}
     names = [function.name for function in used if any(sign in message for sign in signs)]
     attachment.passed_over |= dict.fromkeys(names, "it changed after attach()")
     if attachment.backend.forget_aggregate(message):
@@ -144,8 +138,6 @@ def explain(statement: Any, engine: Any) -> Explanation:
         engine.connect().close()  # SQLAlchemy learns the server's version on its first connection
     options = engine.get_execution_options() if hasattr(engine, "get_execution_options") else {}
     statement = getattr(statement, "statement", statement)  # a legacy Query
-    translate = statement.get_execution_options().get(
-        "schema_translate_map", options.get("schema_translate_map")
-    )
+    translate = statement.get_execution_options().get("schema_translate_map", options.get("schema_translate_map"))
     compiled = statement.compile(dialect=engine.dialect, schema_translate_map=translate)
     return Explanation(list(decisions(compiled)), str(compiled))

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import json
+import signal
 import sys
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
+from rich.console import Console
 
 import median_udf
 
+from .benchmark import PARTS, report
 from .deploy.change import DEFAULT_SCHEMA, Report
 from .errors import MedianError, UsageError
 from .measure import KINDS, STRATEGIES
@@ -35,21 +39,15 @@ server_version = click.option(
     "--server-version",
     help="Override detection on SQL Server: 2005, 2008, 2008r2, 2012 ... 2025, azure, synapse, fabric.",
 )
-schema = click.option(
-    "--schema", default=DEFAULT_SCHEMA, show_default=True, help="Where median-udf's objects live."
-)
-change = together(
-    schema, server_version, click.option("--sql", is_flag=True, help="Print the script; change nothing.")
-)
+schema = click.option("--schema", default=DEFAULT_SCHEMA, show_default=True, help="Where median-udf's objects live.")
+change = together(schema, server_version, click.option("--sql", is_flag=True, help="Print the script; change nothing."))
 target = together(
     click.option("--table", help="The table or view, such as dbo.Sales."),
     click.option("--value", help="The column to take the median of."),
     click.option("--by", multiple=True, help="A column to group by. Repeat it, or use commas."),
     click.option("--kind", type=click.Choice(KINDS), default="interpolated", show_default=True),
     click.option("--strategy", type=click.Choice(STRATEGIES), help="Override the planner."),
-    click.option(
-        "--type", help="The value's SQL type, where there is no server to say, such as decimal(9,2)."
-    ),
+    click.option("--type", help="The value's SQL type, where there is no server to say, such as decimal(9,2)."),
 )
 
 
@@ -85,16 +83,16 @@ def say(text: str) -> None:
     click.echo("\n".join(map(printable, text.split("\n"))))
 
 
-def show(report: Report, done: str, unchanged: str, functions: bool = True) -> None:
-    if report.script is not None:
-        click.echo(report.script.encode(), nl=False)  # UTF-8, whatever the console's code page is
+def show(outcome: Report, done: str, unchanged: str, functions: bool = True) -> None:
+    if outcome.script is not None:
+        click.echo(outcome.script.encode(), nl=False)  # UTF-8, whatever the console's code page is
         return
-    say(f"{done if report.changed else unchanged} ({report.server}).")
-    for function, call in zip(report.functions, report.calls, strict=True):
+    say(f"{done if outcome.changed else unchanged} ({outcome.server}).")
+    for function, call in zip(outcome.functions, outcome.calls, strict=True):
         say(f"  {function.name}: the {function.target}")
         if functions:
             say(f"    strategy {function.strategy}: {function.reason}\n    {call};")
-    for note in report.notes:
+    for note in outcome.notes:
         say(note)
 
 
@@ -104,9 +102,7 @@ def show(report: Report, done: str, unchanged: str, functions: bool = True) -> N
 @click.option("--name", help="The function's name.  [default: <table>_<value>_by_<keys>]")
 @click.option("--create-index", is_flag=True, help="Make the index on (keys, value) if there is none.")
 @click.option("--clr", is_flag=True, help="Also install the CLR aggregates (SQL Server).")
-@click.option(
-    "--assembly", type=click.Path(path_type=Path), help="A built assembly, in place of compiling one."
-)
+@click.option("--assembly", type=click.Path(path_type=Path), help="A built assembly, in place of compiling one.")
 @change
 def install(url: str, **options: Any) -> None:
     """Install median-udf, and a function for one table's median."""
@@ -147,9 +143,7 @@ def status(url: str, as_json: bool, check: bool, **options: Any) -> None:
     else:
         say(f"{found.server}: median-udf is at revision {', '.join(found.revisions) or 'none'}.")
         for function in found.functions:
-            say(
-                f"  {function.name}: the {function.target}\n    strategy {function.strategy}: {function.reason}"
-            )
+            say(f"  {function.name}: the {function.target}\n    strategy {function.strategy}: {function.reason}")
         for drift in found.drift:
             say(f"Drift{f' in {drift.function}' if drift.function else ''}: {drift.problem} {drift.cure}")
         if not found.drift:
@@ -167,9 +161,7 @@ def query(url: str, form: str, **options: Any) -> None:
     """Print a table's medians. Needs nothing installed."""
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(**({"errors": "backslashreplace"} if form == "table" else {"encoding": "utf-8"}))
-    median_udf.query(
-        url, into=lambda result: WRITERS[form](list(result.keys()), result, sys.stdout), **options
-    )
+    median_udf.query(url, into=lambda result: WRITERS[form](list(result.keys()), result, sys.stdout), **options)
 
 
 @main.command()
@@ -177,3 +169,40 @@ def query(url: str, form: str, **options: Any) -> None:
 def demo(url: str | None) -> None:
     """Show the whole story on sample data. With no URL, in a temporary SQLite file."""
     median_udf.demo(url)
+
+
+def _writable(ctx: click.Context, option: click.Parameter, path: Path | None) -> Path | None:
+    """Checked before the run, which takes minutes."""
+    if path is not None and not path.absolute().parent.is_dir():
+        raise click.BadParameter(f"there is no folder {path.parent}.")
+    if path is not None and option.name == "chart" and path.suffix not in (".png", ".svg", ".pdf"):
+        raise click.BadParameter("end the name with .png, .svg or .pdf.")
+    return path
+
+
+FILE = click.Path(dir_okay=False, writable=True, path_type=Path)
+
+
+@main.command()
+@optional_url
+@click.option("--rows", default=1_000_000, show_default=True, help="Rows in each workload.")
+@click.option("--only", multiple=True, type=click.Choice(PARTS), help="Run only this part.  [default: all but scaling]")
+@click.option("--repeats", default=5, show_default=True, help="Timed runs of each method.")
+@click.option("--budget", default=2.0, show_default=True, help="Seconds for one run of a historic method.")
+@click.option("--seed", default=1, show_default=True)
+@click.option("--json", "json_path", type=FILE, callback=_writable, help="Also write the results to this file.")
+@click.option("--chart", type=FILE, callback=_writable, help="Also draw the workloads in this file.")
+def bench(url: str | None, json_path: Path | None, chart: Path | None, **options: Any) -> None:
+    """Time every method, in scratch tables. With no URL, in a temporary SQLite file."""
+    if chart:
+        report.require_chart()
+    log = Console(stderr=True)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a kill removes the scratch tables too
+    with log.status("starting") as spinner:
+        progress = spinner.update if log.is_terminal else partial(click.echo, err=True)
+        results = median_udf.bench(url, progress=progress, **options)
+    report.show(results, Console())
+    if json_path:
+        json_path.write_text(json.dumps(results.as_dict(), indent=2) + "\n", encoding="utf-8")
+    if chart and results.races:
+        report.chart(results, chart)

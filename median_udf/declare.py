@@ -50,9 +50,7 @@ class MedianFunction(SchemaItem):
     def _column(self, given: Any) -> Column[Any] | str:
         column = given.__clause_element__() if hasattr(given, "__clause_element__") else given
         if not isinstance(column, Column | str):
-            raise UsageError(
-                f"{self.name}: {given} is not a table's column. For an expression, put it in a view."
-            )
+            raise UsageError(f"{self.name}: {given} is not a table's column. For an expression, put it in a view.")
         return column
 
     def _column_attached(self, column: Column[Any], table: Table) -> None:
@@ -63,8 +61,7 @@ class MedianFunction(SchemaItem):
         self.columns = []
         for given in self._given:
             if given not in parent.c if isinstance(given, str) else given.table is not parent:
-                raise UsageError(
-                    f"{self.name}: {given} is not a column of {parent.name}. Use one table, or a view."
-                )
+                raise UsageError(f"{self.name}: {given} is not a column of {parent.name}. Use one table, or a view.")
             self.columns.append(parent.c[given] if isinstance(given, str) else given)
-        parent.info.setdefault(INFO_KEY, {})[self.name] = self
+        # Not in the table's own info, which Alembic copies into create_table().
+        parent.metadata.info.setdefault(INFO_KEY, {}).setdefault(parent.key, {})[self.name] = self

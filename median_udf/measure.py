@@ -27,11 +27,7 @@ def check_choice(what: str, choice: object, choices: tuple[str, ...]) -> None:
 
 def exact_fraction(fraction: object) -> Fraction:
     """Read 0.1 as one tenth, so that positions are found in integers, alike on every engine."""
-    if (
-        isinstance(fraction, bool)
-        or not isinstance(fraction, Real | Decimal)
-        or not 0 <= float(fraction) <= 1
-    ):
+    if isinstance(fraction, bool) or not isinstance(fraction, Real | Decimal) or not 0 <= float(fraction) <= 1:
         raise UsageError(f"The fraction must be a Python number from 0 to 1, such as 0.9; got {fraction!r}.")
     given = Fraction(str(fraction))
     simple = given.limit_denominator(10**9)  # keeps numerator * row count within BIGINT

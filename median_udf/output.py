@@ -72,16 +72,12 @@ def write_json(names: Sequence[str], rows: Rows, out: TextIO) -> None:
     def cell(value: Any) -> str:
         if value is None or isinstance(value, bool):
             return json.dumps(value)
-        finite = (
-            value.is_finite() if isinstance(value, Decimal) else _is_number(value) and math.isfinite(value)
-        )
+        finite = value.is_finite() if isinstance(value, Decimal) else _is_number(value) and math.isfinite(value)
         return _text(value) if finite else json.dumps(_text(value))
 
     out.write("[")
     for position, row in enumerate(rows):
-        pairs = ", ".join(
-            f"{json.dumps(name)}: {cell(value)}" for name, value in zip(names, row, strict=True)
-        )
+        pairs = ", ".join(f"{json.dumps(name)}: {cell(value)}" for name, value in zip(names, row, strict=True))
         out.write(f"{',' if position else ''}\n  {{{pairs}}}")
     out.write("\n]\n")
 

@@ -56,7 +56,5 @@ def for_table(
         elif shape.rows_per_group >= rule.rows_per_group and shape.rows_per_value >= rule.rows_per_value:
             return Plan(rule.strategy, rule.reason)
     if not indexed and set(SEEKING) & set(backend.strategies):
-        return Plan(
-            "window", "no index on the keys and the value, so a seek would rescan the table for each group"
-        )
+        return Plan("window", "no index on the keys and the value, so a seek would rescan the table for each group")
     return Plan("window", "one pass over the table suits this server and this data")

@@ -32,9 +32,7 @@ def scratch_engine(bind: Any) -> Iterator[Engine]:
         engine = bind.engine if isinstance(bind, Connection) else bind
         if isinstance(bind, str | URL):
             if urls.is_bare(urls.read_url(bind)):
-                raise UsageError(
-                    "The URL names no database. Give a full URL, or none for a temporary SQLite file."
-                )
+                raise UsageError("The URL names no database. Give a full URL, or none for a temporary SQLite file.")
             engine = engine_for(bind, poolclass=QueuePool)
         if not isinstance(engine, Engine):
             raise UsageError("demo and bench need a synchronous driver. Leave the async one out of the URL.")
@@ -45,9 +43,7 @@ def scratch_engine(bind: Any) -> Iterator[Engine]:
         try:
             yield engine
         except DBAPIError as error:
-            raise MedianError(
-                f"The database said: {urls.without_secrets(cause(error), engine.url)}."
-            ) from error
+            raise MedianError(f"The database said: {urls.without_secrets(cause(error), engine.url)}.") from error
         finally:
             ATTACHED.pop(engine.dialect, None)
             ATTACHED.update({engine.dialect: before} if before else {})
@@ -55,8 +51,8 @@ def scratch_engine(bind: Any) -> Iterator[Engine]:
 
 
 @contextmanager
-def scratch_install(engine: Engine, table: str) -> Iterator[str]:
-    """A schema to install functions for `table` in. They are removed afterwards, and no others are."""
+def scratch_install(engine: Engine, *tables: str) -> Iterator[str]:
+    """A schema to install functions for `tables` in. They are removed afterwards, and no others are."""
     before = status(engine)
     shared = before.installed and not before.schema  # the engine has no schemas, so there is one catalogue
     schema = f"median_udf_{secrets.token_hex(3)}" if before.installed and not shared else DEFAULT_SCHEMA
@@ -64,7 +60,7 @@ def scratch_install(engine: Engine, table: str) -> Iterator[str]:
         yield schema
     finally:
         functions = status(engine, schema=schema).functions
-        mine = [function for function in functions if function.target.table == table]
+        mine = [function for function in functions if function.target.table in tables]
         for function in mine:
             uninstall(engine, name=function.name, schema=schema)
         if not shared and len(mine) == len(functions):

@@ -73,9 +73,7 @@ def demo(bind: Any = None, *, out: TextIO | None = None) -> None:
 
             step("4. Or write an aggregate in SQLAlchemy", PYTHON)
             attach(engine, schema=schema)
-            query = select(
-                sales.c.person, func.median_by(sales.c.amount).label("median"), func.count().label("sales")
-            )
+            query = select(sales.c.person, func.median_by(sales.c.amount).label("median"), func.count().label("sales"))
             query = query.group_by(sales.c.person).order_by(sales.c.person)
             show(lambda connection: connection.execute(query))
             stream.write(f"\nexplain(): {explain(query, engine)}\n")

@@ -20,7 +20,11 @@ TYPES = {
         st.integers(-(2**63), 2**63 - 1) | st.sampled_from([-(2**63), 2**63 - 1, 0]),
         Decimal,
     ),
-    "decimal": (sa.Numeric(9, 2), st.decimals("-9999999.99", "9999999.99", places=2) | st.integers(-9, 9).map(Decimal), Decimal),
+    "decimal": (
+        sa.Numeric(9, 2),
+        st.decimals("-9999999.99", "9999999.99", places=2) | st.integers(-9, 9).map(Decimal),
+        Decimal,
+    ),
     "float": (sa.Double, st.floats(allow_nan=False, allow_infinity=False, allow_subnormal=False), float),
     "date": (DATE, st.dates(dt.date(1600, 1, 1)), dt.datetime),
     "timestamp": (
@@ -36,9 +40,7 @@ def samples(values):
     """Rows of two keys and a value, with NULLs in all three, and with ties."""
     keys = st.sampled_from([None, 1, 2]), st.sampled_from([None, "x"])
     pools = st.lists(values | st.none(), min_size=1, max_size=12)
-    rows = pools.flatmap(
-        lambda pool: st.lists(st.tuples(*keys, st.sampled_from(pool)), min_size=12, max_size=40)
-    )
+    rows = pools.flatmap(lambda pool: st.lists(st.tuples(*keys, st.sampled_from(pool)), min_size=12, max_size=40))
     return rows
 
 
@@ -93,11 +95,7 @@ def test_statements_agree_with_the_oracle(db, strategy, type_name):
         for answer in answers:
             group = groups[answer[:key_count]]
             for (kind, fraction), got in zip(asked, answer[key_count:], strict=True):
-                want = (
-                    oracle.median(group, kind)
-                    if fraction is None
-                    else oracle.percentile(group, fraction, kind)
-                )
+                want = oracle.median(group, kind) if fraction is None else oracle.percentile(group, fraction, kind)
                 scale = None
                 if want is not None and kind in ("interpolated", "tie_weighted"):
                     assert type(got) is result
@@ -120,9 +118,7 @@ def test_installed_functions_agree_with_the_oracle(db, strategy, key_count):
         return
     kinds = [kind for kind, fraction in measures(strategy) if fraction is None]
     for kind in kinds:
-        db.install(
-            table=t, value="v", by=keys, kind=kind, name=f"f_{kind}", strategy=strategy, create_index=True
-        )
+        db.install(table=t, value="v", by=keys, kind=kind, name=f"f_{kind}", strategy=strategy, create_index=True)
     for kind in kinds:
         assert db.call(f"f_{kind}") == ([] if keys else [(None, 0)])
 
@@ -165,9 +161,7 @@ def test_large_groups_with_long_runs_of_ties(db, strategy):
 def test_weights_agree_with_repeating_the_values(db, type_, weights):
     t = db.table("t", {"g": sa.Integer, "v": sa.Integer, "w": type_})
     kinds = ("interpolated", "low", "high")
-    query = sa.select(t.c.g, *(func.median_by(t.c.v, weight=t.c.w, kind=kind) for kind in kinds)).group_by(
-        t.c.g
-    )
+    query = sa.select(t.c.g, *(func.median_by(t.c.v, weight=t.c.w, kind=kind) for kind in kinds)).group_by(t.c.g)
     row = st.tuples(st.sampled_from([None, 1, 2]), st.integers(0, 6) | st.none(), weights | st.none())
 
     @examples(db, 25)

@@ -27,9 +27,7 @@ class World:
         self.tags = [{"ref": ref, "tag": tag} for ref, tag in ((1, 10), (1, 20), (2, 10), (7, 30))]
         types = {name: sa.String(1) if name == "b" else sa.Integer for name in self.facts[0]}
         self.f = db.table("facts", types, [tuple(row.values()) for row in self.facts])
-        self.t = db.table(
-            "tags", {"ref": sa.Integer, "tag": sa.Integer}, [tuple(row.values()) for row in self.tags]
-        )
+        self.t = db.table("tags", {"ref": sa.Integer, "tag": sa.Integer}, [tuple(row.values()) for row in self.tags])
         self.c = {c.name: c for c in (*self.f.c, *self.t.c)}
 
     def source(self):
@@ -78,9 +76,7 @@ class World:
             if form == "weighted":
                 return oracle.weighted([(row["v"], row["w"]) for row in rows], kind)
             values = [row["v"] for row in rows]
-            return (
-                oracle.median(values, kind) if form == "plain" else oracle.percentile(values, fraction, kind)
-            )
+            return oracle.median(values, kind) if form == "plain" else oracle.percentile(values, fraction, kind)
 
         return (call if clause is None else call.filter(clause)), want
 
@@ -89,9 +85,7 @@ class World:
         source, rows, names = self.source()
         names = rng.sample(names, rng.randrange(3))
         keys, per_row = [self.c[name] for name in names], bool(names) and rng.random() < 0.25
-        calls, wants = zip(
-            *(self.median(keys if per_row else []) for _ in range(rng.randint(1, 3))), strict=True
-        )
+        calls, wants = zip(*(self.median(keys if per_row else []) for _ in range(rng.randint(1, 3))), strict=True)
         others = [] if per_row or rng.random() < 0.5 else [func.count()]
         query = sa.select(*keys, *calls, *others).select_from(source)
         if rng.random() < 0.5:

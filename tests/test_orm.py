@@ -63,9 +63,7 @@ def app(db, request):
     with orm.Session(db.engine) as session:
         ana = [Sale(id=1, amount=9, deleted=True), Refund(id=2, amount=1), Refund(id=3, amount=2)]
         bo = [Export(id=4, amount=300, duty=3), Export(id=5, amount=100, duty=4)]
-        session.add_all(
-            [Person(id=1, name="a", sales=ana), Person(id=2, name="b", sales=bo), Person(id=3, name="c")]
-        )
+        session.add_all([Person(id=1, name="a", sales=ana), Person(id=2, name="b", sales=bo), Person(id=3, name="c")])
         session.commit()
         if request.param == "installed":
             db.install(table=Sale, value=Sale.amount, by=[Sale.person_id], strategy="window")
@@ -80,12 +78,7 @@ def test_attributes_hybrids_joins_and_aliases(app):
         (1, 2, 4),
         (2, 200, 400),
     }
-    joined = (
-        select(Person.name, m(Sale.amount))
-        .outerjoin(Person.sales)
-        .group_by(Person.name)
-        .order_by(Person.name)
-    )
+    joined = select(Person.name, m(Sale.amount)).outerjoin(Person.sales).group_by(Person.name).order_by(Person.name)
     assert app.all(joined) == [("a", 2), ("b", 200), ("c", None)]
     alias = orm.aliased(Sale)
     assert app.all(select(m(alias.amount)).where(alias.person_id == 2)) == [(200,)]
@@ -96,9 +89,7 @@ def test_attributes_hybrids_joins_and_aliases(app):
 def test_inheritance(app):
     assert app.all(select(app.m(app.Refund.amount))) == [(1.5,)]
     assert app.all(select(app.m(app.Refund.amount)).group_by(app.Refund.person_id)) == [(1.5,)]
-    assert app.all(select(app.m(app.Export.amount), app.m(app.Export.duty)).select_from(app.Export)) == [
-        (200, 3.5)
-    ]
+    assert app.all(select(app.m(app.Export.amount), app.m(app.Export.duty)).select_from(app.Export)) == [(200, 3.5)]
     assert app.all(select(app.m(app.Refund.amount, app.Refund.person_id).table_valued())) == [(1, 1.5, 2)]
 
 

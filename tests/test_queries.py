@@ -57,9 +57,7 @@ def forms(t, m):
         "per row, limit": (select(id_, m(amount, person)).order_by(id_).limit(1), [(1, 2)]),
         "sa.over": (select(sa.over(m(amount), partition_by=[person])).distinct(), {(2,), (200,)}),
         "ranked": (
-            select(
-                person, func.rank().over(order_by=m(amount).desc()), func.sum(func.count()).over()
-            ).group_by(person),
+            select(person, func.rank().over(order_by=m(amount).desc()), func.sum(func.count()).over()).group_by(person),
             {("a", 2, 5), ("b", 1, 5)},
         ),
         "table valued": (
@@ -87,7 +85,10 @@ def forms(t, m):
         ),
         "by expression": (select(bucket, m(amount)).group_by(bucket), {(1, 9), (0, 150.5)}),
         "by copies": (select(id_ % 2, m(amount, id_ % 2)).group_by(id_ % 2), {(1, 9), (0, 150.5)}),
-        "by function": (select(func.upper(person), m(amount)).group_by(func.upper(person)), {("A", 2), ("B", 200)}),
+        "by function": (
+            select(func.upper(person), m(amount)).group_by(func.upper(person)),
+            {("A", 2), ("B", 200)},
+        ),
         "by table": (select(id_, m(amount)).group_by(t).where(id_ > 3), {(4, 300), (5, 100)}),
         "by label": (select(label, m(amount)).group_by(label).order_by(label), [(0, 150.5), (1, 9)]),
         "by name": (select(label, m(amount)).group_by("bucket"), {(1, 9), (0, 150.5)}),
@@ -131,8 +132,7 @@ def test_correlated(db, sales):
     other = sales.alias("other")
     median = select(func.median_by(other.c.amount)).where(other.c.person == sales.c.person, other.c.id > 1)
     assert (
-        db.rows(select(median.scalar_subquery()).select_from(sales).order_by(sales.c.id))
-        == [(1.5,)] * 3 + [(200,)] * 2
+        db.rows(select(median.scalar_subquery()).select_from(sales).order_by(sales.c.id)) == [(1.5,)] * 3 + [(200,)] * 2
     )
     assert set(db.rows(select(sales.c.id).where(sales.c.amount > median.scalar_subquery()))) == {
         (1,),
@@ -158,9 +158,7 @@ def test_lateral_and_distinct_on(db, sales, strategy):
     query = select(lateral.c.m).select_from(sales.join(lateral, sa.true())).order_by(sales.c.id)
     assert db.rows(query) == [(9,), (5,), (2,), (5.5,), (9,)]
 
-    query = select(other.c.id, median.element.over(partition_by=other.c.person)).order_by(
-        other.c.person, other.c.id
-    )
+    query = select(other.c.id, median.element.over(partition_by=other.c.person)).order_by(other.c.person, other.c.id)
     on = getattr(postgresql, "distinct_on", None)
     assert db.rows(query.ext(on(other.c.person)) if on else query.distinct(other.c.person)) == [
         (1, 2),
@@ -212,9 +210,7 @@ def test_the_cache_stays_right(db, sales, installed):
 
 def test_a_repeated_statement_comes_from_the_cache(db, sales):
     with db.engine.connect() as connection:
-        results = [
-            connection.execute(select(func.median_by(sales.c.amount)).where(sales.c.id > n)) for n in (0, 3)
-        ]
+        results = [connection.execute(select(func.median_by(sales.c.amount)).where(sales.c.id > n)) for n in (0, 3)]
         assert [result.context.cache_hit.name for result in results] == ["CACHE_MISS", "CACHE_HIT"]
         assert [result.scalar() for result in results] == [9, 200]
 

@@ -1,13 +1,13 @@
 """Values that other medians get wrong, by statement and by installed function."""
 
 import csv
-import statistics
-from importlib.metadata import distribution
 import datetime as dt
 import enum
 import math
+import statistics
 import uuid
 from decimal import Decimal
+from importlib.metadata import distribution
 
 import pytest
 import sqlalchemy as sa
@@ -140,9 +140,7 @@ def test_text(db):
 
 @every_engine
 def test_untyped_values(db):
-    t = db.table(
-        "t", {"v": sa.Integer, "s": sa.String(9), "d": DATE}, [(4, "x", dt.date(2024, 1, 1)), (7, "y", None)]
-    )
+    t = db.table("t", {"v": sa.Integer, "s": sa.String(9), "d": DATE}, [(4, "x", dt.date(2024, 1, 1)), (7, "y", None)])
     assert db.rows(sa.select(func.median_by(sa.column("v"))).select_from(t)) == [(5.5,)]
     for name in ("s", "d"):
         with pytest.raises(Exception, match=r"(?i)number|text|type|operator|function|cast|convert"):
@@ -159,9 +157,7 @@ def test_text_in_a_sqlite_number_column_is_an_error(db, strategy):
 
 @every_engine
 def test_an_expression_keeps_more_places_than_its_declared_type(db):
-    t = db.table(
-        "t", {"a": sa.Numeric(9, 2), "b": sa.Numeric(9, 2)}, [(D("0.01"), D("0.01")), (D("0.02"), D("0.01"))]
-    )
+    t = db.table("t", {"a": sa.Numeric(9, 2), "b": sa.Numeric(9, 2)}, [(D("0.01"), D("0.01")), (D("0.02"), D("0.01"))])
     product = t.c.a * t.c.b
     answers = db.rows(sa.select(func.median_by(product), func.percentile_by(product, 0.25)))
     assert answers == [(D("0.00015"), D("0.000125"))]
@@ -170,9 +166,7 @@ def test_an_expression_keeps_more_places_than_its_declared_type(db):
 @only("postgresql", "mssql", "mssql-2008r2")
 def test_money(db):
     type_ = postgresql.MONEY if db.family == "postgresql" else mssql.MONEY
-    low, high, want = (
-        ("0.01", "0.02", "0.015") if db.family == "postgresql" else ("0.0001", "0.0002", "0.00015")
-    )
+    low, high, want = ("0.01", "0.02", "0.015") if db.family == "postgresql" else ("0.0001", "0.0002", "0.00015")
     t = db.table("t", {"v": type_})
     db.sql(f"INSERT INTO {db.named('t')} VALUES ({low}), ({high})")
     db.install(table=t, value="v")
@@ -181,9 +175,7 @@ def test_money(db):
 
 @only("postgresql", "duckdb")
 def test_timestamps_across_a_clock_change(db):
-    t = db.table(
-        "t", {"v": sa.DateTime(timezone=True)}, [(dt.datetime(2024, 3, day, tzinfo=UTC),) for day in (1, 31)]
-    )
+    t = db.table("t", {"v": sa.DateTime(timezone=True)}, [(dt.datetime(2024, 3, day, tzinfo=UTC),) for day in (1, 31)])
     with db.engine.connect() as connection:
         connection.exec_driver_sql("SET TIME ZONE 'America/New_York'")
         assert connection.scalar(sa.select(func.median_by(t.c.v))) == dt.datetime(2024, 3, 16, tzinfo=UTC)
@@ -241,14 +233,10 @@ def test_enums_sort_as_they_are_declared(db):
 @only("sqlite", "mariadb", "duckdb")
 def test_keys_and_values_follow_their_collation(db):
     text = sa.String(5, collation="utf8mb4_general_ci" if db.name == "mariadb" else "NOCASE")
-    t = db.table(
-        "t", {"g": text, "v": sa.Integer, "s": text}, [("a", 4, "a"), ("A", 7, "B"), ("a", None, "c")]
-    )
+    t = db.table("t", {"g": text, "v": sa.Integer, "s": text}, [("a", 4, "a"), ("A", 7, "B"), ("a", None, "c")])
     db.attach()
     for strategy in (None, *STRATEGIES[db.name]):
-        assert db.rows(sa.select(func.median_by(t.c.v, strategy=strategy), func.count()).group_by(t.c.g)) == [
-            (5.5, 3)
-        ]
+        assert db.rows(sa.select(func.median_by(t.c.v, strategy=strategy), func.count()).group_by(t.c.g)) == [(5.5, 3)]
     low = func.median_by(t.c.s, kind="low")
     assert db.rows(sa.select(low, low.filter(t.c.s != "z"))) == [("B", "B")]
 

@@ -125,14 +125,11 @@ class Decimal38(Arithmetic):
             return midpoint
         return self._checked(midpoint, sql("{0} + {0} <> {1} + 0.0 + {2}", midpoint, low, high))
 
-    def wide_midpoint(
-        self, low: Expr, high: Expr, scale: int | str, finer: int | str, digits: int | str
-    ) -> Expr:
+    def wide_midpoint(self, low: Expr, high: Expr, scale: int | str, finer: int | str, digits: int | str) -> Expr:
         """Halve the whole parts and the fractions apart, since each has room where the value has none."""
         wholes = (sql("CAST({0} - {0} % 1 AS DECIMAL({1}, 0))", end, digits) for end in (low, high))
         midpoint = sql(
-            "CAST({0} * 0.5 + {1} * 0.5 AS DECIMAL({4}, {5}))"
-            " + CAST(({2} % 1 + {3} % 1) * 0.5 AS DECIMAL({4}, {5}))",
+            "CAST({0} * 0.5 + {1} * 0.5 AS DECIMAL({4}, {5})) + CAST(({2} % 1 + {3} % 1) * 0.5 AS DECIMAL({4}, {5}))",
             *(*wholes, low, high, self.widest_sum, finer),
         )
         return self._checked(midpoint, self._rounds(low, high, f"DECIMAL(38, {scale})"))

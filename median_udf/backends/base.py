@@ -120,5 +120,5 @@ class Backend(Arithmetic):
         """Whether our aggregate is faster than this installed function."""
         return False
 
-    def enable_aggregate(self, engine: Engine) -> None:  # noqa: B027
+    def enable_aggregate(self, engine: Engine) -> None:
         """Register our aggregate with the driver, on an engine that runs in this process."""

@@ -69,9 +69,7 @@ def until_locked() -> Iterator[None]:
 
 
 def lock_timeout() -> MedianError:
-    return MedianError(
-        f"Another session held the lock for {LOCK_SECONDS} seconds. Try again when it has finished."
-    )
+    return MedianError(f"Another session held the lock for {LOCK_SECONDS} seconds. Try again when it has finished.")
 
 
 class Deployable(Backend):
@@ -89,8 +87,9 @@ class Deployable(Backend):
     text_type = "TEXT"
     table_options = ""
     begin = "BEGIN"
-    isolation_level: Any = None  # for a change: it must see what the last holder of the lock wrote
+    fresh_reads = ""  # opens our transaction, so that it sees what the last holder of the lock wrote
     how_to_run = "It is safe to run twice. Have the client stop at the first error."
+    analyse = ""  # the command that brings a table's statistics up to date
     one_row = "(SELECT 1 AS one) AS one"
     create_table_right = "CREATE"
     create_function_right = "CREATE"
@@ -158,6 +157,10 @@ class Deployable(Backend):
     def indexes_sql(self, schema: str, table: str) -> str:
         """Rows of (index name, column name), in key order. The column is NULL where a seek cannot use it."""
 
+    def listed_index(self, name: str, table: str) -> str:
+        """The name under which `indexes_sql` lists an index that was given this name."""
+        return name
+
     @abstractmethod
     def definition_sql(self, schema: str, name: str) -> str:
         """The text of the object with this name; '' if it has none that we may read; no row if it is absent."""
@@ -183,6 +186,12 @@ class Deployable(Backend):
     def around_transaction(self) -> AbstractContextManager[Any]:
         """Keeps other installers out, for an engine that has no lock of its own."""
         return nullcontext()
+
+    def autocommits(self, connection: Connection) -> bool:
+        return getattr(connection.connection.dbapi_connection, "autocommit", False) is True
+
+    def start(self, connection: Connection) -> None:
+        self.run(connection, self.begin)
 
     def lock(self, connection: Connection) -> AbstractContextManager[None]:
         """Keeps other installers out. Entered inside the transaction, before the first read."""
@@ -236,9 +245,7 @@ class Deployable(Backend):
 
     def create_table(self, schema: str, name: str, columns: list[str], key: str, note: str = "") -> Statement:
         body = ",\n    ".join([*columns, f"PRIMARY KEY ({key})"])
-        text = (
-            f"CREATE TABLE IF NOT EXISTS {self.qualified(schema, name)} (\n    {body}\n){self.table_options}"
-        )
+        text = f"CREATE TABLE IF NOT EXISTS {self.qualified(schema, name)} (\n    {body}\n){self.table_options}"
         return Statement(text, note, self.create_table_right)
 
     def drop_table(self, schema: str, name: str) -> Statement:
@@ -246,9 +253,7 @@ class Deployable(Backend):
 
     def create_function(self, function: Function, body: Select[Any], old: Function | None) -> list[Statement]:
         """Create the function, or replace it and keep its grants. `old` is what is known to stand there."""
-        text = (
-            f"CREATE OR REPLACE VIEW {self.qualified(function.schema, function.name)} AS\n{self.render(body)}"
-        )
+        text = f"CREATE OR REPLACE VIEW {self.qualified(function.schema, function.name)} AS\n{self.render(body)}"
         return [Statement(text, needs=self.create_function_right)]
 
     def stored_text(self, function: Function, body: Select[Any]) -> str:
@@ -261,9 +266,7 @@ class Deployable(Backend):
     def index_sql(self, name: str, schema: str, table: str, columns: Sequence[str]) -> str:
         return f"CREATE INDEX {self.quote(name)} ON {self.qualified(schema, table)} ({', '.join(map(self.quote, columns))})"
 
-    def create_index(
-        self, name: str, schema: str, table: str, columns: Sequence[str], blind: bool
-    ) -> list[Statement]:
+    def create_index(self, name: str, schema: str, table: str, columns: Sequence[str], blind: bool) -> list[Statement]:
         """`blind`: nobody has looked whether the index is there."""
         text = self.index_sql(name, schema, table, columns)
         return [
@@ -273,12 +276,12 @@ class Deployable(Backend):
             )
         ]
 
-    def drop_index(
-        self, name: str, schema: str, table: str, connection: Connection | None
-    ) -> list[Statement]:
-        return [
-            Statement(f"DROP INDEX IF EXISTS {self.qualified(schema, name)}", needs=f"ownership of {table}")
-        ]
+    def drop_index(self, name: str, schema: str, table: str, connection: Connection | None) -> list[Statement]:
+        return [Statement(f"DROP INDEX IF EXISTS {self.qualified(schema, name)}", needs=f"ownership of {table}")]
+
+    def drop_listed_index(self, schema: str, function: str, usual_name: str) -> list[Statement]:
+        """For a script that cannot loop: drop the index that the catalogue says was made for a function."""
+        return []
 
     def drop_by_catalogue(self, schema: str, name: str | None) -> list[Statement]:
         """For an engine whose scripts can loop: drop one function, or all, with the indexes that we made."""
@@ -303,9 +306,7 @@ class Deployable(Backend):
 
     def clr_assembly(self, connection: Connection | None, path: Path | None) -> tuple[bytes, str]:
         """The assembly to install, and what an administrator must do first. Raises if it cannot be loaded."""
-        raise MedianError(
-            f"{self.description} has no CLR. Leave --clr out: func.median_by() works without it."
-        )
+        raise MedianError(f"{self.description} has no CLR. Leave --clr out: func.median_by() works without it.")
 
     def use_clr(self, connection: Connection, schema: str) -> None:
         """Called by `attach()` when the CLR aggregate is installed."""
@@ -313,6 +314,12 @@ class Deployable(Backend):
     def forget_aggregate(self, error: str) -> bool:
         """Stop using the installed aggregate if this error says that it has gone."""
         return False
+
+    # For the benchmark
+
+    def own_median(self, connection: Connection) -> str | None:
+        """The usual way to a median on this engine without median-udf, as rows (g, median) of `{t}`.v."""
+        return None
 
     # Using a function
 

@@ -6,6 +6,7 @@ import threading
 from contextlib import AbstractContextManager
 from typing import Any
 
+from sqlalchemy import Connection
 from sqlalchemy.dialects.postgresql.base import PGDialect
 
 from ..measure import Measure
@@ -72,6 +73,9 @@ class DuckDB(Decimal38, Deployable):
         pick = "(PERCENTILE_DISC(0.5) WITHIN GROUP (ORDER BY {0} {1}))"
         return self.result_of_pair(sql(pick, value, "ASC"), sql(pick, value, "DESC"), measure)
 
+    def own_median(self, connection: Connection) -> str | None:
+        return "SELECT g, MEDIAN(v) FROM {t} GROUP BY g"
+
     # The server's catalogue
 
     def _of(self, schema: str, column: str, name: str) -> str:
@@ -134,6 +138,6 @@ class DuckDB(Decimal38, Deployable):
 
     def drop_last(self, schema: str, empty_and_ours: bool | None) -> list[Statement]:
         statements = [self.drop_table(schema, OBJECTS)]
-        if empty_and_ours:
+        if empty_and_ours or (empty_and_ours is None and schema == "median_udf"):
             statements.append(Statement(f"DROP SCHEMA IF EXISTS {self.quote(schema)}"))
         return statements

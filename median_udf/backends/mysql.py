@@ -16,7 +16,7 @@ from ..sql import Expr, Fragment, sql
 from ..values import EXTRA_DIGITS, ValueType
 from .arithmetic import Shares, scale_of
 from .base import Rule
-from .ddl import LOCK_SECONDS, Deployable, Statement, fetch, lock_timeout
+from .ddl import FUNCTIONS, LOCK_SECONDS, Deployable, Statement, fetch, lock_timeout
 
 if TYPE_CHECKING:
     from ..deploy.catalogue import Function
@@ -34,6 +34,7 @@ class MySQL(Deployable):
     groups_by_primary_key = True
     has_savepoints = False
     transactional_ddl = False
+    analyse = "ANALYZE TABLE"
     longest_name = 64
     name_type = "VARCHAR(191)"
     text_type = "LONGTEXT"
@@ -59,9 +60,7 @@ class MySQL(Deployable):
 
     def unless(self, fault: Expr, message: str) -> Expr:
         # The overflow's error quotes the expression, and so the message.
-        return Fragment(
-            "EXP(LENGTH({1}) * CASE WHEN {0} THEN 1000 ELSE 0 END) = 1", fault, self.string(message)
-        )
+        return Fragment("EXP(LENGTH({1}) * CASE WHEN {0} THEN 1000 ELSE 0 END) = 1", fault, self.string(message))
 
     def as_float(self, number: Expr) -> Expr:
         return sql("{0} + 0E0", number)
@@ -95,6 +94,9 @@ class MySQL(Deployable):
         # MariaDB reads the whole partition again for each row of MIN() OVER.
         first = "FIRST_VALUE(CASE WHEN {1} THEN {0} END) OVER ({2} ORDER BY CASE WHEN {1} THEN 0 ELSE 1 END)"
         return Fragment(first, value, condition, over)
+
+    def own_median(self, connection: Connection) -> str | None:
+        return "SELECT DISTINCT g, MEDIAN(v) OVER (PARTITION BY g) FROM {t}" if self.title == "MariaDB" else None
 
     # The server's catalogue
 
@@ -158,9 +160,7 @@ class MySQL(Deployable):
                 fetch(connection, f"SELECT RELEASE_LOCK({_LOCK_NAME})")
 
     def denied(self, error: BaseException) -> bool:
-        return any(
-            code in (1044, 1142, 1143, 1227) for code in (*error.args[:1], getattr(error, "errno", None))
-        )
+        return any(code in (1044, 1142, 1143, 1227) for code in (*error.args[:1], getattr(error, "errno", None)))
 
     def rehearse(self, connection: Connection, text: str) -> None:
         # Rights are checked before names, so only a refusal means anything here.
@@ -180,35 +180,36 @@ class MySQL(Deployable):
         return super().script(header, [*first, *statements, *last])
 
     def create_function(self, function: Function, body: Select[Any], old: Function | None) -> list[Statement]:
-        text = (
-            f"CREATE OR REPLACE SQL SECURITY INVOKER VIEW {self.quote(function.name)} AS\n{self.render(body)}"
-        )
+        text = f"CREATE OR REPLACE SQL SECURITY INVOKER VIEW {self.quote(function.name)} AS\n{self.render(body)}"
         return [Statement(text, needs=self.create_function_right)]
 
     def _if_index(self, present: bool, name: str, schema: str, table: str, text: str) -> list[Statement]:
         """MySQL has no IF [NOT] EXISTS for an index."""
-        found = (
-            f"SELECT 1 FROM information_schema.statistics WHERE {self._of(schema, table)} AND index_name = "
-        )
-        choice = (
-            f"IF({'' if present else 'NOT '}EXISTS ({found}{self.string(name)}), {self.string(text)}, 'DO 0')"
-        )
-        steps = (f"SET @median_udf = {choice}", "PREPARE median_udf FROM @median_udf", "EXECUTE median_udf")
-        return [Statement(step, needs=f"INDEX on {table}") for step in steps]
+        found = f"SELECT 1 FROM information_schema.statistics WHERE {self._of(schema, table)} AND index_name = "
+        choice = f"IF({'' if present else 'NOT '}EXISTS ({found}{self.string(name)}), {self.string(text)}, 'DO 0')"
+        return self._prepared(choice, f"INDEX on {table}")
 
-    def create_index(
-        self, name: str, schema: str, table: str, columns: Sequence[str], blind: bool
-    ) -> list[Statement]:
+    def _prepared(self, text_sql: str, needs: str) -> list[Statement]:
+        steps = (f"SET @median_udf = {text_sql}", "PREPARE median_udf FROM @median_udf", "EXECUTE median_udf")
+        return [Statement(step, needs=needs) for step in steps]
+
+    def drop_listed_index(self, schema: str, function: str, usual_name: str) -> list[Statement]:
+        index, home, table = (f"REPLACE(s.{name}, '`', '``')" for name in ("index_name", "table_schema", "table_name"))
+        drop = f"""SELECT CONCAT('DROP INDEX `', {index}, '` ON `', {home}, '`.`', {table}, '`')
+    FROM {FUNCTIONS} AS f JOIN information_schema.statistics AS s ON s.seq_in_index = 1
+        AND s.table_schema = COALESCE(NULLIF(f.table_schema, ''), DATABASE())
+        AND s.table_name = f.table_name AND s.index_name = f.index_name
+    WHERE f.name = {self.string(function)} AND f.owns_index = 1 AND NOT EXISTS (
+        SELECT 1 FROM {FUNCTIONS} AS o WHERE o.index_name = f.index_name AND o.name <> f.name)"""
+        return self._prepared(f"COALESCE(({drop}), 'DO 0')", "INDEX on the table")
+
+    def create_index(self, name: str, schema: str, table: str, columns: Sequence[str], blind: bool) -> list[Statement]:
         text = self.index_sql(name, schema, table, columns)
         return (
-            self._if_index(False, name, schema, table, text)
-            if blind
-            else [Statement(text, needs=f"INDEX on {table}")]
+            self._if_index(False, name, schema, table, text) if blind else [Statement(text, needs=f"INDEX on {table}")]
         )
 
-    def drop_index(
-        self, name: str, schema: str, table: str, connection: Connection | None
-    ) -> list[Statement]:
+    def drop_index(self, name: str, schema: str, table: str, connection: Connection | None) -> list[Statement]:
         source = self.qualified(schema, table)
         drop = f"DROP INDEX {self.quote(name)} ON {source}"
         if connection is None:

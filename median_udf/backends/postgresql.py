@@ -28,9 +28,7 @@ class PostgreSQL(Deployable):
     text_dialect = PGDialect
     strategies = ("offset", "top_top", "row_number", "window", "tally", "native")
     rules = (
-        Rule(
-            "offset", "the index leads straight to the middle of each large group", True, rows_per_group=100
-        ),
+        Rule("offset", "the index leads straight to the middle of each large group", True, rows_per_group=100),
         Rule("tally", "values repeat, so counting them beats sorting them", rows_per_value=4),
         Rule(
             "native",
@@ -43,7 +41,8 @@ class PostgreSQL(Deployable):
     object_kind = "FUNCTION"
     has_schemas = True
     scripts_can_loop = True
-    isolation_level = "READ COMMITTED"
+    fresh_reads = "SET TRANSACTION ISOLATION LEVEL READ COMMITTED"
+    analyse = "VACUUM ANALYZE"
     longest_name = 63
     default_schema = "public"
     create_table_right = create_function_right = "CREATE on the schema"
@@ -144,6 +143,9 @@ class PostgreSQL(Deployable):
         if any(" collate " in (type_ or "") for type_ in function.column_types):
             return "a function's result loses the collation of its columns"
         return None
+
+    def own_median(self, connection: Connection) -> str | None:
+        return "SELECT g, PERCENTILE_CONT(0.5) WITHIN GROUP (ORDER BY v) FROM {t} GROUP BY g"
 
     # The server's catalogue
 
@@ -260,9 +262,7 @@ class PostgreSQL(Deployable):
             median = own
             if function.column_types:  # after a change of type, the result would be cast back in silence
                 now = f"format_type(pg_typeof(COALESCE((NULL::{table}).{self.quote(target.value)}, NULL)), NULL)"
-                then = (
-                    f"format_type(to_regtype({self.string(function.value_type.split(' collate ')[0])}), NULL)"
-                )
+                then = f"format_type(to_regtype({self.string(function.value_type.split(' collate ')[0])}), NULL)"
                 retyped = "median-udf: the value's type has changed. Run median-udf upgrade"
                 body = body.where(self.unless(verbatim(f"{now} <> {then}"), retyped))
         elif value.family is Family.MOMENT:
@@ -270,9 +270,7 @@ class PostgreSQL(Deployable):
         else:
             median = "double precision" if value.family in AS_FLOAT else "numeric"
         types = [*keys, median, "bigint"]
-        columns = ",\n".join(
-            f"    {self.quote(c.name)} {t}" for c, t in zip(body.selected_columns, types, strict=True)
-        )
+        columns = ",\n".join(f"    {self.quote(c.name)} {t}" for c, t in zip(body.selected_columns, types, strict=True))
         create = (
             f"CREATE OR REPLACE FUNCTION {self.qualified(function.schema, function.name)}()\n"
             f"RETURNS TABLE (\n{columns}\n)\nLANGUAGE sql STABLE PARALLEL SAFE AS {self._dollar_quoted(self.render(body))}"
@@ -288,15 +286,12 @@ class PostgreSQL(Deployable):
             f" FROM pg_proc p, aclexplode(p.proacl) a WHERE p.oid = to_regprocedure({self.string(name)})",
         )
         grants = [
-            f"GRANT EXECUTE ON FUNCTION {name} TO {role}" + " WITH GRANT OPTION" * onward
-            for role, onward in rows
+            f"GRANT EXECUTE ON FUNCTION {name} TO {role}" + " WITH GRANT OPTION" * onward for role, onward in rows
         ]
         return [Statement(text) for text in [f"REVOKE ALL ON FUNCTION {name} FROM PUBLIC", *grants] if grants]
 
     def drop_function(self, schema: str, name: str) -> list[Statement]:
-        return [
-            Statement(f"DROP FUNCTION IF EXISTS {self.qualified(schema, name)}()", needs="ownership of it")
-        ]
+        return [Statement(f"DROP FUNCTION IF EXISTS {self.qualified(schema, name)}()", needs="ownership of it")]
 
     def drop_by_catalogue(self, schema: str, name: str | None) -> list[Statement]:
         functions, home = self.qualified(schema, FUNCTIONS), self.string(schema)
@@ -312,9 +307,7 @@ FOR f IN DELETE FROM {functions} WHERE {"true" if name is None else "name = " + 
         EXECUTE format('DROP INDEX IF EXISTS %I.%I', f.table_schema, f.index_name);
     END IF;
 END LOOP;"""
-        return [
-            self._block(body, "The functions, and the indexes made for them.", declare="DECLARE f record;\n")
-        ]
+        return [self._block(body, "The functions, and the indexes made for them.", declare="DECLARE f record;\n")]
 
 
 def _reshaped(old: Function | None, new: Function) -> bool:

@@ -28,9 +28,7 @@ class Spark(Decimal38, Backend):
     def microseconds(self, low: Expr, high: Expr, value: ValueType) -> Expr:
         if value.timezone:
             return sql("UNIX_MICROS({1}) - UNIX_MICROS({0})", low, high)
-        return sql(
-            "TIMESTAMPDIFF(MICROSECOND, CAST({0} AS TIMESTAMP_NTZ), CAST({1} AS TIMESTAMP_NTZ))", low, high
-        )
+        return sql("TIMESTAMPDIFF(MICROSECOND, CAST({0} AS TIMESTAMP_NTZ), CAST({1} AS TIMESTAMP_NTZ))", low, high)
 
     def later(self, moment: Expr, microseconds: Expr, value: ValueType) -> Expr:
         if value.timezone:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import statistics
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -15,14 +16,12 @@ from ..sql import Expr, Fragment, sql, verbatim
 from ..values import NUMBERS, Family, ValueType
 from .arithmetic import Shares
 from .base import Rule
-from .ddl import Deployable, Statement, until_locked
+from .ddl import FUNCTIONS, Deployable, Statement, until_locked
 
 if TYPE_CHECKING:
     from ..deploy.catalogue import Function
 
-_NOT_A_NUMBER = (
-    "median-udf: the column holds TEXT or BLOB values. Clean them, or use kind low or high on a text column"
-)
+_NOT_A_NUMBER = "median-udf: the column holds TEXT or BLOB values. Clean them, or use kind low or high on a text column"
 
 
 class SQLite(Deployable):
@@ -32,9 +31,7 @@ class SQLite(Deployable):
     rules = (
         Rule("stride", "the index leads to the middle of each large group", True, rows_per_group=200),
         Rule("tally", "values repeat, so counting them beats numbering them", rows_per_value=3),
-        Rule(
-            "stride", "the index leads to the middle of each group", True, rows_per_group=3, by_default=True
-        ),
+        Rule("stride", "the index leads to the middle of each group", True, rows_per_group=3, by_default=True),
     )
     same = "{0} IS {1}"
     double = "REAL"
@@ -50,9 +47,7 @@ class SQLite(Deployable):
 
     def unless(self, fault: Expr, message: str) -> Expr:
         # A path that does not start with $ is an error, which quotes the path.
-        return Fragment(
-            "JSON_EXTRACT('0', CASE WHEN {0} THEN {1} ELSE '$' END) = 0", fault, self.string(message)
-        )
+        return Fragment("JSON_EXTRACT('0', CASE WHEN {0} THEN {1} ELSE '$' END) = 0", fault, self.string(message))
 
     def number(self, value: Expr) -> Expr:
         return value  # `checked` refuses text, which arithmetic would read as 0
@@ -75,16 +70,21 @@ class SQLite(Deployable):
 
     def exact_midpoint(self, low: Expr, high: Expr, measure: Measure) -> Expr:
         one = verbatim("1")
-        return self._exact(low, high, (one, one), measure, self.float_midpoint(self.as_float(low), self.as_float(high)), 1)
+        return self._exact(
+            low, high, (one, one), measure, self.float_midpoint(self.as_float(low), self.as_float(high)), 1
+        )
 
     def exact_blend(self, low: Expr, high: Expr, shares: Shares, measure: Measure) -> Expr:
         return self._exact(
-            low, high, shares, measure, self.float_blend(self.as_float(low), self.as_float(high), shares), None
+            low,
+            high,
+            shares,
+            measure,
+            self.float_blend(self.as_float(low), self.as_float(high), shares),
+            None,
         )
 
-    def _exact(
-        self, low: Expr, high: Expr, shares: Shares, measure: Measure, real: Expr, places: int | None
-    ) -> Expr:
+    def _exact(self, low: Expr, high: Expr, shares: Shares, measure: Measure, real: Expr, places: int | None) -> Expr:
         """Integers stay exact. Decimals are stored as doubles, so their result is cleared of binary noise."""
         total = sql("{0} + {1}", *shares)
         rest = sql("{0} % {4} * {2} + {1} % {4} * {3}", low, high, *shares, total)
@@ -121,12 +121,8 @@ class SQLite(Deployable):
         seconds, fraction = self._split(moment)
         total = sql("{0} + {1}", fraction, microseconds)
         moved = sql("DATETIME(STRFTIME('%s', {0}) + {1} / 1000000, 'unixepoch')", seconds, total)
-        unreadable = Fragment(
-            "{0} IS NOT NULL AND (TYPEOF({0}) <> 'text' OR {1} IS NULL)", moment, microseconds
-        )
-        check = self.unless(
-            unreadable, "median-udf: a date is not ISO text, such as 2024-02-29. Convert the column"
-        )
+        unreadable = Fragment("{0} IS NOT NULL AND (TYPEOF({0}) <> 'text' OR {1} IS NULL)", moment, microseconds)
+        check = self.unless(unreadable, "median-udf: a date is not ISO text, such as 2024-02-29. Convert the column")
         return sql("CASE WHEN {2} THEN {0} || PRINTF('.%06d', {1} % 1000000) END", moved, total, check)
 
     def aggregate(self, value: Expr, measure: Measure) -> Expr | None:
@@ -136,9 +132,7 @@ class SQLite(Deployable):
             return None
         if measure.computed and measure.value.family is not Family.EXACT:
             return sql("median_udf_midpoint({0})", value)
-        return self.result_of_pair(
-            sql("median_udf_low({0})", value), sql("median_udf_high({0})", value), measure
-        )
+        return self.result_of_pair(sql("median_udf_low({0})", value), sql("median_udf_high({0})", value), measure)
 
     def aggregate_beats(self, function: Function) -> bool:
         return function.reason != self.rules[0].reason and function.requested is None
@@ -150,6 +144,19 @@ class SQLite(Deployable):
         for name in ("do_execute", "do_executemany", "do_execute_no_params"):
             if not event.contains(engine, name, _register):
                 event.listen(engine, name, _register)
+
+    def own_median(self, connection: Connection) -> str | None:
+        class Usual(list[Any]):
+            def step(self, value: Any) -> None:
+                if value is not None:
+                    self.append(value)
+
+            def finalize(self) -> Any:
+                return statistics.median(self) if self else None
+
+        driver: Any = connection.connection.driver_connection
+        driver.create_aggregate("usual_median", 1, Usual)
+        return "SELECT g, usual_median(v) FROM {t} GROUP BY g"
 
     # The server's catalogue
 
@@ -184,17 +191,23 @@ class SQLite(Deployable):
 
     # Changes
 
-    @contextmanager
-    def lock(self, connection: Connection) -> Iterator[None]:
-        # Python's driver opens no transaction for DDL by itself.
+    def autocommits(self, connection: Connection) -> bool:
         driver: Any = connection.connection.driver_connection
-        for _ in () if driver.in_transaction else until_locked():
+        return not driver.in_transaction and (driver.isolation_level is None or super().autocommits(connection))
+
+    def start(self, connection: Connection) -> None:
+        for _ in until_locked():
             try:
-                self.run(connection, self.begin)
-                break
+                return super().start(connection)
             except OperationalError as error:
                 if "locked" not in str(error.orig):
                     raise
+
+    @contextmanager
+    def lock(self, connection: Connection) -> Iterator[None]:
+        driver: Any = connection.connection.driver_connection
+        if not driver.in_transaction:  # Python's driver opens none for DDL by itself
+            self.start(connection)
         yield
 
     def denied(self, error: BaseException) -> bool:
@@ -207,6 +220,14 @@ class SQLite(Deployable):
         drop = self.drop_function("", function.name) if old else []
         text = f"CREATE VIEW IF NOT EXISTS {self.quote(function.name)} AS\n{self.render(body)}"
         return [*drop, Statement(text, needs=self.create_function_right)]
+
+    def drop_listed_index(self, schema: str, function: str, usual_name: str) -> list[Statement]:
+        shared = (
+            f"EXISTS (SELECT 1 FROM {FUNCTIONS} WHERE index_name = {self.string(usual_name)}"
+            f" AND name <> {self.string(function)})"
+        )
+        check = self.require(shared, "another function uses its index, so the script needs the database's URL")
+        return [check, *self.drop_index(usual_name, "", "its table", None)]
 
     def stored_text(self, function: Function, body: Select[Any]) -> str:
         # What we meant to store: if an older view kept the name, it then shows as edited.

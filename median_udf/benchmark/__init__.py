@@ -1,1 +1,49 @@
-"""Benchmark."""
+"""bench(): every method side by side, in scratch tables that are always removed."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from ..backends import detect
+from ..errors import UsageError
+from ..measure import check_choice
+from ..scratch import scratch_engine
+from .results import Results
+from .runs import Bench
+from .workloads import MOST_ROWS, WORKLOADS
+
+PARTS = (*WORKLOADS, "historic", "overhead", "scaling")
+
+
+def bench(
+    bind: Any = None,
+    *,
+    rows: int = 1_000_000,
+    only: Sequence[str] = (),
+    repeats: int = 5,
+    budget: float = 2.0,
+    seed: int = 1,
+    progress: Callable[[str], None] = lambda step: None,
+) -> Results:
+    """Run the parts named in `only`, or all but "scaling". With no engine or URL, in a temporary SQLite file.
+
+    `budget` is the number of seconds that one run of a historic method may take.
+    """
+    parts = list(dict.fromkeys([only] if isinstance(only, str) else only)) or PARTS[:-1]
+    for part in parts:
+        check_choice("part", part, PARTS)
+    if not 1 <= rows <= MOST_ROWS // 10 or repeats < 1 or budget <= 0:
+        raise UsageError(f"Give from 1 to {MOST_ROWS // 10:,} rows, at least one repeat, and a budget above zero.")
+    with scratch_engine(bind) as engine:
+        with engine.connect() as connection:
+            backend = detect(engine.dialect, connection)
+        run, results = Bench(engine, backend, rows, seed, repeats, progress), Results(backend.description, rows, seed)
+        for part in parts:
+            if part in WORKLOADS:
+                results.races += run.races(part)
+            elif part == "historic":
+                results.historic = run.historic(budget)
+            else:
+                results.ratios |= run.overhead() if part == "overhead" else run.scaling()
+    return results

@@ -38,10 +38,7 @@ def hide_our_objects(context: AutogenContext, _: ops.UpgradeOps) -> None:
         return
     default = backends.for_dialect(context.dialect).default_schema  # type: ignore[attr-defined,arg-type]
     indexes = {
-        (f.target.schema, f.target.table, f.index_name)
-        for c in found.values()
-        for f in c.functions
-        if f.owns_index
+        (f.target.schema, f.target.table, f.index_name) for c in found.values() for f in c.functions if f.owns_index
     }
     theirs = context.run_name_filters
 
@@ -62,14 +59,12 @@ def _type_name(column: Any) -> str:
         return "bigint" if value.whole else f"decimal{size}"
     if value.family is Family.MOMENT:
         return "timestamptz" if value.timezone else "datetime"
-    return {Family.UNTYPED: "", Family.OTHER: "bit" if value.boolean else "enum"}.get(
-        value.family, value.family.value
-    )
+    return {Family.UNTYPED: "", Family.OTHER: "bit" if value.boolean else "enum"}.get(value.family, value.family.value)
 
 
 def _declared(context: AutogenContext) -> Iterator[tuple[Any, MedianFunction]]:
     for table in context.sorted_tables:
-        for declared in table.info.get(INFO_KEY, {}).values():
+        for declared in table.metadata.info.get(INFO_KEY, {}).get(table.key, {}).values():
             yield table, declared
 
 
@@ -141,8 +136,6 @@ def _disturbed(spec: Any, changes: ops.UpgradeOps) -> bool:
         if getattr(change, "table_name", "").lower() != spec.table.lower():
             continue
         steps = getattr(change, "ops", [])
-        if isinstance(change, ops.DropTableOp) or any(
-            getattr(s, "column_name", "").lower() in columns for s in steps
-        ):
+        if isinstance(change, ops.DropTableOp) or any(getattr(s, "column_name", "").lower() in columns for s in steps):
             return True
     return False

@@ -122,18 +122,14 @@ def read(change: Change) -> Catalogue:
             "Rename it, or choose another --schema."
         )
     if VERSIONS in found.tables:
-        found.revisions = {
-            revision for (revision,) in change.fetch(f"SELECT version_num FROM {table(VERSIONS)}")
-        }
+        found.revisions = {revision for (revision,) in change.fetch(f"SELECT version_num FROM {table(VERSIONS)}")}
     if newer := found.revisions - set(migrations.known()):
         raise NewerCatalogue(
             f"The catalogue is at revision {max(newer)}, which median-udf {__version__} does not know. "
             "Upgrade the package."
         )
     if found.installed:
-        found.objects = {
-            name: kind for name, kind in change.fetch(f"SELECT name, kind FROM {table(OBJECTS)}")
-        }  # noqa: C416
+        found.objects = {name: kind for name, kind in change.fetch(f"SELECT name, kind FROM {table(OBJECTS)}")}
     if {FUNCTIONS, COLUMNS} <= found.tables:
         found.functions = _functions(change)
     return found
@@ -154,14 +150,10 @@ def _functions(change: Change) -> list[Function]:
         row = dict(zip(_FIELDS, values, strict=True))
         row |= {flag: bool(row[flag]) for flag in ("wants_index", "owns_index")}
         if row["name"] not in columns:
-            raise MedianError(
-                f"{change.own(COLUMNS)} has lost the rows for {row['name']}. Restore that table."
-            )
+            raise MedianError(f"{change.own(COLUMNS)} has lost the rows for {row['name']}. Restore that table.")
         (value, *keys), types = zip(*columns[row["name"]], strict=True)
         target = Target(schema, table, value, tuple(keys), kind)
-        functions.append(
-            Function(change.schema, target=target, column_types=types, definition=definition, **row)
-        )
+        functions.append(Function(change.schema, target=target, column_types=types, definition=definition, **row))
     return functions
 
 
@@ -169,17 +161,11 @@ def forget(change: Change, name: str, then: list[Statement] | None = None) -> li
     """Delete a function's rows, and run `then`, all or nothing."""
     backend, literal = change.backend, change.backend.string(name)
     statements = [
-        Statement(
-            f"DELETE FROM {change.own(FUNCTIONS)} WHERE name = {literal}", "Update the catalogue.", _WRITE
-        ),
+        Statement(f"DELETE FROM {change.own(FUNCTIONS)} WHERE name = {literal}", "Update the catalogue.", _WRITE),
         Statement(f"DELETE FROM {change.own(COLUMNS)} WHERE function_name = {literal}", needs=_WRITE),
         *(then or []),
     ]
-    return (
-        statements
-        if backend.transactional_ddl
-        else [Statement(backend.begin), *statements, Statement("COMMIT")]
-    )
+    return statements if backend.transactional_ddl else [Statement(backend.begin), *statements, Statement("COMMIT")]
 
 
 def record(change: Change, function: Function, definition_sql: str = "NULL") -> list[Statement]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -61,9 +61,7 @@ class Change:
         backend = detect(link.dialect if isinstance(link, Connection) else link, connection, server_version)
         schema = names.read_one(schema).text
         if len(schema.encode()) > backend.longest_name:
-            raise UsageError(
-                f"The schema's name is over {backend.longest_name} bytes long. Choose a shorter one."
-            )
+            raise UsageError(f"The schema's name is over {backend.longest_name} bytes long. Choose a shorter one.")
         change = cls(backend, connection, schema if backend.has_schemas else "")
         if not backend.has_schemas and schema != DEFAULT_SCHEMA:
             change.notes.append(f"{backend.title} has no schemas, so {schema} is not used.")
@@ -106,20 +104,14 @@ class Change:
     def _failure(self, statement: Statement, error: DBAPIError) -> MedianError:
         if error.orig is not None and self.backend.denied(error.orig):
             right = statement.needs or "more rights"
-            return MedianError(
-                f"This login needs {right} ({cause(error)}). Grant that, and run the command again."
-            )
+            return MedianError(f"This login needs {right} ({cause(error)}). Grant that, and run the command again.")
         state = "Nothing was changed" if self.backend.transactional_ddl else "The change is not complete"
-        return MedianError(
-            f"The database said: {cause(error)}. {state}. Mend the cause, and run the command again."
-        )
+        return MedianError(f"The database said: {cause(error)}. {state}. Mend the cause, and run the command again.")
 
     def _take_back(self, connection: Connection) -> None:
-        try:
+        with suppress(DBAPIError):  # what is left is a state that the next run completes
             for statement in self.undo:
                 self.backend.run(connection, statement.sql)
-        except DBAPIError:
-            pass  # what is left is a state that the next run completes
 
     def report(self, action: str, sql: bool) -> Report:
         script = None
@@ -155,33 +147,26 @@ def _transaction(connection: Connection, backend: Deployable, joined: bool) -> I
     with ExitStack() as stack:
         if not joined:
             connection.rollback()  # detection has begun one
-            if level := backend.isolation_level:
-                before = connection.get_execution_options().get("isolation_level") or (
-                    "AUTOCOMMIT" if _autocommits(connection) else connection.default_isolation_level
-                )
-                connection.execution_options(isolation_level=level)
-                stack.callback(
-                    lambda: connection.invalidated or connection.execution_options(isolation_level=before)
-                )
             stack.enter_context(connection.begin())
-        elif backend.isolation_level and backend.transactional_ddl and _autocommits(connection):
+        explicit = backend.transactional_ddl and backend.autocommits(connection)
+        if explicit:
             stack.enter_context(_explicit(connection, backend))
+        if backend.fresh_reads and (explicit or not joined):
+            backend.run(connection, backend.fresh_reads)
         stack.enter_context(backend.lock(connection))
-        if joined and backend.has_savepoints and not _autocommits(connection):
+        if joined and not explicit and backend.has_savepoints:
             stack.enter_context(connection.begin_nested())
         yield
 
 
-def _autocommits(connection: Connection) -> bool:
-    return getattr(connection.connection.dbapi_connection, "autocommit", False) is True
-
-
 @contextmanager
 def _explicit(connection: Connection, backend: Deployable) -> Iterator[None]:
-    backend.run(connection, backend.begin)
+    """A transaction on a connection whose driver begins none."""
+    backend.start(connection)
     try:
         yield
     except BaseException:
-        backend.run(connection, "ROLLBACK")
+        with suppress(DBAPIError):  # the server may have rolled back already
+            backend.run(connection, "ROLLBACK")
         raise
     backend.run(connection, "COMMIT")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import functools
 import re
+import time
 from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, Protocol, TypeVar, overload
@@ -24,6 +25,7 @@ R = TypeVar("R")
 R_co = TypeVar("R_co", covariant=True)
 
 Link = Connection | Dialect  # a dialect alone, when a script is wanted and there is no server to ask
+FILE_LOCK_SECONDS = 30  # DuckDB lets one process at a time open a file
 _EXTRAS = {
     "postgresql": "postgresql",
     "mysql": "mysql",
@@ -35,9 +37,7 @@ _EXTRAS = {
 
 class Command(Protocol[P, R_co]):
     @overload
-    def __call__(
-        self, bind: AsyncEngine | AsyncConnection, *args: P.args, **kwargs: P.kwargs
-    ) -> Awaitable[R_co]: ...
+    def __call__(self, bind: AsyncEngine | AsyncConnection, *args: P.args, **kwargs: P.kwargs) -> Awaitable[R_co]: ...
     @overload
     def __call__(self, bind: Engine | Connection | URL | str, *args: P.args, **kwargs: P.kwargs) -> R_co: ...
 
@@ -56,9 +56,7 @@ def _odbc_driver() -> str:
     newest = sorted(d for d in drivers if re.fullmatch(r"ODBC Driver \d+ for SQL Server", d))[-1:]
     for driver in (*newest, *(d for d in drivers if "SQL Server" in d or "TDS" in d)):
         return str(driver)
-    raise MedianError(
-        "No ODBC driver for SQL Server is installed. Install Microsoft's ODBC Driver 18, or FreeTDS."
-    )
+    raise MedianError("No ODBC driver for SQL Server is installed. Install Microsoft's ODBC Driver 18, or FreeTDS.")
 
 
 def engine_for(given: str | URL, **options: Any) -> Any:
@@ -92,16 +90,23 @@ def engine_for(given: str | URL, **options: Any) -> Any:
 
 def _unreachable(error: Exception, url: URL) -> MedianError:
     why = urls.without_secrets(cause(error) if isinstance(error, DBAPIError) else str(error), url)
-    return MedianError(
-        f"Cannot connect to the database: {why}. Check the URL, the login and that the server is up."
-    )
+    return MedianError(f"Cannot connect to the database: {why}. Check the URL, the login and that the server is up.")
 
 
 def connect(engine: Engine) -> Connection:
-    try:
-        return engine.connect()
-    except (DBAPIError, OSError, TypeError) as error:  # TypeError: an option that the driver does not know
-        raise _unreachable(error, engine.url) from None
+    deadline = time.monotonic() + FILE_LOCK_SECONDS
+    while True:
+        try:
+            return engine.connect()
+        except (
+            DBAPIError,
+            OSError,
+            TypeError,
+        ) as error:  # TypeError: an option that the driver does not know
+            busy = re.search("Could not set lock|used by another process", str(error))
+            if not busy or time.monotonic() > deadline:
+                raise _unreachable(error, engine.url) from None
+        time.sleep(0.1)
 
 
 def _on_connection(connection: Connection, work: Callable[[Connection], R]) -> R:
@@ -109,9 +114,7 @@ def _on_connection(connection: Connection, work: Callable[[Connection], R]) -> R
     try:
         return work(connection)
     except DBAPIError as error:
-        raise MedianError(
-            f"The database said: {urls.without_secrets(cause(error), connection.engine.url)}."
-        ) from error
+        raise MedianError(f"The database said: {urls.without_secrets(cause(error), connection.engine.url)}.") from error
     finally:
         if idle and not connection.closed:  # end the transaction that a mere read has begun
             connection.rollback()
@@ -160,9 +163,7 @@ def command(function: Callable[Concatenate[Any, P], R]) -> Command[P, R]:
     def wrapper(bind: Any, *args: P.args, **kwargs: P.kwargs) -> Any:
         if isinstance(bind, str | URL) and urls.is_bare(url := urls.read_url(bind)):
             if not kwargs.get("sql"):
-                raise UsageError(
-                    f"{url.get_backend_name()}:// names no database. Give a full URL, or ask for --sql."
-                )
+                raise UsageError(f"{url.get_backend_name()}:// names no database. Give a full URL, or ask for --sql.")
             dialect = DefaultDialect()
             dialect.name = url.get_backend_name()
             return function(dialect, *args, **kwargs)

@@ -65,9 +65,7 @@ class Status:
 
 
 @command
-def status(
-    connection: Connection, *, schema: str = DEFAULT_SCHEMA, server_version: str | None = None
-) -> Status:
+def status(connection: Connection, *, schema: str = DEFAULT_SCHEMA, server_version: str | None = None) -> Status:
     """The server, the revision, each function with its strategy and the reason, and any drift."""
     change = Change.on(connection, schema, server_version)
     found = change.catalogue = catalogue.read(change)
@@ -75,9 +73,7 @@ def status(
         change.backend.description, change.schema, found.installed, sorted(found.revisions), found.functions
     )
     if found.installed and migrations.pending(change, "core"):
-        report.drift.append(
-            Drift("revision", "The catalogue is behind this release, or incomplete.", UPGRADE)
-        )
+        report.drift.append(Drift("revision", "The catalogue is behind this release, or incomplete.", UPGRADE))
     elif found.installed:
         for item in change.backend.shared_objects(change.schema):
             if not shared.exists(change, item):
@@ -103,21 +99,14 @@ def faults(change: Change, function: Function) -> list[Drift]:
     elif text and text != function.definition:  # it is empty for a login that may not read definitions
         found.append(("edited", "Its definition has been edited.", "Run median-udf upgrade to restore it."))
 
-    types = {
-        column.casefold(): type_
-        for column, type_ in source.columns(change, target.schema, target.table).items()
-    }
+    types = {column.casefold(): type_ for column, type_ in source.columns(change, target.schema, target.table).items()}
     for column, was in zip(target.columns, function.column_types, strict=True):
         now = types.get(column.casefold())
         if now is None:
-            found.append(
-                ("column", f"{target.table_name}.{column} is gone.", f"Restore it, or run {remove}.")
-            )
+            found.append(("column", f"{target.table_name}.{column} is gone.", f"Restore it, or run {remove}."))
         elif now != was or (column == target.value and not _built_for(function, now)):
             then = function.value_type if column == target.value else was
-            found.append(
-                ("type", f"{target.table_name}.{column} is {now}, and was taken to be {then}.", UPGRADE)
-            )
+            found.append(("type", f"{target.table_name}.{column} is {now}, and was taken to be {then}.", UPGRADE))
     return [Drift(*drift, function=name) for drift in found]
 
 

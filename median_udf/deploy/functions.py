@@ -29,9 +29,7 @@ def definition(change: Change, name: str) -> str | None:
 
 def body(function: Function, backend: Deployable) -> Select[Any]:
     target = function.target
-    rows = strategies.Rows(
-        backend.table(target.schema, target.table, target.columns), target.value, target.keys
-    )
+    rows = strategies.Rows(backend.table(target.schema, target.table, target.columns), target.value, target.keys)
     keys = [quoted_name(name, True) for name in output_names(target.keys)]
     return strategies.summarise(function.strategy, rows, function.measure, backend, keys)
 
@@ -66,25 +64,19 @@ def put(
     name = stored_name(change, names.quote(default) if name is None else name)
     old = change.catalogue.find(name)
     if request.strategy == "aggregate":
-        raise UsageError(
-            "An installed function works from any client, so it cannot use the aggregate. Leave it out."
-        )
+        raise UsageError("An installed function works from any client, so it cannot use the aggregate. Leave it out.")
     if old is not None and old.target != target and not redefine:
         raise MedianError(
             f"{old.name} is already the {old.target}. Choose another --name, or uninstall that one first."
         )
     text = None if change.blind else definition(change, name)
     if text is not None and (old is None or MARK not in text):
-        raise MedianError(
-            f"{change.own(name)} exists, and median-udf did not make it. Choose another --name."
-        )
+        raise MedianError(f"{change.own(name)} exists, and median-udf did not make it. Choose another --name.")
 
     name = old.name if old else name
     kept = (
         old
-        if old
-        and old.target.index_columns == target.index_columns
-        and old.target.table_name == target.table_name
+        if old and old.target.index_columns == target.index_columns and old.target.table_name == target.table_name
         else None
     )
     if old and old.owns_index and (kept is None or (redefine and not create_index)):
@@ -98,9 +90,7 @@ def put(
     variants: dict[tuple[Statement, ...], list[str]] = {}
     for condition, variant in backend.variants():
         if condition and request.strategy and strategies.refusal(request.strategy, measure, variant):
-            raise UsageError(
-                f"Not every server can run the strategy {request.strategy}. Give --server-version too."
-            )
+            raise UsageError(f"Not every server can run the strategy {request.strategy}. Give --server-version too.")
         plan = planner.for_table(measure, variant, indexed, shape, request.strategy)
         function = Function(
             *(
@@ -134,9 +124,7 @@ def put(
     change.add(*build)
     for same, conditions in variants.items():
         condition = (
-            ""
-            if len(variants) == 1
-            else " OR ".join(f"({c})" if len(conditions) > 1 else c for c in conditions)
+            "" if len(variants) == 1 else " OR ".join(f"({c})" if len(conditions) > 1 else c for c in conditions)
         )
         change.add(*backend.when(condition, list(same)))
 
@@ -161,9 +149,7 @@ def _choose_index(
     if create and not usable:
         index = index_name(change, name)
         if index in present:
-            raise MedianError(
-                f"An index called {index} exists, and does not fit. Drop it, or choose another --name."
-            )
+            raise MedianError(f"An index called {index} exists, and does not fit. Drop it, or choose another --name.")
         build = backend.create_index(index, target.schema, target.table, target.index_columns, change.blind)
         return index, True, True, build
     if old and old.owns_index and old.index_name in present:
@@ -175,11 +161,7 @@ def _choose_index(
 
 
 def _sharing(change: Change, target: Target, index: str | None) -> list[Function]:
-    return [
-        f
-        for f in change.catalogue.functions
-        if (f.index_name, f.target.table_name) == (index, target.table_name)
-    ]
+    return [f for f in change.catalogue.functions if (f.index_name, f.target.table_name) == (index, target.table_name)]
 
 
 def index_advice(change: Change, function: Function) -> str:
@@ -248,24 +230,18 @@ def remove(change: Change, functions: list[Function]) -> None:
             change.add(*(change.backend.drop_function(change.schema, function.name) if text else []))
             change.functions.append(function)
         else:
-            change.notes.append(
-                f"{change.own(function.name)} is no longer the one that median-udf made, so it stays."
-            )
+            change.notes.append(f"{change.own(function.name)} is no longer the one that median-udf made, so it stays.")
         change.add(*_drop_index(change, function, going), *catalogue.forget(change, function.name))
 
 
-def remove_blind(change: Change, name: str, table: Request | None = None) -> None:
+def remove_blind(change: Change, name: str) -> None:
     """For a script that cannot see the database."""
     backend = change.backend
     if backend.scripts_can_loop:
         change.add(*backend.drop_by_catalogue(change.schema, name))
         return
     change.add(_not_ours(change, name), *backend.drop_function(change.schema, name))
-    if table is not None and backend.has_indexes:
-        target = source.resolve(change, table).target
-        change.add(*backend.drop_index(index_name(change, name), target.schema, target.table, None))
-    elif backend.has_indexes:
-        change.notes.append(f"If --create-index made the index {index_name(change, name)}, drop it by hand.")
+    change.add(*backend.drop_listed_index(change.schema, name, index_name(change, name)))
     change.add(*catalogue.forget(change, name))
 
 
@@ -289,6 +265,4 @@ def refuse_if_needed(change: Change, going: list[str]) -> None:
         if (schema, module) not in ours and use.search(unquoted(text or ""))
     )
     if users:
-        raise MedianError(
-            f"These depend on what would be removed: {', '.join(users)}. Change or drop them first."
-        )
+        raise MedianError(f"These depend on what would be removed: {', '.join(users)}. Change or drop them first.")

@@ -75,9 +75,7 @@ def upgrade(
     """Migrate, and choose each function's strategy again for today's server, indexes and data."""
     with changing(link, schema, sql, server_version) as change:
         if change.blind:
-            change.notes.append(
-                "This script only migrates. To choose each strategy again, give the database's URL."
-            )
+            change.notes.append("This script only migrates. To choose each strategy again, give the database's URL.")
         elif not change.catalogue.installed:
             raise MedianError(f"median-udf is not installed{_where(change)}. Run median-udf install.")
         migrations.upgrade(change)
@@ -87,9 +85,7 @@ def upgrade(
                 functions.put(change, request, names.quote(function.name))
             except MedianError as error:
                 cure = f"Mend that, or run median-udf uninstall --name {function.name}"
-                raise MedianError(
-                    f"Cannot upgrade {function.name}, so nothing was changed. {error} {cure}"
-                ) from error
+                raise MedianError(f"Cannot upgrade {function.name}, so nothing was changed. {error} {cure}") from error
     return change.report("upgrade", sql)
 
 
@@ -126,10 +122,11 @@ def uninstall(
     return change.report("uninstall", sql)
 
 
-def remove_function(change: Change, typed: str, indexed: Request | None = None) -> None:
+def remove_function(change: Change, typed: str) -> None:
     name = functions.stored_name(change, typed)
     if change.blind:
-        functions.remove_blind(change, name, indexed)
+        migrations.refuse_newer(change)
+        functions.remove_blind(change, name)
     elif (function := change.catalogue.find(name)) is None:
         installed = [function.name for function in change.catalogue.functions]
         change.notes.append(
@@ -153,12 +150,13 @@ def remove_everything(change: Change) -> None:
     backend, found = change.backend, change.catalogue
     if not change.blind:
         shared = [name for name, kind in found.objects.items() if kind not in ("schema", "assembly")]
-        functions.refuse_if_needed(
-            change, [*(function.name for function in found.functions), *shared, *TABLES]
-        )
+        functions.refuse_if_needed(change, [*(function.name for function in found.functions), *shared, *TABLES])
         functions.remove(change, found.functions)
         migrations.remove_all(change)
-    elif backend.scripts_can_loop:
+        return
+    if not backend.shared_removals(change.schema) or not backend.scripts_can_loop:  # else a procedure checks
+        migrations.prepare(change)  # so that the script can read the version, and be run twice
+    if backend.scripts_can_loop:
         change.add(*backend.uninstall_script(change.schema, migrations.removal(backend, change.schema)))
     else:
         change.notes.append(

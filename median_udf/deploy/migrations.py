@@ -50,22 +50,21 @@ def prepare(change: Change) -> None:
     if {OBJECTS, VERSIONS} <= change.catalogue.tables:
         return
     columns = [f"kind {backend.name_type} NOT NULL", f"name {backend.name_type} NOT NULL"]
-    objects = backend.create_table(
-        schema, OBJECTS, columns, "name", "What median-udf made, apart from functions."
-    )
+    objects = backend.create_table(schema, OBJECTS, columns, "name", "What median-udf made, apart from functions.")
     if backend.has_schemas:
         absent = None if change.blind else not change.fetch(backend.schema_sql(schema))
         mine = insert_once(change, OBJECTS, {"kind": "schema", "name": ""}, "kind = 'schema'")
         change.add(*(backend.create_schema(schema, [objects, mine], absent) if absent is not False else []))
     versions = ["version_num varchar(32) NOT NULL"]
-    change.add(
-        objects, backend.create_table(schema, VERSIONS, versions, "version_num", "Its Alembic revisions.")
-    )
+    change.add(objects, backend.create_table(schema, VERSIONS, versions, "version_num", "Its Alembic revisions."))
     if change.blind:
-        unknown = (
-            f"SELECT 1 FROM {change.own(VERSIONS)} WHERE version_num NOT IN ({_listed(change, known())})"
-        )
-        change.add(backend.require(f"EXISTS ({unknown})", "the catalogue is from a newer release"))
+        refuse_newer(change)
+
+
+def refuse_newer(change: Change) -> None:
+    """For a script. With a connection, reading the catalogue has already checked this."""
+    unknown = f"SELECT 1 FROM {change.own(VERSIONS)} WHERE version_num NOT IN ({_listed(change, known())})"
+    change.add(change.backend.require(f"EXISTS ({unknown})", "the catalogue is from a newer release"))
 
 
 def _listed(change: Change, revisions: list[str]) -> str:
@@ -83,7 +82,9 @@ def upgrade(change: Change, branch: str = "core") -> None:
             any_row = f"version_num IN ({_listed(change, [s.revision for s in history(branch)])})"
             change.add(insert_once(change, VERSIONS, {"version_num": script.revision}, any_row))
         else:
-            step = f"SET version_num = {string(script.revision)} WHERE version_num = {string(str(script.down_revision))}"
+            step = (
+                f"SET version_num = {string(script.revision)} WHERE version_num = {string(str(script.down_revision))}"
+            )
             change.add(Statement(f"UPDATE {versions} {step}", needs="UPDATE on the median-udf catalogue"))
     if branch == "core" and not scripts:  # the server may have been upgraded, or an object dropped
         shared.create(change, change.backend.shared_objects(change.schema))
@@ -108,9 +109,7 @@ def remove_all(change: Change) -> None:
     empty_and_ours = None
     if not change.blind and (query := backend.neighbours_sql(schema)):
         ours = {*TABLES, *(function.name for function in change.functions)}
-        empty_and_ours = (
-            "schema" in change.catalogue.objects.values() and {n for (n,) in change.fetch(query)} <= ours
-        )
+        empty_and_ours = "schema" in change.catalogue.objects.values() and {n for (n,) in change.fetch(query)} <= ours
     change.add(backend.drop_table(schema, VERSIONS), *backend.drop_last(schema, empty_and_ours))
 
 

@@ -22,22 +22,16 @@ class Name:
 def read(typed: str, separator: str) -> list[Name]:
     """The names in a list such as `dbo.Sales` or `a, b`. A separator inside quotes is part of a name."""
     if re.search(r"[\x00-\x1f\x7f]", typed):
-        raise UsageError(
-            f"The name {typed!r} has a control character in it. Rename the object, or use a view."
-        )
+        raise UsageError(f"The name {typed!r} has a control character in it. Rename the object, or use a view.")
     mark = re.escape(separator)
     item = re.compile(rf""" *(?:({_QUOTED}) *|([^\["` {mark}][^{mark}]*))({mark}|\Z)""")
     names, position = [], 0
     while True:
         match = item.match(typed, position)
         if match is None or match[1] in ("[]", '""', "``"):
-            raise UsageError(
-                f"Cannot read the name {typed!r}: a part is empty, or a quote is not closed. Check it."
-            )
+            raise UsageError(f"Cannot read the name {typed!r}: a part is empty, or a quote is not closed. Check it.")
         quoted, bare, more = match.groups()
-        names.append(
-            Name(quoted[1:-1].replace(quoted[-1] * 2, quoted[-1]), True) if quoted else Name(bare.rstrip(" "))
-        )
+        names.append(Name(quoted[1:-1].replace(quoted[-1] * 2, quoted[-1]), True) if quoted else Name(bare.rstrip(" ")))
         if not more:
             return names
         position = match.end()
@@ -59,9 +53,7 @@ def find(name: str, candidates: Iterable[str], what: str) -> str | None:
         return name
     matches = [candidate for candidate in candidates if candidate.casefold() == name.casefold()]
     if len(matches) > 1:
-        raise MedianError(
-            f"The {what} {name!r} could be {' or '.join(matches)}. Give it in its exact letter case."
-        )
+        raise MedianError(f"The {what} {name!r} could be {' or '.join(matches)}. Give it in its exact letter case.")
     return matches[0] if matches else None
 
 
@@ -69,11 +61,7 @@ def suggestion(name: str, candidates: Iterable[str]) -> str:
     folded = {candidate.casefold(): candidate for candidate in sorted(candidates)}
     if near := difflib.get_close_matches(name.casefold(), folded, 1):
         return f"Did you mean {folded[near[0]]}?"
-    return (
-        f"Choose from: {', '.join(list(folded.values())[:12])}."
-        if folded
-        else "Check the name and the database."
-    )
+    return f"Choose from: {', '.join(list(folded.values())[:12])}." if folded else "Check the name and the database."
 
 
 def default_name(table: str, value: str, keys: Iterable[str], limit: int) -> str:

@@ -116,9 +116,7 @@ class Uninstall(_Operation):
             change.add(change.backend.require(left, "median functions are still installed"))
             lifecycle.remove_everything(change)
             change.notes.clear()
-        elif others := [
-            function.name for function in change.catalogue.functions if function.origin != "migration"
-        ]:
+        elif others := [function.name for function in change.catalogue.functions if function.origin != "migration"]:
             change.notes.append(f"median-udf stays installed for: {', '.join(others)}.")
         elif change.catalogue.installed:
             lifecycle.remove_everything(change)
@@ -151,9 +149,7 @@ class Create(_Operation):
     def apply(self, change: Change, redefine: bool = False) -> None:
         assert self.new is not None
         migrations.upgrade(change)
-        functions.put(
-            change, self.new.request, quote(self.name), self.new.create_index, "migration", redefine
-        )
+        functions.put(change, self.new.request, quote(self.name), self.new.create_index, "migration", redefine)
 
     def reverse(self) -> MigrateOperation:
         return Drop(self.schema, self.name, old=self.new)
@@ -176,9 +172,7 @@ class Replace(Create):
         **options: Any,
     ) -> None:
         """Give a function another definition. Online, it keeps its grants."""
-        operations.invoke(
-            cls(schema, name, Spec(table, value, **options), Spec(**existing) if existing else None)
-        )
+        operations.invoke(cls(schema, name, Spec(table, value, **options), Spec(**existing) if existing else None))
 
     def apply(self, change: Change, redefine: bool = True) -> None:
         if change.blind:
@@ -206,7 +200,7 @@ class Drop(_Operation):
         operations.invoke(cls(schema, name, old=Spec(**existing) if existing else None))
 
     def apply(self, change: Change) -> None:
-        lifecycle.remove_function(change, quote(self.name), self.old.request if self.old else None)
+        lifecycle.remove_function(change, quote(self.name))
 
     def reverse(self) -> MigrateOperation:
         return Create(self.schema, self.name, self._known())
@@ -222,9 +216,7 @@ def _run(operations: Operations, operation: _Operation) -> None:
 def _render(context: AutogenContext, operation: _Operation) -> str:
     context.imports.add("import median_udf.alembic  # noqa: F401")
     options = operation.new.options() if operation.new else {}
-    arguments = [
-        repr(str(a)) for a in (operation.name, options.pop("table", ""), options.pop("value", "")) if a
-    ]
+    arguments = [repr(str(a)) for a in (operation.name, options.pop("table", ""), options.pop("value", "")) if a]
     if operation.old:
         options["existing"] = operation.old.options()
     if operation.schema != DEFAULT_SCHEMA:

@@ -24,9 +24,7 @@ def create(change: Change, items: list[Shared]) -> None:
         steps = [item.create, insert_once(change, OBJECTS, row, f"name = {backend.string(item.name)}")]
         if change.blind:
             change.add(backend.require(f"{item.exists} AND NOT {_listed(change, item)}", taken))
-            change.add(
-                *backend.when(" AND ".join(filter(None, [f"NOT ({item.exists})", item.only_if])), steps)
-            )
+            change.add(*backend.when(" AND ".join(filter(None, [f"NOT ({item.exists})", item.only_if])), steps))
         elif not exists(change, item):
             change.add(*steps)
         elif item.name not in change.catalogue.objects:
@@ -38,8 +36,6 @@ def drop(change: Change, items: list[Shared]) -> None:
     for item in reversed(items):
         forget = Statement(f"DELETE FROM {change.own(OBJECTS)} WHERE name = {backend.string(item.name)}")
         if change.blind:
-            change.add(
-                *backend.when(_listed(change, item), [*backend.when(item.exists, [item.drop]), forget])
-            )
+            change.add(*backend.when(_listed(change, item), [*backend.when(item.exists, [item.drop]), forget]))
         elif item.name in change.catalogue.objects:
             change.add(*([item.drop] if exists(change, item) else []), forget)

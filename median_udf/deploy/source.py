@@ -35,9 +35,7 @@ class Request:
         if self.strategy is not None:
             check_choice("strategy", self.strategy, STRATEGIES)
         if self.type is not None and parse_type(self.type) is None:
-            raise UsageError(
-                f"Unknown type {self.type!r}. Give one such as int, bigint, decimal(9,2), float or date."
-            )
+            raise UsageError(f"Unknown type {self.type!r}. Give one such as int, bigint, decimal(9,2), float or date.")
 
     @classmethod
     def of(cls, table: Any, value: Any, by: Any, **options: Any) -> Request:
@@ -54,9 +52,7 @@ class Request:
     @classmethod
     def again(cls, target: Target, **options: Any) -> Request:
         keys = tuple(map(names.quote, target.keys))
-        return cls(
-            table_text(target.schema, target.table), names.quote(target.value), keys, target.kind, **options
-        )
+        return cls(table_text(target.schema, target.table), names.quote(target.value), keys, target.kind, **options)
 
 
 def table_text(schema: str | None, table: str) -> str:
@@ -67,9 +63,7 @@ def _column_text(column: Any) -> str:
     if isinstance(column, str):
         return column
     if not isinstance(column := getattr(column, "expression", column), Column):
-        raise UsageError(
-            f"{column} is not a table's column. For a median of an expression, put it in a view."
-        )
+        raise UsageError(f"{column} is not a table's column. For a median of an expression, put it in a view.")
     return names.quote(column.name)
 
 
@@ -88,15 +82,9 @@ def resolve(change: Change, request: Request) -> Source:
     type_ = parse_type(source.value_type)
     if not _accepts(type_, target.kind):
         ordered = _accepts(type_, "low")
-        cure = (
-            "Use --kind low or --kind high, or a view that casts it."
-            if ordered
-            else "Use a view that casts it."
-        )
+        cure = "Use --kind low or --kind high, or a view that casts it." if ordered else "Use a view that casts it."
         lack = "midpoint between two values" if ordered else "order"
-        raise MedianError(
-            f"The column {target.value} is of type {source.value_type}, which has no {lack}. {cure}"
-        )
+        raise MedianError(f"The column {target.value} is of type {source.value_type}, which has no {lack}. {cure}")
     return source
 
 
@@ -111,18 +99,14 @@ def _accepts(type_: Any, kind: str) -> bool:
 def _table_parts(typed: str) -> tuple[names.Name | None, names.Name]:
     *schema, table = names.read(typed, ".")
     if len(schema) > 1:
-        raise UsageError(
-            f"The table {typed} names a database. Put the database in the URL, and give schema.table."
-        )
+        raise UsageError(f"The table {typed} names a database. Put the database in the URL, and give schema.table.")
     return (schema[0] if schema else None), table
 
 
 def _as_typed(change: Change, request: Request) -> Source:
     backend = change.backend
     if request.type is None and request.kind not in ("low", "high"):
-        raise UsageError(
-            "With no server to ask, the value's type is unknown. Give it, as in --type 'decimal(9,2)'."
-        )
+        raise UsageError("With no server to ask, the value's type is unknown. Give it, as in --type 'decimal(9,2)'.")
 
     def stored(name: names.Name) -> str:
         return name.text if name.quoted else backend.fold(name.text)
@@ -149,9 +133,7 @@ def _looked_up(change: Change, request: Request) -> Source:
         return found
 
     (value,) = find(request.value, "\0")
-    target = Target(
-        schema, table, value, tuple(key for typed in request.by for key in find(typed, ",")), request.kind
-    )
+    target = Target(schema, table, value, tuple(key for typed in request.by for key in find(typed, ",")), request.kind)
     for name in (schema, table, *target.columns):
         names.read_one(names.quote(name or " "))  # refuses control characters
     unknown = not types[value] or parse_type(types[value]) is None
@@ -171,14 +153,8 @@ def _find_table(change: Change, typed: str) -> tuple[str, str]:
         among = {name: owner for owner, name, _ in tables if owner == home}
     if (found := names.find(table.text, among, "table")) is not None:
         return among[found], found
-    elsewhere = [
-        f"{owner}.{name}" for owner, name, _ in tables if owner and name.casefold() == table.text.casefold()
-    ]
-    hint = (
-        f"Did you mean {' or '.join(elsewhere)}?"
-        if elsewhere
-        else names.suggestion(table.text, among or visible)
-    )
+    elsewhere = [f"{owner}.{name}" for owner, name, _ in tables if owner and name.casefold() == table.text.casefold()]
+    hint = f"Did you mean {' or '.join(elsewhere)}?" if elsewhere else names.suggestion(table.text, among or visible)
     raise MedianError(f"There is no table or view {typed} that this login can see. {hint}")
 
 
@@ -188,9 +164,11 @@ def columns(change: Change, schema: str, table: str) -> dict[str, str]:
 
 def indexes(change: Change, target: Target) -> dict[str, bool]:
     """Each index on the table, and whether it starts with the keys, in any order, and goes on with the value."""
+    ours = [f.index_name for f in change.catalogue.functions if f.index_name and f.owns_index]
+    given = {change.backend.listed_index(name, target.table): name for name in ours}
     found: dict[str, list[str | None]] = {}
     for name, column in change.fetch(change.backend.indexes_sql(target.schema, target.table)):
-        found.setdefault(name, []).append(column)
+        found.setdefault(given.get(name, name), []).append(column)
     count = len(target.keys)
     return {
         name: set(order[:count]) == set(target.keys) and order[count : count + 1] == [target.value]

@@ -106,9 +106,7 @@ def is_bare(url: URL) -> bool:
 
 def require_file(url: URL) -> None:
     """Connecting to a file that is not there would create an empty database."""
-    if url.get_backend_name() not in ("sqlite", "duckdb") or (path := url.database or "").startswith(
-        (":", "md:")
-    ):
+    if url.get_backend_name() not in ("sqlite", "duckdb") or (path := url.database or "").startswith((":", "md:")):
         return
     if "uri" in url.query:
         path = path.removeprefix("file:")
@@ -123,9 +121,7 @@ def without_secrets(text: str, url: URL) -> str:
     ]
     if isinstance(connect := url.query.get("odbc_connect"), str):
         secrets.append(connect)
-        secrets += re.findall(
-            r"(?:pwd|password)\s*=\s*\{?((?<=\{)(?:[^}]|\}\})*|[^;]*)", connect, re.IGNORECASE
-        )
+        secrets += re.findall(r"(?:pwd|password)\s*=\s*\{?((?<=\{)(?:[^}]|\}\})*|[^;]*)", connect, re.IGNORECASE)
     for secret in (s for s in secrets if isinstance(s, str) and s):
         for form in (secret, secret.replace("}}", "}"), quote(secret, safe=""), quote_plus(secret)):
             text = re.sub(rf"(?<![^\W_]){re.escape(form)}(?![^\W_])", "***", text)

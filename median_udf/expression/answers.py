@@ -36,9 +36,7 @@ def rows_for(ask: Ask, keys: list[int], source: FromClause) -> Rows:
 
 
 def fill(clause: Any, value: Callable[[Slot], Expr]) -> Any:
-    return internals.swap(
-        clause, lambda n: internals.typed(value(n), n.type) if isinstance(n, Slot) else None
-    )
+    return internals.swap(clause, lambda n: internals.typed(value(n), n.type) if isinstance(n, Slot) else None)
 
 
 def in_one_pass(
@@ -56,17 +54,11 @@ def in_one_pass(
     source = window.rank(rows, list(shared.values()), backend) if shared else rows
 
     per_row = lifted.asks[0].keys is not None
-    middles = {
-        ask: ranking.middle(source, ask.measure, backend, per_row) for ask, ranking in rankings.items()
-    }
+    middles = {ask: ranking.middle(source, ask.measure, backend, per_row) for ask, ranking in rankings.items()}
     if per_row:  # window functions cannot nest, and the statement may apply its own to these
         named = {a: {c.name: c.label(None) for c in middle.labels()} for a, middle in middles.items()}
-        source = select(*source.c, *(c for labels in named.values() for c in labels.values())).subquery(
-            "m_each"
-        )
-        middles = {
-            a: Middle(**{n: source.corresponding_column(c) for n, c in named[a].items()}) for a in named
-        }  # type: ignore[arg-type]
+        source = select(*source.c, *(c for labels in named.values() for c in labels.values())).subquery("m_each")
+        middles = {a: Middle(**{n: source.corresponding_column(c) for n, c in named[a].items()}) for a in named}  # type: ignore[arg-type]
 
     def value(slot: Slot) -> Expr:
         if isinstance(slot.ref, int):
@@ -75,19 +67,13 @@ def in_one_pass(
         if ask in middles:
             return middles[ask].value_count if slot.counts else backend.result(middles[ask], ask.measure)
         column = source.c[term_name(ask.value)]
-        return (
-            backend.count(column)
-            if slot.counts
-            else builtin.exact(strategies[ask], column, ask.measure, backend)
-        )
+        return backend.count(column) if slot.counts else builtin.exact(strategies[ask], column, ask.measure, backend)
 
     group_by: list[Expr] = [source.c[term_name(key)] for key in lifted.keys]
     return Answer(source, [fill(clause, value) for clause in clauses], group_by, aggregated=True)
 
 
-def by_summaries(
-    lifted: Lifted, rows: Subquery, queries: dict[Ask, Select[Any]], clauses: list[Any]
-) -> Answer:
+def by_summaries(lifted: Lifted, rows: Subquery, queries: dict[Ask, Select[Any]], clauses: list[Any]) -> Answer:
     """Take each median from a subquery with one row a group, and join those to the rest of the statement."""
     backend = lifted.backend
     summaries = {ask: query.subquery(f"m_median_{i}") for i, (ask, query) in enumerate(queries.items(), 1)}
@@ -122,9 +108,7 @@ def _grouped(rows: Subquery, keys: list[int], others: list[Expr], lifted: Lifted
     labels = [other.label(f"other_{i}") for i, other in enumerate(filled)]
     # The count makes this an aggregate query even if none of the functions turns out to be one.
     query = select(*key_labels(columns), *labels, lifted.backend.count().label("row_count"))
-    return internals.plain(query.select_from(rows).group_by(*columns).correlate_except(rows)).subquery(
-        "m_grouped"
-    )
+    return internals.plain(query.select_from(rows).group_by(*columns).correlate_except(rows)).subquery("m_grouped")
 
 
 def _without_aggregates(node: Any, keys: list[int], others: list[Expr], windowed: bool = False) -> Any:
@@ -134,9 +118,7 @@ def _without_aggregates(node: Any, keys: list[int], others: list[Expr], windowed
     else:
         call = function_name(node) not in (None, *SCALARS) or isinstance(node, FunctionFilter | WithinGroup)
         call = call or type(node).__name__ == "AggregateOrderBy"
-        waits = (
-            isinstance(n, Over) or isinstance(getattr(n, "ref", None), Ask) for n in internals.walk(node)
-        )
+        waits = (isinstance(n, Over) or isinstance(getattr(n, "ref", None), Ask) for n in internals.walk(node))
         moves = call and not windowed and not any(waits)
     if moves:
         others.append(node)

@@ -24,9 +24,7 @@ def check_forms(medians: list[Median], parts: Parts, compiler: SQLCompiler) -> N
     if any(map(holds_median, group_by)):
         raise UnsupportedQuery("A median cannot be a GROUP BY key. Select it in a subquery, and group that.")
     if parts.locks:
-        raise UnsupportedQuery(
-            "A SELECT with a median cannot lock rows. Lock them in a statement of their own."
-        )
+        raise UnsupportedQuery("A SELECT with a median cannot lock rows. Lock them in a statement of their own.")
     if internals.eager_join_repeats_rows(compiler, parts.select):
         raise UnsupportedQuery(
             "joinedload() of a collection repeats the rows that the median is taken from. Use selectinload()."
@@ -49,12 +47,8 @@ def check_forms(medians: list[Median], parts: Parts, compiler: SQLCompiler) -> N
 def _check_keys(keys: list[Any], group_by: list[Any], compiler: SQLCompiler) -> None:
     for ours, theirs in ((keys, group_by), (group_by, keys)):
         for key in ours:
-            options = [
-                internals.unrelated_binds(key, other) for other in theirs if internals.alike(key, other)
-            ]
-            equal = [
-                pairs for pairs in options if all(a.effective_value == b.effective_value for a, b in pairs)
-            ]
+            options = [internals.unrelated_binds(key, other) for other in theirs if internals.alike(key, other)]
+            equal = [pairs for pairs in options if all(a.effective_value == b.effective_value for a, b in pairs)]
             if not equal:
                 raise UnsupportedQuery(KEYS_DIFFER)
             internals.insist_equal(compiler, min(equal, key=len), KEYS_DIFFER)

@@ -64,22 +64,16 @@ class Median(GenericFunction[Any]):
                     "Pass table.c.name, Model.name or column('name')."
                 )
         if weight is not None and kind == "tie_weighted":
-            raise UsageError(
-                'kind="tie_weighted" takes no weight. Choose another kind, or leave the weight out.'
-            )
+            raise UsageError('kind="tie_weighted" takes no weight. Choose another kind, or leave the weight out.')
         self.kind, self.fraction, self.strategy = kind, fraction, strategy
         self.key_count, self.weighted = len(keys), weight is not None
         self.per_row, self.counts = per_row, counts
         GenericFunction.__init__(self, value, *keys, *(a for a in (weight, condition) if a is not None))
 
         if isinstance(self.value, UnaryExpression) and self.value.operator is operators.distinct_op:
-            raise UsageError(
-                "For a median of distinct values, select them in a subquery with .distinct() first."
-            )
+            raise UsageError("For a median of distinct values, select them in a subquery with .distinct() first.")
         if self.weight is not None and classify(self.weight.type).family not in NUMBERS:
-            raise UsageError(
-                f"A weight must be a number, not {type(self.weight.type).__name__}. Cast it to one."
-            )
+            raise UsageError(f"A weight must be a number, not {type(self.weight.type).__name__}. Cast it to one.")
         self.type = BigInteger() if counts else result_type(self.value.type, kind)
 
     @property
@@ -129,9 +123,7 @@ class Median(GenericFunction[Any]):
         if partition_by is None:
             return self._with(per_row=True)
         if self.key_count:
-            raise UsageError(
-                f"Give the keys either to {self.name}() or to .over(partition_by=...), not both."
-            )
+            raise UsageError(f"Give the keys either to {self.name}() or to .over(partition_by=...), not both.")
         many = isinstance(partition_by, Iterable) and not isinstance(partition_by, str)
         return self._with(partition_by if many else [partition_by], per_row=True)
 

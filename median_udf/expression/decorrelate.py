@@ -60,9 +60,7 @@ def decorrelate(lifted: Lifted) -> tuple[list[Any], list[Any], list[int]]:
         equalities = {operators.eq: "{0} = {1}", operators.is_not_distinct_from: lifted.backend.same}
         if not isinstance(test, BinaryExpression) or test.operator not in equalities:
             raise refusal
-        inner, outer = sorted(
-            (test.left, test.right), key=lambda s: bool(internals.sources(s) & parts.enclosing)
-        )
+        inner, outer = sorted((test.left, test.right), key=lambda s: bool(internals.sources(s) & parts.enclosing))
         apart = not internals.sources(inner) & parts.enclosing and internals.sources(outer) <= parts.enclosing
         if not apart or not comparable(inner, outer):
             raise refusal

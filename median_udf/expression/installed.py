@@ -153,9 +153,7 @@ def select_from(function: Function, keys: list[int], lifted: Lifted) -> Select[A
     columns = {key.lower(): source.c[name] for key, name in zip(target.keys, names, strict=True)}
 
     def own(expression: Any) -> Any:
-        return internals.swap(
-            expression, lambda n: columns[n.name.lower()] if isinstance(n, ColumnClause) else None
-        )
+        return internals.swap(expression, lambda n: columns[n.name.lower()] if isinstance(n, ColumnClause) else None)
 
     median, count = source.c.median, source.c.value_count
     if target.keys and not keys:  # WHERE picks one group. If it is absent, there is still a row to return.

@@ -141,11 +141,7 @@ def alike(a: Any, b: Any) -> bool:
 def unrelated_binds(a: Any, b: Any) -> list[tuple[Any, Any]]:
     """The bound values of two alike expressions that a later, cached execution could set apart."""
     pairs = zip(binds(a), binds(b), strict=True)
-    return [
-        (x, y)
-        for x, y in pairs
-        if x.key != y.key and not (x._cloned_set & y._cloned_set and x.value == y.value)
-    ]
+    return [(x, y) for x, y in pairs if x.key != y.key and not (x._cloned_set & y._cloned_set and x.value == y.value)]
 
 
 def same(a: Any, b: Any) -> bool:
@@ -209,9 +205,7 @@ class Parts:
         visible, nearest = set(entry["correlate_froms"]), set(entry["asfrom_froms"])
         if in_from:
             visible, nearest = visible - nearest, set()
-        froms = list(
-            state._get_display_froms(explicit_correlate_froms=visible, implicit_correlate_froms=nearest)
-        )
+        froms = list(state._get_display_froms(explicit_correlate_froms=visible, implicit_correlate_froms=nearest))
         return cls(select, state, froms, {*map(origin, visible)} - sources(*froms), not compiler.stack)
 
     @property
@@ -264,24 +258,16 @@ class Parts:
             if not isinstance(node, elements._textual_label_reference):
                 return None
             if node.element not in self.state._label_resolve_dict[0]:
-                raise UnsupportedQuery(
-                    f"No column or label is called {node.element!r}. Pass the column itself."
-                )
+                raise UnsupportedQuery(f"No column or label is called {node.element!r}. Pass the column itself.")
             return self.state._label_resolve_dict[0][node.element]
 
         references = (elements._label_reference, elements._textual_label_reference)
-        return (
-            swap(expression, named)
-            if any(isinstance(n, references) for n in walk(expression))
-            else expression
-        )
+        return swap(expression, named) if any(isinstance(n, references) for n in walk(expression)) else expression
 
     def labelled(self, expressions: Sequence[Any]) -> list[Any]:
         """New columns under the old names, which result rows and enclosing queries go by."""
         columns = []
-        for new, (name, key, fallback, old, _) in zip(
-            expressions, self.state.columns_plus_names, strict=True
-        ):
+        for new, (name, key, fallback, old, _) in zip(expressions, self.state.columns_plus_names, strict=True):
             if new is not old:
                 if isinstance(old, Label) or (name is None and isinstance(old, ColumnClause)):
                     name = old.name
@@ -330,9 +316,7 @@ def plain(select: Any) -> Select[Any]:
     return select  # type: ignore[no-any-return]
 
 
-def _assemble(
-    select: Any, columns: Iterable[Any], froms: Sequence[Any], where: Iterable[Any], **more: Any
-) -> Any:
+def _assemble(select: Any, columns: Iterable[Any], froms: Sequence[Any], where: Iterable[Any], **more: Any) -> Any:
     # Set directly: the public methods would see ORM annotations, and have the ORM add its criteria again.
     vars(select).update(
         _raw_columns=list(columns),

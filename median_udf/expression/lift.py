@@ -138,9 +138,7 @@ class Lifted:
         """`inside` names the nearest enclosing function that may be an aggregate."""
         if (median := as_median(node)) is not None:
             if inside in AGGREGATES:
-                raise UnsupportedQuery(
-                    f"{inside}() cannot take a median. Compute the median in a subquery first."
-                )
+                raise UnsupportedQuery(f"{inside}() cannot take a median. Compute the median in a subquery first.")
             return self._ask(median)
         if isinstance(node, TextClause) or (isinstance(node, ColumnClause) and node.is_literal):
             text = node.text if isinstance(node, TextClause) else node.name

@@ -101,8 +101,7 @@ def _in_place(parts: Parts, backend: Backend) -> Select[Any]:
     columns = _labelled([replaced(column) for column in parts.columns], parts, backend)
     order_by = [_by_name(term, parts, columns) for term in parts.order_by]
     order_by = [
-        replaced(term) if named is None else named
-        for term, named in zip(parts.order_by, order_by, strict=True)
+        replaced(term) if named is None else named for term, named in zip(parts.order_by, order_by, strict=True)
     ]
     having = map(replaced, parts.having)
     return parts.rebuild(columns, parts.froms, parts.where, parts.group_by, having, order_by, parts.extras)
@@ -121,11 +120,7 @@ def _by_name(term: Any, parts: Parts, columns: list[Any]) -> Any:
     """An ORDER BY term as a reference to the select list, which DISTINCT insists on; or None."""
     if isinstance(term, UnaryExpression) and term.modifier is not None and term.operator is None:
         inner = _by_name(term.element, parts, columns)
-        return (
-            None
-            if inner is None
-            else internals.by_label(UnaryExpression(inner.element, modifier=term.modifier))
-        )
+        return None if inner is None else internals.by_label(UnaryExpression(inner.element, modifier=term.modifier))
     names = [getattr(column, "name", None) for column in columns]
     for old, new in zip(parts.columns, columns, strict=True):
         if isinstance(new, Label) and names.count(new.name) == 1 and not isinstance(term, TextClause):
@@ -162,10 +157,7 @@ def _lift(parts: Parts, lifted: Lifted, compiler: SQLCompiler) -> _Clauses:
         [lifted.column(column) for column in parts.columns],
         [lifted.clause(parts.resolve(condition)) for condition in parts.having],
         [term if _names_output(term, parts) else lifted.clause(term) for term in parts.order_by],
-        {
-            name: [lifted.clause(parts.resolve(item)) for item in items]
-            for name, items in parts.extras.items()
-        },
+        {name: [lifted.clause(parts.resolve(item)) for item in items] for name, items in parts.extras.items()},
     )
 
 
@@ -207,9 +199,7 @@ def _rebuilt(
         queries = {
             ask: installed.select_from(functions[ask], keys[ask], lifted)
             if ask in functions
-            else strategies.summarise(
-                names[ask], answers.rows_for(ask, keys[ask], rows), ask.measure, backend
-            )
+            else strategies.summarise(names[ask], answers.rows_for(ask, keys[ask], rows), ask.measure, backend)
             for ask in lifted.asks
         }
         answer = answers.by_summaries(lifted, rows, queries, flat)
@@ -237,6 +227,4 @@ def _decide(ask: Ask, keys: list[int], lifted: Lifted, compiler: SQLCompiler) ->
         return Decision(plan.strategy, f"the aggregate is faster here than {found.name}"), None
     if ask.measure.lossless:
         return Decision(found.strategy, f"the method of {found.name}, written out to keep every digit"), None
-    return Decision(
-        found.strategy, f"it covers this table, value and keys; {found.reason}", found.name
-    ), found
+    return Decision(found.strategy, f"it covers this table, value and keys; {found.reason}", found.name), found

@@ -12,9 +12,7 @@ from .seek import seek
 
 
 def _narrow(values: Select[Any], value: Expr, skip: Expr, take: Expr, groups: Subquery) -> Select[Any]:
-    numbered = values.add_columns(over(sql("ROW_NUMBER()"), [], [value]).label("place")).subquery(
-        "m_numbered"
-    )
+    numbered = values.add_columns(over(sql("ROW_NUMBER()"), [], [value]).label("place")).subquery("m_numbered")
     middle = Fragment("{0} > {1} AND {0} <= {1} + {2}", numbered.c.place, skip, take)
     return select(numbered.c.value).where(middle).correlate(groups)
 

@@ -29,9 +29,7 @@ def seek(rows: Rows, measure: Measure, backend: Backend, narrow: Narrow) -> Sele
     skip, take = measure.skipped(count, backend), sql("1 + {0}", measure.spread(count))
 
     rows = rows.named("m_row")
-    values = (
-        select(rows.value.label("value")).where(Fragment("{0} IS NOT NULL", rows.value)).correlate(groups)
-    )
+    values = select(rows.value.label("value")).where(Fragment("{0} IS NOT NULL", rows.value)).correlate(groups)
     choices = [values.where(match) for match in backend.seeks(rows.keys, keys)] if keys else [values]
     found = [narrow(choice, rows.value, skip, take, groups).subquery("m_pair") for choice in choices]
     pair = found[0] if len(found) == 1 else union_all(*map(select, found)).subquery("m_pairs")

@@ -36,8 +36,6 @@ def build(rows: Rows, measure: Measure, backend: Backend) -> Select[Any]:
             sql("MIN(CASE WHEN {0} <= {1} + {2} THEN {2} END)", reached, low, ties),
             sql("MIN(CASE WHEN {0} > {1} THEN {2} END)", reached, high, ties),
         ]
-    middle = Middle(
-        sql("MIN({0})", value), sql("MAX({0})", value), sql("COALESCE(MAX({0}), 0)", count), *counts
-    )
+    middle = Middle(sql("MIN({0})", value), sql("MAX({0})", value), sql("COALESCE(MAX({0}), 0)", count), *counts)
     holds_middle = Fragment("{0} > {1} AND {0} <= {2} + {3} OR {4} = 0", reached, low, high, ties, count)
     return select(*keys_of(running), *middle.labels()).where(holds_middle).group_by(*keys_of(running))

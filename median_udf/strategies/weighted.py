@@ -16,9 +16,7 @@ def add_places(rows: Rows, type_: ValueType, tag: str, backend: Backend) -> From
     """Add `low_place` and `high_place` to ranked rows. They are NULL where a weight is negative."""
     place, weight_name = "place" + tag, rows.weight_name or ""
     below, above = _sums(rows, place, type_, backend)
-    summed = select(*rows.source.c, below.label("below" + tag), above.label("above" + tag)).subquery(
-        "m_summed"
-    )
+    summed = select(*rows.source.c, below.label("below" + tag), above.label("above" + tag)).subquery("m_summed")
 
     keys, weight = rows.within(summed).keys, summed.c[weight_name]
     below, above = summed.c["below" + tag], summed.c["above" + tag]
@@ -31,9 +29,7 @@ def add_places(rows: Rows, type_: ValueType, tag: str, backend: Backend) -> From
         invalid = Fragment("{0} < 0 OR {0} > 1E308", weight)  # also infinity and NaN
 
     def rows_where(condition: Expr) -> Expr:
-        return over(
-            sql("SUM(CASE WHEN {0} IS NOT NULL AND ({1}) THEN 1 ELSE 0 END)", weight, condition), keys
-        )
+        return over(sql("SUM(CASE WHEN {0} IS NOT NULL AND ({1}) THEN 1 ELSE 0 END)", weight, condition), keys)
 
     places = [
         sql("CASE WHEN {0} = 0 THEN {1} + 1 END", rows_where(invalid), rows_where(before)).label(name + tag)

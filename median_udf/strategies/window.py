@@ -70,9 +70,7 @@ def rank(source: FromClause, rankings: list[Ranking], backend: Backend) -> FromC
     source = select(*source.c, *added).subquery("m_ranked")
     for ranking in rankings:
         if ranking.measure.weight is not None:
-            source = weighted.add_places(
-                ranking.rows.within(source), ranking.measure.weight, ranking.tag, backend
-            )
+            source = weighted.add_places(ranking.rows.within(source), ranking.measure.weight, ranking.tag, backend)
     return source
 
 

@@ -1,5 +1,6 @@
 """An empty database for one test, with the same helpers on every engine."""
 
+import functools
 import os
 import re
 import secrets
@@ -11,15 +12,14 @@ import sqlalchemy as sa
 from sqlalchemy.dialects import mssql, mysql
 
 import median_udf
+from median_udf.expression.installed import ATTACHED
 
 from . import servers
 
 SERVERS = ["sqlite", "postgresql", "mariadb", "duckdb"]
 TSQL = ["mssql", "mssql-2008r2"]
 
-TIMESTAMP = (
-    sa.DateTime().with_variant(mysql.DATETIME(fsp=6), "mysql").with_variant(mssql.DATETIME2(6), "mssql")
-)
+TIMESTAMP = sa.DateTime().with_variant(mysql.DATETIME(fsp=6), "mysql").with_variant(mssql.DATETIME2(6), "mssql")
 DATE = sa.Date().with_variant(mssql.DATE(), "mssql")
 
 
@@ -53,9 +53,7 @@ class Database:
             if self.name == "duckdb":  # its dialect would send a Decimal as a float
                 table = sa.table(table.name, *map(sa.column, table.c.keys())) if _has_decimals(table) else table
             if rows:
-                connection.execute(
-                    table.insert(), [dict(zip(table.c.keys(), row, strict=True)) for row in rows]
-                )
+                connection.execute(table.insert(), [dict(zip(table.c.keys(), row, strict=True)) for row in rows])
 
     def rows(self, statement, parameters=None):
         with self.engine.connect() as connection:
@@ -152,9 +150,7 @@ class Database:
 
     @property
     def babelfish(self):
-        return self.family == "mssql" and self.sql("SELECT CAST(SERVERPROPERTY('Babelfish') AS int)") == [
-            (1,)
-        ]
+        return self.family == "mssql" and self.sql("SELECT CAST(SERVERPROPERTY('Babelfish') AS int)") == [(1,)]
 
 
 @contextmanager
@@ -168,9 +164,7 @@ def opened(name, request, folder):
     elif name in TSQL:
         yield from _scratch_schema(name, token)
     else:
-        admin = sa.create_engine(
-            request.getfixturevalue(name), isolation_level="AUTOCOMMIT", poolclass=sa.NullPool
-        )
+        admin = sa.create_engine(request.getfixturevalue(name), isolation_level="AUTOCOMMIT", poolclass=sa.NullPool)
         with admin.connect() as connection:
             connection.exec_driver_sql(f"CREATE DATABASE {token}")
         database = Database(name, admin.url.set(database=token))
@@ -180,15 +174,28 @@ def opened(name, request, folder):
             connection.exec_driver_sql(f"DROP DATABASE {token}" + " WITH (FORCE)" * (name == "postgresql"))
 
 
+@functools.cache
+def _outside_engine(url):
+    """One for all tests: Babelfish parses slowly on a new connection."""
+    return sa.create_engine(url, pool_use_lifo=True)
+
+
 def _scratch_schema(name, token):
     url = os.environ.get("MEDIAN_UDF_TEST_URL") or pytest.skip("set MEDIAN_UDF_TEST_URL to a T-SQL server")
     version = {"server_version": name.split("-")[1]} if "-" in name else {}
-    database = Database(name, url, schema=token, **version)
+    database = Database(name, url, _outside_engine(url), schema=token, **version)
     database.sql(f"CREATE SCHEMA {token}")
     if version:
         database.attach()
     yield database
-    kinds = {"V": "VIEW", "P": "PROCEDURE", "IF": "FUNCTION", "AF": "AGGREGATE", "U": "TABLE"}
+    kinds = {
+        "V": "VIEW",
+        "P": "PROCEDURE",
+        "IF": "FUNCTION",
+        "FN": "FUNCTION",
+        "AF": "AGGREGATE",
+        "U": "TABLE",
+    }
     mine = f"SCHEMA_NAME(schema_id) LIKE '{token}%'"
     for code, kind in kinds.items():
         listing = f"SELECT SCHEMA_NAME(schema_id), name FROM sys.objects WHERE {mine} AND type = '{code}'"
@@ -198,7 +205,8 @@ def _scratch_schema(name, token):
         database.sql(f"DROP TYPE {database.named(item, schema)}")
     for (schema,) in database.sql(f"SELECT name FROM sys.schemas WHERE name LIKE '{token}%'"):
         database.sql(f"DROP SCHEMA {database.quote(schema)}")
-    database.engine.dispose()
+    ATTACHED.pop(database.engine.dialect, None)
+    database.engine.clear_compiled_cache()
 
 
 def only(*names):

@@ -79,9 +79,7 @@ class SparkDatabase(Database):
             if isinstance(value, dt.date | float):
                 value = str(value)
             text = "NULL" if value is None else repr(value if isinstance(value, str) else str(value))
-            type_ = (
-                "DOUBLE" if isinstance(column.type, sa.Float) else column.type.compile(self.engine.dialect)
-            )
+            type_ = "DOUBLE" if isinstance(column.type, sa.Float) else column.type.compile(self.engine.dialect)
             return f"CAST({text} AS {type_})"
 
         listed = rows or [[None] * len(table.c)]

@@ -57,9 +57,7 @@ def build() -> bytes:
         ]
         done = subprocess.run(command, capture_output=True, text=True, check=False)
         if done.returncode:
-            raise MedianError(
-                f"The C# compiler failed. Pass a built --assembly instead.\n{done.stdout}{done.stderr}"
-            )
+            raise MedianError(f"The C# compiler failed. Pass a built --assembly instead.\n{done.stdout}{done.stderr}")
         return output.read_bytes()
 
 
@@ -76,17 +74,11 @@ def _read(path: Path) -> bytes:
 def prepare(server: SqlServer, connection: Connection | None, path: Path | None) -> tuple[bytes, str]:
     """The assembly, and the server-wide steps that it needs. We never take those steps ourselves."""
     if not server.platform.clr:
-        lack = (
-            "has no CLR"
-            if server.platform.datetime2
-            else "limits a CLR aggregate to about 1,000 values a group"
-        )
+        lack = "has no CLR" if server.platform.datetime2 else "limits a CLR aggregate to about 1,000 values a group"
         raise MedianError(f"{server.description} {lack}. Leave --clr out: func.median_by() works without it.")
     assembly = build() if path is None else _read(path)
     if not server.platform.offset and b"v4.0.30319" in assembly:
-        raise MedianError(
-            f"{server.description} loads only .NET 2.0 assemblies. Build with mcs or .NET 3.5's csc."
-        )
+        raise MedianError(f"{server.description} loads only .NET 2.0 assemblies. Build with mcs or .NET 3.5's csc.")
     digest = "0x" + hashlib.sha512(assembly).hexdigest().upper()
     trust = f"EXEC sys.sp_add_trusted_assembly @hash = {digest}, @description = N'median-udf';"
     if connection is None:

@@ -152,7 +152,10 @@ BEGIN
         SELECT @owns_index = COALESCE(MAX(owns_index), 0)
         FROM $functions
         WHERE index_name = @index AND table_schema = @table_schema AND table_name = @table_name;
-        IF @index IS NULL
+        -- An index that was made for this function stays on its record, so that uninstall removes it.
+        IF @index IS NOT NULL
+            SELECT @index = index_name, @owns_index = 1 FROM $functions WHERE name = @name AND owns_index = 1;
+        ELSE
         BEGIN
             SET @index_sql = N'CREATE INDEX ' + QUOTENAME(N'median_udf_' + @name) + N' ON ' + @source
                 + N' (' + COALESCE(@key_list + N', ', N'') + @value_sql + N')';

@@ -6,6 +6,7 @@ that it does not take.
 
 from __future__ import annotations
 
+import hashlib
 import re
 import textwrap
 from collections.abc import Iterator, Sequence
@@ -67,7 +68,6 @@ class SqlServer(Queries):
         self._dialect = dialect
         self.has_indexes = self.scripts_can_loop = self.has_savepoints = not self.platform.warehouse
         self.transactional_ddl = self.platform.transactional_ddl
-        self.isolation_level = "READ COMMITTED" if self.transactional_ddl else "AUTOCOMMIT"
         self.name_type = "nvarchar(128)" if self.platform.unicode_types else "varchar(512)"
         self.text_type = "nvarchar(max)" if self.platform.unicode_types else "varchar(max)"
 
@@ -90,6 +90,11 @@ class SqlServer(Queries):
 
     def function_source(self, function: Function, key_names: list[str]) -> TableClause:
         return self.table(function.schema, function.name, [*key_names, "median", "value_count"], FunctionCall)
+
+    def own_median(self, connection: Connection) -> str | None:
+        if not self.platform.percentile_cont or self.platform.old_level:
+            return None
+        return "SELECT DISTINCT g, PERCENTILE_CONT(0.5) WITHIN GROUP (ORDER BY v) OVER (PARTITION BY g) FROM {t}"
 
     # The server's catalogue
 
@@ -119,6 +124,20 @@ class SqlServer(Queries):
             f" WHERE i.object_id = {self.object_id(schema, table)} AND k.key_ordinal > 0 ORDER BY i.name, k.key_ordinal"
         )
 
+    def listed_index(self, name: str, table: str) -> str:
+        if self.platform.plain_index_names:
+            return name
+
+        # Babelfish makes the name unique within the schema, and then fits it to PostgreSQL's limit.
+        def fitted(text: str) -> str:
+            return text if len(text.encode()) < 64 else text.encode()[:31].decode(errors="ignore") + digest(text)
+
+        def digest(text: str) -> str:
+            return hashlib.md5(text.encode(), usedforsecurity=False).hexdigest()
+
+        name, table = fitted(name.lower()), fitted(table.lower())
+        return fitted(name + table + digest(name))
+
     def definition_sql(self, schema: str, name: str) -> str:
         return (
             "SELECT COALESCE(m.definition, N'') FROM sys.objects AS o"
@@ -143,13 +162,18 @@ class SqlServer(Queries):
             # The lock needs an open transaction, and in implicit mode only reading a table opens one.
             fetch(connection, "SELECT COUNT(*) FROM sys.schemas")
             self.run(connection, LOCK)
-        yield
+        driver: Any = connection.connection.dbapi_connection
+        switch = not self.transactional_ddl and not driver.autocommit  # Synapse refuses DDL in a transaction
+        if switch:
+            driver.autocommit = True
+        try:
+            yield
+        finally:
+            if switch:
+                driver.autocommit = False
 
     def denied(self, error: BaseException) -> bool:
-        return (
-            re.search(r"permission|must be owner|\((229|262|2760|15247)\)", str(error), re.IGNORECASE)
-            is not None
-        )
+        return re.search(r"permission|must be owner|\((229|262|2760|15247)\)", str(error), re.IGNORECASE) is not None
 
     def run(self, connection: Connection, text: str) -> None:
         # The driver raises an error from later in a batch only once the results before it have been read.
@@ -176,9 +200,7 @@ class SqlServer(Queries):
             statements = [Statement(self.begin), *statements, Statement("COMMIT TRANSACTION")]
         if self.platform is UNKNOWN:
             statements = [
-                self.require(
-                    platforms.WAREHOUSE, "this is Synapse or Fabric, whose script needs --server-version"
-                ),
+                self.require(platforms.WAREHOUSE, "this is Synapse or Fabric, whose script needs --server-version"),
                 self.require(f"{LEVEL} < 90", "the database is below compatibility level 90"),
                 *statements,
             ]
@@ -194,9 +216,7 @@ class SqlServer(Queries):
         text = re.sub(
             r"[^\x00-\x7f]",
             lambda m: (
-                "' + "
-                + "".join(f"NCHAR({unit}) + " for unit in memoryview(m[0].encode("utf-16-le")).cast("H"))
-                + "N'"
+                "' + " + "".join(f"NCHAR({unit}) + " for unit in memoryview(m[0].encode("utf-16-le")).cast("H")) + "N'"
             ),
             text,
         )
@@ -222,9 +242,7 @@ class SqlServer(Queries):
         return [Statement(f"IF {condition}\nBEGIN\n{body}\nEND", first.note, first.needs)]
 
     def create_schema(self, schema: str, record: list[Statement], absent: bool | None) -> list[Statement]:
-        create = Statement(
-            self.dynamic(f"CREATE SCHEMA {self.quote(schema)}"), "The schema.", "CREATE SCHEMA"
-        )
+        create = Statement(self.dynamic(f"CREATE SCHEMA {self.quote(schema)}"), "The schema.", "CREATE SCHEMA")
         return self.when(f"NOT EXISTS ({self.schema_sql(schema)})", [create, *record])
 
     def drop_last(self, schema: str, empty_and_ours: bool | None) -> list[Statement]:
@@ -239,22 +257,14 @@ class SqlServer(Queries):
 
     def create_table(self, schema: str, name: str, columns: list[str], key: str, note: str = "") -> Statement:
         lines = columns if self.platform.warehouse else [*columns, f"PRIMARY KEY ({key})"]
-        text = (
-            f"CREATE TABLE {self.qualified(schema, name)} (\n"
-            + ",\n".join(STEP + line for line in lines)
-            + "\n)"
-        )
+        text = f"CREATE TABLE {self.qualified(schema, name)} (\n" + ",\n".join(STEP + line for line in lines) + "\n)"
         if not self.transactional_ddl:  # Synapse's default, a columnstore, takes no nvarchar(max)
             text += " WITH (HEAP, DISTRIBUTION = REPLICATE)"
-        return Statement(
-            f"IF {self.object_id(schema, name)} IS NULL\n{indent(text)}", note, self.create_table_right
-        )
+        return Statement(f"IF {self.object_id(schema, name)} IS NULL\n{indent(text)}", note, self.create_table_right)
 
     def drop_table(self, schema: str, name: str) -> Statement:
         drop = self.dynamic(f"DROP TABLE {self.qualified(schema, name)}")
-        return Statement(
-            f"IF {self.object_id(schema, name)} IS NOT NULL\n{STEP}{drop}", needs="ALTER on the schema"
-        )
+        return Statement(f"IF {self.object_id(schema, name)} IS NOT NULL\n{STEP}{drop}", needs="ALTER on the schema")
 
     def function_sql(self, name: str, body: str) -> str:
         """What follows CREATE or ALTER. Nothing is schema-bound: that would block the user's own migrations."""
@@ -273,9 +283,7 @@ class SqlServer(Queries):
         found = self.object_id(function.schema, function.name)
         text = self.string("\n" + textwrap.indent(definition, STEP * 3))
         return [
-            Statement(
-                f"IF {found} IS NOT NULL AND {BABELFISH}\n{STEP}{self.dynamic('DROP FUNCTION ' + name)}"
-            ),
+            Statement(f"IF {found} IS NOT NULL AND {BABELFISH}\n{STEP}{self.dynamic('DROP FUNCTION ' + name)}"),
             Statement(
                 f"SET @sql = CASE WHEN {found} IS NULL THEN N'CREATE' ELSE N'ALTER' END;\n"
                 f"SET @sql = @sql + {text};\nEXEC (@sql)",
@@ -285,33 +293,22 @@ class SqlServer(Queries):
 
     def drop_function(self, schema: str, name: str) -> list[Statement]:
         drop = self.dynamic(f"DROP FUNCTION {self.qualified(schema, name)}")
-        return [
-            Statement(
-                f"IF {self.object_id(schema, name)} IS NOT NULL\n{STEP}{drop}", needs="ALTER on the schema"
-            )
-        ]
+        return [Statement(f"IF {self.object_id(schema, name)} IS NOT NULL\n{STEP}{drop}", needs="ALTER on the schema")]
 
     def _index_exists(self, name: str, schema: str, table: str) -> str:
-        where = f"object_id = {self.object_id(schema, table)} AND name = {self.string(name)}"
+        listed = self.string(self.listed_index(name, table))
+        where = f"object_id = {self.object_id(schema, table)} AND name = {listed}"
         return f"EXISTS (SELECT 1 FROM sys.indexes WHERE {where})"
 
-    def create_index(
-        self, name: str, schema: str, table: str, columns: Sequence[str], blind: bool
-    ) -> list[Statement]:
+    def create_index(self, name: str, schema: str, table: str, columns: Sequence[str], blind: bool) -> list[Statement]:
         text = self.index_sql(name, schema, table, columns)
         if blind:
             text = f"IF NOT {self._index_exists(name, schema, table)}\n{STEP}{text}"
         return [Statement(text, needs=f"ALTER on {table}")]
 
-    def drop_index(
-        self, name: str, schema: str, table: str, connection: Connection | None
-    ) -> list[Statement]:
+    def drop_index(self, name: str, schema: str, table: str, connection: Connection | None) -> list[Statement]:
         drop = f"DROP INDEX {self.quote(name)} ON {self.qualified(schema, table)}"
-        return [
-            Statement(
-                f"IF {self._index_exists(name, schema, table)}\n{STEP}{drop}", needs=f"ALTER on {table}"
-            )
-        ]
+        return [Statement(f"IF {self._index_exists(name, schema, table)}\n{STEP}{drop}", needs=f"ALTER on {table}")]
 
     def drop_by_catalogue(self, schema: str, name: str | None) -> list[Statement]:
         call = f"EXEC {self.qualified(schema, 'uninstall')} @name = {self.literal(name)}"
@@ -336,9 +333,7 @@ class SqlServer(Queries):
 
         return [self.shared(schema, kind, name, "", "") for name, kind in shared.KINDS.items()]
 
-    def shared(
-        self, schema: str, kind: str, name: str, definition: str, note: str, only_if: str = ""
-    ) -> Shared:
+    def shared(self, schema: str, kind: str, name: str, definition: str, note: str, only_if: str = "") -> Shared:
         qualified = self.qualified(schema, name)
         exists = f"{self.object_id(schema, name)} IS NOT NULL"
         if kind == "TYPE":
@@ -349,9 +344,7 @@ class SqlServer(Queries):
         create = self.dynamic(f"CREATE {kind} {qualified}{definition}")
         drop = self.dynamic(f"DROP {kind} {qualified}")
         needs = f"CREATE {kind}, and ALTER on the schema"
-        return Shared(
-            name, kind.lower(), exists, Statement(create, note, needs), Statement(drop, "", needs), only_if
-        )
+        return Shared(name, kind.lower(), exists, Statement(create, note, needs), Statement(drop, "", needs), only_if)
 
     def clr_objects(self, schema: str, assembly: bytes = b"") -> list[Shared]:
         return clr.objects(self, schema, assembly)

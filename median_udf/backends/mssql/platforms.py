@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 from ...errors import MedianError, UsageError
 
@@ -12,19 +13,25 @@ class Platform:
     title: str
     offset: bool = True  # OFFSET ... FETCH
     running_sums: bool = True  # SUM() OVER (ORDER BY ...)
+    percentile_cont: bool = True
     datetime2: bool = True
     filtered_indexes: bool = True
     table_types: bool = True
     clr: bool = True
     alter_function: bool = True
+    plain_index_names: bool = True  # sys.indexes lists an index under the name that it was given
     warehouse: bool = False  # no seekable index, application lock, enforced key or procedure of ours
     transactional_ddl: bool = True
     unicode_types: bool = True
     old_level: int | None = None  # the compatibility level, if it is below SQL Server 2012's
 
 
-_2008 = Platform("SQL Server 2008", offset=False, running_sums=False)
+_2008 = Platform("SQL Server 2008", offset=False, running_sums=False, percentile_cont=False)
 _WAREHOUSE = Platform("", offset=False, filtered_indexes=False, table_types=False, clr=False, warehouse=True)
+# Babelfish has table types, but a function finds one only in dbo.
+_BABELFISH_GAPS: dict[str, Any] = dict.fromkeys(
+    ("table_types", "clr", "alter_function", "plain_index_names", "percentile_cont"), False
+)
 
 PLATFORMS = {
     # 2005 hosts the CLR, but caps an aggregate at 8,000 bytes: about a thousand values in a group.
@@ -33,16 +40,12 @@ PLATFORMS = {
     ),
     "2008": _2008,
     "2008r2": replace(_2008, title="SQL Server 2008 R2"),
-    **{
-        year: Platform(f"SQL Server {year}")
-        for year in ("2012", "2014", "2016", "2017", "2019", "2022", "2025")
-    },
+    **{year: Platform(f"SQL Server {year}") for year in ("2012", "2014", "2016", "2017", "2019", "2022", "2025")},
     "azure": Platform("Azure SQL Database", clr=False),
     "managed-instance": Platform("Azure SQL Managed Instance"),
     "synapse": replace(_WAREHOUSE, title="Azure Synapse Analytics", transactional_ddl=False),
     "fabric": replace(_WAREHOUSE, title="Fabric Warehouse", unicode_types=False),
-    # Babelfish finds a function's table type only in dbo.
-    "babelfish": Platform("Babelfish for PostgreSQL", table_types=False, clr=False, alter_function=False),
+    "babelfish": Platform("Babelfish for PostgreSQL", **_BABELFISH_GAPS),
 }
 UNKNOWN = Platform("SQL Server")  # a script that decides as it runs
 
@@ -88,12 +91,10 @@ def identify(
     else:
         platform = by_version(tuple(int(part) for part in version.split(".")))
     if babelfish:  # an override changes what we write, and not what the server lacks
-        platform = replace(platform, table_types=False, clr=False, alter_function=False)
+        platform = replace(platform, **_BABELFISH_GAPS)
     if level is not None and level < 90:
         raise MedianError(
             f"The database is at compatibility level {level}, and median-udf needs 90 or higher. "
             "Ask its administrator to raise the level."
         )
-    return (
-        replace(platform, old_level=level) if level is not None and level < 110 and not override else platform
-    )
+    return replace(platform, old_level=level) if level is not None and level < 110 and not override else platform

@@ -43,15 +43,13 @@ class Queries(Decimal38, Deployable):
     @property
     def description(self) -> str:
         level = self.platform.old_level
-        return self.platform.title + (
-            f" at compatibility level {level}" if level and self.platform.offset else ""
-        )
+        return self.platform.title + (f" at compatibility level {level}" if level and self.platform.offset else "")
 
     def string(self, text: str) -> str:
         return "N" + super().string(text)
 
     def unless(self, fault: Expr, message: str) -> Expr:
-        return Fragment("CAST(CASE WHEN {0} THEN '{1}' END AS int) IS NULL", fault, message)
+        return Fragment("CAST(CASE WHEN {0} THEN {1} END AS int) IS NULL", fault, super().string(message))
 
     def summable(self, weight: Expr, type_: ValueType) -> Expr:
         if type_.whole or type_.family is Family.INTEGER:
@@ -59,9 +57,7 @@ class Queries(Decimal38, Deployable):
         return sql("{0} + 0.0", weight) if type_.family is Family.EXACT else super().summable(weight, type_)
 
     def pick(self, value: Expr, condition: Expr, type_: ValueType, over: Expr | None = None) -> Expr:
-        return super().pick(
-            sql("CAST({0} AS int)", value) if type_.boolean else value, condition, type_, over
-        )
+        return super().pick(sql("CAST({0} AS int)", value) if type_.boolean else value, condition, type_, over)
 
     def _utc(self, moment: Expr, value: ValueType) -> Expr:
         if value.timezone:
@@ -109,12 +105,7 @@ class Queries(Decimal38, Deployable):
             return None
         if type_.family in (Family.INTEGER, Family.FLOAT, Family.UNTYPED):
             return sql("{0}({1})", self.qualified(self.clr_schema, "median_float"), self.as_float(value))
-        if (
-            type_.precision is None
-            or type_.scale is None
-            or type_.scale > 10
-            or type_.precision - type_.scale > 27
-        ):
+        if type_.precision is None or type_.scale is None or type_.scale > 10 or type_.precision - type_.scale > 27:
             return None
         # The model may declare fewer places than the column has.
         fits = self.unless(

@@ -37,16 +37,10 @@ def objects(server: SqlServer, schema: str) -> list[Shared]:
         return server.shared(schema, KINDS[name], name, definition, note, only_if)
 
     found = []
-    only_if = (
-        f"{platforms.MAJOR} >= 10 AND NOT ({platforms.BABELFISH})"
-        if server.platform is platforms.UNKNOWN
-        else ""
-    )
+    only_if = f"{platforms.MAJOR} >= 10 AND NOT ({platforms.BABELFISH})" if server.platform is platforms.UNKNOWN else ""
     for word, type_, value in _LISTS if server.platform.table_types else ():
         columns = f" AS TABLE (group_key nvarchar(4000) NULL, value {type_} NULL)"
-        found.append(
-            shared(f"{word}_values", columns, f"A table type for collecting {word} values.", only_if)
-        )
+        found.append(shared(f"{word}_values", columns, f"A table type for collecting {word} values.", only_if))
         rows = Rows(
             table(quoted_name("@values", False), column("group_key"), column("value")),
             "value",
@@ -76,6 +70,7 @@ def _procedure(server: SqlServer, schema: str, name: str, **parts: str) -> str:
             schema=server.string(schema),
             version=__version__,
             mark=MARK,
+            babelfish=platforms.BABELFISH,
             lock=indent(LOCK, 2).lstrip(),
             catch=indent(CATCH).lstrip(),
             revisions=", ".join(map(server.string, migrations.known())),
@@ -105,9 +100,7 @@ def _create_function(server: SqlServer, schema: str) -> str:
         "@type IN ('tinyint', 'smallint', 'int')": median_text(server, ValueType(Family.INTEGER)),
         "@type IN ('real', 'float')": median_text(server, ValueType(Family.FLOAT)),
         "@type = 'bigint'": median_text(server, ValueType(Family.EXACT, 20, 0, whole=True)),
-        "@type IN ('money', 'smallmoney') OR (@is_decimal = 1 AND @precision <= 35)": median_text(
-            server, exact
-        ),
+        "@type IN ('money', 'smallmoney') OR (@is_decimal = 1 AND @precision <= 35)": median_text(server, exact),
         "@is_decimal = 1 AND CAST(@scale AS int) <= 32": server.render(wide),
         "@type = 'datetimeoffset'": median_text(server, ValueType(Family.MOMENT, timezone=True)),
         "@is_date = 1 AND @major >= 10": median_text(server, ValueType(Family.MOMENT)),
@@ -123,14 +116,11 @@ def _create_function(server: SqlServer, schema: str) -> str:
         "create_function",
         major=platforms.MAJOR,
         level=platforms.LEVEL,
-        babelfish=platforms.BABELFISH,
         type_name=TYPE_NAME,
         list_variables=", ".join(f"@list_{i + 1} nvarchar(max)" for i in range(len(lists))),
         lists=indent("\n".join(lists), 4).lstrip(),
         medians=indent(
-            "\n".join(
-                f"WHEN {test}\n{STEP}THEN {joined_text(server, text)}" for test, text in medians.items()
-            ),
+            "\n".join(f"WHEN {test}\n{STEP}THEN {joined_text(server, text)}" for test, text in medians.items()),
             3,
         ).lstrip(),
         bodies=indent("\n".join(bodies), 2).lstrip(),

@@ -32,9 +32,7 @@ def variable(name: str) -> quoted_name:
 def joined_text(server: SqlServer, text: str) -> str:
     """A T-SQL expression for marked text."""
     pieces = re.split("\x02(\\w+)\x03", text)
-    return " + ".join(
-        f"@{piece}" if i % 2 else server.string(piece) for i, piece in enumerate(pieces) if piece
-    )
+    return " + ".join(f"@{piece}" if i % 2 else server.string(piece) for i, piece in enumerate(pieces) if piece)
 
 
 def median_text(server: SqlServer, value: ValueType) -> str:
@@ -54,9 +52,7 @@ class Templates:
         rows = Rows(table(variable("source"), *map(column, (*keys, value))), value, keys)
         names = [variable(f"output{n}") for n in numbers]
         measure = Measure(ValueType(Family.INTEGER))
-        query = summarise(
-            strategy, rows, measure, self.server, names, lambda *_: verbatim(variable("median"))
-        )
+        query = summarise(strategy, rows, measure, self.server, names, lambda *_: verbatim(variable("median")))
         text = re.sub(r"\bkey_(\d)", "key_\x02number\\1\x03", self.server.render(query))
         while "2\x03" in re.sub("\x02list_\\d+\x03", "", text):
             text = self._fold_list(text)

@@ -57,9 +57,12 @@ BEGIN
                 EXEC (@sql);
 
             -- An index goes if median-udf made it and no other function uses it.
-            SET @sql = N'DROP INDEX ' + QUOTENAME(@index) + N' ON ' + @source;
-            IF @owns_index = 1
-                AND EXISTS (SELECT 1 FROM sys.indexes WHERE object_id = OBJECT_ID(@source) AND name = @index)
+            -- Babelfish lists an index under another name, but it has IF EXISTS.
+            SET @sql = CASE WHEN $babelfish THEN N'DROP INDEX IF EXISTS ' ELSE N'DROP INDEX ' END
+                + QUOTENAME(@index) + N' ON ' + @source;
+            IF @owns_index = 1 AND OBJECT_ID(@source) IS NOT NULL
+                AND ($babelfish
+                    OR EXISTS (SELECT 1 FROM sys.indexes WHERE object_id = OBJECT_ID(@source) AND name = @index))
                 AND NOT EXISTS (SELECT 1 FROM $functions
                     WHERE index_name = @index AND QUOTENAME(table_schema) + N'.' + QUOTENAME(table_name) = @source)
                 EXEC (@sql);

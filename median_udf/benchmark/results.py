@@ -1,0 +1,73 @@
+"""What a benchmark run found. Times are in seconds; only their ratios within one run mean anything."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+FLOOR, AUTO, PYTHON = "count", "auto", "python"
+
+
+@dataclass
+class Race:
+    """Every contestant on one workload."""
+
+    workload: str
+    indexed: bool
+    chosen: str  # the strategy behind "auto"
+    seconds: dict[str, float]
+
+    @property
+    def title(self) -> str:
+        return f"{self.workload}, {'index' if self.indexed else 'no index'}"
+
+    @property
+    def ratios(self) -> dict[str, float]:
+        return {name: seconds / self.seconds[FLOOR] for name, seconds in self.seconds.items() if name != FLOOR}
+
+    @property
+    def behind_best(self) -> float:
+        """The automatic choice's time over that of the fastest method in the database."""
+        return self.ratios[AUTO] / min(ratio for name, ratio in self.ratios.items() if name != PYTHON)
+
+
+@dataclass
+class Ladder:
+    """One historic method on ever larger tables, with the floor at each size."""
+
+    name: str
+    credit: str
+    rows: list[int] = field(default_factory=list)
+    seconds: list[float] = field(default_factory=list)
+    floor: list[float] = field(default_factory=list)
+
+    @property
+    def growth(self) -> float | None:
+        """The exponent of time against rows over the last steps: 1 is linear, and 2 is quadratic."""
+        if len(self.rows) < 2:
+            return None
+        first = max(len(self.rows) - 3, 0)
+        return math.log(self.seconds[-1] / self.seconds[first]) / math.log(self.rows[-1] / self.rows[first])
+
+
+@dataclass
+class Results:
+    server: str
+    rows: int
+    seed: int
+    races: list[Race] = field(default_factory=list)
+    historic: list[Ladder] = field(default_factory=list)
+    ratios: dict[str, float] = field(default_factory=dict)  # the measurements that are one ratio each
+
+    @property
+    def contestants(self) -> list[str]:
+        return list(dict.fromkeys(name for race in self.races[::-1] for name in race.ratios))
+
+    def as_dict(self) -> dict[str, Any]:
+        found = asdict(self)
+        for entry, race in zip(found["races"], self.races, strict=True):
+            entry |= {"ratios": race.ratios, "behind_best": race.behind_best}
+        for entry, ladder in zip(found["historic"], self.historic, strict=True):
+            entry["growth"] = ladder.growth
+        return found

@@ -1,0 +1,156 @@
+"""The measurements. Every answer is checked first, which also warms the caches."""
+
+from __future__ import annotations
+
+import gc
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from sqlalchemy import Connection, Engine, Table, select, text
+
+from ..attachment import attach, explain
+from ..backends import Deployable
+from ..deploy.lifecycle import install
+from ..expression.installed import backend_for
+from ..scratch import scratch_install
+from . import contestants, workloads
+from .contestants import automatic, fetch, floor, in_python, verify
+from .historic import METHODS
+from .results import FLOOR, PYTHON, Ladder, Race
+
+
+def timed(work: Callable[[], Any]) -> float:
+    gc.collect()
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def best_times(works: Mapping[str, Callable[[], Any]], repeats: int) -> dict[str, float]:
+    """The least time of each, in rounds that take them in turn. Those far behind stop after two rounds."""
+    times = dict.fromkeys(works, float("inf"))
+    for round_ in range(repeats):
+        leader = min(seconds for name, seconds in times.items() if name != FLOOR)
+        for name, work in works.items():
+            if round_ < 2 or times[name] < max(2 * leader, 0.5):
+                times[name] = min(times[name], timed(work))
+    return times
+
+
+@dataclass
+class Bench:
+    engine: Engine
+    backend: Deployable
+    rows: int
+    seed: int
+    repeats: int
+    progress: Callable[[str], None]
+
+    def table(self, workload: str, rows: int) -> Any:
+        self.progress(f"loading {rows:,} rows: {workload}")
+        return workloads.loaded(self.engine, self.backend, workload, rows, self.seed)
+
+    @contextmanager
+    def indexed_article(self, rows: int) -> Iterator[Table]:
+        with self.table("article", rows) as table:
+            if self.backend.has_indexes:
+                workloads.add_index(self.engine, self.backend, table)
+            yield table
+
+    @contextmanager
+    def installed(self, *tables: Table) -> Iterator[Connection]:
+        with scratch_install(self.engine, *(table.name for table in tables)) as schema:
+            for table in tables:
+                install(self.engine, table=table.name, value="v", by="g", schema=schema)
+            attach(self.engine, schema=schema)
+            with self.engine.connect() as connection:
+                yield connection
+
+    def races(self, workload: str) -> Iterator[Race]:
+        with self.table(workload, self.rows) as table:
+            for indexed in (False, True) if self.backend.has_indexes else (False,):
+                title = f"{workload}, {'index' if indexed else 'no index'}"
+                if indexed:
+                    workloads.add_index(self.engine, self.backend, table)
+                with self.installed(table) as connection:
+                    attached: Any = backend_for(self.engine.dialect)
+                    field = contestants.field(connection, attached, table, indexed)
+                    expected = field[PYTHON]()
+                    for name, contestant in field.items():
+                        self.progress(f"{title}: checking {name}")
+                        if name not in (FLOOR, PYTHON):
+                            verify(name, contestant(), expected)
+                    self.progress(f"{title}: timing")
+                    chosen = explain(automatic(table), self.engine).strategy or ""
+                    race = Race(workload, indexed, chosen, best_times(field, self.repeats))
+                yield race
+
+    def historic(self, budget: float) -> list[Ladder]:
+        """Double the table until a method's next run would pass the budget, were it quadratic."""
+        ladders = {method: Ladder(method.name, method.credit) for method in METHODS}
+        running, rows = list(METHODS), min(1000, self.rows)
+        while running:
+            with self.indexed_article(rows) as table, self.engine.connect() as connection:
+                expected = {kind: in_python(connection, table, kind) for kind in {m.kind for m in running}}
+                works = {FLOOR: partial(fetch, connection, floor(table))}
+                for method in running:
+                    self.progress(f"{rows:,} rows: {method.name}")
+                    works[method.name] = partial(fetch, connection, text(method.sql.format(t=table.name)))
+                    verify(method.name, works[method.name](), expected[method.kind])
+                times = best_times(works, min(self.repeats, 2))
+            for method in running:
+                ladders[method].rows.append(rows)
+                ladders[method].seconds.append(times[method.name])
+                ladders[method].floor.append(times[FLOOR])
+            running = [method for method in running if rows < self.rows and times[method.name] * 4 <= budget]
+            rows = self.rows if rows * 2.1 > self.rows else rows * 2
+        return list(ladders.values())
+
+    def overhead(self) -> dict[str, float]:
+        """On one row, so that the client's share of the time is as large as it can be."""
+        self.progress("overhead")
+        with self.table("article", 1) as table, self.installed(table) as connection:
+            median, count = automatic(table), floor(table)
+            median_text, count_text = (text(str(query.compile(self.engine))) for query in (median, count))
+
+            def many(statement: Any) -> Callable[[], Any]:
+                return lambda: [fetch(connection, statement) for _ in range(50)]
+
+            statements = (median, median_text, count, count_text, count_text)
+            times = list(best_times({str(i): many(s) for i, s in enumerate(statements)}, self.repeats * 6).values())
+        return {
+            "a cached median, against its SQL as text": times[0] / times[1],
+            "a cached statement with no median, against its SQL as text": times[2] / times[3],
+            "noise: that text against itself": times[4] / times[3],
+        }
+
+    def scaling(self) -> dict[str, float]:
+        """The automatic choice on the article's indexed data, at ten times the rows."""
+        with ExitStack() as stack:
+            tables = [stack.enter_context(self.indexed_article(rows)) for rows in (self.rows, self.rows * 10)]
+            connection = stack.enter_context(self.installed(*tables))
+            works, peaks = {}, []
+            for name, table in zip(("small", "large"), tables, strict=True):
+                self.progress(f"scaling: checking the {name} table")
+                work = works[name] = partial(fetch, connection, automatic(table))
+                expected = []
+                for (key,) in fetch(connection, select(table.c.g).distinct()):
+                    expected += in_python(connection, select(table).where(table.c.g == key).subquery())
+                verify("auto", work(), expected)
+                tracemalloc.start()
+                work()
+                peaks.append(tracemalloc.get_traced_memory()[1])
+                tracemalloc.stop()
+            works["one"] = partial(fetch, connection, automatic(tables[0]).where(tables[0].c.g == 0))
+            rounds = [{name: timed(work) for name, work in works.items()} for _ in range(self.repeats)]
+            times = {name: min(round_[name] for round_ in rounds) for name in works}
+        return {
+            "time at ten times the rows": times["large"] / times["small"],
+            "client memory at ten times the rows": peaks[1] / peaks[0],
+            "one group of the hundred, against all": times["one"] / times["small"],
+        }

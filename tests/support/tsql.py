@@ -1,0 +1,43 @@
+"""Parses T-SQL with Microsoft's ScriptDom grammars, through maxdop."""
+
+import re
+import shutil
+import subprocess
+import sysconfig
+
+GRAMMARS = {
+    "2005": "90",
+    "2008r2": "2008",
+    "azure": "2025",
+    "managed-instance": "2022",
+    "synapse": "2022",
+    "fabric": "fabricdw",
+    "babelfish": "2014",
+}
+_TOKEN = re.compile(
+    r"--[^\n]*|\[(?:[^\]]|\]\])*\]|(?P<before>sp_executesql |SET @sql = @sql \+ )?N?'(?P<text>(?:[^']|'')*)'"
+)
+
+
+def errors(text, version):
+    maxdop = shutil.which("maxdop", path=sysconfig.get_path("scripts")) or "maxdop"
+    command = [maxdop, "--parser-version", GRAMMARS.get(version, version)]
+    done = subprocess.run(command, input=text, capture_output=True, encoding="utf-8")
+    assert done.returncode in (0, 1) or "refus" in done.stderr.lower(), done.stderr  # 2: parsed, but not formatted
+    return done.stderr if done.returncode == 1 else ""
+
+
+def nested(text):
+    """The statements that a script runs from strings, at any depth. The parser does not look into them."""
+    for match in _TOKEN.finditer(text):
+        if match["before"]:
+            inner = ("CREATE " if match["before"].startswith("SET") else "") + match["text"].replace("''", "'")
+            yield inner
+            yield from nested(inner)
+
+
+def check(texts, version, skip=lambda batch: False):
+    batches = [batch for text in texts for batch in (text, *nested(text)) if not skip(batch)]
+    if errors("\nGO\n".join(batches), version):
+        for batch in batches:
+            assert not (problem := errors(batch, version)), f"{version}: {problem}\n{batch[:3000]}"

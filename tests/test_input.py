@@ -1,0 +1,201 @@
+"""Names and URLs as people type them."""
+
+import pytest
+import sqlalchemy as sa
+from hypothesis import given
+from hypothesis import strategies as st
+
+import median_udf
+from median_udf import MedianError, UsageError
+from median_udf.deploy import names, urls
+
+from .support import tsql
+from .support.databases import SERVERS, installable, only
+
+ANY_NAME = st.text(
+    st.characters(exclude_categories=["Cc", "Cs"]) | st.sampled_from("[]\"`.,' "), min_size=1, max_size=9
+)
+QUOTES = st.sampled_from(["[]", '""', "``"])
+
+
+@given(st.lists(st.tuples(ANY_NAME, QUOTES), min_size=1, max_size=3), st.sampled_from([".", ",", " , "]))
+def test_quoted_names_read_back(parts, separator):
+    typed = separator.join(a + name.replace(b, b + b) + b for name, (a, b) in parts)
+    assert [name.text for name in names.read(typed, separator.strip())] == [name for name, _ in parts]
+
+
+@given(st.text(st.sampled_from('ab[]"`. \n'), max_size=8))
+def test_any_text_is_read_or_refused(typed):
+    try:
+        found = names.read(typed, ".")
+    except UsageError:
+        return
+    assert all(name.text for name in found)
+    assert [name.text for name in names.read(".".join(names.quote(n.text) for n in found), ".")] == [
+        n.text for n in found
+    ]
+
+
+@given(ANY_NAME, st.sampled_from([63, 64, 128]))
+def test_long_names_fit_and_stay_apart(stem, limit):
+    first, second = (names.default_name(stem * 200, "v", [key], limit) for key in "ab")
+    assert first != second and len(first.encode()) <= limit
+
+
+SECRETS = st.text(st.sampled_from("ab;={}'\"@%:/+ é"), min_size=1, max_size=10)
+
+
+@given(SECRETS, st.sampled_from(["{}", '""', "''"]))
+def test_connection_strings_keep_any_password(password, quotes):
+    typed = f"Data Source=host,1433; Password = {quotes[0]}{password.replace(quotes[1], quotes[1] * 2)}{quotes[1]} ;User ID=sa;"
+    url = urls.read_url(typed)
+    assert urls.read_pairs(url.query["odbc_connect"]) == {"server": "host,1433", "pwd": password, "uid": "sa"}
+    assert urls.without_secrets(f"bad: {password}", url).count("***") >= 1
+
+
+@given(SECRETS)
+def test_urls_keep_any_password(password):
+    escaped = sa.URL.create("postgresql", "u", password, "host", 5, "d").render_as_string(False)
+    raw = f"postgresql://u:{password}@x@host:5/d?application_name=a@b"
+    assert (urls.read_url(escaped).password, urls.read_url(raw).password) == (password, password + "@x")
+    assert urls.read_url(raw).host == "host"
+
+
+@given(st.text(st.sampled_from("ab;={}'\" :/@"), max_size=14))
+def test_any_url_is_read_or_refused_without_being_shown(text):
+    for typed in (f"Server=s;Pwd=hunter2{text}", f"postgresql://u:hunter2{text}"):
+        try:
+            assert urls.read_url(typed).get_backend_name() in ("mssql", "postgresql")
+        except UsageError as error:
+            assert "hunter2" not in str(error)
+
+
+def test_ado_net_keywords_and_schemes():
+    url = urls.read_url("Server=tcp:x.example,1433;Initial Catalog=shop;Integrated Security=SSPI;Encrypt=False")
+    assert url.query["odbc_connect"] == "server=tcp:x.example,1433;database=shop;trusted_connection=yes;encrypt=no"
+    assert urls.read_url("postgres://u@h/d").drivername == "postgresql+psycopg"
+    assert urls.read_url("mysql://u@h/d").drivername == "mysql+pymysql"
+    assert urls.read_url("data/shop.db").database == "data/shop.db"
+
+
+@only("mssql")
+def test_connection_strings_connect(db):
+    url = db.engine.url
+    port = url.port or url.query.get("port", 1433)
+    login = f"Initial Catalog={url.database};User ID={url.username};Password='{url.password}';Encrypt=False"
+    driver = f"Driver={{{url.query['driver']}}};TrustServerCertificate=True;"
+    assert not median_udf.status(f"{driver}Data Source={url.host},{port};{login}", **db.options).installed
+
+
+ODD = [
+    "Order Lines",
+    "select",
+    "Größe",
+    "a]b",
+    "it's",
+    "100%",
+    "a%sb",
+    ":name",
+    "$(x)",
+    "a.b,c",
+    'say "hi"',
+    "back`tick",
+    "a\\b",
+    "{0}",
+    "$body$",
+]
+
+
+@installable
+@pytest.mark.parametrize("by_script", [False, True], ids=["online", "script"])
+def test_odd_names_stay_text(db, by_script):
+    odd = [name for name in ODD if not db.babelfish or not set(name) & set(']"')]  # its parser refuses those
+    if db.family == "mssql":
+        odd = odd[by_script::2]
+    for position, name in enumerate(odd):
+        key, value = name, odd[position - 1]
+        db.sql(f"CREATE TABLE {db.named(name)} ({db.quote(key)} int, {db.quote(value)} int, median int)")
+        db.sql(f"INSERT INTO {db.named(name)} VALUES (1, 4, 0), (1, 7, 0)")
+        before = db.snapshot()
+        options = {"table": db.named(name), "value": value, "by": [key, "median"]}
+        report = db.install(name=db.quote(f"f{name}"), create_index=True, sql=by_script, **options)
+        if by_script:
+            db.client(report.script)
+        assert db.sql(f"SELECT {db.quote(key)}, median_key, median FROM {db.source('f' + name)}") == [(1, 0, 5.5)]
+        assert db.attach() == [f"f{name}"] and db.status().drift == []
+        t = sa.Table(
+            name,
+            sa.MetaData(),
+            *(sa.Column(c, sa.Integer) for c in (key, value, "median")),
+            schema=db.schema and sa.quoted_name(db.schema, True),
+        )
+        assert db.rows(sa.select(sa.func.median_by(t.c[value])).group_by(t.c[key], t.c.median)) == [(5.5,)]
+        assert median_udf.query(db.engine, **options) == [(1, 0, 5.5, 2)]
+        db.client(db.uninstall(sql=True).script) if by_script else db.uninstall()
+        assert db.snapshot() == before
+
+
+@pytest.mark.parametrize("version", ["2005", "2022"])
+def test_odd_names_in_t_sql(version):
+    reports = [
+        median_udf.install(
+            "mssql://",
+            sql=True,
+            server_version=version,
+            type="int",
+            create_index=True,
+            table=names.quote(name),
+            value="v",
+            by=names.quote(name),
+            name=names.quote(name),
+            schema=names.quote(name),
+        )
+        for name in (*ODD, "\U0001f600")
+    ]
+    assert all(report.script.isascii() and "$(" not in report.script for report in reports)
+    tsql.check([text for report in reports for text in (report.script, *report.statements)], version)
+
+
+@installable
+def test_spellings_of_a_table(db):
+    db.table(
+        "Order Lines",
+        {"Region": sa.Integer, "person": sa.Integer, "Amount": sa.Integer},
+        [(1, 2, 4), (1, 2, 7)],
+    )
+    schema = db.schema or {"sqlite": "main", "duckdb": "main", "postgresql": "public"}.get(
+        db.name, db.engine.url.database
+    )
+    tables = [
+        f"{schema}.Order Lines",
+        f"[{schema}].[Order Lines]",
+        f'"{schema}"."order lines"',
+        f"`{schema}`.`ORDER LINES`",
+    ]
+    for table in tables + ["order lines"] * (db.schema is None):
+        assert median_udf.query(db.engine, table=table, value="[amount]", by="region, PERSON") == [(1, 2, 5.5, 2)]
+    assert (
+        db.install(table=table, value="AMOUNT", by="region,person").functions[0].name
+        == "order_lines_amount_by_region_person"
+    )
+
+
+@only("postgresql")
+def test_names_that_differ_only_in_case(db):
+    for name, value in (("Sales", 1), ("sales", 2)):
+        db.table(name, {"v": sa.Integer}, [(value,)])
+    assert [median_udf.query(db.engine, table=name, value="v")[0].median for name in ('"Sales"', "sales")] == [1, 2]
+    with pytest.raises(MedianError, match="could be Sales or sales"):
+        median_udf.query(db.engine, table="SALES", value="v")
+    db.install(table="Sales", value="v")
+    db.attach()
+    assert db.scalar(sa.func.median_by(db.metadata.tables["sales"].c.v)) == 2
+
+
+@only(*SERVERS)
+def test_names_past_the_length_limit(db):
+    t = db.table("t" * 60, {"v" * 60: sa.Integer, "k" * 60: sa.Integer}, [(4, 1), (7, 1)])
+    (function,) = db.install(table=t, value="v" * 60, by="k" * 60, create_index=True).functions
+    assert db.call(function.name) == [(1, 5.5, 2)] and db.status().drift == []
+    with pytest.raises(UsageError, match="limit"):
+        db.install(table=t, value="v" * 60, name="n" * 129)

@@ -1,0 +1,365 @@
+"""install, upgrade, uninstall and status, on each engine."""
+
+import hashlib
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import sqlalchemy as sa
+from sqlalchemy import func, select
+
+import median_udf
+from median_udf import MedianError, StaleFunction
+
+from .support.databases import SERVERS, STRATEGIES, installable, only
+
+ROOT = Path(__file__).parent.parent
+TARGET = {"value": "amount", "by": "person", "name": "f"}
+ANSWER = {("a", 2, 3), ("b", 200, 2)}
+indexed = only("sqlite", "postgresql", "mariadb", "mssql")
+
+
+def grouped(sales):
+    return select(sales.c.person, func.median_by(sales.c.amount)).group_by(sales.c.person)
+
+
+def drift(db):
+    return [item.kind for item in db.status().drift]
+
+
+def drop_function(db):
+    db.sql(f"DROP {'FUNCTION' if db.source('f').endswith('()') else 'VIEW'} {db.named('f', db.home)}")
+
+
+@installable
+def test_every_command_can_be_repeated_and_uninstall_leaves_no_trace(db, sales):
+    db.table("alembic_version", {"version_num": sa.String(32)}, [("theirs",)])
+    before = db.snapshot()
+    assert not db.status().installed and not db.uninstall().changed and db.snapshot() == before
+
+    assert [db.install(table=sales, create_index=True, **TARGET).changed for _ in range(2)] == [True, False]
+    installed = db.snapshot()
+    assert not db.upgrade().changed and not db.install().changed
+    assert drift(db) == [] and db.snapshot() == installed
+    assert set(db.call("f")) == ANSWER
+    db.sql(f"INSERT INTO {db.named('sales')} VALUES (6, 'b', 500)")
+    assert ("b", 300, 3) in db.call("f")
+
+    assert [db.uninstall(name="f").changed for _ in range(2)] == [True, False]
+    assert [db.uninstall().changed for _ in range(2)] == [True, False]
+    assert db.snapshot() == before
+    assert db.sql(f"SELECT * FROM {db.named('alembic_version')}") == [("theirs",)]
+
+
+@installable
+def test_a_view_as_the_source(db, sales):
+    db.sql(f"CREATE VIEW {db.named('big')} AS SELECT person, amount FROM {db.named('sales')} WHERE amount > 1")
+    db.install(table=db.named("big"), **TARGET)
+    assert set(db.call("f")) == {("a", 5.5, 2), ("b", 200, 2)}
+
+
+@only("sqlite", "postgresql", "mssql", "mssql-2008r2")
+def test_a_seek_is_chosen_only_with_the_index(db):
+    t = db.table("t", {"g": sa.Integer, "v": sa.Integer}, [(n % 2, n) for n in range(900)])
+    db.sql(f"CREATE INDEX backwards ON {db.named('t')} (v, g)")
+    if db.name != "mssql-2008r2":
+        db.sql(f"CREATE INDEX some_rows ON {db.named('t')} (g, v) WHERE v > 5")
+    report = db.install(table=t, value="v", by="g")
+    assert report.functions[0].strategy in ("window", "native")
+    db.sql(str(report).splitlines()[-1].strip())  # the index that it has printed
+    assert drift(db) == ["strategy"]
+    assert [function.strategy for function in db.upgrade().functions] == STRATEGIES[db.name][:1]
+    assert set(db.call("t_v_by_g")) == {(0, 449, 450), (1, 450, 450)}
+    indexes = db.snapshot()
+    db.uninstall()
+    assert any("ix_t_v_by_g" in str(row) for row in db.snapshot()) and indexes != db.snapshot()
+
+
+@indexed
+def test_a_shared_index_goes_with_its_last_user(db, sales):
+    db.install()
+    before = db.snapshot()
+    long = "a_function_whose_name_is_nearly_as_long_as_the_engines_allow"
+    for name, kind in ((long, "low"), ("g", "high")):
+        db.install(table=sales, value="amount", by="person", name=name, kind=kind, create_index=True)
+    db.uninstall(name=long)
+    assert drift(db) == [] and db.status().functions[0].index_name.startswith("median_udf_a_")
+    db.uninstall(name="g")
+    assert db.snapshot() == before
+
+
+@only("mariadb")
+def test_the_index_of_a_foreign_key_comes_back(db):
+    db.sql("CREATE TABLE people (id int PRIMARY KEY)")
+    db.sql("CREATE TABLE t (person int, amount int, FOREIGN KEY (person) REFERENCES people (id))")
+    before = db.snapshot()
+    db.install(table="t", create_index=True, **TARGET)
+    db.uninstall()
+    assert db.snapshot() == before
+
+
+@only("postgresql", "duckdb")
+def test_schemas(db, sales):
+    db.sql("CREATE SCHEMA theirs")
+    before = db.snapshot()
+    for schema in ("Stats Lab", "theirs"):
+        db.install(table=sales, schema=schema, **TARGET)
+        assert db.attach(schema=schema) == ["f"]
+        assert set(db.rows(grouped(sales))) == {("a", 2), ("b", 200)}
+        db.uninstall(schema=schema)
+        assert db.snapshot() == before
+    db.install()
+    db.sql("CREATE TABLE median_udf.mine (a int)")
+    db.uninstall()
+    assert db.sql("SELECT * FROM median_udf.mine") == []
+
+
+def create_foreign(db):
+    name = db.named("f", db.home)
+    db.sql(
+        {
+            "postgresql": f"CREATE FUNCTION {name}() RETURNS TABLE (x int) LANGUAGE sql AS 'SELECT 42'",
+            "mssql": f"CREATE FUNCTION {name} () RETURNS TABLE AS RETURN SELECT 42 AS x",
+        }.get(db.family, f"CREATE VIEW {name} AS SELECT 42 AS x")
+    )
+
+
+@installable
+def test_other_peoples_objects_are_never_touched(db, sales):
+    db.install(table=sales, **TARGET)
+    with pytest.raises(MedianError, match="already the interpolated median"):
+        db.install(table=sales, value="id", name="f")
+    drop_function(db)
+    create_foreign(db)
+    assert drift(db) == ["replaced"] and db.attach() == []
+    for command in (db.upgrade, lambda: db.install(table=sales, **TARGET)):
+        with pytest.raises(MedianError, match="did not make it"):
+            command()
+    script = median_udf.install(f"{db.engine.name}://", table=sales, type="int", sql=True, **TARGET, **db.options)
+    with pytest.raises(Exception, match="did not make it"):
+        db.client(script.script)
+    db.engine.dispose()
+    assert "stays" in str(db.uninstall())
+    assert db.call("f") == [(42,)]
+
+
+def test_a_table_with_one_of_our_names_is_left_alone(db):
+    db.table("median_udf_functions", {"a": sa.Integer}, [(1,)])
+    for command in (db.install, db.uninstall):
+        with pytest.raises(MedianError, match="not part of a median-udf install"):
+            command()
+    assert db.sql("SELECT * FROM median_udf_functions") == [(1,)]
+
+
+@installable
+def test_uninstall_names_what_depends_on_us(db, sales):
+    db.install(table=sales, **TARGET)
+    db.sql(f"CREATE VIEW {db.named('unrelated')} AS SELECT amount AS f FROM {db.named('sales')}")
+    db.sql(f"CREATE VIEW {db.named('report')} AS SELECT median FROM {db.source('f')}")
+    before = db.snapshot()
+    for options in ({}, {"name": "f"}):
+        with pytest.raises(MedianError, match=r"removed: [\w.]*report\. "):
+            db.uninstall(**options)
+    assert db.snapshot() == before
+
+
+@installable
+def test_a_missing_or_edited_function(db, sales):
+    db.install(table=sales, strategy="window", **TARGET)
+    (function,) = db.status().functions
+    drop_function(db)
+    assert drift(db) == ["missing"]
+    db.upgrade()
+    assert drift(db) == []
+
+    drop_function(db)
+    create = next(text for text in db.upgrade(sql=True).statements if "CREATE" in text and "by_median_udf" in text)
+    db.sql(create.replace("/ 2", "/ 3"))
+    assert drift(db) == ["edited"] and db.attach() == []
+    assert set(db.rows(grouped(sales))) == {("a", 2), ("b", 200)}
+    db.upgrade()
+    assert (drift(db), db.status().functions, set(db.call("f"))) == ([], [function], ANSWER)
+
+
+@installable
+def test_a_retyped_or_missing_column(db, sales):
+    db.install(table=sales, **TARGET)
+    db.sql(f"DROP TABLE {db.named('sales')}")  # nothing of ours may stand in the way
+    assert drift(db) == ["column", "column"]
+    with pytest.raises(MedianError, match="uninstall --name f"):
+        db.upgrade()
+    db.metadata.clear()
+    sales = db.table("sales", {"person": sa.String(20), "amount": sa.BigInteger}, [("a", 2**53 + 1)])
+    assert drift(db) == ["type"] and db.attach() == []
+    db.upgrade()
+    assert (drift(db), db.call("f")) == ([], [("a", 2**53 + 1, 1)])
+
+
+@only("postgresql")
+def test_a_retyped_value_is_never_rounded_and_grants_survive(db, sales):
+    db.install(table=sales, kind="low", **TARGET)
+    db.sql("REVOKE ALL ON FUNCTION median_udf.f FROM PUBLIC; GRANT EXECUTE ON FUNCTION median_udf.f TO pg_monitor")
+    db.sql("ALTER TABLE sales ALTER amount TYPE numeric(9, 1) USING amount + 0.5")
+    with pytest.raises(sa.exc.DBAPIError, match="median-udf upgrade"):
+        db.call("f")
+    db.upgrade()
+    assert set(db.call("f")) == {("a", 2.5, 3), ("b", 100.5, 2)}
+    assert db.sql("SELECT proacl::text FROM pg_proc WHERE proname = 'f'") == [
+        ("{postgres=X/postgres,pg_monitor=X/postgres}",)
+    ]
+
+
+@indexed
+def test_a_dropped_index(db, sales):
+    db.install(table=sales, create_index=True, **TARGET)
+    db.sql("DROP INDEX median_udf_f" + f" ON {db.named('sales')}" * (db.family in ("mariadb", "mssql")))
+    assert drift(db) == ["index"]
+    db.upgrade()
+    assert drift(db) == [] and set(db.call("f")) == ANSWER
+
+
+@installable
+def test_an_older_package_leaves_a_newer_catalogue_alone(db, sales):
+    db.install(table=sales, **TARGET)
+    db.sql(f"UPDATE {db.named('median_udf_version', db.home)} SET version_num = '9999'")
+    before = db.snapshot()
+    for command in (db.install, db.upgrade, db.uninstall, db.status):
+        with pytest.raises(MedianError, match="Upgrade the package"):
+            command()
+    for command in (median_udf.install, median_udf.uninstall):
+        with pytest.raises(Exception, match="newer release"):
+            db.client(command(f"{db.engine.name}://", sql=True, **db.options).script)
+        db.engine.dispose()
+    with pytest.warns(UserWarning, match="no installed function"):
+        db.attach()
+    assert set(db.rows(grouped(sales))) == {("a", 2), ("b", 200)} and db.snapshot() == before
+
+
+@installable
+@pytest.mark.parametrize("event", ["uninstall", "drop", "redefine"])
+def test_a_running_application_never_gets_another_number(db, sales, event):
+    db.install(table=sales, strategy="window", **TARGET)
+    db.attach()
+    assert median_udf.explain(grouped(sales), db.engine).function == "f"
+    assert set(db.rows(grouped(sales))) == {("a", 2), ("b", 200)}
+    drop_function(db) if event == "drop" else db.uninstall()
+    if event == "redefine":
+        db.install(table=sales, kind="high", **TARGET)
+    with pytest.raises(StaleFunction, match="run the statement again"):
+        db.rows(grouped(sales))
+    assert set(db.rows(grouped(sales))) == {("a", 2), ("b", 200)}
+
+
+@only("postgresql")
+def test_another_tenants_table_is_not_answered_from_ours(db, sales):
+    db.install(table=sales, **TARGET)
+    db.attach()
+    db.sql("CREATE SCHEMA tenant; CREATE TABLE tenant.sales AS SELECT 1 AS id, 'a' AS person, 77 AS amount")
+    with db.engine.connect() as connection:
+        translated = connection.execute(grouped(sales), execution_options={"schema_translate_map": {None: "tenant"}})
+        assert translated.all() == [("a", 77)]
+        connection.exec_driver_sql("SET search_path = tenant")
+        connection.commit()
+        with pytest.raises(StaleFunction):
+            connection.execute(grouped(sales))
+        connection.rollback()
+        assert connection.execute(grouped(sales)).all() == [("a", 77)]
+
+
+@installable
+def test_explain(db, sales):
+    query = grouped(sales)
+    assert "self-contained" in str(median_udf.explain(query, db.engine))
+    db.install(table=sales, strategy="window", **TARGET)
+    db.attach()
+    person = sales.c.person
+    covered = [
+        query,
+        query.where(person > "a"),
+        query.where(sa.or_(person.is_(None), person.between("a", "c"))),
+    ]
+    covered += [query.add_columns(func.count()), select(func.median_by(sales.c.amount)).where(person == "a")]
+    others = [query.where(sales.c.id > 1), query.where(person.like("a%")), query.where(sa.text("1 = 1"))]
+    others += [
+        select(func.median_by(sales.c.amount)),
+        query.select_from(sales.join(sales.alias(), sa.true())),
+    ]
+    assert [median_udf.explain(q, db.engine).function for q in covered + others] == ["f"] * 5 + [None] * 5
+
+
+@installable
+@pytest.mark.parametrize("bare", [False, True], ids=["from the database", "from a bare URL"])
+def test_scripts_run_in_the_engines_own_client(db, sales, bare):
+    bind, before = f"{db.engine.name}://" if bare else db.engine, db.snapshot()
+
+    def run(command, **options):
+        state = db.snapshot()
+        script = command(bind, sql=True, **db.options, **options).script
+        assert db.snapshot() == state
+        db.client(script)
+
+    for _ in range(2):
+        for _ in range(2):
+            run(median_udf.install, table=sales, type="int", create_index=True, **TARGET)
+        assert set(db.call("f")) == ANSWER and set(drift(db)) <= {"strategy"}
+        if bare and db.name in ("sqlite", "mariadb", "duckdb"):  # their scripts cannot read the catalogue
+            run(median_udf.uninstall, name="f")
+        run(median_udf.uninstall)
+        assert db.snapshot() == before
+
+
+@only("sqlite", "postgresql", "duckdb", "mssql")
+def test_the_callers_transaction_is_the_callers(db, sales):
+    before = db.snapshot()
+    with db.engine.connect() as connection:
+        connection.execute(sales.delete().where(sales.c.id == 1))
+        median_udf.install(connection, table=sales, **TARGET, **db.options)
+        connection.rollback()
+    assert db.snapshot() == before and len(db.rows(select(sales))) == 5
+
+
+@only("sqlite", "postgresql", "mariadb")
+def test_autocommit_connections(db, sales):
+    with db.engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
+        connection.execute(select(sales)).all()
+        median_udf.install(connection, table=sales, **TARGET)
+    assert set(db.call("f")) == ANSWER
+
+
+@only(*SERVERS[:3])
+def test_alembics_own_commands_share_the_history(db):
+    def alembic(*arguments):
+        command = [
+            sys.executable,
+            "-m",
+            "alembic",
+            "-c",
+            ROOT / "alembic" / "alembic.ini",
+            "-x",
+            f"url={db.url}",
+        ]
+        return subprocess.check_output([*command, *arguments], text=True)
+
+    alembic("upgrade", "0001")
+    assert drift(db) == ["revision"]
+    db.upgrade()
+    assert alembic("current").startswith("0002")
+    alembic("downgrade", "base")
+    assert db.status().revisions == [] and "median_udf_functions" not in str(db.snapshot())
+
+
+def test_released_revisions_are_never_edited():
+    released = RELEASED
+    for name, digest in released.items():
+        text = (ROOT / "alembic" / "versions" / name).read_text()
+        assert hashlib.sha256(text.encode()).hexdigest()[:16] == digest, f"add a revision, and leave {name} alone"
+
+
+def test_a_database_of_the_first_format_opens(db):
+    db.client((ROOT / "tests" / "formats" / "0002.sql").read_text())
+    assert set(db.call("f")) == ANSWER
+    db.upgrade()
+    assert drift(db) == [] and set(db.call("f")) == ANSWER
+    db.uninstall()
+    assert [row[1] for row in db.snapshot()] == ["sales"]

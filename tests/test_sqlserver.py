@@ -1,0 +1,171 @@
+"""What can be checked of SQL Server without one: detection, and that every statement parses."""
+
+import re
+from pathlib import Path
+
+import pytest
+import sqlalchemy as sa
+from sqlalchemy.dialects import mssql
+
+import median_udf
+from median_udf.backends.mssql import SqlServer, objects, platforms
+from median_udf.backends.mssql.platforms import PLATFORMS, identify
+from median_udf.backends.mssql.templates import Templates
+from median_udf.deploy import catalogue, functions
+from median_udf.expression.installed import ATTACHED, Attachment
+
+from .support import tsql
+from .test_queries import forms
+
+INSTALL_SQL = Path(__file__).parent.parent / "install.sql"
+VERSIONS = list(PLATFORMS)
+TYPES = ["int", "bigint", "float", "money", "decimal(9,2)", "decimal(38,10)", "datetime", "datetimeoffset"]
+
+
+def script(version=None, **options):
+    target = {"table": "dbo.Sales", "value": "Amount", "by": "Region,Person", "type": "int"}
+    return median_udf.install("mssql://", sql=True, server_version=version, **(target | options))
+
+
+@pytest.mark.parametrize(
+    ("answer", "title", "strategy"),
+    [
+        ((4, "9.00.5000.00", 90, None), "SQL Server 2005", "top_top"),
+        ((2, "10.0.6000.29", 100, None), "SQL Server 2008", "top_top"),
+        ((3, "10.50.6000.34", 100, None), "SQL Server 2008 R2", "top_top"),
+        ((3, "11.0.7001.0", 110, None), "SQL Server 2012", "offset"),
+        ((3, "15.0.2000.5", 100, None), "SQL Server 2019 at compatibility level 100", "top_top"),
+        ((3, "17.0.1000.7", 170, None), "SQL Server 2025", "offset"),
+        ((3, "18.0.1.0", 180, None), "SQL Server 2025", "offset"),
+        ((5, "12.0.2000.8", 160, None), "Azure SQL Database", "offset"),
+        ((8, "12.0.2000.8", 160, None), "Azure SQL Managed Instance", "offset"),
+        ((6, "10.0.15225.0", 130, None), "Azure Synapse Analytics", "window"),
+        ((11, "12.0.2000.8", 160, None), "Fabric Warehouse", "window"),
+        ((2, "12.0.2000.8", 120, 1), "Babelfish for PostgreSQL", "offset"),
+    ],
+)
+def test_detection_decides_the_strategy(answer, title, strategy):
+    server, measure = (
+        SqlServer(mssql.dialect(), identify(*answer)),
+        catalogue.measure_for("int", "interpolated"),
+    )
+    assert server.description == title
+    assert median_udf.planner.for_table(measure, server, indexed=True).strategy == strategy
+    assert median_udf.planner.for_table(measure, server, indexed=False).strategy == "window"
+
+
+@pytest.mark.parametrize(("answer", "cure"), [((3, "8.00.760", 80, None), "2005"), ((3, "9.0.1", 80, None), "raise")])
+def test_servers_that_are_too_old(answer, cure):
+    with pytest.raises(median_udf.MedianError, match=cure):
+        identify(*answer)
+
+
+def test_install_sql_is_current():
+    assert INSTALL_SQL.read_text("ascii") == median_udf.install("mssql://", sql=True).script, "run: make install.sql"
+
+
+@pytest.mark.parametrize("version", [v for v in VERSIONS if not PLATFORMS[v].warehouse])
+def test_scripts_that_detect_the_version_parse_on_each(version):
+    texts = [
+        INSTALL_SQL.read_text("ascii"),
+        script().script,
+        median_udf.uninstall("mssql://", sql=True).script,
+    ]
+
+    def not_run(batch):
+        if "SERVERPROPERTY" in batch:  # a whole script or procedure, which every version must accept
+            return False
+        newer = ["OFFSET "] * (not PLATFORMS[version].offset) + ["AS TABLE (", "READONLY"] * (version == "2005")
+        return any(sign in batch for sign in newer)
+
+    tsql.check(texts, version, not_run)
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+def test_scripts_for_one_version_parse(version):
+    platform = PLATFORMS[version]
+    server = SqlServer(mssql.dialect(), platform)
+    types = TYPES if platform.datetime2 else TYPES[:-1]
+    options = [{"type": type_} for type_ in types] + [{"type": type_, "kind": "tie_weighted"} for type_ in types]
+    options += [{"strategy": name, "by": by} for name in server.strategies if name != "aggregate" for by in ("a", ())]
+    statements = {text for option in options for text in script(version, create_index=True, **option).statements}
+    removal = [median_udf.uninstall("mssql://", sql=True, server_version=version, name=n).script for n in (None, "f")]
+    reads = [
+        platforms.DETECT,
+        server.tables_sql(),
+        server.modules_sql(),
+        server.schema_sql("s"),
+        objects.LOCK,
+    ]
+    reads += [sql("dbo", "t") for sql in (server.columns_sql, server.indexes_sql, server.definition_sql)]
+    tsql.check(
+        [script(version).script, *sorted(statements), *removal, *reads, catalogue.schemas_sql(server)],
+        version,
+    )
+
+    text = "\n".join([*statements, *reads])
+    assert not re.search(r"\bGRANT\b|SCHEMABINDING|sp_configure", text)
+    if version == "2005":
+        assert "has_filter" not in server.indexes_sql("dbo", "t")
+        assert not any("datetime2" in statement for statement in statements if "PROCEDURE" not in statement)
+
+
+def test_the_check_can_fail():
+    (function,) = (
+        batch
+        for batch in tsql.nested(script("2012").script)
+        if "FUNCTION [median_udf].[sales" in batch[:80] and "SELECT" in batch
+    )
+    assert "OFFSET" in function
+    assert not tsql.errors(function, "2012")
+    assert tsql.errors(function, "2008r2") and tsql.errors(function, "2005")
+
+
+@pytest.mark.parametrize("version", ["2005", "2008r2", "2012", "2025", "synapse", "fabric"])
+def test_statements_parse(version):
+    dialect = mssql.dialect()
+    dialect._supports_offset_fetch = PLATFORMS[version].offset
+    server = SqlServer(dialect, PLATFORMS[version])
+    ATTACHED[dialect] = Attachment(server)
+    columns = sa.Column("id", sa.Integer), sa.Column("person", sa.String), sa.Column("amount", sa.Integer)
+    t = sa.Table("sales", sa.MetaData(), *columns)
+    statements = [
+        sa.select(sa.func.median_by(t.c.amount, weight=sa.cast(t.c.id, type_))).group_by(t.c.person)
+        for type_ in (sa.Integer, sa.Float)
+    ]
+    for strategy in set(server.strategies) - {"aggregate"}:
+        listed = forms(t, lambda *a, strategy=strategy, **k: sa.func.median_by(*a, strategy=strategy, **k))
+        statements += [statement for statement, _ in listed.values()]
+        statements.append(sa.select(sa.func.percentile_by(t.c.amount, 0.9, strategy=strategy)))
+    texts = [str(s.compile(dialect=dialect, compile_kwargs={"literal_binds": True})) for s in statements]
+    tsql.check(texts, version)
+    # The grammars accept these, and the servers do not.
+    assert PLATFORMS[version].running_sums or not any("UNBOUNDED" in text for text in texts)
+    assert PLATFORMS[version].offset or not any("OFFSET " in text for text in texts)
+
+
+@pytest.mark.parametrize("strategy", ["offset", "top_top", "window"])
+@pytest.mark.parametrize("keys", [[], ["a"], ["a", "b", "c"]])
+def test_the_procedure_writes_what_the_package_writes(strategy, keys):
+    """Does by hand what the procedure does with its pieces, which puts them before the parser too."""
+    server = SqlServer(mssql.dialect(), PLATFORMS["2012"])
+    templates = Templates(server)
+    text = templates.body(strategy, bool(keys))
+
+    def filled(text, **values):
+        return re.sub("\x02(\\w+)\x03", lambda match: values[match[1]], text)
+
+    lists = {
+        f"list_{i}": gap.join(filled(item, key=f"[{k}]", output=f"[{k}]", number=str(n)) for n, k in enumerate(keys, 1))
+        for i, (item, gap) in enumerate(templates.lists, 1)
+    }
+    text = filled(text, source="[dbo].[Sales]", value_sql="[Amount]", median="by_median_udf.low_value", **lists)
+    (function,) = script("2012", by=keys, kind="low", strategy=strategy).functions
+    assert text == server.render(functions.body(function, server))
+    tsql.check([text], "2012" if strategy == "offset" else "2005")
+
+
+def test_a_script_names_the_index_that_it_relies_on():
+    assert "CREATE INDEX [ix_sales_amount_by_region_person] ON [dbo].[Sales] ([Region], [Person], [Amount])" in str(
+        script("2008")
+    )

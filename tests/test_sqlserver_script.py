@@ -1,0 +1,157 @@
+"""install.sql and its procedures, on the server in MEDIAN_UDF_TEST_URL."""
+
+import datetime as dt
+from dataclasses import replace
+from decimal import Decimal
+
+import pytest
+import sqlalchemy as sa
+
+import median_udf
+
+from .support.databases import only
+from .test_sqlserver import INSTALL_SQL
+
+pytestmark = only("mssql")
+
+
+def install_sql(db):
+    """The committed script, aimed at the scratch schema."""
+    script = median_udf.install("mssql://", sql=True, schema=db.home).script
+    assert script.replace(db.home, "median_udf") == INSTALL_SQL.read_text("ascii")
+    db.client(script)
+
+
+def call(db, procedure, **arguments):
+    listed = ", ".join(f"@{name} = N'{str(value).replace(chr(39), chr(39) * 2)}'" for name, value in arguments.items())
+    db.client(f"EXEC {db.named(procedure, db.home)} {listed}".replace("$(", "$ ("))
+
+
+def test_either_can_take_over_from_the_other(db, sales):
+    before = db.snapshot()
+    db.install()
+    by_python = db.snapshot()
+    install_sql(db)
+    assert db.snapshot() == by_python
+    call(db, "uninstall")
+    assert db.snapshot() == before
+
+    install_sql(db)
+    install_sql(db)
+    assert db.snapshot() == by_python
+    assert not db.install().changed
+    db.uninstall()
+    assert db.snapshot() == before
+
+
+@pytest.mark.parametrize(
+    ("options", "strategy"),
+    [
+        ({}, "window"),
+        ({"create_index": 1}, "offset"),
+        ({"create_index": 1, "strategy": "top_top"}, "top_top"),
+    ],
+)
+def test_the_procedure_makes_what_the_package_makes(db, sales, options, strategy):
+    before = db.snapshot()
+    install_sql(db)
+    for _ in range(2):
+        call(db, "create_function", table=db.named("sales"), value="Amount", keys="[person]", **options)
+    assert set(db.call("sales_amount_by_person")) == {("a", 2, 3), ("b", 200, 2)}
+    status = db.status()
+    (made,) = status.functions
+    assert (made.strategy, status.drift) == (strategy, [])
+    assert not db.upgrade().changed
+
+    call(db, "uninstall", name="sales_amount_by_person")
+    db.install(table=sales, value="amount", by="person", **options)
+    (ours,) = db.status().functions
+    assert made == replace(ours, wants_index=made.wants_index)
+    assert made.definition.split() == ours.definition.split()
+    call(db, "uninstall")
+    assert db.snapshot() == before
+
+
+def test_the_procedure_handles_types_keys_and_names(db):
+    columns = {
+        "it's, a key": sa.Integer,
+        "median": sa.Integer,
+        "big": sa.BigInteger,
+        "wide": sa.Numeric(38, 10),
+        "at": sa.DateTime,
+        "word": sa.String(5),
+    }
+    rows = [
+        (None, 1, 2**63 - 2, Decimal("1E-10"), dt.datetime(2024, 2, 28), "a"),
+        (None, 1, 2**63 - 1, Decimal("2E-10"), dt.datetime(2024, 3, 1), "b"),
+    ]
+    db.table("order lines", columns, rows)
+    install_sql(db)
+    table = db.named("order lines")
+    for value, kind, want in [
+        ("big", "interpolated", Decimal("9223372036854775806.5")),
+        ("wide", "interpolated", Decimal("1.5E-10")),
+        ("at", "interpolated", dt.datetime(2024, 2, 29)),
+        ("word", "high", "b"),
+    ]:
+        call(
+            db,
+            "create_function",
+            table=table,
+            value=value,
+            kind=kind,
+            keys="[it's, a key], median",
+            name=value,
+        )
+        assert db.sql(f"SELECT [it's, a key], median_key, median FROM {db.source(value)}") == [(None, 1, want)]
+    call(db, "create_function", table=table, value="median")
+    assert db.call("order_lines_median") == [(1, 2)]
+
+    before = db.snapshot()
+    for arguments, message in [
+        ({"table": "nowhere", "value": "big"}, "no table or view"),
+        ({"table": table, "value": "small"}, "no column small"),
+        ({"table": table, "value": "word"}, "no exact midpoint"),
+        ({"table": table, "value": "big", "name": "wide"}, "another median"),
+        ({"table": table, "value": "big", "name": "uninstall"}, "did not make it"),
+    ]:
+        with pytest.raises(Exception, match=message):
+            call(db, "create_function", **arguments)
+    assert db.snapshot() == before
+
+    db.sql(f"CREATE VIEW {db.named('report')} AS SELECT median FROM {db.source('big')}")
+    with pytest.raises(Exception, match=r"depend.*report"):
+        call(db, "uninstall")
+    assert len(db.status().functions) == 5
+
+
+def test_upgrading_the_server_moves_top_top_to_offset(db, sales):
+    db.install(table=sales, value="amount", by="person", name="f", create_index=True, server_version="2008r2")
+    function = db.named("f", db.home)
+    if not db.babelfish:
+        db.sql(f"GRANT SELECT ON {function} TO public")
+    assert [(drift.kind, drift.function) for drift in db.status().drift] == [("strategy", "f")]
+    assert [function.strategy for function in db.upgrade().functions] == ["offset"]
+    assert set(db.call("f")) == {("a", 2, 3), ("b", 200, 2)}
+    if not db.babelfish:  # it has no ALTER FUNCTION
+        granted = f"SELECT permission_name FROM sys.database_permissions WHERE major_id = OBJECT_ID('{function}')"
+        assert db.sql(granted) == [("SELECT",)]
+
+
+def test_the_functions_over_table_types(db):
+    """Babelfish finds the type only in dbo, so there the test puts it in dbo for a moment."""
+    server = median_udf.backends.mssql.SqlServer(db.engine.dialect).on("2012")
+    for word, want in (("float", 5.5), ("decimal", Decimal("5.5"))):
+        home = "dbo" if db.babelfish else db.home
+        items = [item for item in server.shared_objects(home) if word in item.name] if db.babelfish else []
+        db.install()
+        for item in items:
+            db.sql(item.create.sql)
+        try:
+            assert db.sql(
+                f"SET NOCOUNT ON; DECLARE @v {home}.{word}_values; INSERT INTO @v (value) VALUES (4), (7), (NULL);"
+                f" SELECT * FROM {home}.median_of_{word}s(@v); SET NOCOUNT OFF"
+            ) == [(None, want, 2)]
+        finally:
+            for item in reversed(items):
+                db.sql(item.drop.sql)

@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+# Further requirements, such as an older SQLAlchemy.
+PIN ?=
 
 .PHONY: demo test test-spark lint install.sql
 
@@ -23,10 +25,10 @@ install.sql: $(VENV)/.base
 
 $(VENV)/.base: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m pip install --quiet --editable . $(PIN)
 	touch $@
 
 # One stamp for each extra in pyproject.toml.
 $(VENV)/.%: $(VENV)/.base
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	$(BIN)/python -m pip install --quiet --editable ".[$*]" $(PIN)
 	touch $@

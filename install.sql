@@ -251,7 +251,8 @@ BEGIN TRY
                     IF LTRIM(@keys) <> N'''' SET @rest = @rest + @keys + N'','';
                     WHILE @at <= LEN(@rest)
                     BEGIN
-                        SELECT @letter = SUBSTRING(@rest, @at, 1), @at = @at + 1;
+                        SET @letter = SUBSTRING(@rest, @at, 1);
+                        SET @at = @at + 1;
                         IF @letter = @closing AND SUBSTRING(@rest, @at, 1) = @closing
                             SELECT @item = @item + @letter, @at = @at + 1;
                         ELSE IF @letter = @closing
@@ -696,102 +697,102 @@ BEGIN TRY
                             EXEC (@sql);
                     END;
 
+                    -- One batch of its own: this procedure could not be recompiled after it has dropped itself.
                     IF @name IS NULL
-                    BEGIN
-                        IF EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE name = N''median_decimal'')
+                        EXEC sys.sp_executesql N''
+                        IF EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE name = N''''median_decimal'''')
                         BEGIN
-                            IF OBJECT_ID(N''[median_udf].[median_decimal]'') IS NOT NULL
+                            IF OBJECT_ID(N''''[median_udf].[median_decimal]'''') IS NOT NULL
                             BEGIN
-                                EXEC sys.sp_executesql N''DROP AGGREGATE [median_udf].[median_decimal]'';
+                                EXEC sys.sp_executesql N''''DROP AGGREGATE [median_udf].[median_decimal]'''';
                             END;
-                            DELETE FROM [median_udf].[median_udf_objects] WHERE name = N''median_decimal'';
+                            DELETE FROM [median_udf].[median_udf_objects] WHERE name = N''''median_decimal'''';
                         END;
-                        IF EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE name = N''median_float'')
+                        IF EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE name = N''''median_float'''')
                         BEGIN
-                            IF OBJECT_ID(N''[median_udf].[median_float]'') IS NOT NULL
+                            IF OBJECT_ID(N''''[median_udf].[median_float]'''') IS NOT NULL
                             BEGIN
-                                EXEC sys.sp_executesql N''DROP AGGREGATE [median_udf].[median_float]'';
+                                EXEC sys.sp_executesql N''''DROP AGGREGATE [median_udf].[median_float]'''';
                             END;
-                            DELETE FROM [median_udf].[median_udf_objects] WHERE name = N''median_float'';
+                            DELETE FROM [median_udf].[median_udf_objects] WHERE name = N''''median_float'''';
                         END;
-                        IF EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE name = N''MedianUdf'')
+                        IF EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE name = N''''MedianUdf'''')
                         BEGIN
-                            IF EXISTS (SELECT 1 FROM sys.assemblies WHERE name = N''MedianUdf'')
+                            IF EXISTS (SELECT 1 FROM sys.assemblies WHERE name = N''''MedianUdf'''')
                             BEGIN
-                                EXEC sys.sp_executesql N''DROP ASSEMBLY [MedianUdf]'';
+                                EXEC sys.sp_executesql N''''DROP ASSEMBLY [MedianUdf]'''';
                             END;
-                            DELETE FROM [median_udf].[median_udf_objects] WHERE name = N''MedianUdf'';
+                            DELETE FROM [median_udf].[median_udf_objects] WHERE name = N''''MedianUdf'''';
                         END;
-                        IF EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE name = N''uninstall'')
+                        IF EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE name = N''''uninstall'''')
                         BEGIN
-                            IF OBJECT_ID(N''[median_udf].[uninstall]'') IS NOT NULL
+                            IF OBJECT_ID(N''''[median_udf].[uninstall]'''') IS NOT NULL
                             BEGIN
-                                EXEC sys.sp_executesql N''DROP PROCEDURE [median_udf].[uninstall]'';
+                                EXEC sys.sp_executesql N''''DROP PROCEDURE [median_udf].[uninstall]'''';
                             END;
-                            DELETE FROM [median_udf].[median_udf_objects] WHERE name = N''uninstall'';
+                            DELETE FROM [median_udf].[median_udf_objects] WHERE name = N''''uninstall'''';
                         END;
-                        IF EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE name = N''create_function'')
+                        IF EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE name = N''''create_function'''')
                         BEGIN
-                            IF OBJECT_ID(N''[median_udf].[create_function]'') IS NOT NULL
+                            IF OBJECT_ID(N''''[median_udf].[create_function]'''') IS NOT NULL
                             BEGIN
-                                EXEC sys.sp_executesql N''DROP PROCEDURE [median_udf].[create_function]'';
+                                EXEC sys.sp_executesql N''''DROP PROCEDURE [median_udf].[create_function]'''';
                             END;
-                            DELETE FROM [median_udf].[median_udf_objects] WHERE name = N''create_function'';
+                            DELETE FROM [median_udf].[median_udf_objects] WHERE name = N''''create_function'''';
                         END;
-                        IF EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE name = N''median_of_decimals'')
+                        IF EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE name = N''''median_of_decimals'''')
                         BEGIN
-                            IF OBJECT_ID(N''[median_udf].[median_of_decimals]'') IS NOT NULL
+                            IF OBJECT_ID(N''''[median_udf].[median_of_decimals]'''') IS NOT NULL
                             BEGIN
-                                EXEC sys.sp_executesql N''DROP FUNCTION [median_udf].[median_of_decimals]'';
+                                EXEC sys.sp_executesql N''''DROP FUNCTION [median_udf].[median_of_decimals]'''';
                             END;
-                            DELETE FROM [median_udf].[median_udf_objects] WHERE name = N''median_of_decimals'';
+                            DELETE FROM [median_udf].[median_udf_objects] WHERE name = N''''median_of_decimals'''';
                         END;
-                        IF EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE name = N''median_of_floats'')
+                        IF EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE name = N''''median_of_floats'''')
                         BEGIN
-                            IF OBJECT_ID(N''[median_udf].[median_of_floats]'') IS NOT NULL
+                            IF OBJECT_ID(N''''[median_udf].[median_of_floats]'''') IS NOT NULL
                             BEGIN
-                                EXEC sys.sp_executesql N''DROP FUNCTION [median_udf].[median_of_floats]'';
+                                EXEC sys.sp_executesql N''''DROP FUNCTION [median_udf].[median_of_floats]'''';
                             END;
-                            DELETE FROM [median_udf].[median_udf_objects] WHERE name = N''median_of_floats'';
+                            DELETE FROM [median_udf].[median_udf_objects] WHERE name = N''''median_of_floats'''';
                         END;
-                        IF EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE name = N''decimal_values'')
+                        IF EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE name = N''''decimal_values'''')
                         BEGIN
-                            IF TYPE_ID(N''[median_udf].[decimal_values]'') IS NOT NULL
+                            IF TYPE_ID(N''''[median_udf].[decimal_values]'''') IS NOT NULL
                             BEGIN
-                                EXEC sys.sp_executesql N''DROP TYPE [median_udf].[decimal_values]'';
+                                EXEC sys.sp_executesql N''''DROP TYPE [median_udf].[decimal_values]'''';
                             END;
-                            DELETE FROM [median_udf].[median_udf_objects] WHERE name = N''decimal_values'';
+                            DELETE FROM [median_udf].[median_udf_objects] WHERE name = N''''decimal_values'''';
                         END;
-                        IF EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE name = N''float_values'')
+                        IF EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE name = N''''float_values'''')
                         BEGIN
-                            IF TYPE_ID(N''[median_udf].[float_values]'') IS NOT NULL
+                            IF TYPE_ID(N''''[median_udf].[float_values]'''') IS NOT NULL
                             BEGIN
-                                EXEC sys.sp_executesql N''DROP TYPE [median_udf].[float_values]'';
+                                EXEC sys.sp_executesql N''''DROP TYPE [median_udf].[float_values]'''';
                             END;
-                            DELETE FROM [median_udf].[median_udf_objects] WHERE name = N''float_values'';
+                            DELETE FROM [median_udf].[median_udf_objects] WHERE name = N''''float_values'''';
                         END;
-                        IF OBJECT_ID(N''[median_udf].[median_udf_functions]'') IS NOT NULL
-                            EXEC sys.sp_executesql N''DROP TABLE [median_udf].[median_udf_functions]'';
-                        IF OBJECT_ID(N''[median_udf].[median_udf_columns]'') IS NOT NULL
-                            EXEC sys.sp_executesql N''DROP TABLE [median_udf].[median_udf_columns]'';
-                        IF OBJECT_ID(N''[median_udf].[median_udf_version]'') IS NOT NULL
-                            EXEC sys.sp_executesql N''DROP TABLE [median_udf].[median_udf_version]'';
+                        IF OBJECT_ID(N''''[median_udf].[median_udf_functions]'''') IS NOT NULL
+                            EXEC sys.sp_executesql N''''DROP TABLE [median_udf].[median_udf_functions]'''';
+                        IF OBJECT_ID(N''''[median_udf].[median_udf_columns]'''') IS NOT NULL
+                            EXEC sys.sp_executesql N''''DROP TABLE [median_udf].[median_udf_columns]'''';
+                        IF OBJECT_ID(N''''[median_udf].[median_udf_version]'''') IS NOT NULL
+                            EXEC sys.sp_executesql N''''DROP TABLE [median_udf].[median_udf_version]'''';
                         -- The schema goes only if median-udf made it and nothing else is in it.
-                        IF OBJECT_ID(N''[median_udf].[median_udf_objects]'') IS NOT NULL
+                        IF OBJECT_ID(N''''[median_udf].[median_udf_objects]'''') IS NOT NULL
                         BEGIN
-                            IF EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE kind = N''schema'')
+                            IF EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE kind = N''''schema'''')
                             BEGIN
-                                EXEC sys.sp_executesql N''DROP TABLE [median_udf].[median_udf_objects]'';
-                                IF NOT EXISTS (SELECT 1 FROM sys.objects WHERE schema_id = SCHEMA_ID(N''median_udf''))
-                                    AND NOT EXISTS (SELECT 1 FROM sys.types WHERE schema_id = SCHEMA_ID(N''median_udf''))
+                                EXEC sys.sp_executesql N''''DROP TABLE [median_udf].[median_udf_objects]'''';
+                                IF NOT EXISTS (SELECT 1 FROM sys.objects WHERE schema_id = SCHEMA_ID(N''''median_udf''''))
+                                    AND NOT EXISTS (SELECT 1 FROM sys.types WHERE schema_id = SCHEMA_ID(N''''median_udf''''))
                                 BEGIN
-                                    EXEC sys.sp_executesql N''DROP SCHEMA [median_udf]'';
+                                    EXEC sys.sp_executesql N''''DROP SCHEMA [median_udf]'''';
                                 END;
                             END
                             ELSE
-                                EXEC sys.sp_executesql N''DROP TABLE [median_udf].[median_udf_objects]'';
-                        END;
-                    END;
+                                EXEC sys.sp_executesql N''''DROP TABLE [median_udf].[median_udf_objects]'''';
+                        END;'';
                     COMMIT TRANSACTION;
                 END TRY
                 BEGIN CATCH

@@ -57,7 +57,7 @@ class Commands(click.Group):
             return super().invoke(ctx)
         except click.UsageError as error:
             if "unexpected extra argument" in error.message:  # it may be the rest of a connection string
-                error.message = "Too many arguments. Put quotes around a URL or a name that has spaces in it."
+                raise click.UsageError("Too many arguments. Put quotes around a URL or a name with spaces.") from None
             raise
         except MedianError as error:
             failure = click.ClickException(str(error))

@@ -92,8 +92,8 @@ def _to_decimal(value: Any) -> Decimal | None:
         whole, remainder, divisor = map(int, value.split())
         with localcontext() as context:
             context.prec = 40
-            exact = Decimal(whole * divisor + remainder).scaleb(EXTRA_DIGITS) // divisor
-            return exact / 10**EXTRA_DIGITS
+            exact: Decimal = Decimal(whole * divisor + remainder).scaleb(EXTRA_DIGITS) // divisor
+            return exact / Decimal(10**EXTRA_DIGITS)
     return Decimal(repr(value))
 
 

@@ -174,9 +174,8 @@ def test_ways_to_declare():
 
     MedianFunction("after", Sale.amount, by=Sale.id)
     declared = Base.metadata.info["median_udf"]["sale"]
-    assert {name: [c.name for c in f.columns] for name, f in declared.items()} == dict.fromkeys(
-        ("by_name", "by_column", "after"), ["amt", "id"]
-    )
+    assert set(declared) == {"by_name", "by_column", "after"}
+    assert all([column.name for column in function.columns] == ["amt", "id"] for function in declared.values())
 
     other = sa.Table("other", Base.metadata, sa.Column("g", sa.Integer))
     for bad, message in (({"by": [other.c.g]}, "not a column of sale"), ({"by": [Sale.id + 1]}, "view")):

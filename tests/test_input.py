@@ -47,7 +47,8 @@ SECRETS = st.text(st.sampled_from("ab;={}'\"@%:/+ é"), min_size=1, max_size=10)
 
 @given(SECRETS, st.sampled_from(["{}", '""', "''"]))
 def test_connection_strings_keep_any_password(password, quotes):
-    typed = f"Data Source=host,1433; Password = {quotes[0]}{password.replace(quotes[1], quotes[1] * 2)}{quotes[1]} ;User ID=sa;"
+    quoted = quotes[0] + password.replace(quotes[1], quotes[1] * 2) + quotes[1]
+    typed = f"Data Source=host,1433; Password = {quoted} ;User ID=sa;"
     url = urls.read_url(typed)
     assert urls.read_pairs(url.query["odbc_connect"]) == {"server": "host,1433", "pwd": password, "uid": "sa"}
     assert urls.without_secrets(f"bad: {password}", url).count("***") >= 1

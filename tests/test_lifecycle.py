@@ -63,7 +63,7 @@ def test_a_view_as_the_source(db, sales):
 def test_a_seek_is_chosen_only_with_the_index(db):
     t = db.table("t", {"g": sa.Integer, "v": sa.Integer}, [(n % 2, n) for n in range(900)])
     db.sql(f"CREATE INDEX backwards ON {db.named('t')} (v, g)")
-    if db.name != "mssql-2008r2":
+    if not db.babelfish:  # its catalogue does not show an index's filter
         db.sql(f"CREATE INDEX some_rows ON {db.named('t')} (g, v) WHERE v > 5")
     report = db.install(table=t, value="v", by="g")
     assert report.functions[0].strategy in ("window", "native")

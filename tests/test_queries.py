@@ -328,3 +328,18 @@ def test_async(db, sales):
 
     assert asyncio.run(main()) == [{("a", 2), ("b", 200)}] * 2
     assert median_udf.status(create_async_engine(async_url(db))).installed
+
+
+@only("sqlite", "mariadb")
+def test_raw_text_where_it_is_safe(db, sales):
+    median = func.median_by(sa.column("amount")).label("M")
+    query = select(sa.column("person"), median).select_from(sa.text("sales")).where(sa.text("id > 1"))
+    assert db.rows(query.group_by(sa.column("person")).having(sa.column("M") > 50)) == [("b", 200)]
+
+
+@installable
+def test_lambda_statements(db, sales):
+    def query(floor):
+        return sa.lambda_stmt(lambda: select(func.median_by(sales.c.amount)).where(sales.c.id > floor))
+
+    assert [db.rows(query(floor)) for floor in (0, 3)] == [[(9,)], [(200,)]]

@@ -116,6 +116,10 @@ class Backend(Arithmetic):
         """Our own aggregate, if `attach()` found or registered one that gives the exact answer."""
         return None
 
+    def filters_reach(self, strategy: str) -> bool:
+        """Whether the engine applies a filter on a function's keys before it computes the medians."""
+        return True
+
     def aggregate_beats(self, function: Function) -> bool:
         """Whether our aggregate is faster than this installed function."""
         return False

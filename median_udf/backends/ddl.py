@@ -13,7 +13,7 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from sqlalchemy import Connection, Dialect, Row, Select, TableClause, column, quoted_name
+from sqlalchemy import Connection, Dialect, Select, TableClause, column, quoted_name
 
 from ..errors import MedianError, UsageError
 from ..layout import comment, format_select
@@ -54,7 +54,7 @@ class Shared:
     only_if: str = ""  # a SQL condition, where a script has to find out whether the server can hold it
 
 
-def fetch(connection: Connection, text: str) -> Sequence[Row[Any]]:
+def fetch(connection: Connection, text: str) -> Sequence[Sequence[Any]]:
     """Run SQL as it is: neither `%` nor `:name` in it means anything to the driver."""
     return connection.exec_driver_sql(text, execution_options={"no_parameters": True}).all()
 
@@ -135,7 +135,7 @@ class Deployable(Backend):
         return f"{self.quote(schema)}.{self.quote(name)}" if schema else self.quote(name)
 
     def table(self, schema: str, name: str, columns: Iterable[str], kind: type = TableClause) -> TableClause:
-        names = [column(quoted_name(name, True)) for name in dict.fromkeys(columns)]
+        names: list[Any] = [column(quoted_name(name, True)) for name in dict.fromkeys(columns)]
         return kind(quoted_name(name, True), *names, schema=quoted_name(schema, True) if schema else None)  # type: ignore[no-any-return]
 
     def render(self, query: Select[Any] | Expr) -> str:
@@ -264,7 +264,8 @@ class Deployable(Backend):
         return [Statement(f"DROP VIEW IF EXISTS {self.qualified(schema, name)}", needs="DROP, or ownership")]
 
     def index_sql(self, name: str, schema: str, table: str, columns: Sequence[str]) -> str:
-        return f"CREATE INDEX {self.quote(name)} ON {self.qualified(schema, table)} ({', '.join(map(self.quote, columns))})"
+        listed = ", ".join(map(self.quote, columns))
+        return f"CREATE INDEX {self.quote(name)} ON {self.qualified(schema, table)} ({listed})"
 
     def create_index(self, name: str, schema: str, table: str, columns: Sequence[str], blind: bool) -> list[Statement]:
         """`blind`: nobody has looked whether the index is there."""

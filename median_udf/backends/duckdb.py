@@ -104,7 +104,8 @@ class DuckDB(Decimal38, Deployable):
     def modules_sql(self) -> str:
         return (
             f"SELECT schema_name, view_name, sql FROM duckdb_views() WHERE {_HERE} AND NOT internal UNION ALL"
-            f" SELECT schema_name, function_name, macro_definition FROM duckdb_functions() WHERE {_HERE} AND NOT internal"
+            f" SELECT schema_name, function_name, macro_definition FROM duckdb_functions()"
+            f" WHERE {_HERE} AND NOT internal"
         )
 
     def schema_sql(self, schema: str) -> str:

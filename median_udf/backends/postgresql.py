@@ -273,7 +273,8 @@ class PostgreSQL(Deployable):
         columns = ",\n".join(f"    {self.quote(c.name)} {t}" for c, t in zip(body.selected_columns, types, strict=True))
         create = (
             f"CREATE OR REPLACE FUNCTION {self.qualified(function.schema, function.name)}()\n"
-            f"RETURNS TABLE (\n{columns}\n)\nLANGUAGE sql STABLE PARALLEL SAFE AS {self._dollar_quoted(self.render(body))}"
+            f"RETURNS TABLE (\n{columns}\n)\nLANGUAGE sql STABLE PARALLEL SAFE AS "
+            f"{self._dollar_quoted(self.render(body))}"
         )
         drop = self.drop_function(function.schema, function.name) if _reshaped(old, function) else []
         return [*drop, Statement(create, needs=self.create_function_right)]

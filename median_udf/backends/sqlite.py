@@ -134,6 +134,9 @@ class SQLite(Deployable):
             return sql("median_udf_midpoint({0})", value)
         return self.result_of_pair(sql("median_udf_low({0})", value), sql("median_udf_high({0})", value), measure)
 
+    def filters_reach(self, strategy: str) -> bool:
+        return strategy == "stride"  # in the others, a GROUP BY over a window function stops the filter
+
     def aggregate_beats(self, function: Function) -> bool:
         return function.reason != self.rules[0].reason and function.requested is None
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-from sqlalchemy import Connection, Executable, FromClause, Select, Table, func, select, text
+from sqlalchemy import Connection, Executable, FromClause, Table, func, select, text
 
 from .. import strategies
 from ..backends import Deployable
@@ -41,11 +41,11 @@ def verify(name: str, answer: Sequence[Sequence[Any]], expected: Sequence[Sequen
         raise MedianError(f"The method {name} gave a wrong answer, so nothing is timed. Please report this.")
 
 
-def automatic(table: Table) -> Select[Any]:
+def automatic(table: Table) -> Any:
     return select(table.c.g, func.median_by(table.c.v)).group_by(table.c.g)
 
 
-def floor(table: Table) -> Select[Any]:
+def floor(table: Table) -> Any:
     return select(table.c.g, func.count(table.c.v)).group_by(table.c.g)
 
 

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from sqlalchemy import BigInteger, Column, Engine, Integer, MetaData, Table, func, select, true
 
 from ..backends import Deployable
-from ..sql import Expr, sql, verbatim
+from ..sql import Expr, KeyJoin, sql, verbatim
 
 WORKLOADS = {
     "article": "100 groups, values 0 to 98",
@@ -55,7 +55,7 @@ def loaded(engine: Engine, backend: Deployable, workload: str, rows: int, seed: 
             n = sql("({0} * 1000 + {1}) * 1000 + {2}", a.c.d, b.c.d, c.c.d)
             query = (
                 select(n.label("id"), *_key_and_value(workload, n, rows, seed, backend))
-                .select_from(a.join(b, true()).join(c, true()))
+                .select_from(KeyJoin(KeyJoin(a, b, true()), c, true()))
                 .where(sql("{0} * 1000000 < {3} AND {1} * 1000 < {3} AND {2} < {3}", a.c.d, b.c.d, n, rows))
             )
             connection.execute(table.insert().from_select(["id", "g", "v"], query))

@@ -129,7 +129,7 @@ def read(change: Change) -> Catalogue:
             "Upgrade the package."
         )
     if found.installed:
-        found.objects = {name: kind for name, kind in change.fetch(f"SELECT name, kind FROM {table(OBJECTS)}")}
+        found.objects = change.pairs(f"SELECT name, kind FROM {table(OBJECTS)}")
     if {FUNCTIONS, COLUMNS} <= found.tables:
         found.functions = _functions(change)
     return found

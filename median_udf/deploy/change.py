@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import Connection, Row
+from sqlalchemy import Connection
 from sqlalchemy.exc import DBAPIError
 
 from ..backends import Deployable, detect
@@ -74,9 +74,12 @@ class Change:
     def own(self, name: str) -> str:
         return self.backend.qualified(self.schema, name)
 
-    def fetch(self, text: str) -> Sequence[Row[Any]]:
+    def fetch(self, text: str) -> Sequence[Sequence[Any]]:
         assert self.connection is not None
         return fetch(self.connection, text)
+
+    def pairs(self, text: str) -> dict[str, str]:
+        return {row[0]: row[1] for row in self.fetch(text)}
 
     def add(self, *statements: Statement) -> None:
         self.statements += statements

@@ -44,7 +44,7 @@ class Command(Protocol[P, R_co]):
 
 def cause(error: DBAPIError) -> str:
     """The driver's own words, on one line, without the statement."""
-    args = getattr(error.orig, "args", ())
+    args: Any = getattr(error.orig, "args", ())
     text = args[1] if len(args) == 2 and isinstance(args[1], str) else str(error.orig)
     return " ".join(re.split(r"\n(?:LINE|QUERY|CONTEXT)\b", text)[0].split()).rstrip(".")
 

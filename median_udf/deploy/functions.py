@@ -171,13 +171,18 @@ def index_advice(change: Change, function: Function) -> str:
 
 
 def _advise(change: Change, function: Function, indexed: bool, building: bool) -> None:
+    if why := change.backend.unfit(function):
+        change.notes.append(f"func.median_by() will not use {function.name}: {why}.")
     seeks = function.strategy in strategies.SEEKING
     if building or not change.backend.has_indexes or (indexed and not change.blind):
         return
     if seeks:
         lead = f"{function.name} relies on this index. Without it, the table is read again for each group:"
     else:
-        lead = f"{function.target.table_name} has no index on the keys and the value. If it is a table, add --create-index, or run this and then `median-udf upgrade`:"
+        lead = (
+            f"{function.target.table_name} has no index on the keys and the value, which is faster for large groups. "
+            "Add --create-index, or run this and then median-udf upgrade:"
+        )
     change.notes.append(f"{lead}\n    {index_advice(change, function)}")
 
 

@@ -159,7 +159,7 @@ def _find_table(change: Change, typed: str) -> tuple[str, str]:
 
 
 def columns(change: Change, schema: str, table: str) -> dict[str, str]:
-    return {name: type_ for name, type_ in change.fetch(change.backend.columns_sql(schema, table))}  # noqa: C416
+    return change.pairs(change.backend.columns_sql(schema, table))
 
 
 def indexes(change: Change, target: Target) -> dict[str, bool]:

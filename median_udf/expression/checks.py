@@ -13,7 +13,7 @@ from ..errors import UnsupportedQuery
 from . import internals
 from .construct import Median
 from .internals import Parts
-from .lift import function_name, holds_median
+from .lift import CannotLift, function_name, holds_median
 
 KEYS_DIFFER = "The keys of a median must be the GROUP BY columns. Leave the keys out, or make the two agree."
 _GROUPING_SETS = re.compile(r"\b(rollup|cube|grouping[ _]sets|with totals)\b", re.IGNORECASE)
@@ -54,20 +54,21 @@ def _check_keys(keys: list[Any], group_by: list[Any], compiler: SQLCompiler) -> 
             internals.insist_equal(compiler, min(equal, key=len), KEYS_DIFFER)
 
 
-def grouping_problem(parts: Parts) -> str | None:
-    """Why the GROUP BY cannot become a PARTITION BY."""
+def check_grouping(parts: Parts) -> None:
+    """The GROUP BY has to serve as a PARTITION BY."""
     raw = [key for key in parts.group_by if isinstance(key, TextClause) or getattr(key, "is_literal", False)]
     names = [function_name(key) or "" for key in parts.group_by]
     if _GROUPING_SETS.search(" ".join([parts.suffixes, *names, *map(str, raw)])):
-        return (
+        raise CannotLift(
             "ROLLUP, CUBE and GROUPING SETS cannot be combined with this median here. "
             "Write one SELECT for each level, and combine them with union_all()."
         )
     for key in parts.group_by:
         column_name = isinstance(key, ColumnClause) and key.name.isidentifier() and key.name.lower() != "all"
         if isinstance(key, BindParameter | Tuple) or (any(key is item for item in raw) and not column_name):
-            return f"GROUP BY {key} cannot be read beside a median. Group by the columns or expressions themselves."
-    return None
+            raise CannotLift(
+                f"GROUP BY {key} cannot be read beside a median. Group by the columns or expressions themselves."
+            )
 
 
 def check_row_sets(clause: Any, parts: Parts, compiler: SQLCompiler) -> None:
@@ -79,6 +80,6 @@ def check_row_sets(clause: Any, parts: Parts, compiler: SQLCompiler) -> None:
         elif getattr(node, "operator", None) in (operators.any_op, operators.all_op):
             many = internals.bare(node.element)
         if isinstance(many, ScalarSelect) and internals.correlates(many, parts, compiler.dialect):
-            raise UnsupportedQuery(
+            raise CannotLift(
                 "A correlated IN, ANY or ALL cannot stand beside a median. Move it to WHERE, or write it as EXISTS."
             )

@@ -316,7 +316,9 @@ def plain(select: Any) -> Select[Any]:
     return select  # type: ignore[no-any-return]
 
 
-def _assemble(select: Any, columns: Iterable[Any], froms: Sequence[Any], where: Iterable[Any], **more: Any) -> Any:
+def _assemble(
+    select: Any, columns: Iterable[Any], froms: Sequence[Any], where: Iterable[Any], **more: Any
+) -> Select[Any]:
     # Set directly: the public methods would see ORM annotations, and have the ORM add its criteria again.
     vars(select).update(
         _raw_columns=list(columns),
@@ -324,13 +326,12 @@ def _assemble(select: Any, columns: Iterable[Any], froms: Sequence[Any], where: 
         _where_criteria=tuple(where),
         _setup_joins=(),
         _memoized_select_entities=(),
-        _propagate_attrs=util.immutabledict(),
         _auto_correlate=False,
         _correlate=(),
         _correlate_except=tuple(froms),
         **more,
     )
-    return select
+    return plain(select)
 
 
 def correlates(subquery: Any, parts: Parts, dialect: Any) -> bool:

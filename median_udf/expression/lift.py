@@ -43,6 +43,10 @@ SCALARS = {"abs", "ceil", "ceiling", "coalesce", "concat", "floor", "lower", "nu
 CONSTANT = re.compile(r"\*|-?\d+(\.\d+)?|'([^']|'')*'|null|true|false", re.IGNORECASE)
 
 
+class CannotLift(UnsupportedQuery):
+    """The statement is sound, but it can be answered only where a median is a single aggregate call."""
+
+
 @dataclass(frozen=True)
 class Ask:
     """A median, with its inputs as positions among the lifted terms."""
@@ -140,18 +144,12 @@ class Lifted:
             if inside in AGGREGATES:
                 raise UnsupportedQuery(f"{inside}() cannot take a median. Compute the median in a subquery first.")
             return self._ask(median)
-        if isinstance(node, TextClause) or (isinstance(node, ColumnClause) and node.is_literal):
-            text = node.text if isinstance(node, TextClause) else node.name
-            if CONSTANT.fullmatch(text) and (text != "*" or inside):
-                return node
-            if isinstance(node, TextClause) or not any(internals.same(node, key) for key in self._group_by):
-                if isinstance(node, TextClause) or not text.isidentifier():
-                    raise UnsupportedQuery(
-                        f"The raw SQL {text!r} cannot stand beside a median, because the SELECT is rewritten. "
-                        "Build it from columns and func, or select it in a subquery."
-                    )
+        raw = isinstance(node, TextClause) or getattr(node, "is_literal", False)
+        if raw and self._is_constant(node, inside):
+            return node
         if isinstance(node, ColumnElement) and node is internals.bare(node):
-            if (lifted := self._row_term(node, inside)) is not None:
+            lifted = self._row_term(node, inside)
+            if lifted is not None:
                 return lifted
 
         if isinstance(node, Over):
@@ -163,6 +161,20 @@ class Lifted:
         elif isinstance(node, FunctionFilter | WithinGroup) or type(node).__name__ == "AggregateOrderBy":
             return internals.swap_parts(node, lambda part: self.clause(part, inside or "filter", windowed))
         return internals.swap_parts(node, lambda part: self.clause(part, inside))
+
+    def _is_constant(self, raw: Any, inside: str | None) -> bool:
+        """Raw SQL can stay if it is a constant, and can be lifted if it is a column's name or a key."""
+        text = raw.text if isinstance(raw, TextClause) else raw.name
+        if CONSTANT.fullmatch(text) and (text != "*" or inside):
+            return True
+        if isinstance(raw, TextClause) or not (
+            text.isidentifier() or any(internals.same(raw, k) for k in self._group_by)
+        ):
+            raise CannotLift(
+                f"The raw SQL {text!r} cannot stand beside a median, because the SELECT is rewritten. "
+                "Build it from columns and func, or select it in a subquery."
+            )
+        return False
 
     def _row_term(self, node: Expr, inside: str | None) -> Expr | None:
         """The Slot for an expression that has to be computed on the original rows."""

@@ -19,7 +19,7 @@ from . import answers, checks, installed, internals
 from .construct import Median
 from .decorrelate import decorrelate
 from .internals import Parts
-from .lift import Ask, Lifted, as_median, counted_value, holds_median, measure_of
+from .lift import Ask, CannotLift, Lifted, as_median, counted_value, holds_median, measure_of
 
 _RAW_ORDER = re.compile(r"(\w+)(\s+(asc|desc))?(\s+nulls\s+(first|last))?", re.IGNORECASE)
 
@@ -53,12 +53,11 @@ def rewrite(select: Select[Any], compiler: SQLCompiler, in_from: bool) -> Select
     calls_suffice = all(plan.strategy in builtin.NAMES for plan in plans)
     calls_suffice &= bool(parts.group_by) or not any(median.key_count for median in medians)
     try:
-        if problem := checks.grouping_problem(parts):
-            raise UnsupportedQuery(problem)
+        checks.check_grouping(parts)
         lifted = Lifted(parts, backend, compiler.dialect)
         clauses = _lift(parts, lifted, compiler)
-    except UnsupportedQuery:
-        if not calls_suffice:
+    except CannotLift:
+        if not calls_suffice or any(backend.needs_lossless(measure_of(median)) for median in medians):
             raise
         made += [Decision(plan.strategy, plan.reason) for plan in plans]
         return _in_place(parts, backend)
@@ -123,9 +122,9 @@ def _by_name(term: Any, parts: Parts, columns: list[Any]) -> Any:
         return None if inner is None else internals.by_label(UnaryExpression(inner.element, modifier=term.modifier))
     names = [getattr(column, "name", None) for column in columns]
     for old, new in zip(parts.columns, columns, strict=True):
-        if isinstance(new, Label) and names.count(new.name) == 1 and not isinstance(term, TextClause):
-            if internals.same(term, old):
-                return internals.by_label(new)
+        unique = isinstance(new, Label) and names.count(new.name) == 1
+        if unique and not isinstance(term, TextClause) and internals.same(term, old):
+            return internals.by_label(new)
     return None
 
 
@@ -138,6 +137,14 @@ def _names_output(term: Any, parts: Parts) -> bool:
     names = {column.name for column in parts.columns if isinstance(column, Label | ColumnClause)}
     found = [_RAW_ORDER.fullmatch(item.strip()) for item in str(getattr(term, "name", term)).split(",")]
     return all(match and (match[1].isdigit() or match[1] in names) for match in found)
+
+
+def _with_named_medians(condition: Any, parts: Parts) -> Any:
+    """Some engines let HAVING use a label, as in having(column("m") > 5)."""
+    labels = {column.name: column for column in parts.columns if isinstance(column, Label) and holds_median(column)}
+    return internals.swap(
+        condition, lambda n: labels.get(n.name) if isinstance(n, ColumnClause) and n.table is None else None
+    )
 
 
 @dataclass
@@ -155,7 +162,7 @@ def _lift(parts: Parts, lifted: Lifted, compiler: SQLCompiler) -> _Clauses:
     lifted.lossless = parts.outermost and not any(_names_output(term, parts) for term in parts.order_by)
     return _Clauses(
         [lifted.column(column) for column in parts.columns],
-        [lifted.clause(parts.resolve(condition)) for condition in parts.having],
+        [lifted.clause(_with_named_medians(parts.resolve(test), parts)) for test in parts.having],
         [term if _names_output(term, parts) else lifted.clause(term) for term in parts.order_by],
         {name: [lifted.clause(parts.resolve(item)) for item in items] for name, items in parts.extras.items()},
     )
@@ -185,6 +192,7 @@ def _rebuilt(
     calls = all(name in builtin.NAMES for name in names.values())
     # Bound values in GROUP BY and in the select list are two parameters to the server, unless lifted.
     plain = not any(map(internals.binds, parts.group_by)) and not any(ask.measure.lossless for ask in names)
+    plain &= all(isinstance(lifted.terms[key], ColumnClause) for key in lifted.keys[len(parts.group_by) :])
     if calls_suffice and calls and plain and not functions:
         return _in_place(parts, backend)
 
@@ -225,6 +233,8 @@ def _decide(ask: Ask, keys: list[int], lifted: Lifted, compiler: SQLCompiler) ->
         return Decision(plan.strategy, f"{plan.reason}; {found}"), None
     if plan.strategy == "aggregate" and backend.aggregate_beats(found):
         return Decision(plan.strategy, f"the aggregate is faster here than {found.name}"), None
+    if lifted.parts.where and found.requested is None and not backend.filters_reach(found.strategy):
+        return Decision(found.strategy, f"the method of {found.name}, written out so that WHERE comes first"), None
     if ask.measure.lossless:
         return Decision(found.strategy, f"the method of {found.name}, written out to keep every digit"), None
     return Decision(found.strategy, f"it covers this table, value and keys; {found.reason}", found.name), found

@@ -126,12 +126,17 @@ class Database:
         url = self.engine.url
         if self.family == "mssql":
             assert "$(" not in script and script.isascii()
-            with self.engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
-                cursor = connection.connection.cursor()
-                for batch in filter(str.strip, re.split(r"(?m)^GO$", script)):
-                    cursor.execute(batch)
-                    while cursor.nextset():
-                        pass
+            with self.engine.connect() as connection:
+                driver = connection.connection.dbapi_connection
+                driver.autocommit, cursor = True, driver.cursor()
+                try:
+                    for batch in filter(str.strip, re.split(r"(?m)^GO$", script)):
+                        cursor.execute(batch)
+                        while cursor.nextset():
+                            pass
+                finally:
+                    cursor.close()
+                    driver.autocommit = False
             return
         if self.family == "duckdb":
             with self.engine.connect() as connection:

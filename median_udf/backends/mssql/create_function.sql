@@ -45,7 +45,8 @@ BEGIN
         IF LTRIM(@keys) <> N'' SET @rest = @rest + @keys + N',';
         WHILE @at <= LEN(@rest)
         BEGIN
-            SELECT @letter = SUBSTRING(@rest, @at, 1), @at = @at + 1;
+            SET @letter = SUBSTRING(@rest, @at, 1);
+            SET @at = @at + 1;
             IF @letter = @closing AND SUBSTRING(@rest, @at, 1) = @closing
                 SELECT @item = @item + @letter, @at = @at + 1;
             ELSE IF @letter = @closing

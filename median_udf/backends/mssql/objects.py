@@ -20,6 +20,8 @@ from sqlalchemy.exc import DBAPIError
 
 from ...layout import STEP, comment, indent
 from ...sql import FunctionCall
+from ...values import EXTRA_DIGITS, Family
+from ..arithmetic import scale_of
 from ..ddl import LOCK_SECONDS, OBJECTS, Deployable, Shared, Statement, fetch
 from . import clr, platforms
 from .platforms import BABELFISH, LEVEL, MAJOR, PLATFORMS, UNKNOWN, Platform
@@ -87,6 +89,13 @@ class SqlServer(Queries):
         modern = f"{MAJOR} >= 11 AND {LEVEL} >= 110"
         conditions = {"2012": modern, "2008": f"{MAJOR} >= 10 AND NOT ({modern})", "2005": f"{MAJOR} = 9"}
         return [(condition, self.on(version)) for version, condition in conditions.items()]
+
+    def unfit(self, function: Function) -> str | None:
+        measure = function.measure
+        places = scale_of(measure.value) + (measure.computed if measure.plain else EXTRA_DIGITS)
+        if not self.platform.infers_decimals and measure.value.family is Family.EXACT and places > 8:
+            return "Babelfish sends only eight decimal places of a function's result, unless the caller casts it"
+        return None
 
     def function_source(self, function: Function, key_names: list[str]) -> TableClause:
         return self.table(function.schema, function.name, [*key_names, "median", "value_count"], FunctionCall)
@@ -248,7 +257,9 @@ class SqlServer(Queries):
     def drop_last(self, schema: str, empty_and_ours: bool | None) -> list[Statement]:
         objects, here = self.qualified(schema, OBJECTS), f"schema_id = SCHEMA_ID({self.string(schema)})"
         drop = Statement(self.dynamic(f"DROP TABLE {objects}"))
-        empty = f"NOT EXISTS (SELECT 1 FROM sys.objects WHERE {here})\n{STEP}AND NOT EXISTS (SELECT 1 FROM sys.types WHERE {here})"
+        empty = f"\n{STEP}AND ".join(
+            f"NOT EXISTS (SELECT 1 FROM sys.{view} WHERE {here})" for view in ("objects", "types")
+        )
         steps = [drop, *self.when(empty, [Statement(self.dynamic(f"DROP SCHEMA {self.quote(schema)}"))])]
         ours = self.when(f"EXISTS (SELECT 1 FROM {objects} WHERE kind = N'schema')", steps)[0].sql
         note = "The schema goes only if median-udf made it and nothing else is in it."

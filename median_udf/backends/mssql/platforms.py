@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
+from sqlalchemy import Dialect
+
 from ...errors import MedianError, UsageError
 
 
@@ -20,6 +22,7 @@ class Platform:
     clr: bool = True
     alter_function: bool = True
     plain_index_names: bool = True  # sys.indexes lists an index under the name that it was given
+    infers_decimals: bool = True  # sends a computed decimal with all its digits, without a CAST
     warehouse: bool = False  # no seekable index, application lock, enforced key or procedure of ours
     transactional_ddl: bool = True
     unicode_types: bool = True
@@ -30,7 +33,7 @@ _2008 = Platform("SQL Server 2008", offset=False, running_sums=False, percentile
 _WAREHOUSE = Platform("", offset=False, filtered_indexes=False, table_types=False, clr=False, warehouse=True)
 # Babelfish has table types, but a function finds one only in dbo.
 _BABELFISH_GAPS: dict[str, Any] = dict.fromkeys(
-    ("table_types", "clr", "alter_function", "plain_index_names", "percentile_cont"), False
+    ("table_types", "clr", "alter_function", "plain_index_names", "percentile_cont", "infers_decimals"), False
 )
 
 PLATFORMS = {
@@ -76,6 +79,15 @@ def by_version(version: tuple[int, ...]) -> Platform:
     if version[0] < 9:
         raise MedianError("median-udf needs SQL Server 2005 or later. Upgrade the server.")
     return PLATFORMS["2008r2" if (10, 50) <= version < (11,) else _MAJORS.get(version[0], "2025")]
+
+
+def by_dialect(dialect: Dialect) -> Platform:
+    """From what SQLAlchemy has learned, for an engine that `attach()` has not seen."""
+    if not (version := dialect.server_version_info):
+        return UNKNOWN
+    # Azure reports this version too, but there SQLAlchemy can read the isolation level.
+    babelfish = version[:3] == (12, 0, 2000) and getattr(dialect, "default_isolation_level", "") is None
+    return PLATFORMS["babelfish"] if babelfish else by_version(tuple(map(int, version[:2])))
 
 
 def identify(

@@ -6,13 +6,13 @@ from typing import Any
 
 from sqlalchemy import Dialect, Select
 
-from ...measure import Measure
+from ...measure import Measure, Middle
 from ...sql import Expr, Fragment, sql
-from ...values import Family, ValueType
-from ..arithmetic import Decimal38
+from ...values import EXTRA_DIGITS, Family, ValueType
+from ..arithmetic import Decimal38, scale_of
 from ..base import Rule
 from ..ddl import Deployable
-from .platforms import UNKNOWN, Platform, by_version
+from .platforms import Platform, by_dialect
 
 
 class Queries(Decimal38, Deployable):
@@ -24,7 +24,7 @@ class Queries(Decimal38, Deployable):
 
     def __init__(self, dialect: Dialect, platform: Platform | None = None) -> None:
         super().__init__(dialect)
-        self.platform = platform = platform or (by_version(self.version) if self.version else UNKNOWN)
+        self.platform = platform = platform or by_dialect(dialect)
         self.running_sums = platform.running_sums
         seeking = ("offset", "top_top", "row_number")[0 if platform.offset else 1 :]
         self.strategies = ("window", "tally") if platform.running_sums else ("window",)
@@ -50,6 +50,16 @@ class Queries(Decimal38, Deployable):
 
     def unless(self, fault: Expr, message: str) -> Expr:
         return Fragment("CAST(CASE WHEN {0} THEN {1} END AS int) IS NULL", fault, super().string(message))
+
+    def result(self, middle: Middle, measure: Measure) -> Expr:
+        result, value = super().result(middle, measure), measure.value
+        if self.platform.infers_decimals or value.family is not Family.EXACT or (value.whole and not measure.computed):
+            return result
+        extra = 0 if not measure.computed else 1 if measure.plain or measure.weight else EXTRA_DIGITS
+        type_ = f"decimal(38, {scale_of(value) + extra})"
+        if extra != EXTRA_DIGITS:
+            result = self._checked(result, Fragment("CAST({0} AS {1}) <> {0}", result, type_))
+        return sql("CAST({0} AS {1})", result, type_)
 
     def summable(self, weight: Expr, type_: ValueType) -> Expr:
         if type_.whole or type_.family is Family.INTEGER:

@@ -135,4 +135,4 @@ def _uninstall(server: SqlServer, schema: str) -> str:
     from ...deploy import migrations
 
     teardown = "\n".join(map(server.written, migrations.removal(server, schema)))
-    return _procedure(server, schema, "uninstall", teardown=indent(teardown, 3).lstrip())
+    return _procedure(server, schema, "uninstall", teardown=server.dynamic(teardown))

@@ -68,10 +68,9 @@ BEGIN
                 EXEC (@sql);
         END;
 
+        -- One batch of its own: this procedure could not be recompiled after it has dropped itself.
         IF @name IS NULL
-        BEGIN
-            $teardown
-        END;
+            $teardown;
         COMMIT TRANSACTION;
     $catch
 END

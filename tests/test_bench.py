@@ -1,0 +1,128 @@
+"""That the benchmark's methods are right, and that it cleans up. No test here looks at a time."""
+
+import json
+import random
+from collections import defaultdict
+
+import pytest
+import sqlalchemy as sa
+
+import median_udf
+from median_udf import planner
+from median_udf.backends import for_dialect
+from median_udf.benchmark import contestants, workloads
+from median_udf.benchmark.historic import METHODS
+from median_udf.deploy.catalogue import measure_for
+
+from .support import oracle
+from .support.databases import SERVERS, only
+from .test_cli import run
+
+
+@only(*SERVERS, "mssql")
+def test_historic_methods_agree_with_the_oracle(db):
+    rng = random.Random(1992)
+    groups = [[12, 17, 17, 14, 12, 19], [1, 2, 2, 3, 3, 3], [5], [4, 7], [3, 3], [1, 1, 1, 9], [1, 9, 9, 9]]
+    groups += [[rng.randrange(rng.choice([3, 50])) for _ in range(rng.randint(1, 11))] for _ in range(40)]
+    rows = [(key, value) for key, values in enumerate(groups) for value in values]
+    db.table("t", dict.fromkeys(("id", "g", "v"), sa.Integer), [(n, *row) for n, row in enumerate(rows)])
+    for method in METHODS:
+        answers = sorted(db.sql(method.sql.format(t=db.named("t"))))
+        assert answers == [(key, oracle.median(values, method.kind)) for key, values in enumerate(groups)], method.name
+
+
+@only(*SERVERS, "mssql")
+def test_a_small_run_leaves_nothing_behind(db):
+    before = db.snapshot()
+    results = median_udf.bench(db.engine, rows=300, repeats=1, only=["article", "historic", "overhead", "scaling"])
+    assert {"auto", "window", "tally", "python"} <= set(results.contestants)
+    assert [ladder.rows for ladder in results.historic] == [[300]] * len(METHODS)
+    assert len(results.ratios) == 6
+    assert db.snapshot() == before and not median_udf.status(db.engine).installed
+
+
+@pytest.mark.parametrize("fault", [KeyboardInterrupt, median_udf.MedianError])
+def test_an_interrupted_or_wrong_run_leaves_nothing_behind(db, monkeypatch, fault):
+    def wrong(*arguments):
+        if fault is KeyboardInterrupt:
+            raise KeyboardInterrupt
+        return [(key, -1.0) for key in range(100)]
+
+    monkeypatch.setattr(contestants, "in_python", wrong)
+    with pytest.raises(fault):
+        median_udf.bench(db.engine, rows=200, only="article")
+    assert db.snapshot() == []
+
+
+def test_workloads_are_seeded_and_have_their_shapes(db):
+    def groups(workload, seed=1):
+        with workloads.loaded(db.engine, for_dialect(db.engine.dialect), workload, 20_000, seed) as table:
+            found = defaultdict(list)
+            for _, key, value in db.rows(sa.select(table).order_by(table.c.id)):
+                found[key].append(value)
+            return list(found.values())
+
+    article = groups("article")
+    assert article == groups("article") != groups("article", seed=2)
+    assert [len(group) for group in article] == [200] * 100 and {v for g in article for v in g} == set(range(99))
+    assert len({value for group in groups("distinct") for value in group}) == 20_000
+    assert (len(groups("small")), len(groups("single"))) == (2000, 1)
+    assert 9000 < max(map(len, groups("skewed"))) < 11_000
+
+
+def test_the_command_writes_a_table_json_and_a_chart(tmp_path):
+    files = tmp_path / "results.json", tmp_path / "chart.png"
+    said = run("bench", "--rows", 200, "--repeats", 1, "--json", files[0], "--chart", files[1])
+    assert "skewed, no index" in said and "Romley" in said
+    assert len(json.loads(files[0].read_text())["races"]) == 10
+    assert files[1].read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("engine", "indexed", "per_group", "per_value", "strategy"),
+    [
+        ("postgresql", True, 1000, 1, "offset"),
+        ("postgresql", True, 2, 1, "native"),
+        ("postgresql", False, 1000, 10, "tally"),
+        ("postgresql", False, 1000, 1, "native"),
+        ("sqlite", True, 1000, 1, "stride"),
+        ("sqlite", False, 1000, 10, "tally"),
+        ("sqlite", False, 1000, 1, "window"),
+        ("mysql", True, 1000, 10, "tally"),
+        ("mysql", False, 1000, 1, "window"),
+    ],
+)
+def test_the_planner(engine, indexed, per_group, per_value, strategy):
+    backend = for_dialect(sa.make_url(f"{engine}://").get_dialect()())
+    plan = planner.for_table(measure_for("int", "interpolated"), backend, indexed, planner.Shape(per_group, per_value))
+    assert plan.strategy == strategy and plan.reason
+
+
+@pytest.mark.parametrize(
+    ("db", "strategy"),
+    [("sqlite", "stride")]
+    + [("postgresql", s) for s in ("offset", "tally", "native")]
+    + [("mariadb", s) for s in ("tally", "window")],
+    indirect=["db"],
+)
+def test_one_group_picked_by_key_is_all_that_is_read(db, strategy):
+    backend = for_dialect(db.engine.dialect)
+    with workloads.loaded(db.engine, backend, "article", 20_000, 1) as table:
+        workloads.add_index(db.engine, backend, table)
+        db.install(table=table, value="v", by="g", name="f", strategy=strategy)
+        db.attach()
+        query = sa.select(sa.func.median_by(table.c.v)).where(table.c.g == 7)
+        assert median_udf.explain(query, db.engine).function == "f"
+        text = str(query.compile(db.engine, compile_kwargs={"literal_binds": True})).replace("%%", "%")
+        plan = db.sql(f"EXPLAIN {'QUERY PLAN ' * (db.name == 'sqlite')}{text}")
+        db.uninstall()
+    if db.name == "sqlite":
+        reads = [row[-1] for row in plan if f"{table.name}_ix" in row[-1] or row[-1] in ("SCAN m_row", "SCAN m_all")]
+        assert reads and all(read.startswith("SEARCH") and "(g=?" in read for read in reads), plan
+    elif db.name == "mariadb":
+        reads = [row[3] for row in plan if row[2] == "m_row"]
+        assert reads and set(reads) <= {"ref", "range"}, plan
+    else:
+        lines = [line for (line,) in plan]
+        reads = [i for i, line in enumerate(lines) if f"{table.name}_ix" in line or f"Seq Scan on {table.name}" in line]
+        assert reads and all("Index Cond" in lines[i + 1] and "(g " in lines[i + 1] for i in reads), plan

@@ -295,7 +295,8 @@ def test_scripts_run_in_the_engines_own_client(db, sales, bare):
 
     def run(command, **options):
         state = db.snapshot()
-        script = command(bind, sql=True, **db.options, **options).script
+        version = {"server_version": "babelfish"} if bare and db.babelfish else {}
+        script = command(bind, sql=True, **(db.options | version), **options).script
         assert db.snapshot() == state
         db.client(script)
 

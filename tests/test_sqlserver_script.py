@@ -73,8 +73,9 @@ def test_the_procedure_makes_what_the_package_makes(db, sales, options, strategy
 
 
 def test_the_procedure_handles_types_keys_and_names(db):
+    key = "a, key" if db.babelfish else "it's, a] key"  # Babelfish's QUOTENAME doubles an apostrophe
     columns = {
-        "it's, a key": sa.Integer,
+        key: sa.Integer,
         "median": sa.Integer,
         "big": sa.BigInteger,
         "wide": sa.Numeric(38, 10),
@@ -100,10 +101,10 @@ def test_the_procedure_handles_types_keys_and_names(db):
             table=table,
             value=value,
             kind=kind,
-            keys="[it's, a key], median",
+            keys=f"{db.quote(key)}, median",
             name=value,
         )
-        assert db.sql(f"SELECT [it's, a key], median_key, median FROM {db.source(value)}") == [(None, 1, want)]
+        assert db.sql(f"SELECT {db.quote(key)}, median_key, median FROM {db.source(value)}") == [(None, 1, want)]
     call(db, "create_function", table=table, value="median")
     assert db.call("order_lines_median") == [(1, 2)]
 

@@ -65,7 +65,7 @@ METHODS = (
         "Date 2",
         "Chris Date: the inner ends of both halves, by self-joins in one query",
         f"SELECT g, {_MEAN} FROM ("
-        + " UNION ".join(
+        + " UNION ALL ".join(
             f"""SELECT g, {pick}(v) AS v FROM (
                 SELECT a.g, a.v FROM {_PAIRS} AND b.v {comparison} a.v JOIN {_SIZES} AS s ON s.g = a.g
                 GROUP BY a.g, a.id, a.v, s.n HAVING 2 * COUNT(*) >= s.n

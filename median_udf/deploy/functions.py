@@ -263,11 +263,11 @@ def refuse_if_needed(change: Change, going: list[str]) -> None:
     prefix = rf"(?<![\w$]){re.escape(unquoted(change.schema))}\s*\.\s*" if change.schema else in_from
     # PostgreSQL prints a function without its schema if the schema is on the search path.
     use = re.compile(rf"{prefix}{name}|\b(?:from|join|lateral)[\s(]+{name}\(\)", re.IGNORECASE)
-    ours = {(change.schema, name) for name in (*going, *change.catalogue.objects)}
+    ours = {(change.schema.lower(), name.lower()) for name in (*going, *change.catalogue.objects)}
     users = sorted(
         f"{schema}.{module}" if schema else module
         for schema, module, text in change.fetch(change.backend.modules_sql())
-        if (schema, module) not in ours and use.search(unquoted(text or ""))
+        if (schema.lower(), module.lower()) not in ours and use.search(unquoted(text or ""))
     )
     if users:
         raise MedianError(f"These depend on what would be removed: {', '.join(users)}. Change or drop them first.")

@@ -23,7 +23,6 @@ BEGIN
         @median nvarchar(max), @body nvarchar(max), @sql nvarchar(max);
     DECLARE $list_variables;
     DECLARE @columns TABLE (place int, column_id int, name nvarchar(128), type_name nvarchar(200));
-    DECLARE @filtered TABLE (index_id int);
 
     BEGIN TRY
         SET @major = $major;
@@ -136,13 +135,14 @@ BEGIN
             RAISERROR (N'median-udf: %s is another median. Give another @name, or uninstall it first.', 16, 1, @function);
 
         -- A seek needs an index that starts with the keys, in any order, and goes on with the value.
-        IF @major >= 10
-            INSERT INTO @filtered (index_id)
-            EXEC sys.sp_executesql N'SELECT index_id FROM sys.indexes WHERE object_id = @o AND has_filter = 1', N'@o int', @object;
+        -- SQL Server 2005 has no has_filter, so there that name falls through to the constant.
         SELECT TOP 1 @index = i.name
         FROM sys.indexes AS i
         WHERE i.object_id = @object AND i.type IN (1, 2) AND i.is_disabled = 0 AND i.is_hypothetical = 0
-            AND i.index_id NOT IN (SELECT index_id FROM @filtered)
+            AND 0 = (
+                SELECT (SELECT CAST(has_filter AS int) FROM sys.indexes AS f
+                    WHERE f.object_id = i.object_id AND f.index_id = i.index_id)
+                FROM (SELECT 0 AS has_filter) AS on_2005)
             AND @key_count + 1 = (
                 SELECT COUNT(*)
                 FROM sys.index_columns AS ic JOIN @columns AS k ON k.column_id = ic.column_id

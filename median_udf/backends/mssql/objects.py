@@ -24,7 +24,7 @@ from ...values import EXTRA_DIGITS, Family
 from ..arithmetic import scale_of
 from ..ddl import LOCK_SECONDS, OBJECTS, Deployable, Shared, Statement, fetch
 from . import clr, platforms
-from .platforms import BABELFISH, LEVEL, MAJOR, PLATFORMS, UNKNOWN, Platform
+from .platforms import LEVEL, MAJOR, PLATFORMS, UNKNOWN, Platform
 from .queries import Queries
 
 if TYPE_CHECKING:
@@ -284,23 +284,15 @@ class SqlServer(Queries):
     def create_function(self, function: Function, body: Select[Any], old: Function | None) -> list[Statement]:
         name, needs = self.qualified(function.schema, function.name), self.create_function_right
         definition = self.function_sql(name, self.render(body))
+        if not self.platform.alter_function:
+            drop = self.drop_function(function.schema, function.name)
+            return [*drop, Statement(self.dynamic("CREATE " + definition), needs=needs)]
         if function.column_types:  # we have looked at the database
-            keep = old is not None and self.platform.alter_function  # ALTER keeps the grants
-            drop = self.drop_function(function.schema, function.name) if old and not keep else []
-            return [
-                *drop,
-                Statement(self.dynamic(("ALTER " if keep else "CREATE ") + definition), needs=needs),
-            ]
+            return [Statement(self.dynamic(("ALTER " if old else "CREATE ") + definition), needs=needs)]
         found = self.object_id(function.schema, function.name)
         text = self.string("\n" + textwrap.indent(definition, STEP * 3))
-        return [
-            Statement(f"IF {found} IS NOT NULL AND {BABELFISH}\n{STEP}{self.dynamic('DROP FUNCTION ' + name)}"),
-            Statement(
-                f"SET @sql = CASE WHEN {found} IS NULL THEN N'CREATE' ELSE N'ALTER' END;\n"
-                f"SET @sql = @sql + {text};\nEXEC (@sql)",
-                "ALTER keeps the grants.",
-            ),
-        ]
+        verb = f"CASE WHEN {found} IS NULL THEN N'CREATE' ELSE N'ALTER' END"  # ALTER keeps the grants
+        return [Statement(f"SET @sql = {verb};\nSET @sql = @sql + {text};\nEXEC (@sql)")]
 
     def drop_function(self, schema: str, name: str) -> list[Statement]:
         drop = self.dynamic(f"DROP FUNCTION {self.qualified(schema, name)}")

@@ -70,8 +70,8 @@ def write_json(names: Sequence[str], rows: Rows, out: TextIO) -> None:
     """Decimals are JSON numbers with all their digits. JSON has no NaN or infinity, so those are strings."""
 
     def cell(value: Any) -> str:
-        if value is None or isinstance(value, bool):
-            return json.dumps(value)
+        if value is None or isinstance(value, bool | list | dict):
+            return json.dumps(value, default=_text)
         finite = value.is_finite() if isinstance(value, Decimal) else _is_number(value) and math.isfinite(value)
         return _text(value) if finite else json.dumps(_text(value))
 

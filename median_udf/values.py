@@ -158,6 +158,8 @@ def parse_type(text: str) -> types.TypeEngine[Any] | None:
     """The SQLAlchemy type that treats values as a server's type name asks, or None for an unknown name."""
     text = re.sub(r" collate .*", "", text.lower())
     name = " ".join(re.sub(r"\(.*\)|\b(unsigned(?! big)|zerofill)\b", " ", text).split())
+    if name == "bit" and "(" in text:  # a string of bits, and not SQL Server's boolean
+        return Opaque()
     if name in ("decimal", "numeric", "dec", "number"):
         size = re.search(r"\(\s*(\d+)\s*(?:,\s*(\d+)\s*)?\)", text)
         return types.Numeric(int(size[1]), int(size[2] or 0)) if size else types.Numeric()

@@ -70,7 +70,7 @@ def measures(strategy):
 def test_statements_agree_with_the_oracle(db, strategy, type_name):
     type_, values, result = TYPES[type_name]
     t = db.table("t", {"a": sa.Integer, "b": sa.String(5), "v": type_})
-    if strategy == "aggregate":
+    if strategy in ("aggregate", "stride"):
         db.attach()
         if result is dt.datetime:
             with pytest.raises(sa.exc.CompileError, match="does not fit"):
@@ -99,7 +99,8 @@ def test_statements_agree_with_the_oracle(db, strategy, type_name):
                 scale = None
                 if want is not None and kind in ("interpolated", "tie_weighted"):
                     assert type(got) is result
-                    if result is float and (fraction is not None or kind == "tie_weighted"):
+                    doubles = result is float or (db.name, type_name) == ("sqlite", "decimal")
+                    if doubles and (fraction is not None or kind == "tie_weighted"):
                         ends = (oracle.percentile(group, fraction or 0.5, end) for end in ("low", "high"))
                         scale = float(max(map(abs, ends)))
                 assert oracle.agrees(got, want, scale), (kind, fraction, group, got, want)

@@ -364,3 +364,40 @@ def test_a_database_of_the_first_format_opens(db):
     assert drift(db) == [] and set(db.call("f")) == ANSWER
     db.uninstall()
     assert [row[1] for row in db.snapshot()] == ["sales"]
+
+
+@only("sqlite", "postgresql", "duckdb")
+def test_a_table_swapped_under_a_running_application(db, sales):
+    db.install(table=sales, strategy="window", **TARGET)
+    db.attach()
+    swap = {
+        "sqlite": ["ALTER TABLE sales RENAME TO old", "CREATE TABLE sales (person text, amount int)"],
+        "postgresql": ["CREATE TEMPORARY TABLE sales (person text, amount int)"],
+        "duckdb": ["CREATE SCHEMA other", "USE other", "CREATE TABLE sales (person text, amount int)"],
+    }
+    with db.engine.connect() as connection:
+        for text in (*swap[db.name], "INSERT INTO sales VALUES ('a', 7)"):
+            connection.exec_driver_sql(text)
+        connection.commit()
+        with pytest.raises(StaleFunction):
+            connection.execute(grouped(sales)).all()
+        connection.rollback()
+        assert connection.execute(grouped(sales)).all() == [("a", 7)]
+
+
+@only("sqlite", "postgresql", "mariadb")
+def test_our_index_on_a_renamed_table(db, sales):
+    db.install(table=sales, create_index=True, **TARGET)
+    db.sql("ALTER TABLE sales RENAME TO old")
+    said = str(db.uninstall())
+    assert "median_udf_f" in said if db.name == "mariadb" else "median_udf" not in str(db.snapshot())
+
+
+@only("postgresql")
+def test_a_retyped_key_is_never_rounded(db, sales):
+    db.install(table=sales, value="amount", by="id", name="f")
+    db.sql("ALTER TABLE sales ALTER id TYPE bigint")
+    assert len(db.call("f")) == 5
+    db.sql("ALTER TABLE sales ALTER id TYPE numeric USING id / 10.0")
+    with pytest.raises(sa.exc.DBAPIError, match="median-udf upgrade"):
+        db.call("f")

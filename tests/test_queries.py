@@ -256,6 +256,7 @@ REFUSED = {
     "in aggregate": (lambda t, m: select(func.sum(m(t.c.amount))), "subquery"),
     "locking": (lambda t, m: select(m(t.c.amount)).with_for_update(), "lock"),
     "distinct value": (lambda t, m: select(m(sa.distinct(t.c.amount))), "subquery"),
+    "text value": (lambda t, m: select(m(sa.text("amount"))), "takes columns"),
     "string key": (lambda t, m: select(m(t.c.amount, "person")), "takes columns"),
     "kind": (lambda t, m: select(m(t.c.amount, kind="mean")), "interpolated, low"),
     "strategy": (lambda t, m: select(m(t.c.amount, strategy="offset")), "choose from: stride, window"),
@@ -343,3 +344,24 @@ def test_lambda_statements(db, sales):
         return sa.lambda_stmt(lambda: select(func.median_by(sales.c.amount)).where(sales.c.id > floor))
 
     assert [db.rows(query(floor)) for floor in (0, 3)] == [[(9,)], [(200,)]]
+
+
+@every_engine
+@pytest.mark.parametrize("strategy", [None, "window", "tally"])
+def test_plain_names_mean_what_they_mean_in_sql(db, sales, strategy):
+    _, person, amount = sales.c
+    median, name = func.median_by(amount, strategy=strategy if db.name != "mssql-2008r2" else None), sa.column
+    assert set(db.rows(select(func.upper(person).label("Who"), median).group_by(name("Who")))) == {("A", 2), ("B", 200)}
+    grouped = select(person, median.label("amount"), func.count().label("N")).group_by(name("person"))
+    assert db.rows(grouped.having(name("N") > 2)) == [("a", 2, 3)]
+    assert db.rows(grouped.having(func.min(name("amount")) > 1)) == [("b", 200, 2)]
+    assert db.rows(grouped.order_by(-name("N"))) == [("a", 2, 3), ("b", 200, 2)]
+    assert db.rows(grouped.order_by(name("amount").desc())) == [("b", 200, 2), ("a", 2, 3)]
+
+
+def test_sqlites_row_of_the_maximum_is_kept_or_refused(db, sales):
+    query = select(sales.c.id, func.max(sales.c.amount), func.median_by(sales.c.amount))
+    with pytest.raises(UnsupportedQuery, match="GROUP BY"):
+        db.rows(query)
+    db.attach()
+    assert db.rows(query) == [(4, 300, 9)]

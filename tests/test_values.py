@@ -92,6 +92,7 @@ def test_value(db, case):
     type_, values, want, _ = CASES[case]
     t = db.table("t", {"v": type_}, [(value,) for value in values])
     strategies = [strategy for strategy in STRATEGIES[db.name] if strategy != "aggregate"]
+    strategies = [s for s in strategies if s != "stride" or not isinstance(want, dt.datetime)]
     answers = [db.scalar(func.median_by(t.c.v, strategy=strategy)) for strategy in (None, *strategies)]
     if db.name != "spark":
         db.attach()
@@ -110,6 +111,12 @@ def test_value(db, case):
 def test_null_key_and_group_without_values(db):
     t = db.table("t", {"g": sa.Integer, "v": sa.Integer}, [(None, 4), (None, 7), (1, None)])
     assert set(db.rows(sa.select(t.c.g, func.median_by(t.c.v)).group_by(t.c.g))) == {(None, 5.5), (1, None)}
+
+
+@every_engine
+def test_a_decimal_percentile_near_zero(db):
+    t = db.table("t", {"v": sa.Numeric(9, 2)}, [(D("-1"),), (D("2.55"),)])
+    assert db.scalar(func.percentile_by(t.c.v, 0.29)) == D("0.0295")
 
 
 @every_engine
@@ -288,3 +295,56 @@ def test_real_data_with_nulls(db):
     assert {row[:2]: row[2] for row in db.rows(query)} == want
     db.install(table=t, value="bill", by="species,sex", name="bills", create_index=True)
     assert {row[:2]: D(str(row[2])) for row in db.call("bills")} == want
+
+
+@pytest.mark.parametrize("strategy", [None, "window", "tally"])
+def test_sqlite_dates_in_mixed_spellings(db, strategy):
+    db.sql("CREATE TABLE t (g int, v datetime)")
+    times = {1: ["T10:00:00+09:00", "T09:00:00Z", "T08:00:00.5+00:00"], 2: [" 10:00", "T09:00:00", " 11:00:00"]}
+    db.sql("INSERT INTO t VALUES " + ", ".join(f"({g}, '2020-01-01{t}')" for g in times for t in times[g]))
+    db.sql("CREATE INDEX ix ON t (g, v)")
+    want = [dt.datetime(2020, 1, 1, 8, 0, 0, 500000), dt.datetime(2020, 1, 1, 10)]
+    assert [row.median for row in db.query(table="t", value="v", by="g", strategy=strategy)] == want
+    assert db.query(table="t", value="v", by="g", kind="low", strategy=strategy)[0].median == want[0].replace(
+        tzinfo=UTC
+    )
+    assert db.install(table="t", value="v", by="g").functions[0].strategy != "stride"
+    db.sql("INSERT INTO t VALUES (2, '01/02/2020')")
+    with pytest.raises(MedianError, match="not ISO text"):
+        db.query(table="t", value="v", by="g", strategy=strategy)
+
+
+@only("mariadb")
+@pytest.mark.parametrize("strategy", ["window", "tally"])
+def test_what_mariadb_would_get_wrong_is_an_error(db, strategy):
+    def rows(length):
+        return [("x" * length + key, value) for key, value in (("1", 1), ("2", 100), ("2", 200), ("1", 300))]
+
+    t = db.table("t", {"g": sa.Text, "v": sa.Integer}, rows(999))
+    query = sa.select(func.median_by(t.c.v, strategy=strategy)).group_by(t.c.g)
+    assert set(db.rows(query)) == {(150.5,), (150,)}
+    db.fill(t, rows(1100))
+    assert "md5" in failure(db, query)
+
+    db.sql("CREATE TABLE d (v date)")
+    db.sql("INSERT INTO d VALUES ('0000-00-00'), ('2020-01-01')")
+    with pytest.raises(MedianError, match="0000-00-00"):
+        db.query(table="d", value="v", strategy=strategy)
+
+
+@only("mariadb")
+def test_a_bit_field_is_not_a_boolean(db):
+    db.sql("CREATE TABLE t (v bit(8))")
+    db.sql("INSERT INTO t VALUES (1), (200), (7)")
+    assert db.query(table="t", value="v", kind="high")[0].median in (7, b"\x07")
+
+
+def test_the_longest_formulas_fit_sqlites_parser_inside_subqueries(db):
+    """Before 3.46, SQLite refuses a statement that nests more than 100 deep."""
+    t = db.table("t", {"d": DATE, "b": sa.BigInteger}, [(dt.date(2024, 1, 1), 0), (dt.date(2024, 1, 5), 4)])
+    cases = [(t.c.d, s, dt.datetime(2024, 1, 2)) for s in ("window", "tally")]
+    for value, strategy, want in cases + [(t.c.b, s, 1) for s in ("window", "tally", "stride")]:
+        query = sa.select(func.percentile_by(value, 0.25, strategy=strategy))
+        for _ in range(3):
+            query = sa.select(query.subquery())
+        assert db.rows(query) == [(want,)]

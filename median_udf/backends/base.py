@@ -83,8 +83,12 @@ class Backend(Arithmetic):
         """A value of unknown type, as a number. It must fail on a date, and never sort as text."""
         return sql("{0} * {1}", value, self.as_float(sql("1")))
 
-    def checked(self, value: Expr, measure: Measure) -> Expr:
-        """The value, or an error if it is not of its column's type. Only SQLite allows that."""
+    def checked(self, value: Expr, measure: Measure, keys: Sequence[Expr]) -> Expr:
+        """The value, or an error if its row holds something that the engine would sort wrongly."""
+        return value
+
+    def sortable(self, value: Expr, type_: ValueType) -> Expr:
+        """The value in a form that sorts rightly. If that is another form, no index helps."""
         return value
 
     def needs_lossless(self, measure: Measure) -> bool:

@@ -77,6 +77,7 @@ class Deployable(Backend):
     object_kind = "VIEW"
     has_schemas = False
     has_indexes = True
+    unique_index_names = True  # within a schema, so that ours can be found on a renamed table
     has_savepoints = True
     streams = True  # through a server-side cursor, where the driver has one
     transactional_ddl = True

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import threading
 from contextlib import AbstractContextManager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sqlalchemy import Connection
 from sqlalchemy.dialects.postgresql.base import PGDialect
 
 from ..measure import Measure
-from ..sql import Expr, Fragment, sql
+from ..sql import Expr, Fragment, sql, verbatim
 from ..values import EXTRA_DIGITS, Family, ValueType
 from .arithmetic import Decimal38
 from .base import Rule
-from .ddl import OBJECTS, Deployable, Statement
+from .ddl import OBJECTS, STALE, Deployable, Statement
+
+if TYPE_CHECKING:
+    from ..deploy.catalogue import Function
 
 _HERE = "database_name = current_database()"
 _INSTALLERS = threading.RLock()  # DuckDB itself lets only one process open a file for writing
@@ -75,6 +78,11 @@ class DuckDB(Decimal38, Deployable):
 
     def own_median(self, connection: Connection) -> str | None:
         return "SELECT g, MEDIAN(v) FROM {t} GROUP BY g"
+
+    def still_current(self, function: Function, qualified: bool) -> Expr:
+        current = super().still_current(function, qualified)
+        moved = verbatim(f"current_schema() <> {self.string(function.target.schema)}")  # by USE
+        return current if qualified else Fragment("{0} AND {1}", current, self.unless(moved, STALE))
 
     # The server's catalogue
 

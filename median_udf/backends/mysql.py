@@ -12,8 +12,8 @@ from sqlalchemy.dialects.mysql.base import MySQLDialect
 from sqlalchemy.exc import DBAPIError
 
 from ..measure import Measure
-from ..sql import Expr, Fragment, sql
-from ..values import EXTRA_DIGITS, ValueType
+from ..sql import Expr, Fragment, joined, sql
+from ..values import EXTRA_DIGITS, Family, ValueType
 from .arithmetic import Shares, scale_of
 from .base import Rule
 from .ddl import FUNCTIONS, LOCK_SECONDS, Deployable, Statement, fetch, lock_timeout
@@ -32,6 +32,7 @@ class MySQL(Deployable):
     divide = "{0} DIV {1}"
     outer_references = False  # MariaDB has none; MySQL has had them only since 8.0.14
     groups_by_primary_key = True
+    unique_index_names = False
     has_savepoints = False
     transactional_ddl = False
     analyse = "ANALYZE TABLE"
@@ -44,9 +45,9 @@ class MySQL(Deployable):
     def __init__(self, dialect: Dialect) -> None:
         super().__init__(dialect)
         self.database = dialect.default_schema_name
-        self.oldest = (8, 0)
+        self.oldest, self.longest_key = (8, 0), 500  # MySQL may spend two bytes of a sort key on each
         if getattr(dialect, "is_mariadb", False):
-            self.title, self.oldest = "MariaDB", (10, 6)
+            self.title, self.oldest, self.longest_key = "MariaDB", (10, 6), 1000
 
     def unusable(self) -> str | None:
         if self.version and self.version < self.oldest:
@@ -74,6 +75,17 @@ class MySQL(Deployable):
         other = Fragment("CAST({0} AS CHAR) NOT REGEXP {1}", value, numeric)
         check = self.unless(other, "median-udf: the value is not a number. Give it a type")
         return sql("CASE WHEN {0} THEN {1} + 0E0 END", check, value)
+
+    def checked(self, value: Expr, measure: Measure, keys: Sequence[Expr]) -> Expr:
+        checks = []
+        # Sorting looks only at the first max_sort_length bytes, which is 1,024 by default.
+        if sorted_by := [*keys, *([] if measure.computed else [value])]:
+            long = joined(" OR ", [Fragment("LENGTH({0}) > {1}", part, self.longest_key) for part in sorted_by])
+            checks.append(self.unless(long, f"median-udf: text over {self.longest_key} bytes. Group by its MD5()"))
+        if measure.computed and measure.value.family is Family.MOMENT:
+            zero = Fragment("MONTH({0}) = 0 OR DAYOFMONTH({0}) = 0", value)
+            checks.append(self.unless(zero, "median-udf: a date such as 0000-00-00 has no midpoint. Make it NULL"))
+        return sql("CASE WHEN {0} THEN {1} END", joined(" AND ", checks), value) if checks else value
 
     def exact_blend(self, low: Expr, high: Expr, shares: Shares, measure: Measure) -> Expr:
         # The factors with a point make BIGINT a decimal, and give the quotient its places.

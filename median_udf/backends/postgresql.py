@@ -11,7 +11,7 @@ from sqlalchemy.dialects.postgresql.base import PGDialect
 
 from ..measure import Measure
 from ..sql import Expr, Fragment, FunctionCall, joined, sql, verbatim
-from ..values import AS_FLOAT, EXTRA_DIGITS, Family, ValueType
+from ..values import AS_FLOAT, EXTRA_DIGITS, NUMBERS, Family, ValueType, classify, parse_type
 from .arithmetic import Shares, scale_of
 from .base import Rule
 from .ddl import COLUMNS, FUNCTIONS, MARK, OBJECTS, STALE, Deployable, Statement, fetch
@@ -258,13 +258,9 @@ class PostgreSQL(Deployable):
         target, value = function.target, function.measure.value
         table = self.qualified(target.schema, target.table)
         *keys, own = (f"{table}.{self.quote(name)}%TYPE" for name in (*target.keys, target.value))
+        body = body.where(*self._type_checks(function, table))
         if not function.measure.computed:
             median = own
-            if function.column_types:  # after a change of type, the result would be cast back in silence
-                now = f"format_type(pg_typeof(COALESCE((NULL::{table}).{self.quote(target.value)}, NULL)), NULL)"
-                then = f"format_type(to_regtype({self.string(function.value_type.split(' collate ')[0])}), NULL)"
-                retyped = "median-udf: the value's type has changed. Run median-udf upgrade"
-                body = body.where(self.unless(verbatim(f"{now} <> {then}"), retyped))
         elif value.family is Family.MOMENT:
             median = "timestamptz" if value.timezone else "timestamp"
         else:
@@ -278,6 +274,17 @@ class PostgreSQL(Deployable):
         )
         drop = self.drop_function(function.schema, function.name) if _reshaped(old, function) else []
         return [*drop, Statement(create, needs=self.create_function_right)]
+
+    def _type_checks(self, function: Function, table: str) -> Iterator[Expr]:
+        """After a change of type, a column that the function returns would be cast back in silence."""
+        returned = list(zip(function.target.columns, function.column_types, strict=False))[function.measure.computed :]
+        for column, type_name in returned:
+            known = parse_type(type_name or "")
+            if known is not None and classify(known).family in (*NUMBERS, Family.MOMENT):
+                now = f"pg_typeof(COALESCE((NULL::{table}).{self.quote(column)}, NULL))"  # a domain's base type
+                safe = ", ".join(f"{self.string(name or '')}::regtype" for name in dict.fromkeys((type_name, "bigint")))
+                retyped = "median-udf: a column's type has changed. Run median-udf upgrade"
+                yield self.unless(verbatim(f"{now} NOT IN ({safe})"), retyped)
 
     def grants(self, connection: Connection, function: Function) -> list[Statement]:
         name = f"{self.qualified(function.schema, function.name)}()"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import statistics
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
@@ -16,12 +16,14 @@ from ..sql import Expr, Fragment, sql, verbatim
 from ..values import NUMBERS, Family, ValueType
 from .arithmetic import Shares
 from .base import Rule
-from .ddl import FUNCTIONS, Deployable, Statement, until_locked
+from .ddl import FUNCTIONS, STALE, Deployable, Statement, until_locked
 
 if TYPE_CHECKING:
     from ..deploy.catalogue import Function
 
 _NOT_A_NUMBER = "median-udf: the column holds TEXT or BLOB values. Clean them, or use kind low or high on a text column"
+
+_NOT_A_DATE = "median-udf: a date is not ISO text, such as 2024-02-29. Convert the column"
 
 
 class SQLite(Deployable):
@@ -34,6 +36,7 @@ class SQLite(Deployable):
         Rule("stride", "the index leads to the middle of each group", True, rows_per_group=3, by_default=True),
     )
     same = "{0} IS {1}"
+    groups_by_primary_key = True
     double = "REAL"
     begin = "BEGIN IMMEDIATE"
     has_aggregate = False
@@ -52,8 +55,11 @@ class SQLite(Deployable):
     def number(self, value: Expr) -> Expr:
         return value  # `checked` refuses text, which arithmetic would read as 0
 
-    def checked(self, value: Expr, measure: Measure) -> Expr:
+    def checked(self, value: Expr, measure: Measure, keys: Sequence[Expr]) -> Expr:
         family = measure.value.family
+        if family is Family.MOMENT and measure.computed:
+            failure = self.unless(Fragment("{0} IS NOT NULL", value), _NOT_A_DATE)
+            return sql("CASE WHEN TYPEOF({0}) IN ('text', 'null') THEN {0} ELSE {1} END", value, failure)
         if family not in NUMBERS or (family is Family.UNTYPED and not measure.computed):
             return value
         failure = self.unless(Fragment("{0} IS NOT NULL", value), _NOT_A_NUMBER)
@@ -100,30 +106,43 @@ class SQLite(Deployable):
         if places and measure.value.scale:
             real = sql("ROUND({0}, {1})", real, measure.value.scale + places)
         else:
-            real = sql("CAST(PRINTF('%.15g', {0}) AS REAL)", real)
+            # Fourteen digits of the larger value: the difference of two values has no more than they had.
+            size = sql("MAX(ABS({0} * 1.0), ABS({1} * 1.0))", low, high)
+            digits = sql("MAX(13 - SUBSTR(PRINTF('%.0e', {0}), 3), {1})", size, (measure.value.scale or 0) + 1)
+            real = sql("CASE WHEN {0} < 1E-16 THEN {1} ELSE ROUND({1}, {2}) END", size, real, digits)
         return sql(
             "CASE WHEN {0} IS NULL OR {0} = {1} THEN {0} WHEN TYPEOF({0}) <> 'integer' OR TYPEOF({1}) <> 'integer'"
             " THEN {2} WHEN {3} % {4} = 0 THEN {5} ELSE {6} END",
             *(low, high, real, rest, total, whole, between),
         )
 
-    def _split(self, moment: Expr) -> tuple[Expr, Expr]:
-        """ISO text as its whole seconds and its microseconds. SQLite's own functions stop at milliseconds."""
-        seconds = sql("SUBSTR({0}, 1, 19) || LTRIM(SUBSTR({0}, 20), '.0123456789')", moment)
-        digits = "CASE WHEN SUBSTR({0}, 20, 1) = '.' THEN CAST(ROUND(SUBSTR({0}, 20, 7) * 1E6) AS INTEGER) ELSE 0 END"
-        return seconds, sql(digits, moment)
+    def sortable(self, value: Expr, type_: ValueType) -> Expr:
+        if type_.family is not Family.MOMENT:
+            return value
+        # As text, 10:00+09:00 would come after 09:00+00:00, and a T after a space. So: UTC, in one spelling.
+        # The fraction goes round SQLite's own functions, which stop at milliseconds.
+        whole = sql("DATETIME(SUBSTR({0}, 1, 19) || LTRIM(SUBSTR({0}, 21), '0123456789'))", value)
+        fraction = sql("PRINTF('.%06d', ROUND(SUBSTR({0}, 20, 7) * 1E6))", value)
+        zone = sql("CASE WHEN SUBSTR({0}, 17) GLOB '*[-+Zz]*' THEN '+00:00' ELSE '' END", value)
+        return sql(
+            "CASE WHEN TYPEOF({0}) <> 'text' THEN {0} WHEN DATETIME({0}) IS NULL THEN {4}"
+            " WHEN {0} GLOB '????-??-??' THEN {0} WHEN SUBSTR({0}, 20, 1) = '.' THEN {1} || {2} || {3}"
+            " ELSE DATETIME({0}) || '.000000' || {3} END",
+            *(value, whole, fraction, zone, self.unless(Fragment("{0} IS NOT NULL", value), _NOT_A_DATE)),
+        )
 
     def microseconds(self, low: Expr, high: Expr, value: ValueType) -> Expr:
-        gap = "(STRFTIME('%s', {2}) - STRFTIME('%s', {0})) * 1000000 + {3} - {1}"
-        return sql(gap, *self._split(low), *self._split(high))
+        return sql("{1} - {0}", self._since_1970(low), self._since_1970(high))
+
+    def _since_1970(self, moment: Expr) -> Expr:
+        return Fragment("(STRFTIME('%s', SUBSTR({0}, 1, 19)) * 1000000 + SUBSTR({0}, 21, 6))", moment)
 
     def later(self, moment: Expr, microseconds: Expr, value: ValueType) -> Expr:
-        seconds, fraction = self._split(moment)
-        total = sql("{0} + {1}", fraction, microseconds)
-        moved = sql("DATETIME(STRFTIME('%s', {0}) + {1} / 1000000, 'unixepoch')", seconds, total)
-        unreadable = Fragment("{0} IS NOT NULL AND (TYPEOF({0}) <> 'text' OR {1} IS NULL)", moment, microseconds)
-        check = self.unless(unreadable, "median-udf: a date is not ISO text, such as 2024-02-29. Convert the column")
-        return sql("CASE WHEN {2} THEN {0} || PRINTF('.%06d', {1} % 1000000) END", moved, total, check)
+        total = sql("SUBSTR({0}, 21, 6) + {1}", moment, microseconds)
+        return sql(
+            "DATETIME(STRFTIME('%s', SUBSTR({0}, 1, 19)) + {1} / 1000000, 'unixepoch') || PRINTF('.%06d', {1} % 1000000)",
+            *(moment, total),
+        )
 
     def aggregate(self, value: Expr, measure: Measure) -> Expr | None:
         if not self.has_aggregate or measure.value.family not in NUMBERS:
@@ -160,6 +179,15 @@ class SQLite(Deployable):
         driver: Any = connection.connection.driver_connection
         driver.create_aggregate("usual_median", 1, Usual)
         return "SELECT g, usual_median(v) FROM {t} GROUP BY g"
+
+    def still_current(self, function: Function, qualified: bool) -> Expr:
+        # Renaming a table rewrites the view to follow it, and a temporary table hides its namesake.
+        name, table = self.string(function.name), self.string(function.target.table)
+        moved = (
+            f"({self.definition_sql('', function.name)}) IS NOT (SELECT definition FROM {FUNCTIONS} WHERE name = {name})"
+            f" OR EXISTS (SELECT 1 FROM sqlite_temp_master WHERE name = {table} COLLATE NOCASE)"
+        )
+        return Fragment("{0} AND {1}", super().still_current(function, qualified), self.unless(verbatim(moved), STALE))
 
     # The server's catalogue
 

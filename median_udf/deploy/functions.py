@@ -79,7 +79,7 @@ def put(
         if old and old.target.index_columns == target.index_columns and old.target.table_name == target.table_name
         else None
     )
-    if old and old.owns_index and (kept is None or (redefine and not create_index)):
+    if old and old.owns_index and (kept is None or (redefine and not create_index) or _lost_index(change, old)):
         change.add(*_drop_index(change, old, {old.name}))
         dropped, kept = old.index_name, None
     else:
@@ -127,6 +127,10 @@ def put(
             "" if len(variants) == 1 else " OR ".join(f"({c})" if len(conditions) > 1 else c for c in conditions)
         )
         change.add(*backend.when(condition, list(same)))
+
+
+def _lost_index(change: Change, function: Function) -> bool:
+    return function.index_name not in source.indexes(change, function.target)
 
 
 def _signature(backend: Deployable, found: Source) -> str:
@@ -221,7 +225,10 @@ def _drop_index(change: Change, function: Function, going: set[str]) -> list[Sta
     """Our index goes with the last function that uses it."""
     target, index = function.target, function.index_name
     stay = [other for other in _sharing(change, target, index) if other.name not in going]
-    if index is None or not function.owns_index or stay or index not in source.indexes(change, target):
+    if index is None or not function.owns_index or stay:
+        return []
+    if not change.backend.unique_index_names and index not in source.indexes(change, target):
+        change.notes.append(f"{target.table_name} no longer has the index {index}. If a renamed table has, drop it.")
         return []
     return change.backend.drop_index(index, target.schema, target.table, change.connection)
 

@@ -46,12 +46,15 @@ def in_one_pass(
     backend = lifted.backend
     shared: dict[tuple[Any, ...], window.Ranking] = {}
     rankings = {}
+    source: FromClause = rows
     for ask in (ask for ask, strategy in strategies.items() if strategy == "window"):
         measure = ask.measure
         order = (ask.value, ask.weight, ask.order, ask.keys, measure.computed, measure.kind == "tie_weighted")
-        ranking = window.Ranking(rows_for(ask, keys[ask], rows), measure, f"_{len(shared) + 1}")
-        rankings[ask] = shared.setdefault(order, ranking)
-    source = window.rank(rows, list(shared.values()), backend) if shared else rows
+        if order not in shared:
+            read = rows_for(ask, keys[ask], source).sortable(measure.value, backend)
+            shared[order], source = window.Ranking(read, measure, f"_{len(shared) + 1}"), read.source
+        rankings[ask] = shared[order]
+    source = window.rank(source, list(shared.values()), backend) if shared else source
 
     per_row = lifted.asks[0].keys is not None
     middles = {ask: ranking.middle(source, ask.measure, backend, per_row) for ask, ranking in rankings.items()}

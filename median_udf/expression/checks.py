@@ -41,7 +41,7 @@ def check_forms(medians: list[Median], parts: Parts, compiler: SQLCompiler) -> N
         )
     for median in medians:
         if group_by and median.key_count:
-            _check_keys(median.group_keys, group_by, compiler)
+            _check_keys([parts.resolve(key) for key in median.group_keys], group_by, compiler)
 
 
 def _check_keys(keys: list[Any], group_by: list[Any], compiler: SQLCompiler) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any
 
-from sqlalchemy import BigInteger, Subquery, UnaryExpression, and_, select
+from sqlalchemy import BigInteger, Subquery, TextClause, UnaryExpression, and_, select
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql import operators
 from sqlalchemy.sql.compiler import SQLCompiler, StrSQLCompiler
@@ -35,6 +35,7 @@ class Median(GenericFunction[Any]):
     """The arguments are, in order: the value, the keys, then the weight and the filter if there are any."""
 
     _register = False
+    keeps_arguments = True  # its result type was settled from them, so names in them are not resolved
     inherit_cache = True
     _traverse_internals = internals.with_options(
         GenericFunction, "kind", "fraction", "strategy", "key_count", "weighted", "per_row", "counts"
@@ -58,7 +59,7 @@ class Median(GenericFunction[Any]):
             check_choice("strategy", strategy, STRATEGIES)
         keys = list(keys)
         for argument in (value, *keys, weight):
-            if isinstance(argument, str | list | tuple):
+            if isinstance(argument, str | list | tuple | TextClause):
                 raise UsageError(
                     f"{self.name}() takes columns, one to an argument; got {argument!r}. "
                     "Pass table.c.name, Model.name or column('name')."

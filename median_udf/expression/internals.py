@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import BindParameter, Cast, ColumnClause, ColumnElement, FromClause, Label, Select, util
+from sqlalchemy import BindParameter, Cast, ColumnClause, ColumnElement, FromClause, Join, Label, Select, util
 from sqlalchemy.ext.compiler import compiles
-from sqlalchemy.sql import elements, selectable, visitors
+from sqlalchemy.sql import elements, operators, selectable, visitors
 from sqlalchemy.sql.compiler import SQLCompiler, StrSQLCompiler
 
 from ..errors import UnsupportedQuery
@@ -67,6 +67,14 @@ def bare(expression: Any) -> Any:
     return expression
 
 
+def unsorted(term: Any) -> Any:
+    """An ORDER BY term without its ASC, DESC and NULLS FIRST or LAST."""
+    term = bare(term)
+    while operators.is_ordering_modifier(getattr(term, "modifier", operators.eq)):
+        term = bare(term.element)
+    return term
+
+
 def walk(expression: Any) -> Iterator[Any]:
     """The expression and its parts. A subquery is yielded, but not entered."""
     pending = [expression]
@@ -118,6 +126,11 @@ def sources(*expressions: Any) -> set[Any]:
 
 def _identity(column: ColumnClause[Any]) -> tuple[Any, ...]:
     return (None if column.table is None else origin(column.table), column.name, column.is_literal)
+
+
+def _is_name(node: Any) -> bool:
+    plain = isinstance(node, ColumnClause) and node.table is None
+    return plain and (not node.is_literal or node.name.isidentifier())
 
 
 def _leaves(expression: Any, kind: Any) -> list[Any]:
@@ -220,15 +233,17 @@ class Parts:
     def group_by(self) -> list[Any]:
         # A function, a table or an entity arrives as a list of its columns.
         lists = [key.clauses if type(key) is elements.ClauseList else [key] for key in self.select._group_by_clauses]
-        return [bare(self.resolve(key)) for keys in lists for key in keys]
+        return [bare(self.resolve(key, labels=True)) for keys in lists for key in keys]
 
     @property
     def having(self) -> list[Any]:
-        return list(self.select._having_criteria)
+        return [self.resolve(test, labels=True) for test in self.select._having_criteria]
 
     @property
     def order_by(self) -> list[Any]:
-        return [self.resolve(term) for term in self.select._order_by_clauses]
+        """A term that is only a name is kept, since there the select list comes first."""
+        terms = self.select._order_by_clauses
+        return [term if _is_name(unsorted(term)) else self.resolve(term, labels=True) for term in terms]
 
     @property
     def extras(self) -> dict[str, list[Any]]:
@@ -249,20 +264,42 @@ class Parts:
     def hinted(self) -> bool:
         return bool(self.select._hints)
 
-    def resolve(self, expression: Any) -> Any:
-        """With each reference to a label, such as order_by("total"), replaced by what it names."""
+    def resolve(self, expression: Any, labels: bool = False) -> Any:
+        """With each name, such as order_by("total") or column("total"), replaced by what it stands for.
+
+        `labels`: this is a clause in which some engines let a plain name mean a label of the select list.
+        """
 
         def named(node: Any) -> Any:
+            if getattr(node, "keeps_arguments", False):
+                return node
             if isinstance(node, elements._label_reference):
-                return self.resolve(node.element)
-            if not isinstance(node, elements._textual_label_reference):
-                return None
-            if node.element not in self.state._label_resolve_dict[0]:
-                raise UnsupportedQuery(f"No column or label is called {node.element!r}. Pass the column itself.")
-            return self.state._label_resolve_dict[0][node.element]
+                return self.resolve(node.element, labels)
+            if isinstance(node, elements._textual_label_reference):
+                if node.element not in self.state._label_resolve_dict[0]:
+                    raise UnsupportedQuery(f"No column or label is called {node.element!r}. Pass the column itself.")
+                return self.resolve(self.state._label_resolve_dict[0][node.element])
+            if _is_name(node):
+                return self._meaning(node, labels)
+            return self.resolve(node) if labels and isinstance(node, Label) else None
 
         references = (elements._label_reference, elements._textual_label_reference)
-        return swap(expression, named) if any(isinstance(n, references) for n in walk(expression)) else expression
+        needed = any(isinstance(node, references) or _is_name(node) for node in walk(expression))
+        return swap(expression, named) if needed else expression
+
+    def _meaning(self, node: Any, labels: bool) -> Any:
+        """As in SQL, a column of the FROM clause comes before a label."""
+        name = node.name.lower()
+        tables = [source for item in self.froms for source in item._from_objects if not isinstance(source, Join)]
+        columns = [column for table in dict.fromkeys(tables) for column in table.c if column.name == node.name]
+        if len(columns) == 1:
+            return columns[0]
+        label = next((c for c in self.columns if isinstance(c, Label) and c.name.lower() == name), None)
+        if not labels or label is None or any(column.name.lower() == name for table in tables for column in table.c):
+            return node
+        if any(_is_name(part) and part.name.lower() == name for part in walk(label)):
+            return node  # the label's own expression shows that there is such a column
+        return self.resolve(label)
 
     def labelled(self, expressions: Sequence[Any]) -> list[Any]:
         """New columns under the old names, which result rows and enclosing queries go by."""

@@ -116,7 +116,8 @@ class Lifted:
         self.parts, self.backend, self.dialect = parts, backend, dialect
         self.terms: list[Expr] = []
         self.asks: list[Ask] = []
-        self.aggregates = False  # some other, known aggregate stands in the statement
+        self.aggregates: set[str] = set()  # the other known aggregates in the statement
+        self.loose = False  # a column stands outside them and outside GROUP BY, as SQLite allows
         self.lossless = False  # the select list goes straight to Python
         self._group_by = parts.group_by
         self._own = internals.sources(*parts.froms)
@@ -156,7 +157,7 @@ class Lifted:
             return internals.swap_parts(node, lambda part: self.clause(part, inside, part is node.element))
         name = function_name(node)
         if name is not None and name not in SCALARS:
-            self.aggregates |= name in AGGREGATES and not windowed
+            self.aggregates |= set() if windowed else AGGREGATES & {name}
             inside = inside if inside in AGGREGATES else "over" if windowed else name
         elif isinstance(node, FunctionFilter | WithinGroup) or type(node).__name__ == "AggregateOrderBy":
             return internals.swap_parts(node, lambda part: self.clause(part, inside or "filter", windowed))
@@ -188,6 +189,7 @@ class Lifted:
                 return node
             if self.backend.groups_by_primary_key and self._primary_key_is_grouped(node.table):
                 return self._dependent(node, inside)
+            self.loose |= inside is None
             return Slot(self.term(node), node.type)
         if isinstance(node, Exists) and self._correlates(node):
             flag = case((node, literal_column("1")), else_=literal_column("0"))

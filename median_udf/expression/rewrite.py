@@ -130,21 +130,12 @@ def _by_name(term: Any, parts: Parts, columns: list[Any]) -> Any:
 
 def _names_output(term: Any, parts: Parts) -> bool:
     """Whether an ORDER BY term is raw text that refers only to the select list, by name or position."""
-    while isinstance(term, UnaryExpression) and term.modifier is not None:
-        term = internals.bare(term.element)
+    term = internals.unsorted(term)
     if not isinstance(term, TextClause) and not (isinstance(term, ColumnClause) and term.table is None):
         return False
     names = {column.name for column in parts.columns if isinstance(column, Label | ColumnClause)}
     found = [_RAW_ORDER.fullmatch(item.strip()) for item in str(getattr(term, "name", term)).split(",")]
     return all(match and (match[1].isdigit() or match[1] in names) for match in found)
-
-
-def _with_named_medians(condition: Any, parts: Parts) -> Any:
-    """Some engines let HAVING use a label, as in having(column("m") > 5)."""
-    labels = {column.name: column for column in parts.columns if isinstance(column, Label) and holds_median(column)}
-    return internals.swap(
-        condition, lambda n: labels.get(n.name) if isinstance(n, ColumnClause) and n.table is None else None
-    )
 
 
 @dataclass
@@ -160,12 +151,18 @@ def _lift(parts: Parts, lifted: Lifted, compiler: SQLCompiler) -> _Clauses:
         checks.check_row_sets(clause, parts, compiler)
     # Raw ORDER BY text would sort a lossless result as the text that it may be.
     lifted.lossless = parts.outermost and not any(_names_output(term, parts) for term in parts.order_by)
-    return _Clauses(
+    clauses = _Clauses(
         [lifted.column(column) for column in parts.columns],
-        [lifted.clause(_with_named_medians(parts.resolve(test), parts)) for test in parts.having],
-        [term if _names_output(term, parts) else lifted.clause(term) for term in parts.order_by],
+        [lifted.clause(test) for test in parts.having],
+        [term if _names_output(term, parts) else lifted.clause(parts.resolve(term, True)) for term in parts.order_by],
         {name: [lifted.clause(parts.resolve(item)) for item in items] for name, items in parts.extras.items()},
     )
+    if lifted.loose and lifted.aggregates & {"min", "max"} and lifted.asks[0].keys is None:
+        raise CannotLift(
+            "Beside a median, a column that is not grouped would not come from the row of min() or max(). "
+            "Add it to GROUP BY, or find that row in a subquery."
+        )
+    return clauses
 
 
 def _rebuilt(

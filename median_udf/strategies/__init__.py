@@ -40,14 +40,17 @@ def refusal(strategy: str, measure: Measure, backend: Backend) -> str | None:
         return None
     if measure.weight is not None:
         return "it takes no weights"
+    value = verbatim("value")
     if strategy in builtin.NAMES:
-        if builtin.call(strategy, verbatim("value"), measure, backend) is not None:
+        if builtin.call(strategy, value, measure, backend) is not None:
             return None
         if strategy == "aggregate":
             return "attach() has found no aggregate that is exact for this type and kind"
         return "it is not exact for this type and kind"
     if measure.kind == "tie_weighted" and strategy in SEEKING:
         return "it does not count ties"
+    if strategy in SEEKING and backend.sortable(value, measure.value) is not value:
+        return "no index has this type in its true order"
     if measure.value.family is Family.OTHER:
         return "it needs MIN and MAX, which this type lacks on some engines"
     return None
@@ -71,7 +74,7 @@ def summarise(
 ) -> Select[Any]:
     """One row for each group: the keys (`key_1` ... unless named), `median` and `value_count`."""
     require(strategy, measure, backend)
-    found = _BUILDERS[strategy](rows, measure, backend).subquery(MARK)
+    found = _BUILDERS[strategy](rows.sortable(measure.value, backend), measure, backend).subquery(MARK)
     keys = keys_of(found)
     if "median" in found.c:
         median: Expr = found.c.median

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from sqlalchemy import FromClause
+from sqlalchemy import FromClause, select
 
+from ..backends import Backend
 from ..sql import Expr, Fragment, joined, verbatim
+from ..values import ValueType
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,13 @@ class Rows:
     def named(self, alias: str) -> Rows:
         """Another reading of the same rows."""
         return replace(self, source=self.source.alias(alias))
+
+    def sortable(self, type_: ValueType, backend: Backend) -> Rows:
+        value = backend.sortable(self.value, type_)
+        if value is self.value:
+            return self
+        name = f"m_sortable_{len(self.source.c)}"
+        return replace(self, source=select(*self.source.c, value.label(name)).subquery("m_read"), value_name=name)
 
     def within(self, source: FromClause) -> Rows:
         return replace(self, source=source)

@@ -70,6 +70,6 @@ def build(rows: Rows, measure: Measure, backend: Backend) -> Select[Any]:
         sql("CASE {0} END", joined(" ", arms)),
         skip,
         backend.result(Middle(here, high, count), measure),
-        Fragment("{0} IS NOT NULL", backend.checked(in_group(value, present, "DESC LIMIT 1"), measure)),
+        Fragment("{0} IS NOT NULL", backend.checked(in_group(value, present, "DESC LIMIT 1"), measure, keys)),
     )
     return select(*keys, median.label("median"), count)

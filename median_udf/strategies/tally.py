@@ -21,7 +21,7 @@ def build(rows: Rows, measure: Measure, backend: Backend) -> Select[Any]:
     keys, total = keys_of(tally), sql("SUM({0})", tally.c.ties)
     running = select(
         *keys,
-        backend.checked(tally.c.value, measure).label("value"),
+        backend.checked(tally.c.value, measure, keys).label("value"),
         tally.c.ties,
         backend.whole(over(total, keys, [tally.c.value], "ROWS UNBOUNDED PRECEDING")).label("reached"),
         backend.whole(over(total, keys)).label("value_count"),

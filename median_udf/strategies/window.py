@@ -26,7 +26,7 @@ class Ranking:
         """The window columns to add to the rows: `place`, from 1, and the counts."""
         rows = self.rows.within(source)
         value, keys = rows.value, rows.keys
-        count = over(backend.count(backend.checked(value, self.measure)), keys)
+        count = over(backend.count(backend.checked(value, self.measure, keys)), keys)
         order = [value if rows.order_name is None else source.c[rows.order_name]]
         missing = sql("CASE WHEN {0} IS NULL THEN 1 ELSE 0 END", value)
         if rows.weight_name is not None:

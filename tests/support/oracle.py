@@ -56,15 +56,16 @@ def weighted(pairs, kind="interpolated"):
 def agrees(got, want, scale=None):
     """Exact, but for one rounding: to a double, to a microsecond, or in a decimal's ninth extra place.
 
-    `scale` allows for the few roundings of a weighted mean of doubles of that size.
+    `scale` allows for the few roundings of a weighted mean of doubles of that size. SQLite's decimals are doubles.
     """
     if not isinstance(want, Fraction) or got is None:
         return got == want
     if isinstance(got, dt.datetime):
         return exact(got) == math.floor(want)
     if isinstance(got, Decimal):
-        terminates = (want * 10**9).denominator == 1
-        return Fraction(got) == want if terminates else abs(Fraction(got) - want) <= Fraction(1, 10**9)
+        places = 9 if scale is None else 6
+        terminates = (want * 10**places).denominator == 1
+        return Fraction(got) == want if terminates else abs(Fraction(got) - want) <= Fraction(1, 10**places)
     if scale is not None:
         return abs(Fraction(got) - want) <= 3 * Fraction(math.ulp(scale))
     return got == float(want)

@@ -56,6 +56,7 @@ class SqlServer(Queries):
     text_dialect = MSDialect
     object_kind = "FUNCTION"
     has_schemas = True
+    unique_index_names = False
     default_schema = "dbo"
     begin = "BEGIN TRANSACTION"
     how_to_run = (

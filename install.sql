@@ -410,7 +410,7 @@ BEGIN TRY
                     IF @requested IS NOT NULL
                         SET @reason = N''chosen by hand'';
                     ELSE IF @index IS NULL
-                        SELECT @strategy = ''window'', @reason = N''no index that sorts by the keys and the value, so a seek would rescan the table for each group'';
+                        SELECT @strategy = ''window'', @reason = N''no index on the keys and the value, so a seek would rescan the table for each group'';
                     ELSE IF @major >= 11 AND (SELECT compatibility_level FROM sys.databases WHERE name = DB_NAME()) >= 110
                         SELECT @strategy = ''offset'', @reason = N''an index on the keys and the value, and a server with OFFSET'';
                     ELSE

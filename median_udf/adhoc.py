@@ -8,7 +8,7 @@ from typing import Any
 from sqlalchemy import Connection, CursorResult, quoted_name, select
 
 from . import planner
-from .deploy import source
+from .deploy import indexes, source
 from .deploy.catalogue import measure_for
 from .deploy.change import DEFAULT_SCHEMA, Change
 from .deploy.connect import command
@@ -38,7 +38,7 @@ def query(
     change = Change.on(connection, DEFAULT_SCHEMA, server_version)
     found = source.resolve(change, source.Request.of(table, value, by, kind=kind, strategy=strategy, type=type))
     target, backend = found.target, change.backend
-    indexed = any(source.indexes(change, target).values())
+    indexed = indexes.usable(change, target)
     plan = planner.for_table(
         measure_for(found.value_type, kind), backend, indexed, source.shape(change, target), strategy
     )

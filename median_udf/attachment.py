@@ -13,7 +13,7 @@ from sqlalchemy.exc import DBAPIError
 
 from . import backends
 from .backends.ddl import FUNCTIONS, STALE
-from .deploy import catalogue, drift, source
+from .deploy import catalogue, drift, indexes, source
 from .deploy.catalogue import Function
 from .deploy.change import DEFAULT_SCHEMA, Change
 from .deploy.connect import cause, command
@@ -78,7 +78,7 @@ def _objection(change: Change, function: Function, spellings: Counter[tuple[str,
     columns = [name.lower() for name in source.columns(change, target.schema, target.table)]
     if spellings[target.schema.lower(), target.table.lower()] > 1 or len(set(columns)) < len(columns):
         return "two tables or columns differ only in letter case"
-    if function.strategy in SEEKING and not function.requested and not any(source.indexes(change, target).values()):
+    if function.strategy in SEEKING and not function.requested and not indexes.usable(change, target):
         return "its index is gone. Run median-udf upgrade."
     return change.backend.unfit(function)
 

@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from sqlalchemy.dialects import mssql
 
 import median_udf
-from median_udf.backends.mssql import SqlServer, objects, platforms
+from median_udf.backends.mssql import SqlServer, batches, platforms
 from median_udf.backends.mssql.platforms import PLATFORMS, identify
 from median_udf.backends.mssql.templates import Templates
 from median_udf.deploy import catalogue, functions
@@ -95,7 +95,7 @@ def test_scripts_for_one_version_parse(version):
         server.tables_sql(),
         server.modules_sql(),
         server.schema_sql("s"),
-        objects.LOCK,
+        batches.LOCK,
     ]
     reads += [sql("dbo", "t") for sql in (server.columns_sql, server.indexes_sql, server.definition_sql)]
     tsql.check(

@@ -120,6 +120,15 @@ def test_a_decimal_percentile_near_zero(db):
 
 
 @every_engine
+def test_ordering_by_a_bigint_median_keeps_its_half(db):
+    rows = [(g, sign * (2**63 - n)) for g, sign in ((1, 1), (2, -1)) for n in (1, 2)] + [(3, 5)]
+    t = db.table("t", {"g": sa.Integer, "v": sa.BigInteger}, rows)
+    query, end = sa.select(func.median_by(t.c.v).label("m")).group_by(t.c.g), D("9223372036854775806.5")
+    for order in ("m", sa.text("m"), sa.text("1 asc"), sa.column("m"), sa.literal_column("1")):
+        assert db.rows(query.order_by(order)) == [(-end,), (5,), (end,)]
+
+
+@every_engine
 def test_kinds(db):
     t = db.table("t", {"v": sa.Integer}, [(v,) for v in (1, 2, 2, 3, 3, 3)])
     kinds = [func.median_by(t.c.v, kind=kind) for kind in ("interpolated", "low", "high", "tie_weighted")]

@@ -17,6 +17,7 @@ from ..values import NUMBERS, Family, ValueType
 from .arithmetic import Shares
 from .base import Rule
 from .ddl import FUNCTIONS, STALE, Deployable, Statement, until_locked
+from .sqlite_aggregates import register
 
 if TYPE_CHECKING:
     from ..deploy.catalogue import Function
@@ -105,7 +106,7 @@ class SQLite(Deployable):
             )
         if places and measure.value.scale:
             real = sql("ROUND({0}, {1})", real, measure.value.scale + places)
-        else:
+        elif not measure.value.whole:
             # Fourteen digits of the larger value: the difference of two values has no more than they had.
             size = sql("MAX(ABS({0} * 1.0), ABS({1} * 1.0))", low, high)
             digits = sql("MAX(13 - SUBSTR(PRINTF('%.0e', {0}), 3), {1})", size, (measure.value.scale or 0) + 1)
@@ -164,8 +165,8 @@ class SQLite(Deployable):
             return
         self.has_aggregate = True
         for name in ("do_execute", "do_executemany", "do_execute_no_params"):
-            if not event.contains(engine, name, _register):
-                event.listen(engine, name, _register)
+            if not event.contains(engine, name, register):
+                event.listen(engine, name, register)
 
     def own_median(self, connection: Connection) -> str | None:
         class Usual(list[Any]):
@@ -263,46 +264,3 @@ class SQLite(Deployable):
     def stored_text(self, function: Function, body: Select[Any]) -> str:
         # What we meant to store: if an older view kept the name, it then shows as edited.
         return self.string(f"CREATE VIEW {self.quote(function.name)} AS\n{self.render(body)}")
-
-
-class _Values(list[Any]):
-    step = list.append  # called for every row, so it stays in C
-
-    def pair(self) -> tuple[Any, Any]:
-        values = [value for value in self if value is not None] if None in self else self
-        if not values:
-            return None, None
-        values.sort()  # raises for a mixture of text and numbers
-        if isinstance(values[-1], str | bytes):
-            raise TypeError(_NOT_A_NUMBER)
-        return values[(len(values) - 1) // 2], values[len(values) // 2]
-
-
-class _Low(_Values):
-    def finalize(self) -> Any:
-        return self.pair()[0]
-
-
-class _High(_Values):
-    def finalize(self) -> Any:
-        return self.pair()[1]
-
-
-class _Midpoint(_Values):
-    def finalize(self) -> Any:
-        low, high = self.pair()
-        if low is None:
-            return None
-        overflows = (low > 1 or high < -1) and isinstance(low + high, float)
-        return low / 2 + high / 2 if overflows else (low + high) / 2
-
-
-def _register(cursor: Any, statement: str, *rest: Any) -> None:
-    """Add the aggregates to a connection when a statement first needs them, however old the connection is."""
-    if "median_udf_" not in statement:
-        return
-    known = rest[-1].root_connection.connection.info
-    if "median_udf" not in known:
-        for name, aggregate in (("low", _Low), ("high", _High), ("midpoint", _Midpoint)):
-            cursor.connection.create_aggregate(f"median_udf_{name}", 1, aggregate)
-        known["median_udf"] = True

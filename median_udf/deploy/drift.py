@@ -11,7 +11,7 @@ from .. import planner, strategies
 from ..backends.ddl import MARK
 from ..values import Family
 from ..version import __version__
-from . import catalogue, functions, migrations, shared, source
+from . import catalogue, functions, indexes, migrations, shared, source
 from .catalogue import Function, measure_for
 from .change import DEFAULT_SCHEMA, Change
 from .connect import command
@@ -119,9 +119,9 @@ def _built_for(function: Function, type_name: str) -> bool:
 
 def _improvements(change: Change, function: Function) -> list[Drift]:
     target, name = function.target, function.name
-    indexed = any(source.indexes(change, target).values())
+    indexed = indexes.usable(change, target)
     if not indexed and (function.index_name or function.strategy in strategies.SEEKING):
-        cure = f"Run median-udf upgrade to do without it, or create it: {functions.index_advice(change, function)}"
+        cure = f"Run median-udf upgrade to do without it, or create it: {indexes.advice(change, function)}"
         return [Drift("index", "The index on its keys and value is gone or unusable.", cure, name)]
     if function.requested is None:
         plan = planner.for_table(function.measure, change.backend, indexed, source.shape(change, target))

@@ -1,8 +1,7 @@
-"""The statements that create, replace and drop one target's function and its index."""
+"""The statements that create, replace and drop one target's function."""
 
 from __future__ import annotations
 
-import re
 from dataclasses import replace
 from typing import Any
 
@@ -13,12 +12,10 @@ from ..backends import Deployable
 from ..backends.ddl import FUNCTIONS, MARK, TABLES, Statement
 from ..errors import MedianError, UsageError
 from ..expression.construct import output_names
-from . import catalogue, names, source
+from . import catalogue, indexes, names, source
 from .catalogue import Function, Target, measure_for
 from .change import Change
 from .source import Request, Source
-
-INDEX_PREFIX = "median_udf_"
 
 
 def definition(change: Change, name: str) -> str | None:
@@ -45,10 +42,6 @@ def stored_name(change: Change, typed: str) -> str:
     return name.text if name.quoted else backend.fold(name.text)
 
 
-def index_name(change: Change, function_name: str) -> str:
-    return names.shorten(INDEX_PREFIX + function_name, change.backend.longest_name)
-
-
 def put(
     change: Change,
     request: Request,
@@ -60,77 +53,73 @@ def put(
     """Make the function, or bring it up to date. Adds no statement if it already is."""
     backend, found = change.backend, source.resolve(change, request)
     target = found.target
-    default = names.default_name(target.table, target.value, target.keys, backend.longest_name)
-    name = stored_name(change, names.quote(default) if name is None else name)
-    old = change.catalogue.find(name)
     if request.strategy == "aggregate":
         raise UsageError("An installed function works from any client, so it cannot use the aggregate. Leave it out.")
-    if old is not None and old.target != target and not redefine:
-        raise MedianError(
-            f"{old.name} is already the {old.target}. Choose another --name, or uninstall that one first."
-        )
-    text = None if change.blind else definition(change, name)
-    if text is not None and (old is None or MARK not in text):
-        raise MedianError(f"{change.own(name)} exists, and median-udf did not make it. Choose another --name.")
-
-    name = old.name if old else name
-    kept = (
-        old
-        if old and old.target.index_columns == target.index_columns and old.target.table_name == target.table_name
-        else None
-    )
-    if old and old.owns_index and (kept is None or (redefine and not create_index) or _lost_index(change, old)):
-        change.add(*_drop_index(change, old, {old.name}))
-        dropped, kept = old.index_name, None
-    else:
-        dropped = None
-    index, owns, indexed, build = _choose_index(change, target, name, create_index, kept, dropped)
-
+    name, old, text = _claim(change, target, name, redefine)
+    index = indexes.choose(change, target, name, create_index, old, keep=create_index or not redefine)
     shape, measure = source.shape(change, target), measure_for(found.value_type, target.kind)
-    variants: dict[tuple[Statement, ...], list[str]] = {}
-    for condition, variant in backend.variants():
-        if condition and request.strategy and strategies.refusal(request.strategy, measure, variant):
-            raise UsageError(f"Not every server can run the strategy {request.strategy}. Give --server-version too.")
-        plan = planner.for_table(measure, variant, indexed, shape, request.strategy)
-        function = Function(
-            *(
-                change.schema,
-                name,
-                target,
-                found.value_type,
-                _signature(backend, found),
-                plan.strategy,
-                plan.reason,
-            ),
+
+    def planned(server: Deployable) -> Function:
+        plan = planner.for_table(measure, server, index.usable, shape, request.strategy)
+        return Function(
+            schema=change.schema,
+            name=name,
+            target=target,
+            value_type=found.value_type,
+            signature=_signature(backend, found),
+            strategy=plan.strategy,
+            reason=plan.reason,
             column_types=found.column_types,
             origin=origin or (old.origin if old else "command"),
             requested=request.strategy,
             wants_index=create_index or (not redefine and old is not None and old.wants_index),
-            index_name=index,
-            owns_index=owns,
+            index_name=index.name,
+            owns_index=index.ours,
         )
-        if not variants:
-            change.functions.append(function)
-            _advise(change, function, indexed, bool(build))
-            if function == old and text == old.definition and text is not None and not build:
-                return
-        steps = _create(change, variant, function, old if text is not None else None)
-        variants.setdefault(tuple(steps), []).append(condition)
+
+    servers = backend.variants()
+    if (
+        len(servers) > 1
+        and request.strategy
+        and any(strategies.refusal(request.strategy, measure, s) for _, s in servers)
+    ):
+        raise UsageError(f"Not every server can run the strategy {request.strategy}. Give --server-version too.")
+    function = planned(servers[0][1])
+    change.functions.append(function)
+    _advise(change, function, index)
+    if function == old and text is not None and text == old.definition and not index.build:
+        return
 
     if change.blind:
         change.add(*_guards(change, function))
     if not backend.transactional_ddl:  # claim the name first, so that an interrupted run can be found
         change.add(*catalogue.record(change, function))
-    change.add(*build)
+    change.add(*index.build)
+    variants: dict[tuple[Statement, ...], list[str]] = {}
+    for condition, server in servers:
+        steps = _create(change, server, planned(server), None if text is None else old)
+        variants.setdefault(tuple(steps), []).append(f"({condition})")
     for same, conditions in variants.items():
-        condition = (
-            "" if len(variants) == 1 else " OR ".join(f"({c})" if len(conditions) > 1 else c for c in conditions)
-        )
-        change.add(*backend.when(condition, list(same)))
+        change.add(*backend.when(" OR ".join(conditions) if len(variants) > 1 else "", list(same)))
 
 
-def _lost_index(change: Change, function: Function) -> bool:
-    return function.index_name not in source.indexes(change, function.target)
+def _claim(
+    change: Change, target: Target, typed: str | None, redefine: bool
+) -> tuple[str, Function | None, str | None]:
+    """The function's name, its entry in the catalogue and its text, once the name is known to be ours to use."""
+    if typed is None:
+        typed = names.quote(names.default_name(target.table, target.value, target.keys, change.backend.longest_name))
+    name = stored_name(change, typed)
+    if (old := change.catalogue.find(name)) is not None:
+        name = old.name
+        if old.target != target and not redefine:
+            raise MedianError(
+                f"{name} is already the {old.target}. Choose another --name, or uninstall that one first."
+            )
+    text = None if change.blind else definition(change, name)
+    if text is not None and (old is None or MARK not in text):
+        raise MedianError(f"{change.own(name)} exists, and median-udf did not make it. Choose another --name.")
+    return name, old, text
 
 
 def _signature(backend: Deployable, found: Source) -> str:
@@ -139,46 +128,11 @@ def _signature(backend: Deployable, found: Source) -> str:
     return f"{target.kind} {found.value_type} {backend.qualified(target.schema, target.table)} ({columns})"
 
 
-def _choose_index(
-    change: Change, target: Target, name: str, create: bool, old: Function | None, dropped: str | None
-) -> tuple[str | None, bool, bool, list[Statement]]:
-    """The index to record, whether it is ours, whether a seek can count on one, and how to build it."""
-    backend = change.backend
-    if not backend.has_indexes:
-        change.notes += [f"{backend.description} gains nothing from an index here, so none is made."] * create
-        return None, False, False, []
-    present = {} if change.blind else source.indexes(change, target)
-    present.pop(dropped or "", None)
-    usable = [index for index, fits in present.items() if fits]
-    if create and not usable:
-        index = index_name(change, name)
-        if index in present:
-            raise MedianError(f"An index called {index} exists, and does not fit. Drop it, or choose another --name.")
-        build = backend.create_index(index, target.schema, target.table, target.index_columns, change.blind)
-        return index, True, True, build
-    if old and old.owns_index and old.index_name in present:
-        return old.index_name, True, bool(usable), []
-    if usable:
-        sharers = _sharing(change, target, usable[0])
-        return usable[0], any(function.owns_index for function in sharers), True, []
-    return None, False, change.blind and not backend.samples, []
-
-
-def _sharing(change: Change, target: Target, index: str | None) -> list[Function]:
-    return [f for f in change.catalogue.functions if (f.index_name, f.target.table_name) == (index, target.table_name)]
-
-
-def index_advice(change: Change, function: Function) -> str:
-    target = function.target
-    name = names.shorten(f"ix_{function.name}", change.backend.longest_name)
-    return change.backend.index_sql(name, target.schema, target.table, target.index_columns) + ";"
-
-
-def _advise(change: Change, function: Function, indexed: bool, building: bool) -> None:
+def _advise(change: Change, function: Function, index: indexes.Choice) -> None:
     if why := change.backend.unfit(function):
         change.notes.append(f"func.median_by() will not use {function.name}: {why}.")
     seeks = function.strategy in strategies.SEEKING
-    if building or not change.backend.has_indexes or (indexed and not change.blind):
+    if index.build or not change.backend.has_indexes or (index.usable and not change.blind):
         return
     if seeks:
         lead = f"{function.name} relies on this index. Without it, the table is read again for each group:"
@@ -187,7 +141,7 @@ def _advise(change: Change, function: Function, indexed: bool, building: bool) -
             f"{function.target.table_name} has no index on the keys and the value, which is faster for large groups. "
             "Add --create-index, or run this and then median-udf upgrade:"
         )
-    change.notes.append(f"{lead}\n    {index_advice(change, function)}")
+    change.notes.append(f"{lead}\n    {indexes.advice(change, function)}")
 
 
 def _create(change: Change, backend: Deployable, function: Function, old: Function | None) -> list[Statement]:
@@ -221,18 +175,6 @@ def _guards(change: Change, function: Function) -> list[Statement]:
     return [_not_ours(change, function.name), backend.require(other, f"{function.name} is another median")]
 
 
-def _drop_index(change: Change, function: Function, going: set[str]) -> list[Statement]:
-    """Our index goes with the last function that uses it."""
-    target, index = function.target, function.index_name
-    stay = [other for other in _sharing(change, target, index) if other.name not in going]
-    if index is None or not function.owns_index or stay:
-        return []
-    if not change.backend.unique_index_names and index not in source.indexes(change, target):
-        change.notes.append(f"{target.table_name} no longer has the index {index}. If a renamed table has, drop it.")
-        return []
-    return change.backend.drop_index(index, target.schema, target.table, change.connection)
-
-
 def remove(change: Change, functions: list[Function]) -> None:
     going: set[str] = set()
     for function in functions:
@@ -243,7 +185,7 @@ def remove(change: Change, functions: list[Function]) -> None:
             change.functions.append(function)
         else:
             change.notes.append(f"{change.own(function.name)} is no longer the one that median-udf made, so it stays.")
-        change.add(*_drop_index(change, function, going), *catalogue.forget(change, function.name))
+        change.add(*indexes.drop(change, function, going), *catalogue.forget(change, function.name))
 
 
 def remove_blind(change: Change, name: str) -> None:
@@ -253,28 +195,5 @@ def remove_blind(change: Change, name: str) -> None:
         change.add(*backend.drop_by_catalogue(change.schema, name))
         return
     change.add(_not_ours(change, name), *backend.drop_function(change.schema, name))
-    change.add(*backend.drop_listed_index(change.schema, name, index_name(change, name)))
+    change.add(*backend.drop_listed_index(change.schema, name, indexes.name_for(change, name)))
     change.add(*catalogue.forget(change, name))
-
-
-def refuse_if_needed(change: Change, going: list[str]) -> None:
-    """Raise if the text of someone else's view, routine or trigger names one of these objects."""
-    if not going:
-        return
-
-    def unquoted(text: str) -> str:
-        return re.sub(r'[\[\]"`]', "", text)
-
-    name = "(?:" + "|".join(re.escape(unquoted(name)) for name in going) + r")(?![\w$])"
-    in_from = r"(?:\b(?:from|join|apply)\b|,)[\s(]*(?:\w+\.)?"
-    prefix = rf"(?<![\w$]){re.escape(unquoted(change.schema))}\s*\.\s*" if change.schema else in_from
-    # PostgreSQL prints a function without its schema if the schema is on the search path.
-    use = re.compile(rf"{prefix}{name}|\b(?:from|join|lateral)[\s(]+{name}\(\)", re.IGNORECASE)
-    ours = {(change.schema.lower(), name.lower()) for name in (*going, *change.catalogue.objects)}
-    users = sorted(
-        f"{schema}.{module}" if schema else module
-        for schema, module, text in change.fetch(change.backend.modules_sql())
-        if (schema.lower(), module.lower()) not in ours and use.search(unquoted(text or ""))
-    )
-    if users:
-        raise MedianError(f"These depend on what would be removed: {', '.join(users)}. Change or drop them first.")

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..backends.ddl import FUNCTIONS, TABLES
 from ..errors import MedianError, UsageError
-from . import catalogue, functions, migrations, names
+from . import catalogue, dependents, functions, indexes, migrations, names
 from .change import DEFAULT_SCHEMA, Change, Report, changing
 from .connect import Link, command
 from .source import Request
@@ -59,7 +59,7 @@ def _plan_undo(change: Change) -> None:
     undo = replace(change, statements=[])
     for function in (f for f in change.functions if change.catalogue.find(f.name) is None):
         undo.add(*backend.drop_function(change.schema, function.name))
-        if function.owns_index and function.index_name == functions.index_name(change, function.name):
+        if function.owns_index and function.index_name == indexes.name_for(change, function.name):
             target = function.target
             undo.add(*backend.drop_index(function.index_name, target.schema, target.table, None))
         undo.add(*(catalogue.forget(undo, function.name) if change.catalogue.whole else []))
@@ -133,14 +133,14 @@ def remove_function(change: Change, typed: str) -> None:
             f"No function is called {name}. {names.suggestion(name, installed) if installed else ''}".strip()
         )
     else:
-        functions.refuse_if_needed(change, [function.name])
+        dependents.refuse_if_needed(change, [function.name])
         functions.remove(change, [function])
 
 
 def _remove_clr(change: Change) -> None:
     if change.blind or change.catalogue.revisions & {script.revision for script in migrations.history("clr")}:
         if not change.blind:
-            functions.refuse_if_needed(
+            dependents.refuse_if_needed(
                 change, [n for n, kind in change.catalogue.objects.items() if kind == "aggregate"]
             )
         migrations.remove_clr(change)
@@ -150,7 +150,7 @@ def remove_everything(change: Change) -> None:
     backend, found = change.backend, change.catalogue
     if not change.blind:
         shared = [name for name, kind in found.objects.items() if kind not in ("schema", "assembly")]
-        functions.refuse_if_needed(change, [*(function.name for function in found.functions), *shared, *TABLES])
+        dependents.refuse_if_needed(change, [*(function.name for function in found.functions), *shared, *TABLES])
         functions.remove(change, found.functions)
         migrations.remove_all(change)
         return

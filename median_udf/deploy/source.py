@@ -162,20 +162,6 @@ def columns(change: Change, schema: str, table: str) -> dict[str, str]:
     return change.pairs(change.backend.columns_sql(schema, table))
 
 
-def indexes(change: Change, target: Target) -> dict[str, bool]:
-    """Each index on the table, and whether it starts with the keys, in any order, and goes on with the value."""
-    ours = [f.index_name for f in change.catalogue.functions if f.index_name and f.owns_index]
-    given = {change.backend.listed_index(name, target.table): name for name in ours}
-    found: dict[str, list[str | None]] = {}
-    for name, column in change.fetch(change.backend.indexes_sql(target.schema, target.table)):
-        found.setdefault(given.get(name, name), []).append(column)
-    count = len(target.keys)
-    return {
-        name: set(order[:count]) == set(target.keys) and order[count : count + 1] == [target.value]
-        for name, order in found.items()
-    }
-
-
 def shape(change: Change, target: Target) -> Shape | None:
     """From the first rows only, so that a huge table costs no more than a small one."""
     backend = change.backend

@@ -241,9 +241,7 @@ class Parts:
 
     @property
     def order_by(self) -> list[Any]:
-        """A term that is only a name is kept, since there the select list comes first."""
-        terms = self.select._order_by_clauses
-        return [term if _is_name(unsorted(term)) else self.resolve(term, labels=True) for term in terms]
+        return list(self.select._order_by_clauses)
 
     @property
     def extras(self) -> dict[str, list[Any]]:

@@ -118,7 +118,6 @@ class Lifted:
         self.asks: list[Ask] = []
         self.aggregates: set[str] = set()  # the other known aggregates in the statement
         self.loose = False  # a column stands outside them and outside GROUP BY, as SQLite allows
-        self.lossless = False  # the select list goes straight to Python
         self._group_by = parts.group_by
         self._own = internals.sources(*parts.froms)
         self.keys = list(dict.fromkeys(self.term(key) for key in self._group_by))
@@ -133,9 +132,9 @@ class Lifted:
         return len(self.terms) - 1
 
     def column(self, expression: Any) -> Any:
-        """A column of the select list."""
+        """A column of the select list. A median that goes straight to Python need not be a number in SQL."""
         median = as_median(internals.bare(expression))
-        if median is not None and self.lossless:
+        if median is not None and self.parts.outermost:
             return self._ask(median, lossless=True)
         return self.clause(self.parts.resolve(expression))
 

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import ColumnClause, Float, Label, Numeric, Select, TextClause, UnaryExpression
+from sqlalchemy import ColumnClause, Float, Numeric, Select
 from sqlalchemy.sql.compiler import SQLCompiler
 
 from .. import planner, strategies
@@ -15,13 +14,11 @@ from ..errors import UnsupportedQuery
 from ..measure import Measure
 from ..strategies import builtin
 from ..values import ExactResult
-from . import answers, checks, installed, internals
+from . import answers, checks, installed, internals, ordering
 from .construct import Median
 from .decorrelate import decorrelate
 from .internals import Parts
 from .lift import Ask, CannotLift, Lifted, as_median, counted_value, holds_median, measure_of
-
-_RAW_ORDER = re.compile(r"(\w+)(\s+(asc|desc))?(\s+nulls\s+(first|last))?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -98,10 +95,8 @@ def _in_place(parts: Parts, backend: Backend) -> Select[Any]:
         return internals.swap(clause, call) if holds_median(clause) else clause
 
     columns = _labelled([replaced(column) for column in parts.columns], parts, backend)
-    order_by = [_by_name(term, parts, columns) for term in parts.order_by]
-    order_by = [
-        replaced(term) if named is None else named for term, named in zip(parts.order_by, order_by, strict=True)
-    ]
+    terms = ordering.terms(parts)
+    order_by = ordering.by_name(terms, [*map(replaced, terms)], parts, columns)
     having = map(replaced, parts.having)
     return parts.rebuild(columns, parts.froms, parts.where, parts.group_by, having, order_by, parts.extras)
 
@@ -115,29 +110,6 @@ def _labelled(expressions: list[Any], parts: Parts, backend: Backend) -> list[An
     return columns
 
 
-def _by_name(term: Any, parts: Parts, columns: list[Any]) -> Any:
-    """An ORDER BY term as a reference to the select list, which DISTINCT insists on; or None."""
-    if isinstance(term, UnaryExpression) and term.modifier is not None and term.operator is None:
-        inner = _by_name(term.element, parts, columns)
-        return None if inner is None else internals.by_label(UnaryExpression(inner.element, modifier=term.modifier))
-    names = [getattr(column, "name", None) for column in columns]
-    for old, new in zip(parts.columns, columns, strict=True):
-        unique = isinstance(new, Label) and names.count(new.name) == 1
-        if unique and not isinstance(term, TextClause) and internals.same(term, old):
-            return internals.by_label(new)
-    return None
-
-
-def _names_output(term: Any, parts: Parts) -> bool:
-    """Whether an ORDER BY term is raw text that refers only to the select list, by name or position."""
-    term = internals.unsorted(term)
-    if not isinstance(term, TextClause) and not (isinstance(term, ColumnClause) and term.table is None):
-        return False
-    names = {column.name for column in parts.columns if isinstance(column, Label | ColumnClause)}
-    found = [_RAW_ORDER.fullmatch(item.strip()) for item in str(getattr(term, "name", term)).split(",")]
-    return all(match and (match[1].isdigit() or match[1] in names) for match in found)
-
-
 @dataclass
 class _Clauses:
     columns: list[Any]
@@ -147,14 +119,13 @@ class _Clauses:
 
 
 def _lift(parts: Parts, lifted: Lifted, compiler: SQLCompiler) -> _Clauses:
-    for clause in (*parts.columns, *parts.having, *parts.order_by):
+    order_by = ordering.terms(parts)
+    for clause in (*parts.columns, *parts.having, *order_by):
         checks.check_row_sets(clause, parts, compiler)
-    # Raw ORDER BY text would sort a lossless result as the text that it may be.
-    lifted.lossless = parts.outermost and not any(_names_output(term, parts) for term in parts.order_by)
     clauses = _Clauses(
         [lifted.column(column) for column in parts.columns],
         [lifted.clause(test) for test in parts.having],
-        [term if _names_output(term, parts) else lifted.clause(parts.resolve(term, True)) for term in parts.order_by],
+        [lifted.clause(term) for term in order_by],
         {name: [lifted.clause(parts.resolve(item)) for item in items] for name, items in parts.extras.items()},
     )
     if lifted.loose and lifted.aggregates & {"min", "max"} and lifted.asks[0].keys is None:
@@ -212,9 +183,8 @@ def _rebuilt(
     filled = iter(answer.clauses)
     columns, having, order_by, where, *extras = ([next(filled) for _ in items] for items in lists)
     columns = _labelled(columns, parts, backend)
-    if not any(ask.measure.lossless for ask in lifted.asks):
-        named = [_by_name(term, parts, columns) for term in parts.order_by]
-        order_by = [term if name is None else name for term, name in zip(order_by, named, strict=True)]
+    if not any(ask.measure.lossless for ask in lifted.asks):  # such a column may be text, which sorts wrongly
+        order_by = ordering.by_name(ordering.terms(parts), order_by, parts, columns)
     if not answer.aggregated:
         where, having = where + having, []
     more = dict(zip(clauses.extras, extras, strict=True))

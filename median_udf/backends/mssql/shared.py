@@ -15,7 +15,8 @@ from ...values import Family, ValueType
 from ...version import __version__
 from ..ddl import COLUMNS, FUNCTIONS, MARK, OBJECTS, VERSIONS, Shared
 from . import platforms
-from .objects import CATCH, LOCK, TYPE_NAME, SqlServer
+from .batches import CATCH, LOCK
+from .objects import TYPE_NAME, SqlServer
 from .templates import HIGH, LOW, Templates, joined_text, median_text, variable
 
 KINDS = {

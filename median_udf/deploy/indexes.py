@@ -1,0 +1,90 @@
+"""The index behind a function: finding one, making one, and dropping the ones that we made."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from ..backends.ddl import Statement
+from ..errors import MedianError
+from . import names
+from .catalogue import Function, Target
+from .change import Change
+
+
+@dataclass(frozen=True)
+class Choice:
+    name: str | None = None
+    ours: bool = False
+    usable: bool = False  # a seek can count on an index
+    build: list[Statement] = field(default_factory=list)
+
+
+def name_for(change: Change, function_name: str) -> str:
+    return names.shorten(f"median_udf_{function_name}", change.backend.longest_name)
+
+
+def on_table(change: Change, target: Target) -> dict[str, bool]:
+    """Each index, and whether it starts with the keys, in any order, and goes on with the value."""
+    ours = [f.index_name for f in change.catalogue.functions if f.index_name and f.owns_index]
+    given = {change.backend.listed_index(name, target.table): name for name in ours}
+    found: dict[str, list[str | None]] = {}
+    for name, column in change.fetch(change.backend.indexes_sql(target.schema, target.table)):
+        found.setdefault(given.get(name, name), []).append(column)
+    count = len(target.keys)
+    return {
+        name: set(order[:count]) == set(target.keys) and order[count : count + 1] == [target.value]
+        for name, order in found.items()
+    }
+
+
+def usable(change: Change, target: Target) -> bool:
+    return any(on_table(change, target).values())
+
+
+def choose(change: Change, target: Target, name: str, create: bool, old: Function | None, keep: bool) -> Choice:
+    """The index for a function that replaces `old`. One made for `old` goes, unless it fits and `keep` is set."""
+    backend = change.backend
+    if not backend.has_indexes:
+        change.notes += [f"{backend.description} gains nothing from an index here, so none is made."] * create
+        return Choice()
+    present = {} if change.blind else on_table(change, target)
+    own = old.index_name if old and old.owns_index else None
+    if old and own:
+        fits = (old.target.table_name, old.target.index_columns) == (target.table_name, target.index_columns)
+        if not (keep and fits and own in present):
+            change.add(*drop(change, old, {old.name}))
+            present.pop(own, None)
+    fitting = [index for index, fits in present.items() if fits]
+
+    if create and not fitting:
+        index = name_for(change, name)
+        if index in present:
+            raise MedianError(f"An index called {index} exists, and does not fit. Drop it, or choose another --name.")
+        build = backend.create_index(index, target.schema, target.table, target.index_columns, change.blind)
+        return Choice(index, True, True, build)
+    if own in present:
+        return Choice(own, True, bool(fitting))
+    if fitting:
+        return Choice(fitting[0], any(function.owns_index for function in _users(change, target, fitting[0])), True)
+    return Choice(usable=change.blind and not backend.samples)  # a script for SQL Server assumes it
+
+
+def _users(change: Change, target: Target, index: str | None) -> list[Function]:
+    return [f for f in change.catalogue.functions if (f.index_name, f.target.table_name) == (index, target.table_name)]
+
+
+def advice(change: Change, function: Function) -> str:
+    target = function.target
+    name = names.shorten(f"ix_{function.name}", change.backend.longest_name)
+    return change.backend.index_sql(name, target.schema, target.table, target.index_columns) + ";"
+
+
+def drop(change: Change, function: Function, going: set[str]) -> list[Statement]:
+    """Our index goes with the last function that uses it."""
+    target, index = function.target, function.index_name
+    if index is None or not function.owns_index or {user.name for user in _users(change, target, index)} - going:
+        return []
+    if not change.backend.unique_index_names and index not in on_table(change, target):
+        change.notes.append(f"{target.table_name} no longer has the index {index}. If a renamed table has, drop it.")
+        return []
+    return change.backend.drop_index(index, target.schema, target.table, change.connection)

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
-from sqlalchemy import Connection, CursorResult, quoted_name, select
+from sqlalchemy import Connection, CursorResult, Numeric, quoted_name, select, type_coerce
+from sqlalchemy.types import NullType
 
 from . import planner
 from .deploy import indexes, source
 from .deploy.catalogue import measure_for
 from .deploy.change import DEFAULT_SCHEMA, Change
 from .deploy.connect import command
-from .expression import median_by
 from .expression.construct import output_names
 from .sql import sql
-from .values import Opaque, parse_type
+from .strategies import Rows, summarise
+from .strategies.rows import keys_of
+from .values import ExactResult, Opaque, parse_type, result_type
 
 
 @command
@@ -38,19 +41,25 @@ def query(
     change = Change.on(connection, DEFAULT_SCHEMA, server_version)
     found = source.resolve(change, source.Request.of(table, value, by, kind=kind, strategy=strategy, type=type))
     target, backend = found.target, change.backend
-    indexed = indexes.usable(change, target)
-    plan = planner.for_table(
-        measure_for(found.value_type, kind), backend, indexed, source.shape(change, target), strategy
-    )
+    backend.enable_aggregate(connection.engine)
+    measure = measure_for(found.value_type, kind)
+    plan = planner.for_table(measure, backend, indexes.usable(change, target), source.shape(change, target), strategy)
+    if planner.for_statement(measure, backend).strategy == "aggregate" and backend.aggregate_beats(
+        plan.strategy, plan.reason
+    ):
+        plan = planner.for_statement(measure, backend)
 
-    rows = backend.table(target.schema, target.table, target.columns)
-    type_ = parse_type(found.value_type)
-    rows.c[target.value].type = Opaque() if type_ is None else type_
-    keys = [rows.c[key] for key in target.keys]
-    median = median_by(rows.c[target.value], kind=kind, strategy=plan.strategy)
+    rows = Rows(backend.table(target.schema, target.table, target.columns), target.value, target.keys)
+    summary = summarise(
+        plan.strategy, rows, replace(measure, lossless=backend.needs_lossless(measure)), backend
+    ).subquery()
+    keys, type_ = keys_of(summary), parse_type(found.value_type)
     labels = [key.label(quoted_name(name, True)) for key, name in zip(keys, output_names(target.keys), strict=True)]
+    result = result_type(Opaque() if type_ is None else type_, kind)
+    if type_ is not None and type_.__class__ is Numeric:  # money, too: keep what the server sent
+        result = ExactResult() if measure.computed or backend.dialect_rounds_decimals else NullType()
     nulls_last = [term for key in keys for term in (sql("CASE WHEN {0} IS NULL THEN 1 ELSE 0 END", key), key)]
-    statement = select(*labels, median.label("median"), median.value_count().label("value_count"))
-    statement = statement.group_by(*keys).order_by(*nulls_last)
+    statement = select(*labels, type_coerce(summary.c.median, result).label("median"), summary.c.value_count)
+    statement = statement.order_by(*nulls_last)
     with connection.execute(statement, execution_options={"stream_results": backend.streams}) as result:
         return into(result)

@@ -187,7 +187,7 @@ FILE = click.Path(dir_okay=False, writable=True, path_type=Path)
 @optional_url
 @click.option("--rows", default=1_000_000, show_default=True, help="Rows in each workload.")
 @click.option("--only", multiple=True, type=click.Choice(PARTS), help="Run only this part.  [default: all but scaling]")
-@click.option("--repeats", default=5, show_default=True, help="Timed runs of each method.")
+@click.option("--repeats", default=7, show_default=True, help="Timed runs of each method.")
 @click.option("--budget", default=2.0, show_default=True, help="Seconds for one run of a historic method.")
 @click.option("--seed", default=1, show_default=True)
 @click.option("--json", "json_path", type=FILE, callback=_writable, help="Also write the results to this file.")

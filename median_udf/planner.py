@@ -5,8 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from .backends import Backend
+from .backends.base import BY_HAND
 from .measure import Measure
 from .strategies import SEEKING, refusal, require
+
+__all__ = ["BY_HAND", "Plan", "Shape", "for_statement", "for_table"]
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,7 @@ def for_table(
     """For a table, given whether it has an index on (keys, value)."""
     if requested:
         require(requested, measure, backend)
-        return Plan(requested, "chosen by hand")
+        return Plan(requested, BY_HAND)
     for rule in backend.rules:
         if refusal(rule.strategy, measure, backend) or (rule.strategy in SEEKING and not indexed):
             continue

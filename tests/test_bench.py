@@ -81,7 +81,8 @@ def test_the_command_writes_a_table_json_and_a_chart(tmp_path):
 @pytest.mark.parametrize(
     ("engine", "indexed", "per_group", "per_value", "strategy"),
     [
-        ("postgresql", True, 1000, 1, "offset"),
+        ("postgresql", True, 100_000, 1, "offset"),
+        ("postgresql", True, 1000, 10, "native"),
         ("postgresql", True, 2, 1, "native"),
         ("postgresql", False, 1000, 10, "tally"),
         ("postgresql", False, 1000, 1, "native"),

@@ -61,7 +61,8 @@ def test_a_view_as_the_source(db, sales):
 
 @only("sqlite", "postgresql", "mssql", "mssql-2008r2")
 def test_a_seek_is_chosen_only_with_the_index(db):
-    t = db.table("t", {"g": sa.Integer, "v": sa.Integer}, [(n % 2, n) for n in range(900)])
+    half = 50_000 if db.name == "postgresql" else 450  # PostgreSQL seeks only in very large groups
+    t = db.table("t", {"g": sa.Integer, "v": sa.Integer}, [(n % 2, n) for n in range(2 * half)])
     db.sql(f"CREATE INDEX backwards ON {db.named('t')} (v, g)")
     if not db.babelfish:  # its catalogue does not show an index's filter
         db.sql(f"CREATE INDEX some_rows ON {db.named('t')} (g, v) WHERE v > 5")
@@ -70,7 +71,7 @@ def test_a_seek_is_chosen_only_with_the_index(db):
     db.sql(str(report).splitlines()[-1].strip())  # the index that it has printed
     assert drift(db) == ["strategy"]
     assert [function.strategy for function in db.upgrade().functions] == STRATEGIES[db.name][:1]
-    assert set(db.call("t_v_by_g")) == {(0, 449, 450), (1, 450, 450)}
+    assert set(db.call("t_v_by_g")) == {(0, half - 1, half), (1, half, half)}
     indexes = db.snapshot()
     db.uninstall()
     assert any("ix_t_v_by_g" in str(row) for row in db.snapshot()) and indexes != db.snapshot()

@@ -104,7 +104,8 @@ def test_the_procedure_handles_types_keys_and_names(db):
             keys=f"{db.quote(key)}, median",
             name=value,
         )
-        assert db.sql(f"SELECT {db.quote(key)}, median_key, median FROM {db.source(value)}") == [(None, 1, want)]
+        median = "CAST(median AS decimal(38, 11))" if db.babelfish and value == "wide" else "median"
+        assert db.sql(f"SELECT {db.quote(key)}, median_key, {median} FROM {db.source(value)}") == [(None, 1, want)]
     call(db, "create_function", table=table, value="median")
     assert db.call("order_lines_median") == [(1, 2)]
 

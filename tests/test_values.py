@@ -156,12 +156,8 @@ def test_text(db):
 
 
 def failure(db, statement):
-    """What the server said. The rollback after it can fail too, on Babelfish."""
-    with db.engine.connect() as connection:
-        with pytest.raises(Exception) as raised:
-            connection.execute(statement).all()
-        if db.family == "mssql":
-            connection.invalidate()
+    with pytest.raises(Exception) as raised:
+        db.rows(statement)
     return str(getattr(raised.value, "orig", raised.value)).lower()
 
 
@@ -178,7 +174,7 @@ def test_untyped_values(db):
 def test_text_in_a_sqlite_number_column_is_an_error(db, strategy):
     t = db.table("t", {"v": sa.Integer}, [(1,), (2,), (3,), ("",)])
     db.attach()
-    with pytest.raises(sa.exc.OperationalError, match=r"TEXT or BLOB|aggregate"):
+    with pytest.raises(sa.exc.OperationalError, match="TEXT or BLOB"):
         db.scalar(func.median_by(t.c.v, strategy=strategy))
 
 

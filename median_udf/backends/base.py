@@ -16,7 +16,7 @@ from .arithmetic import Arithmetic
 if TYPE_CHECKING:
     from sqlalchemy import Engine
 
-    from ..deploy.catalogue import Function
+BY_HAND = "chosen by hand"
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,7 @@ class Rule:
     rows_per_group: float = 0  # at least
     rows_per_value: float = 0  # at least
     by_default: bool = False  # also fits when the data could not be sampled
+    beats_aggregate: bool = False  # faster than an aggregate in the application's own process
 
 
 class Backend(Arithmetic):
@@ -41,6 +42,7 @@ class Backend(Arithmetic):
     strategies: tuple[str, ...] = ("window", "tally")
     rules: tuple[Rule, ...] = ()
     nulls_first = True  # in ascending order, with no NULLS LAST on offer
+    windows_use_indexes = True
     running_sums = True  # SUM() OVER (ORDER BY ...)
     outer_references = True  # a subquery in FROM may use the columns of an enclosing query
     groups_by_primary_key = False  # GROUP BY id lets the other columns through, but only from a real table
@@ -124,8 +126,8 @@ class Backend(Arithmetic):
         """Whether the engine applies a filter on a function's keys before it computes the medians."""
         return True
 
-    def aggregate_beats(self, function: Function) -> bool:
-        """Whether our aggregate is faster than this installed function."""
+    def aggregate_beats(self, strategy: str, reason: str) -> bool:
+        """Whether our aggregate is faster than the planner's choice for a table."""
         return False
 
     def enable_aggregate(self, engine: Engine) -> None:

@@ -30,6 +30,7 @@ class MySQL(Deployable):
     rules = (Rule("tally", "values repeat, so counting them beats numbering them", rows_per_value=2),)
     same = "{0} <=> {1}"
     divide = "{0} DIV {1}"
+    windows_use_indexes = False
     outer_references = False  # MariaDB has none; MySQL has had them only since 8.0.14
     groups_by_primary_key = True
     unique_index_names = False

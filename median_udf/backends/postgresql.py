@@ -28,13 +28,12 @@ class PostgreSQL(Deployable):
     text_dialect = PGDialect
     strategies = ("offset", "top_top", "row_number", "window", "tally", "native")
     rules = (
-        Rule("offset", "the index leads straight to the middle of each large group", True, rows_per_group=100),
-        Rule("tally", "values repeat, so counting them beats sorting them", rows_per_value=4),
         Rule(
-            "native",
-            "PostgreSQL's own percentile is exact for this type, and needs no index",
-            by_default=True,
+            "offset", "the index leads to the middle of groups too large to sort in memory", True, rows_per_group=50_000
         ),
+        Rule("native", "PostgreSQL's own percentile is exact, and the index gives it sorted values", True),
+        Rule("tally", "values repeat, so counting them beats sorting them", rows_per_value=4),
+        Rule("native", "PostgreSQL's own percentile is exact for this type, and needs no index", by_default=True),
     )
     nulls_first = False
     groups_by_primary_key = True

@@ -15,7 +15,7 @@ from ..measure import Measure
 from ..sql import Expr, Fragment, sql, verbatim
 from ..values import NUMBERS, Family, ValueType
 from .arithmetic import Shares
-from .base import Rule
+from .base import BY_HAND, Rule
 from .ddl import FUNCTIONS, STALE, Deployable, Statement, until_locked
 from .sqlite_aggregates import register
 
@@ -32,9 +32,18 @@ class SQLite(Deployable):
     text_dialect = SQLiteDialect
     strategies = ("stride", "window", "tally", "aggregate")
     rules = (
-        Rule("stride", "the index leads to the middle of each large group", True, rows_per_group=200),
-        Rule("tally", "values repeat, so counting them beats numbering them", rows_per_value=3),
+        Rule(
+            "stride",
+            "the index leads to the middle of each large group",
+            True,
+            rows_per_group=100,
+            beats_aggregate=True,
+        ),
+        Rule(
+            "tally", "values repeat often, so counting them beats sorting them", rows_per_value=8, beats_aggregate=True
+        ),
         Rule("stride", "the index leads to the middle of each group", True, rows_per_group=3, by_default=True),
+        Rule("tally", "values repeat, so counting them beats numbering them", rows_per_value=2),
     )
     same = "{0} IS {1}"
     groups_by_primary_key = True
@@ -150,15 +159,18 @@ class SQLite(Deployable):
             return None  # Python does not know a column's collation
         if measure.value.family is Family.UNTYPED and not measure.computed:
             return None
+        midpoint, low, high = (
+            self.checked(sql(f"median_udf_{name}({{0}})", value), measure, []) for name in ("midpoint", "low", "high")
+        )
         if measure.computed and measure.value.family is not Family.EXACT:
-            return sql("median_udf_midpoint({0})", value)
-        return self.result_of_pair(sql("median_udf_low({0})", value), sql("median_udf_high({0})", value), measure)
+            return midpoint
+        return self.result_of_pair(low, high, measure)
 
     def filters_reach(self, strategy: str) -> bool:
         return strategy == "stride"  # in the others, a GROUP BY over a window function stops the filter
 
-    def aggregate_beats(self, function: Function) -> bool:
-        return function.reason != self.rules[0].reason and function.requested is None
+    def aggregate_beats(self, strategy: str, reason: str) -> bool:
+        return reason != BY_HAND and reason not in (rule.reason for rule in self.rules if rule.beats_aggregate)
 
     def enable_aggregate(self, engine: Engine) -> None:
         if engine.dialect.driver != "pysqlite":  # aiosqlite has no public way to add an aggregate

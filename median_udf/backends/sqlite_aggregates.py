@@ -12,9 +12,10 @@ class _Values(list[Any]):
         values = [value for value in self if value is not None] if None in self else self
         if not values:
             return None, None
-        values.sort()  # raises for a mixture of text and numbers
-        if isinstance(values[-1], str | bytes):
-            raise TypeError("not a number")
+        try:
+            values.sort()
+        except TypeError:  # text among the numbers: the SQL around the call reports that
+            return "", ""
         return values[(len(values) - 1) // 2], values[len(values) // 2]
 
 
@@ -31,8 +32,8 @@ class _High(_Values):
 class _Midpoint(_Values):
     def finalize(self) -> Any:
         low, high = self.pair()
-        if low is None:
-            return None
+        if not isinstance(low, int | float):
+            return low
         overflows = (low > 1 or high < -1) and isinstance(low + high, float)
         return low / 2 + high / 2 if overflows else (low + high) / 2
 

@@ -21,7 +21,7 @@ def bench(
     *,
     rows: int = 1_000_000,
     only: Sequence[str] = (),
-    repeats: int = 5,
+    repeats: int = 7,
     budget: float = 2.0,
     seed: int = 1,
     progress: Callable[[str], None] = lambda step: None,

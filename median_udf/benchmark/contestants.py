@@ -15,7 +15,7 @@ from ..backends import Deployable
 from ..errors import MedianError
 from ..measure import Measure
 from ..values import Family, ValueType
-from .results import AUTO, FLOOR, PYTHON
+from .results import AUTO, ENGINE, FLOOR, PYTHON
 
 Contestant = Callable[[], Sequence[Sequence[Any]]]  # gives rows (key, median)
 _MEDIANS: dict[str, Callable[[list[int]], float]] = {
@@ -36,8 +36,12 @@ def in_python(connection: Connection, table: FromClause, kind: str = "interpolat
     return [(key, _MEDIANS[kind](values)) for key, values in groups.items()]
 
 
+def agrees(answer: Sequence[Sequence[Any]], expected: Sequence[Sequence[Any]]) -> bool:
+    return sorted((row[0], float(row[1])) for row in answer) == sorted((row[0], row[1]) for row in expected)
+
+
 def verify(name: str, answer: Sequence[Sequence[Any]], expected: Sequence[Sequence[Any]]) -> None:
-    if len(answer) != len(expected) or {row[0]: float(row[1]) for row in answer} != {k: v for k, v in expected}:  # noqa: C416
+    if not agrees(answer, expected):
         raise MedianError(f"The method {name} gave a wrong answer, so nothing is timed. Please report this.")
 
 
@@ -57,6 +61,6 @@ def field(connection: Connection, backend: Deployable, table: Table, indexed: bo
             summary = strategies.summarise(name, strategies.Rows(table, "v", ("g",)), measure, backend).subquery()
             statements[name] = select(summary.c.key_1, summary.c.median)
     if own := backend.own_median(connection):
-        statements["engine"] = text(own.format(t=table.name))
+        statements[ENGINE] = text(own.format(t=table.name))
     contestants: dict[str, Contestant] = {name: partial(fetch, connection, s) for name, s in statements.items()}
     return contestants | {PYTHON: partial(in_python, connection, table)}

@@ -10,11 +10,11 @@ from rich.console import Console
 from rich.table import Table
 
 from ..errors import MedianError
-from .results import AUTO, PYTHON, Results
+from .results import AUTO, ENGINE, PYTHON, Results
 
 _LEGEND = {
     AUTO: "func.median_by() with a function installed",
-    "engine": "the engine's usual median",
+    ENGINE: "the engine's usual median",
     PYTHON: "fetching the rows into Python",
 }
 
@@ -43,7 +43,9 @@ def show(results: Results, console: Console) -> None:
         console.print("Time as a multiple of COUNT(value) ... GROUP BY key. Lower is better.")
         table = _table("workload", "chosen", *results.contestants, "auto/best")
         for race in results.races:
-            cells = [_number(race.ratios[name]) if name in race.ratios else "-" for name in results.contestants]
+            shown = {name: _number(ratio) for name, ratio in race.ratios.items()}
+            shown |= {ENGINE: "wrong"} if race.engine_wrong else {}
+            cells = [shown.get(name, "-") for name in results.contestants]
             table.add_row(race.title, race.chosen, f"[bold]{cells[0]}", *cells[1:], _number(race.behind_best))
         _print(console, table)
         console.print("\n".join(f"{name}: {meaning}" for name, meaning in _LEGEND.items()), highlight=False)

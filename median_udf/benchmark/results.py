@@ -6,7 +6,9 @@ import math
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-FLOOR, AUTO, PYTHON = "count", "auto", "python"
+from ..measure import STRATEGIES
+
+FLOOR, AUTO, ENGINE, PYTHON = "count", "auto", "engine", "python"
 
 
 @dataclass
@@ -17,6 +19,7 @@ class Race:
     indexed: bool
     chosen: str  # the strategy behind "auto"
     seconds: dict[str, float]
+    engine_wrong: bool = False  # the engine's own median gave a wrong answer, so it was not timed
 
     @property
     def title(self) -> str:
@@ -62,7 +65,8 @@ class Results:
 
     @property
     def contestants(self) -> list[str]:
-        return list(dict.fromkeys(name for race in self.races[::-1] for name in race.ratios))
+        present = {name for race in self.races for name in (*race.ratios, *[ENGINE] * race.engine_wrong)}
+        return [name for name in (AUTO, *STRATEGIES, ENGINE, PYTHON) if name in present]
 
     def as_dict(self) -> dict[str, Any]:
         found = asdict(self)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gc
+import statistics
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator, Mapping
@@ -21,7 +22,7 @@ from ..scratch import scratch_install
 from . import contestants, workloads
 from .contestants import automatic, fetch, floor, in_python, verify
 from .historic import METHODS
-from .results import FLOOR, PYTHON, Ladder, Race
+from .results import ENGINE, FLOOR, PYTHON, Ladder, Race
 
 
 def timed(work: Callable[[], Any]) -> float:
@@ -31,15 +32,15 @@ def timed(work: Callable[[], Any]) -> float:
     return time.perf_counter() - start
 
 
-def best_times(works: Mapping[str, Callable[[], Any]], repeats: int) -> dict[str, float]:
-    """The least time of each, in rounds that take them in turn. Those far behind stop after two rounds."""
-    times = dict.fromkeys(works, float("inf"))
+def typical_times(works: Mapping[str, Callable[[], Any]], repeats: int) -> dict[str, float]:
+    """The median time of each, over rounds that take them in turn. Those far behind stop after two rounds."""
+    times: dict[str, list[float]] = {name: [] for name in works}
     for round_ in range(repeats):
-        leader = min(seconds for name, seconds in times.items() if name != FLOOR)
+        leader = min(min(seconds, default=0) for name, seconds in times.items() if name != FLOOR)
         for name, work in works.items():
-            if round_ < 2 or times[name] < max(2 * leader, 0.5):
-                times[name] = min(times[name], timed(work))
-    return times
+            if round_ < 2 or min(times[name]) < max(1.6 * leader, 0.5):
+                times[name].append(timed(work))
+    return {name: statistics.median(seconds) for name, seconds in times.items()}
 
 
 @dataclass
@@ -81,13 +82,16 @@ class Bench:
                     attached: Any = backend_for(self.engine.dialect)
                     field = contestants.field(connection, attached, table, indexed)
                     expected = field[PYTHON]()
+                    wrong = ENGINE in field and not contestants.agrees(field[ENGINE](), expected)
+                    if wrong:
+                        del field[ENGINE]
                     for name, contestant in field.items():
                         self.progress(f"{title}: checking {name}")
-                        if name not in (FLOOR, PYTHON):
+                        if name not in (ENGINE, FLOOR, PYTHON):
                             verify(name, contestant(), expected)
                     self.progress(f"{title}: timing")
                     chosen = explain(automatic(table), self.engine).strategy or ""
-                    race = Race(workload, indexed, chosen, best_times(field, self.repeats))
+                    race = Race(workload, indexed, chosen, typical_times(field, self.repeats), wrong)
                 yield race
 
     def historic(self, budget: float) -> list[Ladder]:
@@ -102,7 +106,7 @@ class Bench:
                     self.progress(f"{rows:,} rows: {method.name}")
                     works[method.name] = partial(fetch, connection, text(method.sql.format(t=table.name)))
                     verify(method.name, works[method.name](), expected[method.kind])
-                times = best_times(works, min(self.repeats, 2))
+                times = typical_times(works, min(self.repeats, 2))
             for method in running:
                 ladders[method].rows.append(rows)
                 ladders[method].seconds.append(times[method.name])
@@ -122,7 +126,7 @@ class Bench:
                 return lambda: [fetch(connection, statement) for _ in range(50)]
 
             statements = (median, median_text, count, count_text, count_text)
-            times = list(best_times({str(i): many(s) for i, s in enumerate(statements)}, self.repeats * 6).values())
+            times = list(typical_times({str(i): many(s) for i, s in enumerate(statements)}, self.repeats * 6).values())
         return {
             "a cached median, against its SQL as text": times[0] / times[1],
             "a cached statement with no median, against its SQL as text": times[2] / times[3],
@@ -148,7 +152,7 @@ class Bench:
                 tracemalloc.stop()
             works["one"] = partial(fetch, connection, automatic(tables[0]).where(tables[0].c.g == 0))
             rounds = [{name: timed(work) for name, work in works.items()} for _ in range(self.repeats)]
-            times = {name: min(round_[name] for round_ in rounds) for name in works}
+            times = {name: statistics.median(round_[name] for round_ in rounds) for name in works}
         return {
             "time at ten times the rows": times["large"] / times["small"],
             "client memory at ten times the rows": peaks[1] / peaks[0],

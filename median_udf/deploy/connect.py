@@ -73,6 +73,7 @@ def engine_for(given: str | URL, **options: Any) -> Any:
 
             if not re.search(r"(^|;)\s*(driver|dsn)\s*=", text, re.IGNORECASE):
                 text = f"driver={{{_odbc_driver()}}};{text}"
+            text = urls.for_driver(text)
             options["creator"] = lambda: pyodbc.connect(text)  # SQLAlchemy 2.0 would turn a + into a space
         elif url.get_driver_name() == "pyodbc" and url.database and "driver" not in map(str.lower, url.query):
             url = url.update_query_dict({"driver": _odbc_driver()})

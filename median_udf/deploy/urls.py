@@ -72,6 +72,15 @@ def write_pairs(pairs: dict[str, str]) -> str:
     return ";".join(f"{key}={written(value)}" for key, value in pairs.items())
 
 
+def for_driver(text: str) -> str:
+    """FreeTDS takes neither `tcp:` nor `host,port`, and assumes no port."""
+    pairs = read_pairs(text)
+    address = re.fullmatch(r"(?:tcp:)?([^,\\]+)(?:,\s*(\d+))?", pairs.get("server", ""), re.IGNORECASE)
+    if address is None or "tds" not in pairs.get("driver", "").lower():
+        return text
+    return write_pairs(pairs | {"server": address[1], "port": address[2] or pairs.get("port", "1433")})
+
+
 def read_url(given: str | URL) -> URL:
     url = given if isinstance(given, URL) else _parse(given.strip())
     engine, plus, driver = url.drivername.lower().partition("+")

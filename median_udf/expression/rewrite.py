@@ -78,7 +78,7 @@ def _plan(requested: str | None, measure: Measure, backend: Backend, per_row: bo
     if requested is None:
         return planner.for_statement(measure, backend, per_row)
     strategies.require(requested, measure, backend)
-    return planner.Plan(requested, "chosen by hand")
+    return planner.Plan(requested, planner.BY_HAND)
 
 
 def _in_place(parts: Parts, backend: Backend) -> Select[Any]:
@@ -198,7 +198,7 @@ def _decide(ask: Ask, keys: list[int], lifted: Lifted, compiler: SQLCompiler) ->
     found = installed.covering(ask, keys, lifted, bool(compiler.schema_translate_map))
     if isinstance(found, str):
         return Decision(plan.strategy, f"{plan.reason}; {found}"), None
-    if plan.strategy == "aggregate" and backend.aggregate_beats(found):
+    if plan.strategy == "aggregate" and backend.aggregate_beats(found.strategy, found.reason):
         return Decision(plan.strategy, f"the aggregate is faster here than {found.name}"), None
     if lifted.parts.where and found.requested is None and not backend.filters_reach(found.strategy):
         return Decision(found.strategy, f"the method of {found.name}, written out so that WHERE comes first"), None

@@ -17,14 +17,14 @@ from .rows import Rows, key_labels, keys_of
 Narrow = Callable[[Select[Any], Expr, Expr, Expr, Subquery], Select[Any]]
 
 
-def group_counts(rows: Rows, backend: Backend) -> Subquery:
+def _group_counts(rows: Rows, backend: Backend) -> Subquery:
     rows = rows.named("m_all")
     counts = select(*key_labels(rows.keys), backend.count(rows.value).label("value_count"))
     return counts.group_by(*rows.keys).subquery("m_group")
 
 
 def seek(rows: Rows, measure: Measure, backend: Backend, narrow: Narrow) -> Select[Any]:
-    groups = group_counts(rows, backend)
+    groups = _group_counts(rows, backend)
     keys, count = keys_of(groups), groups.c.value_count
     skip, take = measure.skipped(count, backend), sql("1 + {0}", measure.spread(count))
 

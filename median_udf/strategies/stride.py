@@ -7,13 +7,12 @@ and repeats. Neither step sorts or returns the rows that it passes.
 
 from typing import Any
 
-from sqlalchemy import Select, select
+from sqlalchemy import Select, Subquery, select
 
 from ..backends import Backend
 from ..measure import Measure, Middle
 from ..sql import Expr, Fragment, joined, sql, verbatim
-from .rows import Rows, keys_of
-from .seek import group_counts
+from .rows import Rows, key_labels, keys_of
 
 STRIDES = (65536, 8192, 1024, 128, 16, 4, 1)
 
@@ -33,8 +32,18 @@ FROM m_walk
 WHERE m_walk.reached > {4} AND {6})"""
 
 
+def _group_counts(rows: Rows, backend: Backend) -> Subquery:
+    """All rows less the NULLs, which a seek finds: COUNT(*) need not decode each value, and COUNT(value) must."""
+    every, nulls = rows.named("m_all"), rows.named("m_row")
+    missing = select(backend.count()).where(Fragment("{0} IS NULL", nulls.value)).correlate(every.source)
+    if every.keys:
+        missing = missing.where(backend.same_keys(nulls.keys, every.keys))
+    count = sql("{0} - {1}", backend.count(), missing.scalar_subquery()).label("value_count")
+    return select(*key_labels(every.keys), count).select_from(every.source).group_by(*every.keys).subquery("m_group")
+
+
 def build(rows: Rows, measure: Measure, backend: Backend) -> Select[Any]:
-    groups = group_counts(rows, backend)
+    groups = _group_counts(rows, backend)
     keys, count = keys_of(groups), groups.c.value_count
     skip = measure.skipped(count, backend)
     rows = rows.named("m_row")

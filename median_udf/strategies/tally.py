@@ -13,8 +13,9 @@ from .rows import Rows, key_labels, keys_of, over
 def build(rows: Rows, measure: Measure, backend: Backend) -> Select[Any]:
     rows = rows.named("m_row")
     # NULL is tallied too, with a count of 0, so that a group without values keeps its row.
+    counted = sql("CASE WHEN {0} IS NULL THEN 0 ELSE {1} END", rows.value, backend.count())
     tally = (
-        select(*key_labels(rows.keys), rows.value.label("value"), backend.count(rows.value).label("ties"))
+        select(*key_labels(rows.keys), rows.value.label("value"), counted.label("ties"))
         .group_by(*rows.keys, rows.value)
         .subquery("m_tally")
     )

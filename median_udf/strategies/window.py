@@ -33,6 +33,8 @@ class Ranking:
             place = over(sql("ROW_NUMBER()"), keys, [missing, *order, source.c[rows.weight_name]])
         elif rows.order_name is not None:
             place = over(sql("ROW_NUMBER()"), keys, [missing, *order])
+        elif self._from_top(backend):
+            place = over(sql("ROW_NUMBER()"), keys, [Fragment("{0} DESC", value)])
         elif backend.nulls_first:
             # Sorting NULLs last would defeat an index. Leave them first, with places of 0 and below.
             numbered = over(sql("ROW_NUMBER()"), keys, order)
@@ -49,7 +51,14 @@ class Ranking:
             return source.c["low_place" + self.tag], source.c["high_place" + self.tag]
         count = source.c["value_count" + self.tag]
         low = sql("{0} + 1", measure.skipped(count, backend))
-        return low, sql("{0} + {1}", low, measure.spread(count))
+        high = sql("{0} + {1}", low, measure.spread(count))
+        if self._from_top(backend):
+            return sql("{0} + 1 - {1}", count, low), sql("{0} + 1 - {1}", count, high)
+        return low, high
+
+    def _from_top(self, backend: Backend) -> bool:
+        """Where no index would help anyway, numbering downwards puts the NULLs last at no cost."""
+        return not backend.windows_use_indexes and self.rows.weight_name is None and self.rows.order_name is None
 
     def middle(self, source: FromClause, measure: Measure, backend: Backend, per_row: bool = False) -> Middle:
         """The middle of ranked rows, as aggregates, or as window functions for a result on every row."""

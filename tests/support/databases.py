@@ -1,11 +1,13 @@
 """An empty database for one test, with the same helpers on every engine."""
 
+import datetime as dt
 import functools
 import os
 import re
 import secrets
 import subprocess
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from decimal import Decimal
 
 import pytest
 import sqlalchemy as sa
@@ -21,10 +23,6 @@ TSQL = ["mssql", "mssql-2008r2"]
 
 TIMESTAMP = sa.DateTime().with_variant(mysql.DATETIME(fsp=6), "mysql").with_variant(mssql.DATETIME2(6), "mssql")
 DATE = sa.Date().with_variant(mssql.DATE(), "mssql")
-
-
-def _has_decimals(table):
-    return any(type(column.type) is sa.Numeric for column in table.c)
 
 
 class Database:
@@ -50,14 +48,22 @@ class Database:
     def fill(self, table, rows):
         with self.engine.begin() as connection:
             connection.execute(table.delete())
-            if self.name == "duckdb":  # its dialect would send a Decimal as a float
-                table = sa.table(table.name, *map(sa.column, table.c.keys())) if _has_decimals(table) else table
+            # DuckDB's dialect sends a Decimal as a float, and Microsoft's driver sends Babelfish whole seconds.
+            lossy = {"duckdb": Decimal, "mssql": dt.datetime}.get(self.family, ())
+            if any(isinstance(value, lossy) for row in rows for value in row):
+                table = sa.table(table.name, *map(sa.column, table.c.keys()), schema=table.schema)
+                rows = [[str(value) if isinstance(value, lossy) else value for value in row] for row in rows]
             if rows:
                 connection.execute(table.insert(), [dict(zip(table.c.keys(), row, strict=True)) for row in rows])
 
     def rows(self, statement, parameters=None):
         with self.engine.connect() as connection:
-            return [tuple(row) for row in connection.execute(statement, parameters)]
+            try:
+                return [tuple(row) for row in connection.execute(statement, parameters)]
+            except Exception:
+                with suppress(sa.exc.DBAPIError):  # after an error, Babelfish refuses FreeTDS's rollback
+                    connection.rollback()
+                raise
 
     def scalar(self, expression):
         ((value,),) = self.rows(sa.select(expression))

@@ -38,7 +38,7 @@ def objects(server: SqlServer, schema: str) -> list[Shared]:
         return server.shared(schema, KINDS[name], name, definition, note, only_if)
 
     found = []
-    only_if = f"{platforms.MAJOR} >= 10 AND NOT ({platforms.BABELFISH})" if server.platform is platforms.UNKNOWN else ""
+    only_if = f"{platforms.MAJOR} >= 10 AND NOT ({platforms.BABELFISH})"
     for word, type_, value in _LISTS if server.platform.table_types else ():
         columns = f" AS TABLE (group_key nvarchar(4000) NULL, value {type_} NULL)"
         found.append(shared(f"{word}_values", columns, f"A table type for collecting {word} values.", only_if))

@@ -61,5 +61,5 @@ def query(
     nulls_last = [term for key in keys for term in (sql("CASE WHEN {0} IS NULL THEN 1 ELSE 0 END", key), key)]
     statement = select(*labels, type_coerce(summary.c.median, result).label("median"), summary.c.value_count)
     statement = statement.order_by(*nulls_last)
-    with connection.execute(statement, execution_options={"stream_results": backend.streams}) as result:
-        return into(result)
+    with connection.execute(statement, execution_options={"stream_results": backend.streams}) as stream:
+        return into(stream)

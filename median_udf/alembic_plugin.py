@@ -6,7 +6,19 @@ Alembic is only half imported at that moment. Everything else waits until it is 
 from __future__ import annotations
 
 import sys
+from collections.abc import Iterator
+from types import ModuleType
 from typing import Any
+
+
+class _Plugins(ModuleType):
+    """Up to 1.20.0, Alembic iterates over what an entry point loads. Later releases expect a module."""
+
+    def __iter__(self) -> Iterator[ModuleType]:
+        yield self
+
+
+sys.modules[__name__].__class__ = _Plugins
 
 
 def setup(plugin: Any) -> None:

@@ -351,8 +351,18 @@ def test_alembics_own_commands_share_the_history(db):
     assert db.status().revisions == [] and "median_udf_functions" not in str(db.snapshot())
 
 
+@only(*SERVERS)
+def test_status_names_the_true_version(db):
+    ((version,),) = db.sql("SELECT sqlite_version()" if db.name == "sqlite" else "SELECT version()")
+    assert db.status().server.split()[-1] in version
+
+
 def test_released_revisions_are_never_edited():
-    released = RELEASED
+    released = {
+        "0001_catalogue.py": "a6a4eef2799f3cfb",
+        "0002_shared_objects.py": "a942f9941e9de0e8",
+        "clr_0001_aggregates.py": "68921971905f2056",
+    }
     for name, digest in released.items():
         text = (ROOT / "alembic" / "versions" / name).read_text()
         assert hashlib.sha256(text.encode()).hexdigest()[:16] == digest, f"add a revision, and leave {name} alone"

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import threading
 from contextlib import AbstractContextManager
+from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, Dialect
 from sqlalchemy.dialects.postgresql.base import PGDialect
 
 from ..measure import Measure
@@ -40,6 +41,11 @@ class DuckDB(Decimal38, Deployable):
     streams = False  # its driver fetches in chunks as it is
     default_schema = "main"
     create_table_right = create_function_right = "a connection that is not read-only"
+
+    def __init__(self, dialect: Dialect) -> None:
+        super().__init__(dialect)
+        if self.version:  # the dialect poses as PostgreSQL 8.0
+            self.version = tuple(metadata.version("duckdb").split("."))
 
     # Queries
 

@@ -150,7 +150,8 @@ class SQLite(Deployable):
     def later(self, moment: Expr, microseconds: Expr, value: ValueType) -> Expr:
         total = sql("SUBSTR({0}, 21, 6) + {1}", moment, microseconds)
         return sql(
-            "DATETIME(STRFTIME('%s', SUBSTR({0}, 1, 19)) + {1} / 1000000, 'unixepoch') || PRINTF('.%06d', {1} % 1000000)",
+            "DATETIME(STRFTIME('%s', SUBSTR({0}, 1, 19)) + {1} / 1000000, 'unixepoch')"
+            " || PRINTF('.%06d', {1} % 1000000)",
             *(moment, total),
         )
 
@@ -197,7 +198,8 @@ class SQLite(Deployable):
         # Renaming a table rewrites the view to follow it, and a temporary table hides its namesake.
         name, table = self.string(function.name), self.string(function.target.table)
         moved = (
-            f"({self.definition_sql('', function.name)}) IS NOT (SELECT definition FROM {FUNCTIONS} WHERE name = {name})"
+            f"({self.definition_sql('', function.name)})"
+            f" IS NOT (SELECT definition FROM {FUNCTIONS} WHERE name = {name})"
             f" OR EXISTS (SELECT 1 FROM sqlite_temp_master WHERE name = {table} COLLATE NOCASE)"
         )
         return Fragment("{0} AND {1}", super().still_current(function, qualified), self.unless(verbatim(moved), STALE))

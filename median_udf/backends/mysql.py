@@ -109,7 +109,9 @@ class MySQL(Deployable):
         return Fragment(first, value, condition, over)
 
     def own_median(self, connection: Connection) -> str | None:
-        return "SELECT DISTINCT g, MEDIAN(v) OVER (PARTITION BY g) FROM {t}" if self.title == "MariaDB" else None
+        # Not SELECT DISTINCT: after a window, MariaDB takes over twenty minutes to reduce 100,000 groups that way.
+        query = "SELECT g, MAX(m) FROM (SELECT g, MEDIAN(v) OVER (PARTITION BY g) AS m FROM {t}) AS each_row GROUP BY g"
+        return query if self.title == "MariaDB" else None
 
     # The server's catalogue
 

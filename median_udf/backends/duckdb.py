@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager
 from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
-from sqlalchemy import Connection, Dialect
+from sqlalchemy import Connection
 from sqlalchemy.dialects.postgresql.base import PGDialect
 
 from ..measure import Measure
@@ -42,10 +42,11 @@ class DuckDB(Decimal38, Deployable):
     default_schema = "main"
     create_table_right = create_function_right = "a connection that is not read-only"
 
-    def __init__(self, dialect: Dialect) -> None:
-        super().__init__(dialect)
-        if self.version:  # the dialect poses as PostgreSQL 8.0
-            self.version = tuple(metadata.version("duckdb").split("."))
+    @property
+    def description(self) -> str:
+        """With the library's version, since the dialect poses as PostgreSQL 8.0."""
+        release = ".".join(metadata.version("duckdb").split(".")[:3]) if self.version else ""
+        return f"{self.title} {release}".strip()
 
     # Queries
 

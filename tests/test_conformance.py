@@ -76,6 +76,8 @@ def test_statements_agree_with_the_oracle(db, strategy, type_name):
             with pytest.raises(sa.exc.CompileError, match="does not fit"):
                 db.scalar(func.median_by(t.c.v, strategy=strategy))
             return
+    if result is dt.datetime and db.babelfish:  # it computes no moment before 1753
+        values = values.filter(lambda moment: moment.year >= 1753)
     asked = measures(strategy)
     calls = [
         func.median_by(t.c.v, kind=kind, strategy=strategy)

@@ -162,6 +162,16 @@ def failure(db, statement):
 
 
 @every_engine
+def test_dates_before_1753(db):
+    t = db.table("t", {"v": DATE}, [(dt.date(1600, 2, 28),), (dt.date(1600, 3, 1),)])
+    assert db.scalar(func.median_by(t.c.v, kind="low")) == dt.date(1600, 2, 28)
+    if db.babelfish:
+        assert "overflow" in failure(db, sa.select(func.median_by(t.c.v)))
+    else:
+        assert db.scalar(func.median_by(t.c.v)) == dt.datetime(1600, 2, 29)
+
+
+@every_engine
 def test_untyped_values(db):
     t = db.table("t", {"v": sa.Integer, "s": sa.String(9), "d": DATE}, [(4, "x", dt.date(2024, 1, 1)), (7, "y", None)])
     assert db.rows(sa.select(func.median_by(sa.column("v"))).select_from(t)) == [(5.5,)]

@@ -22,7 +22,7 @@ class Platform:
     clr: bool = True
     alter_function: bool = True
     plain_index_names: bool = True  # sys.indexes lists an index under the name that it was given
-    infers_decimals: bool = True  # sends a computed decimal with all its digits, without a CAST
+    infers_decimals: bool = True  # gives a computed decimal the places that T-SQL's rules promise, without a CAST
     warehouse: bool = False  # no seekable index, application lock, enforced key or procedure of ours
     transactional_ddl: bool = True
     unicode_types: bool = True

@@ -61,6 +61,12 @@ class Queries(Decimal38, Deployable):
             result = self._checked(result, Fragment("CAST({0} AS {1}) <> {0}", result, type_))
         return sql("CAST({0} AS {1})", result, type_)
 
+    def decimal_quotient(self, dividend: Expr, divisor: Expr, scale: int) -> Expr:
+        if not self.platform.infers_decimals:
+            # A large quotient gets only its dividend's places, and a cast from DECIMAL to DECIMAL adds none.
+            dividend = sql("CAST({0} AS NUMERIC(38, {1}))", dividend, scale + EXTRA_DIGITS)
+        return super().decimal_quotient(dividend, divisor, scale)
+
     def summable(self, weight: Expr, type_: ValueType) -> Expr:
         if type_.whole or type_.family is Family.INTEGER:
             return sql("CAST({0} AS decimal(19, 0))", weight)

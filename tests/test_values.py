@@ -280,6 +280,18 @@ def test_a_result_beyond_38_digits_is_an_error(db):
     assert re.search(r"overflow|range|38 digits|cannot be represented", failure(db, sa.select(func.median_by(t.c.v))))
 
 
+@only("duckdb", "mssql", pytest.param("spark", marks=pytest.mark.spark))
+def test_a_model_that_declares_too_few_places_is_an_error(db):
+    t = db.table("t", {"v": sa.Numeric(9, 4)}, [(D("0.0001"),), (D("0.0002"),)])
+    narrow, wide = (sa.table("t", sa.column("v", sa.Numeric(digits, 2)), schema=t.schema) for digits in (9, 38))
+    cause = "more decimal places than its type declares"
+    assert cause in failure(db, sa.select(func.percentile_by(narrow.c.v, 0.25)))
+    if db.name == "duckdb":  # its midpoint has no use for the declared scale
+        assert db.scalar(func.median_by(wide.c.v)) == D("0.00015")
+    else:
+        assert cause in failure(db, sa.select(func.median_by(wide.c.v)))
+
+
 def test_a_type_that_converts_in_python_is_refused_for_midpoints(db):
     class Cents(sa.TypeDecorator):
         impl, cache_ok = sa.Integer, True

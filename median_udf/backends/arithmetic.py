@@ -14,6 +14,7 @@ from ..values import ASSUMED_SCALE, Family, ValueType
 
 Shares = tuple[Expr, Expr]  # whole-number weights of the low and the high value
 TOO_WIDE = "median-udf: the exact result needs more than 38 digits. Cast the value to a narrower decimal"
+TOO_FINE = "median-udf: the value has more decimal places than its type declares. Correct the type, or cast the value"
 
 
 class Arithmetic(ABC):
@@ -119,20 +120,22 @@ class Decimal38(Arithmetic):
         value = measure.value
         if value.precision is not None and value.precision > 35:
             scale = _scale(value, 32)
-            return self.wide_midpoint(low, high, scale, scale + 1, self.widest_sum - scale)
+            return self.wide_midpoint(low, high, scale, scale + 1, self.widest_sum - scale, TOO_FINE)
         midpoint = super().exact_midpoint(low, high, measure)
         if value.whole and value.precision is not None:
             return midpoint
-        return self._checked(midpoint, sql("{0} + {0} <> {1} + 0.0 + {2}", midpoint, low, high))
+        return self._checked(midpoint, sql("{0} + {0} <> {1} + 0.0 + {2}", midpoint, low, high), TOO_WIDE)
 
-    def wide_midpoint(self, low: Expr, high: Expr, scale: int | str, finer: int | str, digits: int | str) -> Expr:
+    def wide_midpoint(
+        self, low: Expr, high: Expr, scale: int | str, finer: int | str, digits: int | str, message: str
+    ) -> Expr:
         """Halve the whole parts and the fractions apart, since each has room where the value has none."""
         wholes = (sql("CAST({0} - {0} % 1 AS DECIMAL({1}, 0))", end, digits) for end in (low, high))
         midpoint = sql(
             "CAST({0} * 0.5 + {1} * 0.5 AS DECIMAL({4}, {5})) + CAST(({2} % 1 + {3} % 1) * 0.5 AS DECIMAL({4}, {5}))",
             *(*wholes, low, high, self.widest_sum, finer),
         )
-        return self._checked(midpoint, self._rounds(low, high, f"DECIMAL(38, {scale})"))
+        return self._checked(midpoint, self._rounds(low, high, f"DECIMAL(38, {scale})"), message)
 
     def exact_blend(self, low: Expr, high: Expr, shares: Shares, measure: Measure) -> Expr:
         scale = _scale(measure.value, 25)
@@ -143,7 +146,7 @@ class Decimal38(Arithmetic):
             *(low, high, *shares, narrow, scale),
         )
         mean = self.decimal_quotient(weighted, sql("{0} + {1}", *shares), scale)
-        return self._checked(mean, self._rounds(low, high, narrow))
+        return self._checked(mean, self._rounds(low, high, narrow), TOO_FINE)
 
     def decimal_quotient(self, dividend: Expr, divisor: Expr, scale: int) -> Expr:
         """DECIMAL(29, s) over DECIMAL(10, 0) is DECIMAL(38, s + 9)."""
@@ -152,8 +155,8 @@ class Decimal38(Arithmetic):
     def _rounds(self, low: Expr, high: Expr, type_: str) -> Expr:
         return Fragment("CAST({0} AS {2}) <> {0} OR CAST({1} AS {2}) <> {1}", low, high, type_)
 
-    def _checked(self, result: Expr, fault: Expr) -> Expr:
-        return sql("CASE WHEN {0} THEN {1} END", self.unless(fault, TOO_WIDE), result)
+    def _checked(self, result: Expr, fault: Expr, message: str) -> Expr:
+        return sql("CASE WHEN {0} THEN {1} END", self.unless(fault, message), result)
 
 
 def scale_of(value: ValueType) -> int:

@@ -9,7 +9,7 @@ from sqlalchemy import Dialect, Select
 from ...measure import Measure, Middle
 from ...sql import Expr, Fragment, sql
 from ...values import EXTRA_DIGITS, Family, ValueType
-from ..arithmetic import Decimal38, scale_of
+from ..arithmetic import TOO_FINE, Decimal38, scale_of
 from ..base import Rule
 from ..ddl import Deployable
 from .platforms import Platform, by_dialect
@@ -58,7 +58,7 @@ class Queries(Decimal38, Deployable):
         extra = 0 if not measure.computed else 1 if measure.plain or measure.weight else EXTRA_DIGITS
         type_ = f"decimal(38, {scale_of(value) + extra})"
         if extra != EXTRA_DIGITS:
-            result = self._checked(result, Fragment("CAST({0} AS {1}) <> {0}", result, type_))
+            result = self._checked(result, Fragment("CAST({0} AS {1}) <> {0}", result, type_), TOO_FINE)
         return sql("CAST({0} AS {1})", result, type_)
 
     def decimal_quotient(self, dividend: Expr, divisor: Expr, scale: int) -> Expr:

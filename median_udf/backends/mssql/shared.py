@@ -13,6 +13,7 @@ from ...measure import Measure
 from ...strategies import Rows, summarise
 from ...values import Family, ValueType
 from ...version import __version__
+from ..arithmetic import TOO_WIDE
 from ..ddl import COLUMNS, FUNCTIONS, MARK, OBJECTS, VERSIONS, Shared
 from . import platforms
 from .batches import CATCH, LOCK
@@ -93,7 +94,7 @@ def _create_function(server: SqlServer, schema: str) -> str:
         f"SET @list_{i} = COALESCE(@list_{i} + {server.string(separator)}, N'') + {joined_text(server, text)};"
         for i, (text, separator) in enumerate(templates.lists, 1)
     ]
-    wide = server.wide_midpoint(LOW, HIGH, variable("scale"), variable("finer"), variable("digits"))
+    wide = server.wide_midpoint(LOW, HIGH, variable("scale"), variable("finer"), variable("digits"), TOO_WIDE)
     exact = ValueType(Family.EXACT)
     medians = {
         "@kind = 'low'": server.render(LOW),

@@ -1,4 +1,4 @@
--- median-udf 0.1.0: install, for SQL Server.
+-- median-udf 0.1.1: install, for SQL Server.
 -- Run it in the database that holds your tables, from Management Studio or with sqlcmd -b -i.
 -- It is safe to run twice. It grants nothing, and changes no server setting.
 
@@ -214,7 +214,7 @@ BEGIN TRY
                 @print_only bit = 0                 -- return the statements, and change nothing
             AS
             BEGIN
-                -- median-udf 0.1.0
+                -- median-udf 0.1.1
                 SET NOCOUNT ON;
                 SET XACT_ABORT ON;
 
@@ -594,7 +594,7 @@ BEGIN TRY
                         INSERT INTO [median_udf].[median_udf_functions] (name, table_schema, table_name, kind, value_type, signature,
                             origin, strategy, requested, reason, wants_index, index_name, owns_index, package_version, definition)
                         SELECT @name, @table_schema, @table_name, @kind, @type, @signature, COALESCE(@origin, N''command''),
-                            @strategy, @requested, @reason, CAST(@create_index AS int), @index, @owns_index, N''0.1.0'', definition
+                            @strategy, @requested, @reason, CAST(@create_index AS int), @index, @owns_index, N''0.1.1'', definition
                         FROM sys.sql_modules
                         WHERE object_id = OBJECT_ID(@function);
                     END;
@@ -628,7 +628,7 @@ BEGIN TRY
                 @name nvarchar(4000) = NULL         -- one function; by default, everything that median-udf made
             AS
             BEGIN
-                -- median-udf 0.1.0
+                -- median-udf 0.1.1
                 SET NOCOUNT ON;
                 SET XACT_ABORT ON;
 

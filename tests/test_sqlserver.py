@@ -1,5 +1,6 @@
 """What can be checked of SQL Server without one: detection, and that every statement parses."""
 
+import hashlib
 import re
 from pathlib import Path
 
@@ -62,6 +63,13 @@ def test_servers_that_are_too_old(answer, cure):
 
 def test_install_sql_is_current():
     assert INSTALL_SQL.read_text("ascii") == median_udf.install("mssql://", sql=True).script, "run: make install.sql"
+
+
+def test_the_objects_of_revision_0002_are_as_released():
+    """The revision renders them from the package, so its own file would not show a change."""
+    items = SqlServer(mssql.dialect()).on("2012").shared_objects("median_udf")
+    text = "\n".join(item.create.sql for item in items).replace(median_udf.__version__, "")
+    assert hashlib.sha256(text.encode()).hexdigest()[:16] == "982573786640a193", "add a revision that recreates them"
 
 
 @pytest.mark.parametrize("version", [v for v in VERSIONS if not PLATFORMS[v].warehouse])

@@ -140,6 +140,19 @@ def test_upgrading_the_server_moves_top_top_to_offset(db, sales):
         assert db.sql(granted) == [("SELECT",)]
 
 
+def test_what_an_earlier_script_made_is_upgraded_and_removed(db, sales):
+    before = db.snapshot()
+    script = median_udf.install("mssql://", sql=True, schema=db.home).script
+    db.client(script.replace(median_udf.__version__, "0.1.0"))
+    call(db, "create_function", table=db.named("sales"), value="amount", keys="person", name="f")
+    install_sql(db)
+    assert [(drift.kind, drift.function) for drift in db.status().drift] == [("release", "f")]
+    assert db.upgrade().changed and db.status().drift == []
+    assert set(db.call("f")) == {("a", 2, 3), ("b", 200, 2)}
+    call(db, "uninstall")
+    assert db.snapshot() == before
+
+
 def test_the_functions_over_table_types(db):
     """Babelfish finds the type only in dbo, so there the test puts it in dbo for a moment."""
     server = median_udf.backends.mssql.SqlServer(db.engine.dialect).on("2012")

@@ -48,8 +48,9 @@ class Database:
     def fill(self, table, rows):
         with self.engine.begin() as connection:
             connection.execute(table.delete())
-            # DuckDB's dialect sends a Decimal as a float, and Microsoft's driver sends Babelfish whole seconds.
-            lossy = {"duckdb": Decimal, "mssql": dt.datetime}.get(self.family, ())
+            # DuckDB's dialect sends a Decimal as a float, Microsoft's driver sends Babelfish whole seconds,
+            # and FreeTDS moves some dates before March 1600.
+            lossy = {"duckdb": Decimal, "mssql": dt.date}.get(self.family, ())
             if any(isinstance(value, lossy) for row in rows for value in row):
                 table = sa.table(table.name, *map(sa.column, table.c.keys()), schema=table.schema)
                 rows = [[str(value) if isinstance(value, lossy) else value for value in row] for row in rows]

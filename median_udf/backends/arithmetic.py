@@ -124,7 +124,7 @@ class Decimal38(Arithmetic):
         midpoint = super().exact_midpoint(low, high, measure)
         if value.whole and value.precision is not None:
             return midpoint
-        return self._checked(midpoint, sql("{0} + {0} <> {1} + 0.0 + {2}", midpoint, low, high), TOO_WIDE)
+        return self._checked(midpoint, self._off_centre(midpoint, low, high, value), TOO_WIDE)
 
     def wide_midpoint(
         self, low: Expr, high: Expr, scale: int | str, finer: int | str, digits: int | str, message: str
@@ -135,7 +135,7 @@ class Decimal38(Arithmetic):
             "CAST({0} * 0.5 + {1} * 0.5 AS DECIMAL({4}, {5})) + CAST(({2} % 1 + {3} % 1) * 0.5 AS DECIMAL({4}, {5}))",
             *(*wholes, low, high, self.widest_sum, finer),
         )
-        return self._checked(midpoint, self._rounds(low, high, f"DECIMAL(38, {scale})"), message)
+        return self._checked(midpoint, self._rounds(low, high, 38, scale), message)
 
     def exact_blend(self, low: Expr, high: Expr, shares: Shares, measure: Measure) -> Expr:
         scale = _scale(measure.value, 25)
@@ -146,13 +146,17 @@ class Decimal38(Arithmetic):
             *(low, high, *shares, narrow, scale),
         )
         mean = self.decimal_quotient(weighted, sql("{0} + {1}", *shares), scale)
-        return self._checked(mean, self._rounds(low, high, narrow), TOO_FINE)
+        return self._checked(mean, self._rounds(low, high, 26, scale), TOO_FINE)
 
     def decimal_quotient(self, dividend: Expr, divisor: Expr, scale: int) -> Expr:
         """DECIMAL(29, s) over DECIMAL(10, 0) is DECIMAL(38, s + 9)."""
         return sql("{0} / CAST({1} AS DECIMAL(10, 0))", dividend, divisor)
 
-    def _rounds(self, low: Expr, high: Expr, type_: str) -> Expr:
+    def _off_centre(self, midpoint: Expr, low: Expr, high: Expr, value: ValueType) -> Expr:
+        return sql("{0} + {0} <> {1} + 0.0 + {2}", midpoint, low, high)
+
+    def _rounds(self, low: Expr, high: Expr, digits: int, scale: int | str) -> Expr:
+        type_ = f"DECIMAL({digits}, {scale})"
         return Fragment("CAST({0} AS {2}) <> {0} OR CAST({1} AS {2}) <> {1}", low, high, type_)
 
     def _checked(self, result: Expr, fault: Expr, message: str) -> Expr:

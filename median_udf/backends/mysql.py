@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from ..deploy.catalogue import Function
 
 _LOCK_NAME = "CONCAT('median_udf.', MD5(DATABASE()))"
+_MOST_DIGITS = 65
 
 
 class MySQL(Deployable):
@@ -88,12 +89,22 @@ class MySQL(Deployable):
             checks.append(self.unless(zero, "median-udf: a date such as 0000-00-00 has no midpoint. Make it NULL"))
         return sql("CASE WHEN {0} THEN {1} END", joined(" AND ", checks), value) if checks else value
 
+    def exact_midpoint(self, low: Expr, high: Expr, measure: Measure) -> Expr:
+        midpoint = super().exact_midpoint(low, high, measure)
+        return midpoint if measure.value.whole and measure.value.precision else self._unclipped(midpoint)
+
     def exact_blend(self, low: Expr, high: Expr, shares: Shares, measure: Measure) -> Expr:
+        # A model may declare fewer places than its column has. Zero, as text, shows them all after "0.".
+        places = sql("GREATEST(CHAR_LENGTH(ABS({0} * 0)) - 2, {1}) + {2}", low, scale_of(measure.value), EXTRA_DIGITS)
         # The factors with a point make BIGINT a decimal, and give the quotient its places.
-        return sql(
-            "TRUNCATE(({0} * 1.{4} * {2} + {1} * 1.{4} * {3}) / ({2} + {3}), {5})",
-            *(low, high, *shares, "0" * EXTRA_DIGITS, scale_of(measure.value) + EXTRA_DIGITS),
-        )
+        mean = sql("({0} * 1.{4} * {2} + {1} * 1.{4} * {3}) / ({2} + {3})", low, high, *shares, "0" * EXTRA_DIGITS)
+        return self._unclipped(sql("TRUNCATE({0}, {1})", mean, places))
+
+    def _unclipped(self, result: Expr) -> Expr:
+        """A temporary table turns a decimal that is too wide for it into all nines."""
+        digits = sql("CHAR_LENGTH(REPLACE(ABS({0}), '.', ''))", result)
+        message = f"median-udf: the exact result needs over {_MOST_DIGITS} digits. Cast the value to a narrower decimal"
+        return sql("CASE WHEN {0} THEN {1} END", self.unless(sql("{0} > {1}", digits, _MOST_DIGITS), message), result)
 
     def microseconds(self, low: Expr, high: Expr, value: ValueType) -> Expr:
         return sql("TIMESTAMPDIFF(MICROSECOND, {0}, {1})", low, high)

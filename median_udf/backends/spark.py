@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from ..measure import Measure
+from ..measure import Measure, Middle
 from ..sql import Expr, Fragment, sql
 from ..values import Family, ValueType
-from .arithmetic import Decimal38
+from .arithmetic import TOO_WIDE, Decimal38, scale_of
 from .base import Backend
 
 
@@ -21,6 +21,34 @@ class Spark(Decimal38, Backend):
 
     def unless(self, fault: Expr, message: str) -> Expr:
         return Fragment("CASE WHEN {0} THEN RAISE_ERROR('{1}') END IS NULL", fault, message)
+
+    def result(self, middle: Middle, measure: Measure) -> Expr:
+        result = super().result(middle, measure)
+        if not measure.computed or measure.value.family is not Family.EXACT:
+            return result
+        # Outside ANSI mode, a decimal that overflows is NULL.
+        overflow = sql("CASE WHEN {0} IS NOT NULL THEN RAISE_ERROR('{1}') END", middle.low_value, TOO_WIDE)
+        return sql("COALESCE({0}, {1})", result, overflow)
+
+    # Spark gives both sides of + and <> one type of at most 38 digits, and drops places to get there. That hides the
+    # rounding that these checks look for, so they also look at the fractions, which have room.
+
+    def _off_centre(self, midpoint: Expr, low: Expr, high: Expr, value: ValueType) -> Expr:
+        lost = sql("SIGN(({0} % 1 * 2 - {1} % 1 - {2} % 1) % 1) <> 0", midpoint, low, high)
+        too_fine = self._finer(low, high, max(32, scale_of(value)))  # for `lost` itself to be exact
+        return self._or_as_decimal(
+            super()._off_centre(midpoint, low, high, value), low, sql("{0} OR {1}", lost, too_fine)
+        )
+
+    def _rounds(self, low: Expr, high: Expr, digits: int, scale: int | str) -> Expr:
+        return self._or_as_decimal(super()._rounds(low, high, digits, scale), low, self._finer(low, high, scale))
+
+    def _finer(self, low: Expr, high: Expr, scale: int | str) -> Expr:
+        return sql("SIGN({0} % 1 % 1E-{2}BD) <> 0 OR SIGN({1} % 1 % 1E-{2}BD) <> 0", low, high, scale)
+
+    def _or_as_decimal(self, fault: Expr, value: Expr, decimal_fault: Expr) -> Expr:
+        """What SQLAlchemy takes for a decimal may be a double here, as a quotient of integers is."""
+        return sql("{0} OR (STARTSWITH(TYPEOF({1}), 'decimal') AND {2})", fault, value, decimal_fault)
 
     def summable(self, weight: Expr, type_: ValueType) -> Expr:
         return sql("CAST({0} AS DECIMAL(20, 0))", weight) if type_.whole else super().summable(weight, type_)

@@ -18,7 +18,7 @@ from sqlalchemy.dialects import mssql, mysql, postgresql
 import median_udf
 from median_udf import MedianError
 
-from .support.databases import DATE, STRATEGIES, TIMESTAMP, every_engine, installable, only
+from .support.databases import DATE, SPARK, STRATEGIES, TIMESTAMP, every_engine, installable, only
 
 D, INF, MAX = Decimal, math.inf, 1.7976931348623157e308
 UTC = dt.timezone.utc
@@ -274,13 +274,13 @@ def test_keys_and_values_follow_their_collation(db):
     assert db.rows(sa.select(low, low.filter(t.c.s != "z"))) == [("B", "B")]
 
 
-@only("duckdb", "mssql", pytest.param("spark", marks=pytest.mark.spark))
+@only("duckdb", "mssql", SPARK)
 def test_a_result_beyond_38_digits_is_an_error(db):
     t = db.table("t", {"v": sa.Numeric(38, 0)}, [(D(10**38 - 2),), (D(10**38 - 1),)])
     assert re.search(r"overflow|range|38 digits|cannot be represented", failure(db, sa.select(func.median_by(t.c.v))))
 
 
-@only("duckdb", "mssql", pytest.param("spark", marks=pytest.mark.spark))
+@only("duckdb", "mssql", SPARK)
 def test_a_model_that_declares_too_few_places_is_an_error(db):
     t = db.table("t", {"v": sa.Numeric(9, 4)}, [(D("0.0001"),), (D("0.0002"),)])
     narrow, wide = (sa.table("t", sa.column("v", sa.Numeric(digits, 2)), schema=t.schema) for digits in (9, 38))

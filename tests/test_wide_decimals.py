@@ -8,15 +8,14 @@ import sqlalchemy as sa
 from sqlalchemy import func
 
 from .support import oracle
-from .support.databases import STRATEGIES, only
+from .support.databases import SPARK, STRATEGIES, only
 
-SPARK = pytest.param("spark", marks=pytest.mark.spark)
 ENGINES = [SPARK if name == "spark" else name for name in STRATEGIES if name != "sqlite"]
 DECLARED = [(), (9, 2), (38, 2), (20, 18), (38, 18), (65, 2)]
 REFUSAL = re.compile("more decimal places than its type declares|needs more than 38 digits")
 
 
-@pytest.mark.parametrize("db", ENGINES, indirect=True)
+@only(*ENGINES)
 @pytest.mark.parametrize(("digits", "places"), [(9, 4), (38, 10), (38, 18), (38, 36)])
 def test_the_last_place_is_never_lost_in_silence(db, digits, places):
     values = [Decimal(units).scaleb(-places) for units in (1, 2)]
@@ -38,7 +37,7 @@ def test_the_last_place_is_never_lost_in_silence(db, digits, places):
     assert wrong == []
 
 
-@pytest.mark.parametrize("db", ENGINES, indirect=True)
+@only(*ENGINES)
 @pytest.mark.parametrize("declared", [(), (9, 2), (38, 18)])
 def test_places_that_hold_zeros_are_no_fault(db, declared):
     t = db.table("t", {"v": sa.Numeric(38, 18)}, [(Decimal("-1.75"),), (Decimal("3.5"),)])

@@ -99,6 +99,9 @@ class Arithmetic(ABC):
         # No cast: a model may declare fewer digits than its column has, and a cast would round them away.
         return sql("{0} * 0.5 + {1} * 0.5", low, high)
 
+    def _checked(self, result: Expr, fault: Expr, message: str) -> Expr:
+        return sql("CASE WHEN {0} THEN {1} END", self.unless(fault, message), result)
+
     def _between_moments(self, low: Expr, high: Expr, shares: Shares | None, value: ValueType) -> Expr:
         gap = self.microseconds(low, high, value)
         if shares is None:
@@ -158,9 +161,6 @@ class Decimal38(Arithmetic):
     def _rounds(self, low: Expr, high: Expr, digits: int, scale: int | str) -> Expr:
         type_ = f"DECIMAL({digits}, {scale})"
         return Fragment("CAST({0} AS {2}) <> {0} OR CAST({1} AS {2}) <> {1}", low, high, type_)
-
-    def _checked(self, result: Expr, fault: Expr, message: str) -> Expr:
-        return sql("CASE WHEN {0} THEN {1} END", self.unless(fault, message), result)
 
 
 def scale_of(value: ValueType) -> int:

@@ -104,7 +104,7 @@ class MySQL(Deployable):
         """A temporary table turns a decimal that is too wide for it into all nines."""
         digits = sql("CHAR_LENGTH(REPLACE(ABS({0}), '.', ''))", result)
         message = f"median-udf: the exact result needs over {_MOST_DIGITS} digits. Cast the value to a narrower decimal"
-        return sql("CASE WHEN {0} THEN {1} END", self.unless(sql("{0} > {1}", digits, _MOST_DIGITS), message), result)
+        return self._checked(result, sql("{0} > {1}", digits, _MOST_DIGITS), message)
 
     def microseconds(self, low: Expr, high: Expr, value: ValueType) -> Expr:
         return sql("TIMESTAMPDIFF(MICROSECOND, {0}, {1})", low, high)

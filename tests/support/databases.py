@@ -226,8 +226,9 @@ def only(*names):
     return pytest.mark.parametrize("db", names, indirect=True)
 
 
+SPARK = pytest.param("spark", marks=pytest.mark.spark)
 installable = only(*SERVERS, *TSQL)
-every_engine = only(*SERVERS, *TSQL, pytest.param("spark", marks=pytest.mark.spark))
+every_engine = only(*SERVERS, *TSQL, SPARK)
 
 # Written out here, so that a strategy which stops being offered fails the tests.
 STRATEGIES = {

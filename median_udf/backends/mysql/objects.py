@@ -1,4 +1,4 @@
-"""MySQL 8 and MariaDB 10.6 and later. Each target gets a view; there is no plug-in to compile."""
+"""MySQL and MariaDB: catalogue queries, DDL and the lock."""
 
 from __future__ import annotations
 
@@ -7,117 +7,30 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from sqlalchemy import Connection, Dialect, Select
-from sqlalchemy.dialects.mysql.base import MySQLDialect
+from sqlalchemy import Connection, Select
 from sqlalchemy.exc import DBAPIError
 
-from ..measure import Measure
-from ..sql import Expr, Fragment, joined, sql
-from ..values import EXTRA_DIGITS, Family, ValueType
-from .arithmetic import Shares, scale_of
-from .base import Rule
-from .ddl import FUNCTIONS, LOCK_SECONDS, Deployable, Statement, fetch, lock_timeout
+from ..ddl import FUNCTIONS, LOCK_SECONDS, Statement, fetch, lock_timeout
+from .queries import Queries
 
 if TYPE_CHECKING:
-    from ..deploy.catalogue import Function
+    from ...deploy.catalogue import Function
 
 _LOCK_NAME = "CONCAT('median_udf.', MD5(DATABASE()))"
-_MOST_DIGITS = 65
 
 
-class MySQL(Deployable):
-    title = "MySQL"
-    text_dialect = MySQLDialect
-    rules = (Rule("tally", "values repeat, so counting them beats numbering them", rows_per_value=2),)
-    same = "{0} <=> {1}"
-    divide = "{0} DIV {1}"
-    windows_use_indexes = False
-    outer_references = False  # MariaDB has none; MySQL has had them only since 8.0.14
-    groups_by_primary_key = True
+class MySQL(Queries):
     unique_index_names = False
     has_savepoints = False
     transactional_ddl = False
-    analyse = "ANALYZE TABLE"
     longest_name = 64
     name_type = "VARCHAR(191)"
     text_type = "LONGTEXT"
     table_options = " DEFAULT CHARACTER SET utf8mb4 COLLATE utf8mb4_bin"
+    analyse = "ANALYZE TABLE"
     create_function_right = "CREATE VIEW and DROP"
 
-    def __init__(self, dialect: Dialect) -> None:
-        super().__init__(dialect)
-        self.database = dialect.default_schema_name
-        self.oldest, self.longest_key = (8, 0), 500  # MySQL may spend two bytes of a sort key on each
-        if getattr(dialect, "is_mariadb", False):
-            self.title, self.oldest, self.longest_key = "MariaDB", (10, 6), 1000
-
-    def unusable(self) -> str | None:
-        if self.version and self.version < self.oldest:
-            return (
-                f"{self.description} lacks the window functions that an exact median needs. Upgrade to MySQL 8 or "
-                "MariaDB 10.6, or select the values and call statistics.median() on them."
-            )
-        return None
-
-    # Queries
-
-    def unless(self, fault: Expr, message: str) -> Expr:
-        # The overflow's error quotes the expression, and so the message.
-        return Fragment("EXP(LENGTH({1}) * CASE WHEN {0} THEN 1000 ELSE 0 END) = 1", fault, self.string(message))
-
-    def as_float(self, number: Expr) -> Expr:
-        return sql("{0} + 0E0", number)
-
-    def whole(self, total: Expr) -> Expr:
-        return sql("CAST({0} AS SIGNED)", total)
-
-    def number(self, value: Expr) -> Expr:
-        # Arithmetic accepts anything here: it reads text as 0 and a date as 20240229.
-        numeric = "'^ *[-+]?[0-9.]+([eE][-+]?[0-9]+)? *$'"
-        other = Fragment("CAST({0} AS CHAR) NOT REGEXP {1}", value, numeric)
-        check = self.unless(other, "median-udf: the value is not a number. Give it a type")
-        return sql("CASE WHEN {0} THEN {1} + 0E0 END", check, value)
-
-    def checked(self, value: Expr, measure: Measure, keys: Sequence[Expr]) -> Expr:
-        checks = []
-        # Sorting looks only at the first max_sort_length bytes, which is 1,024 by default.
-        if sorted_by := [*keys, *([] if measure.computed else [value])]:
-            long = joined(" OR ", [Fragment("LENGTH({0}) > {1}", part, self.longest_key) for part in sorted_by])
-            checks.append(self.unless(long, f"median-udf: text over {self.longest_key} bytes. Group by its MD5()"))
-        if measure.computed and measure.value.family is Family.MOMENT:
-            zero = Fragment("MONTH({0}) = 0 OR DAYOFMONTH({0}) = 0", value)
-            checks.append(self.unless(zero, "median-udf: a date such as 0000-00-00 has no midpoint. Make it NULL"))
-        return sql("CASE WHEN {0} THEN {1} END", joined(" AND ", checks), value) if checks else value
-
-    def exact_midpoint(self, low: Expr, high: Expr, measure: Measure) -> Expr:
-        midpoint = super().exact_midpoint(low, high, measure)
-        return midpoint if measure.value.whole and measure.value.precision else self._unclipped(midpoint)
-
-    def exact_blend(self, low: Expr, high: Expr, shares: Shares, measure: Measure) -> Expr:
-        # A model may declare fewer places than its column has. Zero, as text, shows them all after "0.".
-        places = sql("GREATEST(CHAR_LENGTH(ABS({0} * 0)) - 2, {1}) + {2}", low, scale_of(measure.value), EXTRA_DIGITS)
-        # The factors with a point make BIGINT a decimal, and give the quotient its places.
-        mean = sql("({0} * 1.{4} * {2} + {1} * 1.{4} * {3}) / ({2} + {3})", low, high, *shares, "0" * EXTRA_DIGITS)
-        return self._unclipped(sql("TRUNCATE({0}, {1})", mean, places))
-
-    def _unclipped(self, result: Expr) -> Expr:
-        """A temporary table turns a decimal that is too wide for it into all nines."""
-        digits = sql("CHAR_LENGTH(REPLACE(ABS({0}), '.', ''))", result)
-        message = f"median-udf: the exact result needs over {_MOST_DIGITS} digits. Cast the value to a narrower decimal"
-        return self._checked(result, sql("{0} > {1}", digits, _MOST_DIGITS), message)
-
-    def microseconds(self, low: Expr, high: Expr, value: ValueType) -> Expr:
-        return sql("TIMESTAMPDIFF(MICROSECOND, {0}, {1})", low, high)
-
-    def later(self, moment: Expr, microseconds: Expr, value: ValueType) -> Expr:
-        return sql("TIMESTAMPADD(MICROSECOND, {1}, CAST({0} AS DATETIME(6)))", moment, microseconds)
-
-    def pick(self, value: Expr, condition: Expr, type_: ValueType, over: Expr | None = None) -> Expr:
-        if over is None:
-            return super().pick(value, condition, type_)
-        # MariaDB reads the whole partition again for each row of MIN() OVER.
-        first = "FIRST_VALUE(CASE WHEN {1} THEN {0} END) OVER ({2} ORDER BY CASE WHEN {1} THEN 0 ELSE 1 END)"
-        return Fragment(first, value, condition, over)
+    # Using a function
 
     def own_median(self, connection: Connection) -> str | None:
         # Not SELECT DISTINCT: after a window, MariaDB takes over twenty minutes to reduce 100,000 groups that way.

@@ -1,0 +1,71 @@
+"""DuckDB: the SQL for the strategies."""
+
+from __future__ import annotations
+
+from importlib import metadata
+from typing import TYPE_CHECKING
+
+from sqlalchemy.dialects.postgresql.base import PGDialect
+
+from ...measure import Measure
+from ...sql import Expr, Fragment, sql
+from ...values import EXTRA_DIGITS, Family, ValueType
+from ..arithmetic import Decimal38
+from ..base import Rule
+from ..ddl import Deployable
+
+if TYPE_CHECKING:
+    pass
+
+
+class Queries(Decimal38, Deployable):
+    title = "DuckDB"
+    text_dialect = PGDialect
+    strategies = ("window", "tally", "native")
+    rules = (
+        Rule("tally", "values repeat, so counting them beats collecting them", rows_per_value=8),
+        Rule("native", "DuckDB's own quantile is exact for this type", by_default=True),
+    )
+    nulls_first = False
+    dialect_rounds_decimals = True
+    divide = "{0} // {1}"
+    default_schema = "main"
+
+    @property
+    def description(self) -> str:
+        """With the library's version, since the dialect poses as PostgreSQL 8.0."""
+        release = ".".join(metadata.version("duckdb").split(".")[:3]) if self.version else ""
+        return f"{self.title} {release}".strip()
+
+    def unless(self, fault: Expr, message: str) -> Expr:
+        return Fragment("CASE WHEN {0} THEN ERROR({1}) ELSE TRUE END", fault, self.string(message))
+
+    def whole(self, total: Expr) -> Expr:
+        return sql("CAST({0} AS BIGINT)", total)
+
+    def exact_midpoint(self, low: Expr, high: Expr, measure: Measure) -> Expr:
+        # The wide factor takes the product out of 64 bits. DuckDB raises on overflow, and never rounds.
+        return sql("{0} * CAST(0.5 AS DECIMAL(19, 1)) + {1} * CAST(0.5 AS DECIMAL(19, 1))", low, high)
+
+    def decimal_quotient(self, dividend: Expr, divisor: Expr, scale: int) -> Expr:
+        # Dividing decimals gives a double, so divide their digits as an integer.
+        digits = sql("CAST(REPLACE(CAST({0} AS VARCHAR), '.', '') AS HUGEINT)", dividend)
+        places = scale + EXTRA_DIGITS
+        return sql(
+            "CAST({0} * {2} // {1} AS DECIMAL(38, 0)) * CAST('{3}' AS DECIMAL(38, {4}))",
+            *(digits, divisor, 10**EXTRA_DIGITS, "0." + "1".zfill(places), places),
+        )
+
+    def microseconds(self, low: Expr, high: Expr, value: ValueType) -> Expr:
+        return sql("EPOCH_US({1}) - EPOCH_US({0})", low, high)
+
+    def later(self, moment: Expr, microseconds: Expr, value: ValueType) -> Expr:
+        return sql("{0} + TO_MICROSECONDS({1})", moment, microseconds)
+
+    def native(self, value: Expr, measure: Measure) -> Expr | None:
+        if measure.value.family in (Family.TEXT, Family.OTHER):
+            return None  # a quantile may ignore the collation
+        if measure.computed and measure.value.family is Family.INTEGER:
+            return sql("QUANTILE_CONT({0}, 0.5)", value)
+        pick = "(PERCENTILE_DISC(0.5) WITHIN GROUP (ORDER BY {0} {1}))"
+        return self.result_of_pair(sql(pick, value, "ASC"), sql(pick, value, "DESC"), measure)

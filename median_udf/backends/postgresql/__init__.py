@@ -1,0 +1,5 @@
+"""PostgreSQL 14 and later. Each target gets a SQL function that the planner inlines."""
+
+from .objects import PostgreSQL
+
+__all__ = ["PostgreSQL"]

@@ -1,0 +1,111 @@
+"""PostgreSQL: the SQL for the strategies."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from sqlalchemy import Select
+from sqlalchemy.dialects.postgresql.base import PGDialect
+
+from ...measure import Measure
+from ...sql import Expr, Fragment, joined, sql, verbatim
+from ...values import EXTRA_DIGITS, Family, ValueType
+from ..arithmetic import Shares, scale_of
+from ..base import Rule
+from ..ddl import Deployable
+
+if TYPE_CHECKING:
+    pass
+
+
+class Queries(Deployable):
+    title = "PostgreSQL"
+    text_dialect = PGDialect
+    strategies = ("offset", "top_top", "row_number", "window", "tally", "native")
+    rules = (
+        Rule(
+            "offset", "the index leads to the middle of groups too large to sort in memory", True, rows_per_group=50_000
+        ),
+        Rule("native", "PostgreSQL's own percentile is exact, and the index gives it sorted values", True),
+        Rule("tally", "values repeat, so counting them beats sorting them", rows_per_value=4),
+        Rule("native", "PostgreSQL's own percentile is exact for this type, and needs no index", by_default=True),
+    )
+    nulls_first = False
+    groups_by_primary_key = True
+    default_schema = "public"
+
+    def unless(self, fault: Expr, message: str) -> Expr:
+        return Fragment("CAST(CASE WHEN {0} THEN {1} END AS integer) IS NULL", fault, self.string(message))
+
+    def whole(self, total: Expr) -> Expr:
+        return sql("CAST({0} AS bigint)", total)
+
+    def float_quotient(self, dividend: Expr, divisor: Expr) -> Expr:
+        # PostgreSQL raises an error where IEEE arithmetic rounds to zero.
+        tiny = sql("{0} / 2 * CAST(5E-324 AS DOUBLE PRECISION)", divisor)
+        return sql("CASE WHEN ABS({0}) <= {2} THEN 0 ELSE {0} / {1} END", dividend, divisor, tiny)
+
+    def exact_midpoint(self, low: Expr, high: Expr, measure: Measure) -> Expr:
+        return sql("(CAST({0} AS numeric) + CAST({1} AS numeric)) * 0.5", low, high)
+
+    def exact_blend(self, low: Expr, high: Expr, shares: Shares, measure: Measure) -> Expr:
+        low, high = (sql("CAST({0} AS numeric)", end) for end in (low, high))
+        # A quotient has as many places as its dividend, hence the factor with thirty of them.
+        return sql(
+            "CASE WHEN {3} = 0 THEN {0} ELSE TRUNC(({0} * {2} + {1} * {3}) * 1.{4} / ({2} + {3}),"
+            " GREATEST(SCALE({0}), SCALE({1}), {5}) + {6}) END",
+            *(low, high, *shares, "0" * 30, scale_of(measure.value), EXTRA_DIGITS),
+        )
+
+    def microseconds(self, low: Expr, high: Expr, value: ValueType) -> Expr:
+        # Adding an interval turns a date into a timestamp, and leaves both kinds of timestamp as they are.
+        return sql(
+            "CASE WHEN {0} = {1} THEN 0 ELSE"
+            " CAST(EXTRACT(EPOCH FROM ({1} + INTERVAL '0') - ({0} + INTERVAL '0')) * 1000000 AS bigint) END",
+            *(low, high),
+        )
+
+    def later(self, moment: Expr, microseconds: Expr, value: ValueType) -> Expr:
+        # In hours, since the length of a day depends on the session's time zone.
+        return sql(
+            "{0} + {1} / 3600000000 * INTERVAL '1 hour' + {1} % 3600000000 * INTERVAL '1 microsecond'",
+            *(moment, microseconds),
+        )
+
+    def pick(self, value: Expr, condition: Expr, type_: ValueType, over: Expr | None = None) -> Expr:
+        if type_.family is not Family.OTHER:
+            return super().pick(value, condition, type_, over)
+        window = "" if over is None else " OVER ({2})"  # there is no MIN for boolean or uuid
+        parts = [value, condition] if over is None else [value, condition, over]
+        return sql("(ARRAY_AGG({0}) FILTER (WHERE {1})" + window + ")[1]", *parts)
+
+    def same_keys(self, left: Sequence[Expr], right: Sequence[Expr]) -> Expr:
+        # IS NOT DISTINCT FROM would force a nested loop. Arrays compare NULLs as equal, and can be hashed.
+        same = "ARRAY[{0}] = ARRAY[{1}] AND ({0} IS NULL) = ({1} IS NULL)"
+        return joined(" AND ", [sql(same, a, b) for a, b in zip(left, right, strict=True)])
+
+    def seeks(self, row_keys: Sequence[Expr], group_keys: Sequence[Expr]) -> list[Expr]:
+        # Only a plain = or IS NULL can use an index, so groups with a NULL key take a branch of their own.
+        pairs = list(zip(row_keys, group_keys, strict=True))
+        equal = joined(" AND ", [Fragment("{0} = {1}", *pair) for pair in pairs])
+        if len(pairs) == 1:
+            return [equal, Fragment("{0} IS NULL AND {1} IS NULL", *pairs[0])]
+        any_null = joined(" OR ", [Fragment("{0} IS NULL", key) for key in group_keys])
+        matches = [sql("{0} = {1} OR {0} IS NULL AND {1} IS NULL", *pair) for pair in pairs]
+        return [equal, Fragment("({0}) AND {1}", any_null, joined(" AND ", matches))]
+
+    def slice(self, select: Select[Any], order: Expr, take: Expr, skip: Expr | None = None) -> Select[Any]:
+        offset = verbatim("") if skip is None else Fragment(" OFFSET {0}", skip)
+        return select.suffix_with(Fragment("ORDER BY {0} LIMIT {1}{2}", order, take, offset))  # type: ignore[arg-type]
+
+    def native(self, value: Expr, measure: Measure) -> Expr | None:
+        if measure.computed and measure.value.family is Family.INTEGER:
+            return sql("(PERCENTILE_CONT(0.5) WITHIN GROUP (ORDER BY {0}))", value)
+        # PERCENTILE_DISC(f) is row CEIL(f * n). Just past a half, that is the upper middle row for any
+        # n below 10^13. Both calls share one sort.
+        low, high = (
+            sql("(PERCENTILE_DISC({1}) WITHIN GROUP (ORDER BY {0}))", value, fraction)
+            for fraction in ("0.5", "0.50000000000001")
+        )
+        return self.result_of_pair(low, high, measure)

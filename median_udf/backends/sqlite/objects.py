@@ -1,0 +1,122 @@
+"""SQLite: catalogue queries, DDL and the lock."""
+
+from __future__ import annotations
+
+import statistics
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from sqlalchemy import Connection, Select
+from sqlalchemy.exc import OperationalError
+
+from ...sql import Expr, Fragment, verbatim
+from ..ddl import FUNCTIONS, STALE, Statement, until_locked
+from .queries import Queries
+
+if TYPE_CHECKING:
+    from ...deploy.catalogue import Function
+
+
+class SQLite(Queries):
+    begin = "BEGIN IMMEDIATE"
+
+    # Using a function
+
+    def still_current(self, function: Function, qualified: bool) -> Expr:
+        # Renaming a table rewrites the view to follow it, and a temporary table hides its namesake.
+        name, table = self.string(function.name), self.string(function.target.table)
+        moved = (
+            f"({self.definition_sql('', function.name)})"
+            f" IS NOT (SELECT definition FROM {FUNCTIONS} WHERE name = {name})"
+            f" OR EXISTS (SELECT 1 FROM sqlite_temp_master WHERE name = {table} COLLATE NOCASE)"
+        )
+        return Fragment("{0} AND {1}", super().still_current(function, qualified), self.unless(verbatim(moved), STALE))
+
+    def own_median(self, connection: Connection) -> str | None:
+        class Usual(list[Any]):
+            def step(self, value: Any) -> None:
+                if value is not None:
+                    self.append(value)
+
+            def finalize(self) -> Any:
+                return statistics.median(self) if self else None
+
+        driver: Any = connection.connection.driver_connection
+        driver.create_aggregate("usual_median", 1, Usual)
+        return "SELECT g, usual_median(v) FROM {t} GROUP BY g"
+
+    # The server's catalogue
+
+    def local(self, schema: str) -> str:
+        return "" if schema.lower() == "main" else schema
+
+    def tables_sql(self) -> str:
+        return (
+            "SELECT '' AS schema_name, name AS table_name, 1 AS visible FROM sqlite_master"
+            " WHERE type IN ('table', 'view')"
+        )
+
+    def columns_sql(self, schema: str, table: str) -> str:
+        return f"SELECT name AS column_name, type AS type_name FROM pragma_table_xinfo({self.string(table)})"
+
+    def indexes_sql(self, schema: str, table: str) -> str:
+        # The catalogue does not give a column's own collation. An index that names none uses it.
+        return (
+            "SELECT i.name, CASE WHEN NOT i.partial AND NOT INSTR(UPPER(COALESCE(m.sql, '')), 'COLLATE')"
+            f" THEN c.name END FROM pragma_index_list({self.string(table)}) AS i JOIN pragma_index_info(i.name) AS c"
+            " LEFT JOIN sqlite_master AS m ON m.name = i.name ORDER BY i.name, c.seqno"
+        )
+
+    def definition_sql(self, schema: str, name: str) -> str:
+        return (
+            "SELECT COALESCE(sql, '') FROM sqlite_master"
+            f" WHERE type <> 'trigger' AND name = {self.string(name)} COLLATE NOCASE"
+        )
+
+    def modules_sql(self) -> str:
+        return "SELECT '', name, sql FROM sqlite_master WHERE type IN ('view', 'trigger')"
+
+    # Changes
+
+    def autocommits(self, connection: Connection) -> bool:
+        driver: Any = connection.connection.driver_connection
+        return not driver.in_transaction and (driver.isolation_level is None or super().autocommits(connection))
+
+    def start(self, connection: Connection) -> None:
+        for _ in until_locked():
+            try:
+                return super().start(connection)
+            except OperationalError as error:
+                if "locked" not in str(error.orig):
+                    raise
+
+    @contextmanager
+    def lock(self, connection: Connection) -> Iterator[None]:
+        driver: Any = connection.connection.driver_connection
+        if not driver.in_transaction:  # Python's driver opens none for DDL by itself
+            self.start(connection)
+        yield
+
+    def denied(self, error: BaseException) -> bool:
+        return "readonly" in str(error)
+
+    create_table_right = create_function_right = "permission to write to the database file and its folder"
+
+    def create_function(self, function: Function, body: Select[Any], old: Function | None) -> list[Statement]:
+        # The sqlite3 shell goes on after an error, so a script that cannot see the database never drops.
+        drop = self.drop_function("", function.name) if old else []
+        text = f"CREATE VIEW IF NOT EXISTS {self.quote(function.name)} AS\n{self.render(body)}"
+        return [*drop, Statement(text, needs=self.create_function_right)]
+
+    def drop_listed_index(self, schema: str, function: str, usual_name: str) -> list[Statement]:
+        shared = (
+            f"EXISTS (SELECT 1 FROM {FUNCTIONS} WHERE index_name = {self.string(usual_name)}"
+            f" AND name <> {self.string(function)})"
+        )
+        check = self.require(shared, "another function uses its index, so the script needs the database's URL")
+        return [check, *self.drop_index(usual_name, "", "its table", None)]
+
+    def stored_text(self, function: Function, body: Select[Any]) -> str:
+        # What we meant to store: if an older view kept the name, it then shows as edited.
+        return self.string(f"CREATE VIEW {self.quote(function.name)} AS\n{self.render(body)}")

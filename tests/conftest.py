@@ -1,3 +1,6 @@
+import os
+from contextlib import nullcontext
+
 import pytest
 import sqlalchemy as sa
 from hypothesis import HealthCheck, Phase, settings
@@ -15,15 +18,21 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def running(name):
+    """A server of the tests' own, unless the environment names one on which they may make databases."""
+    url = os.environ.get(f"MEDIAN_UDF_TEST_{name.upper()}")
+    return nullcontext(url) if url else getattr(servers, name)()
+
+
 @pytest.fixture(scope="session")
 def postgresql():
-    with servers.postgresql() as url:
+    with running("postgresql") as url:
         yield url
 
 
 @pytest.fixture(scope="session")
 def mariadb():
-    with servers.mariadb() as url:
+    with running("mariadb") as url:
         yield url
 
 

@@ -1,6 +1,7 @@
 """Random statements, each answered by the engine and by the oracle."""
 
 import random
+import re
 from collections import Counter, defaultdict
 
 import sqlalchemy as sa
@@ -10,8 +11,23 @@ import median_udf
 
 from .support import oracle
 from .support.databases import STRATEGIES, every_engine
+from .support.sessions import every_session
 
 KINDS = ("interpolated", "low", "high", "tie_weighted")
+# For each engine, collations and what each makes of a text before comparing it.
+COLLATIONS = {
+    "sqlite": {"BINARY": str, "NOCASE": str.lower, "RTRIM": str.rstrip},
+    "postgresql": {"C": str, "ucs_basic": str},
+    "mariadb": {
+        "utf8mb4_nopad_bin": str,
+        "utf8mb4_unicode_ci": lambda text: text.lower().rstrip().replace("é", "e"),
+        "utf8mb4_uca1400_as_cs": str.rstrip,
+    },
+    "duckdb": {"C": str, "NOCASE": str.lower, "NOACCENT": lambda text: text.replace("é", "e")},
+    "mssql": {"Latin1_General_CS_AS": str.rstrip, "Latin1_General_CI_AS": lambda text: text.lower().rstrip()},
+    "spark": {None: str},
+}
+SPELLINGS = ("e", "E", "é", "e ", "f")
 
 
 class World:
@@ -26,9 +42,19 @@ class World:
         ]
         self.tags = [{"ref": ref, "tag": tag} for ref, tag in ((1, 10), (1, 20), (2, 10), (7, 30))]
         types = {name: sa.String(1) if name == "b" else sa.Integer for name in self.facts[0]}
+        self.folds = {}
+        for position, (collation, fold) in enumerate(COLLATIONS[db.family].items()):
+            for name, prefix in ((f"short{position}", ""), (f"long{position}", "x" * rng.choice([100, 300, 480]))):
+                types[name], self.folds[name] = sa.String(len(prefix) + 2, collation=collation), fold
+                for fact in self.facts:
+                    fact[name] = maybe([prefix + spelling for spelling in SPELLINGS])
         self.f = db.table("facts", types, [tuple(row.values()) for row in self.facts])
         self.t = db.table("tags", {"ref": sa.Integer, "tag": sa.Integer}, [tuple(row.values()) for row in self.tags])
         self.c = {c.name: c for c in (*self.f.c, *self.t.c)}
+
+    def key(self, name, value):
+        """The same for all spellings that GROUP BY takes as one."""
+        return self.folds[name](value) if name in self.folds and value is not None else value
 
     def source(self):
         how = self.rng.choice(["alone", "alone", "alone", "inner", "outer"])
@@ -83,7 +109,7 @@ class World:
     def statement(self):
         rng = self.rng
         source, rows, names = self.source()
-        names = rng.sample(names, rng.randrange(3))
+        names = rng.sample([*names, rng.choice(list(self.folds))], rng.randrange(3))
         keys, per_row = [self.c[name] for name in names], bool(names) and rng.random() < 0.25
         calls, wants = zip(*(self.median(keys if per_row else []) for _ in range(rng.randint(1, 3))), strict=True)
         others = [] if per_row or rng.random() < 0.5 else [func.count()]
@@ -94,7 +120,7 @@ class World:
 
         groups = defaultdict(list, {} if names else {(): []})
         for row in rows:
-            groups[tuple(row[name] for name in names)].append(row)
+            groups[tuple(self.key(name, row[name]) for name in names)].append(row)
         expected = []
         for key, group in groups.items():
             answers = [None if (answer := want(group)) is None else float(answer) for want in wants]
@@ -104,28 +130,52 @@ class World:
             if rng.random() < 0.25:
                 query = query.having(calls[0] > 1)
                 expected = [row for row in expected if (row[len(keys)] or 0) > 1]
-        return query, expected
+        return query, names, expected
+
+    def check(self, rounds):
+        """Returns how many of the statements an installed function answered."""
+        routed = 0
+        for _ in range(rounds):
+            query, names, expected = self.statement()
+            try:
+                rows = self.db.rows(query)
+            except sa.exc.DBAPIError as error:  # MariaDB sorts by a prefix, so a long key may be refused
+                long = self.db.name == "mariadb" and any(name.startswith("long") for name in names)
+                if long and re.search("md5|sha2|hash", str(error.orig), re.IGNORECASE):
+                    continue
+                raise
+            got = [(*map(self.key, names, row), *row[len(names) :]) for row in rows]
+            assert Counter(got) == Counter(expected), str(query)
+            routed += any(median.function for median in median_udf.explain(query, self.db.engine).medians)
+        return routed
+
+    def install(self, keys, kinds):
+        for by in keys:
+            for kind in kinds:
+                strategy = "window" if kind == "tie_weighted" else STRATEGIES[self.db.name][0]
+                options = {"name": f"{kind}_{by.replace(',', '')}", "kind": kind, "strategy": strategy}
+                self.db.install(table=self.f, value="v", by=by or (), create_index=True, **options)
+        self.db.attach()
 
 
 @every_engine
 def test_random_statements(db):
     world = World(db, random.Random(2005))
     rounds = 40 if db.family in ("spark", "mssql") else 150
-
-    def run():
-        routed = 0
-        for _ in range(rounds):
-            query, expected = world.statement()
-            assert Counter(db.rows(query)) == Counter(expected), str(query)
-            routed += any(median.function for median in median_udf.explain(query, db.engine).medians)
-        return routed
-
-    assert run() == 0
+    assert world.check(rounds) == 0
     if db.name != "spark":
-        for by in ("", "a", "b", "a,b"):
-            for kind in KINDS:
-                strategy = "window" if kind == "tie_weighted" else STRATEGIES[db.name][0]
-                options = {"name": f"{kind}_{by.replace(',', '')}", "kind": kind, "strategy": strategy}
-                db.install(table=world.f, value="v", by=by or (), create_index=True, **options)
-        db.attach()
-        assert run() >= rounds // 10
+        world.install(["", "a", "b", "a,b"], KINDS)
+        world.install([name for name in world.folds if name.startswith("short")], KINDS[:1])
+        assert world.check(rounds) >= rounds // 10
+
+
+@every_session
+def test_random_statements_in_other_sessions(db, session):
+    def check(db):
+        world = World(db, random.Random(repr(session)))
+        assert world.check(30) == 0
+        if db.name != "spark":
+            world.install(["", "a", "short1"], KINDS[:1])
+            assert world.check(30) > 0
+
+    session.run(db, check)

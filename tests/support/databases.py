@@ -92,6 +92,8 @@ class Database:
 
     def __getattr__(self, command):
         """db.install(...), db.status() and so on."""
+        if command.startswith("_"):
+            raise AttributeError(command)
         function = getattr(median_udf, command)
         return lambda **options: function(self.engine, **(self.options | options))
 

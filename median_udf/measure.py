@@ -14,6 +14,7 @@ from .values import ValueType
 
 if TYPE_CHECKING:
     from .backends import Backend
+    from .backends.arithmetic import Arithmetic
 
 KINDS = ("interpolated", "low", "high", "tie_weighted")
 STRATEGIES = ("offset", "top_top", "row_number", "stride", "window", "tally", "native", "aggregate")
@@ -60,15 +61,15 @@ class Measure:
             return backend.quotient(sql("{0} - 1", count), verbatim("2"))
         return backend.quotient(self._scaled(count), verbatim(str(self.fraction.denominator)))
 
-    def spread(self, count: Expr) -> Expr:
+    def spread(self, count: Expr, backend: Backend) -> Expr:
         """1 when the position falls between two values, and 0 when it falls on one."""
         if self.fraction == HALF:
-            return sql("1 - {0} % 2", count)
-        return sql("CASE WHEN {0} = 0 THEN 0 ELSE 1 END", self.remainder(count))
+            return sql("1 - " + backend.modulo, count, 2)
+        return sql("CASE WHEN {0} = 0 THEN 0 ELSE 1 END", self.remainder(count, backend))
 
-    def remainder(self, count: Expr) -> Expr:
+    def remainder(self, count: Expr, backend: Arithmetic) -> Expr:
         """How far the position lies past the lower value, in parts of the fraction's denominator."""
-        return sql("{0} % {1}", self._scaled(count), self.fraction.denominator)
+        return sql(backend.modulo, self._scaled(count), self.fraction.denominator)
 
     def _scaled(self, count: Expr) -> Expr:
         return sql("{0} * CASE WHEN {1} > 0 THEN {1} - 1 ELSE 0 END", self.fraction.numerator, count)

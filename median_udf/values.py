@@ -39,12 +39,13 @@ class ValueType:
     whole: bool = False  # a 64-bit integer
     timezone: bool = False
     boolean: bool = False
+    guid: bool = False
 
 
 def _stored(type_: types.TypeEngine[Any]) -> types.TypeEngine[Any]:
-    while isinstance(type_, types.TypeDecorator) and not isinstance(type_, types.Interval):
-        type_ = type_.impl_instance
-    return type_
+    if isinstance(type_, types.TypeDecorator) and not isinstance(type_, types.Interval):
+        return _stored(type_.impl_instance)
+    return _stored(type_.data_type) if hasattr(type_, "data_type") else type_  # PostgreSQL's DOMAIN
 
 
 def classify(type_: types.TypeEngine[Any], *, declared: bool = True) -> ValueType:
@@ -69,7 +70,8 @@ def classify(type_: types.TypeEngine[Any], *, declared: bool = True) -> ValueTyp
         return ValueType(Family.MOMENT, timezone=bool(zoned))
     if isinstance(type_, types.String) and not isinstance(type_, types.Enum):
         return ValueType(Family.TEXT)
-    return ValueType(Family.OTHER, boolean=isinstance(type_, types.Boolean))
+    guid = isinstance(type_, types.Uuid | Guid) and getattr(type_, "native_uuid", True)
+    return ValueType(Family.OTHER, boolean=isinstance(type_, types.Boolean), guid=guid)
 
 
 class ExactResult(types.TypeDecorator[Decimal]):
@@ -106,10 +108,7 @@ def result_type(type_: types.TypeEngine[Any], kind: str) -> types.TypeEngine[Any
         return type_
     value = classify(type_)
     if value.family in (Family.TEXT, Family.OTHER):
-        raise UsageError(
-            f"There is no midpoint between two values of type {name}. "
-            'Use kind="low" or kind="high", or cast the value to a number.'
-        )
+        raise UsageError(f'There is no midpoint between two values of type {name}. Use kind="low" or kind="high".')
     if _converts(type_):
         if isinstance(_stored(type_), types.DateTime | types.Float):
             return type_
@@ -132,8 +131,12 @@ def _converts(type_: types.TypeEngine[Any]) -> bool:
 
 
 class Opaque(types.UserDefinedType[Any]):
-    """An ordered type that we pass through untouched, such as TIME or UUID."""
+    """An ordered type that we pass through untouched, such as an enum."""
 
+    cache_ok = True
+
+
+class Guid(Opaque):
     cache_ok = True
 
 
@@ -150,7 +153,8 @@ _SQL_TYPES: list[tuple[str, types.TypeEngine[Any]]] = [
     (r"n?(var)?char(acter)?( varying)?|(tiny|medium|long|ci)?text|string|clob|sysname", types.String()),
     (r"jsonb?|xml|image|ntext|geometry|geography|.*\[\]", types.JSON()),
     (r"bool(ean)?|bit", types.Boolean()),
-    (r"time( with(out)? time zone)?|interval|year|uuid|uniqueidentifier|enum", Opaque()),
+    (r"time( with(out)? time zone)?|interval|year|uuid|enum", Opaque()),
+    (r"uniqueidentifier", Guid()),
 ]
 
 

@@ -114,7 +114,7 @@ def test_one_group_picked_by_key_is_all_that_is_read(db, strategy):
         db.attach()
         query = sa.select(sa.func.median_by(table.c.v)).where(table.c.g == 7)
         assert median_udf.explain(query, db.engine).function == "f"
-        text = str(query.compile(db.engine, compile_kwargs={"literal_binds": True})).replace("%%", "%")
+        text = str(query.compile(db.engine, column_keys=[], compile_kwargs={"literal_binds": True})).replace("%%", "%")
         plan = db.sql(f"EXPLAIN {'QUERY PLAN ' * (db.name == 'sqlite')}{text}")
         db.uninstall()
     if db.name == "sqlite":

@@ -351,7 +351,7 @@ def test_what_mariadb_would_get_wrong_is_an_error(db, strategy):
     query = sa.select(func.median_by(t.c.v, strategy=strategy)).group_by(t.c.g)
     assert set(db.rows(query)) == {(150.5,), (150,)}
     db.fill(t, rows(1100))
-    assert "md5" in failure(db, query)
+    assert "sha2" in failure(db, query)
 
     db.sql("CREATE TABLE d (v date)")
     db.sql("INSERT INTO d VALUES ('0000-00-00'), ('2020-01-01')")

@@ -10,7 +10,7 @@ from ..errors import MedianError, UnsupportedQuery
 from .base import Backend
 from .ddl import Deployable
 
-__all__ = ["Backend", "Deployable", "detect", "for_dialect", "supports"]
+__all__ = ["Backend", "Deployable", "detect", "for_dialect", "reads_own_writes", "supports"]
 
 _CLASSES = {
     "mssql": ("mssql", "SqlServer"),
@@ -33,6 +33,10 @@ def _class_for(name: str) -> type[Backend]:
 def supports(dialect: Dialect) -> bool:
     """Whether objects can be installed on this engine."""
     return dialect.name in _CLASSES and issubclass(_class_for(dialect.name), Deployable)
+
+
+def reads_own_writes(dialect: Dialect) -> bool:
+    return dialect.name in _CLASSES and _class_for(dialect.name).updates_read_own_writes
 
 
 def for_dialect(dialect: Dialect) -> Backend:

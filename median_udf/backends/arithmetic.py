@@ -20,6 +20,7 @@ TOO_FINE = "median-udf: the value has more decimal places than its type declares
 class Arithmetic(ABC):
     double = "DOUBLE PRECISION"
     divide = "{0} / {1}"  # of integers, rounding towards zero
+    modulo = "{0} % {1}"
 
     @abstractmethod
     def unless(self, fault: Expr, message: str) -> Expr:
@@ -45,7 +46,7 @@ class Arithmetic(ABC):
         if middle.low_ties is not None and middle.high_ties is not None:
             shares = middle.low_ties, middle.high_ties
         elif measure.fraction != HALF:
-            past = measure.remainder(middle.value_count)
+            past = measure.remainder(middle.value_count, self)
             shares = sql("{0} - {1}", measure.fraction.denominator, past), past
 
         if measure.value.family is Family.MOMENT:
@@ -107,7 +108,7 @@ class Arithmetic(ABC):
         if shares is None:
             return self.later(low, self.quotient(gap, verbatim("2")), value)
         total = sql("{0} + {1}", *shares)
-        rest = self.quotient(sql("({0} % {1}) * {2}", gap, total, shares[1]), total)
+        rest = self.quotient(sql("{0} * {1}", sql(self.modulo, gap, total), shares[1]), total)
         return self.later(low, sql("{0} * {1} + {2}", self.quotient(gap, total), shares[1], rest), value)
 
 

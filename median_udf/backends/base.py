@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from sqlalchemy import Dialect, Select
 
 from ..measure import Measure
-from ..sql import Expr, Fragment, joined, sql
+from ..sql import Expr, Fragment, joined, sql, verbatim
 from ..values import Family, ValueType
 from .arithmetic import Arithmetic
 
@@ -41,14 +42,19 @@ class Backend(Arithmetic):
     title: str
     strategies: tuple[str, ...] = ("window", "tally")
     rules: tuple[Rule, ...] = ()
-    nulls_first = True  # in ascending order, with no NULLS LAST on offer
+    nulls_first = True  # or else `ascending` puts them last
     windows_use_indexes = True
     running_sums = True  # SUM() OVER (ORDER BY ...)
     outer_references = True  # a subquery in FROM may use the columns of an enclosing query
     groups_by_primary_key = False  # GROUP BY id lets the other columns through, but only from a real table
     dialect_rounds_decimals = False  # SQLAlchemy reads its Numeric through a float, though the driver does not
     count_function = "COUNT"
+    grouping_sets = True  # ROLLUP and its kin
+    updates_read_own_writes = False  # a correlated subquery sees the rows that its UPDATE has already changed
+    has_aggregate = False  # attach() has found or registered our own
     same = "{0} IS NOT DISTINCT FROM {1}"
+    ascending = "{0}"
+    present = "{0} IS NOT NULL"  # of a value that may be a composite
 
     def __init__(self, dialect: Dialect) -> None:
         self.version: tuple[Any, ...] = dialect.server_version_info or ()
@@ -65,6 +71,35 @@ class Backend(Arithmetic):
     def unusable(self) -> str | None:
         """Why this server can compute no median at all."""
         return None
+
+    def portable(self) -> Backend:
+        """For SQL that may be stored, and so run by a client that `attach()` has never seen."""
+        plain = copy(self)
+        plain.has_aggregate = False
+        return plain
+
+    def partition_terms(self, key: Expr) -> list[Expr]:
+        """What PARTITION BY needs in order to part the rows as GROUP BY does."""
+        return [key]
+
+    def sort_terms(self, value: Expr, type_: ValueType) -> list[Expr]:
+        """What ORDER BY needs in order to sort the values as < compares them."""
+        return [value]
+
+    def window(
+        self, keys: Sequence[Expr], order: Sequence[Expr] = (), frame: str = "", downwards: bool = False
+    ) -> Expr:
+        """What stands inside OVER ( )."""
+        partition = [term for key in keys for term in self.partition_terms(key)]
+        terms = [Fragment("{0} DESC" if downwards else self.ascending, term) for term in order]
+        parts: list[Expr] = [Fragment("PARTITION BY {0}", joined(", ", partition))] if keys else []
+        parts += [Fragment("ORDER BY {0}", joined(", ", terms))] if order else []
+        return joined(" ", parts + [verbatim(frame)] * bool(frame))
+
+    def over(
+        self, function: Expr, keys: Sequence[Expr], order: Sequence[Expr] = (), frame: str = "", downwards: bool = False
+    ) -> Expr:
+        return Fragment("{0} OVER ({1})", function, self.window(keys, order, frame, downwards))
 
     def count(self, value: Expr | str = "*") -> Expr:
         return sql(self.count_function + "({0})", value)

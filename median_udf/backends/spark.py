@@ -53,19 +53,22 @@ class Spark(Decimal38, Backend):
     def summable(self, weight: Expr, type_: ValueType) -> Expr:
         return sql("CAST({0} AS DECIMAL(20, 0))", weight) if type_.whole else super().summable(weight, type_)
 
+    # A model's DateTime may be either of Spark's timestamps, so these work on whichever the column holds.
+
     def microseconds(self, low: Expr, high: Expr, value: ValueType) -> Expr:
-        if value.timezone:
-            return sql("UNIX_MICROS({1}) - UNIX_MICROS({0})", low, high)
-        return sql("TIMESTAMPDIFF(MICROSECOND, CAST({0} AS TIMESTAMP_NTZ), CAST({1} AS TIMESTAMP_NTZ))", low, high)
+        return sql(
+            "CASE WHEN TYPEOF({0}) = 'timestamp'"
+            " THEN UNIX_MICROS(CAST({1} AS TIMESTAMP)) - UNIX_MICROS(CAST({0} AS TIMESTAMP))"
+            " ELSE TIMESTAMPDIFF(MICROSECOND, CAST({0} AS TIMESTAMP_NTZ), CAST({1} AS TIMESTAMP_NTZ)) END",
+            *(low, high),
+        )
 
     def later(self, moment: Expr, microseconds: Expr, value: ValueType) -> Expr:
-        if value.timezone:
-            return sql("TIMESTAMP_MICROS(UNIX_MICROS({0}) + {1})", moment, microseconds)
-        return sql(
-            "CAST({0} AS TIMESTAMP_NTZ)"
-            " + MAKE_DT_INTERVAL(CAST({1} DIV 86400000000 AS INT), 0, 0, {1} % 86400000000 * 0.000001)",
-            *(moment, microseconds),
-        )
+        add = "{0} + MAKE_DT_INTERVAL(CAST({1} DIV 86400000000 AS INT), 0, 0, {1} % 86400000000 * 0.000001)"
+        start = sql("COALESCE({0}, CAST(NULL AS TIMESTAMP_NTZ))", moment)  # changes only a date
+        # Days are added by the session's calendar, so a second step makes up for any change of its clocks.
+        near = sql(add, start, microseconds)
+        return sql(add, near, sql("{0} - {1}", microseconds, self.microseconds(start, near, value)))
 
     def native(self, value: Expr, measure: Measure) -> Expr | None:
         # Spark's percentiles all go through a double, which holds any 32-bit integer.

@@ -6,3 +6,4 @@ from .construct import median_by, percentile_by
 __all__ = ["median_by", "percentile_by"]
 
 internals.on_select(rewrite.rewrite)
+internals.on_update(rewrite.needs_two_passes)

@@ -54,11 +54,19 @@ def _check_keys(keys: list[Any], group_by: list[Any], compiler: SQLCompiler) -> 
             internals.insist_equal(compiler, min(equal, key=len), KEYS_DIFFER)
 
 
+def _raw_keys(parts: Parts) -> list[Any]:
+    return [key for key in parts.group_by if isinstance(key, TextClause) or getattr(key, "is_literal", False)]
+
+
+def has_grouping_sets(parts: Parts) -> bool:
+    names = [function_name(key) or "" for key in parts.group_by]
+    return _GROUPING_SETS.search(" ".join([parts.suffixes, *names, *map(str, _raw_keys(parts))])) is not None
+
+
 def check_grouping(parts: Parts) -> None:
     """The GROUP BY has to serve as a PARTITION BY."""
-    raw = [key for key in parts.group_by if isinstance(key, TextClause) or getattr(key, "is_literal", False)]
-    names = [function_name(key) or "" for key in parts.group_by]
-    if _GROUPING_SETS.search(" ".join([parts.suffixes, *names, *map(str, raw)])):
+    raw = _raw_keys(parts)
+    if has_grouping_sets(parts):
         raise CannotLift(
             "ROLLUP, CUBE and GROUPING SETS cannot be combined with this median here. "
             "Write one SELECT for each level, and combine them with union_all()."

@@ -2,14 +2,27 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any
 
-from sqlalchemy import BigInteger, Subquery, TextClause, UnaryExpression, and_, select
+from sqlalchemy import (
+    BigInteger,
+    BindParameter,
+    FromClause,
+    Function,
+    FunctionElement,
+    Null,
+    Subquery,
+    TextClause,
+    Tuple,
+    and_,
+    select,
+)
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql import operators
-from sqlalchemy.sql.compiler import SQLCompiler, StrSQLCompiler
+from sqlalchemy.sql.compiler import SQLCompiler
 from sqlalchemy.sql.functions import GenericFunction
 
 from ..errors import UnsupportedQuery, UsageError
@@ -71,11 +84,30 @@ class Median(GenericFunction[Any]):
         self.per_row, self.counts = per_row, counts
         GenericFunction.__init__(self, value, *keys, *(a for a in (weight, condition) if a is not None))
 
-        if isinstance(self.value, UnaryExpression) and self.value.operator is operators.distinct_op:
-            raise UsageError("For a median of distinct values, select them in a subquery with .distinct() first.")
+        self._check_arguments()
         if self.weight is not None and classify(self.weight.type).family not in NUMBERS:
             raise UsageError(f"A weight must be a number, not {type(self.weight.type).__name__}. Cast it to one.")
         self.type = BigInteger() if counts else result_type(self.value.type, kind)
+
+    def _check_arguments(self) -> None:
+        """SQL would accept these, and give them another meaning than their writer did."""
+        for argument in self.arguments:
+            if internals.unsorted(argument) is not argument:
+                raise UsageError(
+                    f"{self.name}() always sorts upwards, so leave out asc(), desc() and the place of NULLs. "
+                    'To count from the top, swap kind="low" and kind="high", and take 1 - fraction.'
+                )
+            distinct = getattr(argument, "operator", None) is operators.distinct_op
+            if distinct or (isinstance(argument, Function) and argument.name.lower() == "distinct"):
+                raise UsageError("For a median of distinct values, select them in a subquery with .distinct() first.")
+            if isinstance(argument, Tuple | FromClause) and not isinstance(argument, FunctionElement):
+                raise UsageError(f"{self.name}() takes columns, one to an argument, and not a table or a tuple.")
+        for key in self.group_keys:
+            if isinstance(key, BindParameter | Null) or re.fullmatch(r"[\d.]+", getattr(key, "name", None) or ""):
+                raise UsageError(
+                    f"After the value, {self.name}() takes columns to group by, and not a constant. "
+                    "For a percentile, write func.percentile_by(value, 0.9), with one fraction to a call."
+                )
 
     @property
     def arguments(self) -> list[Expr]:
@@ -173,10 +205,23 @@ class percentile_by(Median):
         self._setup(value, keys, fraction=exact_fraction(fraction), kind=kind, strategy=strategy)
 
 
+def _as_written(call: Median, compiler: SQLCompiler, kw: dict[str, Any]) -> str:
+    """For str(statement). Result caches go by that text, so two calls that differ must read differently."""
+    kw.pop("add_to_result_map", None)
+    value, *keys = (compiler.process(argument, **kw) for argument in (call.value, *call.group_keys))
+    arguments = [value, *[repr(float(call.fraction))] * (call.name == "percentile_by"), *([] if call.per_row else keys)]
+    arguments += [f"kind={call.kind!r}"] * (call.kind != "interpolated")
+    arguments += [] if call.weight is None else [f"weight={compiler.process(call.weight, **kw)}"]
+    arguments += [f"strategy={call.strategy!r}"] * bool(call.strategy)
+    text = f"{call.name}({', '.join(arguments)})" + ".value_count()" * call.counts
+    text += "" if call.condition is None else f" FILTER (WHERE {compiler.process(call.condition, **kw)})"
+    return text + (f" OVER ({'PARTITION BY ' * bool(keys)}{', '.join(keys)})" if call.per_row else "")
+
+
 @compiles(Median)
 def _left_over(element: Median, compiler: SQLCompiler, **kw: Any) -> str:
-    if isinstance(compiler, StrSQLCompiler):  # str(statement), with no engine in sight
-        return compiler.visit_function(element, **kw)
+    if internals.shows_calls(compiler):
+        return _as_written(element, compiler, kw)
     raise UnsupportedQuery(
         f"{element.name}() can stand in the select list, HAVING or ORDER BY of a select(). "
         "To use it anywhere else, select it in a subquery, or use .table_valued(), and refer to that column."

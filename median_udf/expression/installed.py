@@ -111,6 +111,8 @@ def covering(ask: Ask, keys: list[int], lifted: Lifted, translated: bool) -> Fun
     parts, attachment = lifted.parts, ATTACHED.get(lifted.dialect)
     if attachment is None:
         return "attach() has not been called"
+    if parts.stored:
+        return "the SQL may be stored, so it stands alone"
     table = _table(parts)
     if not isinstance(table, TableClause) or parts.hinted or translated:
         return "the rows are not simply those of one table"

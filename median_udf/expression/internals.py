@@ -2,12 +2,23 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import BindParameter, Cast, ColumnClause, ColumnElement, FromClause, Join, Label, Select, util
-from sqlalchemy.ext.compiler import compiles
+from sqlalchemy import (
+    BindParameter,
+    Cast,
+    ColumnClause,
+    ColumnElement,
+    FromClause,
+    Join,
+    Label,
+    Select,
+    literal_column,
+    util,
+)
 from sqlalchemy.sql import elements, operators, selectable, visitors
 from sqlalchemy.sql.compiler import SQLCompiler, StrSQLCompiler
 
@@ -28,13 +39,13 @@ def on_select(rewrite: Callable[[Select[Any], SQLCompiler, bool], Select[Any]]) 
 
     SQLAlchemy offers that moment through `translate_select_structure`, and maps the result's columns
     back for us. The hook is set on each compiler instance, ahead of the dialect's own use of it.
+    `@compiles(Select)` has room for one library only, so we wrap the method that all of those end in.
     """
-    dispatcher = vars(Select).get("_compiler_dispatcher")
-    earlier = dispatcher.specs["default"] if dispatcher else None
+    visit_select: Any = SQLCompiler.visit_select
 
-    @compiles(Select)
-    def visit(element: Select[Any], compiler: Any, **kw: Any) -> Any:
-        if not isinstance(compiler, StrSQLCompiler):
+    @functools.wraps(visit_select)
+    def visit(compiler: Any, element: Select[Any], **kw: Any) -> Any:
+        if not shows_calls(compiler):
             dialects = type(compiler).translate_select_structure
             in_from = bool(kw.get("asfrom")) and not kw.get("lateral")
 
@@ -44,7 +55,34 @@ def on_select(rewrite: Callable[[Select[Any], SQLCompiler, bool], Select[Any]]) 
                 return dialects(compiler, select, **options) if dialects else select
 
             compiler.translate_select_structure = translate
-        return earlier(element, compiler, **kw) if earlier else compiler.visit_select(element, **kw)
+        return visit_select(compiler, element, **kw)
+
+    SQLCompiler.visit_select = visit  # type: ignore[method-assign,assignment]
+
+
+def on_update(needs_two_passes: Callable[[Any, SQLCompiler], bool]) -> None:
+    """Where asked, give an UPDATE a FROM of one row. SQLite then computes every new value before it writes any."""
+    visit_update: Any = SQLCompiler.visit_update
+
+    @functools.wraps(visit_update)
+    def visit(compiler: Any, update: Any, *args: Any, **kw: Any) -> Any:
+        if not shows_calls(compiler) and needs_two_passes(update, compiler):
+            one = Select(literal_column("1").label("m_one")).subquery("m_once")
+            update = update.where(one.c.m_one.is_not(None))
+            compiler.linting = 0  # the cartesian product is meant
+        return visit_update(compiler, update, *args, **kw)
+
+    SQLCompiler.visit_update = visit  # type: ignore[method-assign,assignment]
+
+
+def shows_calls(compiler: SQLCompiler) -> bool:
+    """Whether the text is only to be looked at, as str(statement) is, so that no median is rewritten."""
+    return isinstance(compiler, StrSQLCompiler) or "median_udf_looks" in vars(compiler)
+
+
+def executes(compiler: SQLCompiler) -> bool:
+    """Whether SQLAlchemy is about to run the text. Any other text may end in a view, a trigger or a file."""
+    return compiler.column_keys is not None
 
 
 def arguments(function: Any) -> list[Expr]:
@@ -209,7 +247,8 @@ class Parts:
     state: Any
     froms: list[FromClause]
     enclosing: set[Any]  # FROM items of enclosing queries that this one may refer to
-    outermost: bool
+    outermost: bool  # its rows go straight to Python
+    stored: bool  # it may be run later, by another client
 
     @classmethod
     def of(cls, select: Any, compiler: Any, in_from: bool) -> Parts:
@@ -219,7 +258,8 @@ class Parts:
         if in_from:
             visible, nearest = visible - nearest, set()
         froms = list(state._get_display_froms(explicit_correlate_froms=visible, implicit_correlate_froms=nearest))
-        return cls(select, state, froms, {*map(origin, visible)} - sources(*froms), not compiler.stack)
+        enclosing, stored = {*map(origin, visible)} - sources(*froms), not executes(compiler)
+        return cls(select, state, froms, enclosing, not stored and not compiler.stack, stored)
 
     @property
     def columns(self) -> list[Any]:
@@ -374,6 +414,7 @@ def correlates(subquery: Any, parts: Parts, dialect: Any) -> bool:
 
     def text(froms: Sequence[Any]) -> str:
         compiler = dialect.statement_compiler(dialect, None)
+        compiler.median_udf_looks = True  # rewriting here as well would double the work at each level of nesting
         around = {source for item in froms for source in item._from_objects}
         compiler.stack.append({"correlate_froms": around, "asfrom_froms": around, "selectable": parts.select})
         return str(compiler.process(subquery))

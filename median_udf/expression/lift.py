@@ -220,7 +220,7 @@ class Lifted:
         per_row = median.per_row or (bool(median.key_count) and not self._group_by)
         weight = order = None
         if median.weight is not None:
-            weight = self.term(case((Fragment("{0} IS NOT NULL", counted), median.weight)))
+            weight = self.term(case((Fragment(self.backend.present, counted), median.weight)))
         if counted is not median.value and measure.value.family in (Family.TEXT, Family.OTHER):
             order = self.term(median.value)
         keys = tuple(dict.fromkeys(map(self.term, median.group_keys))) if per_row else None

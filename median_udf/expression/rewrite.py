@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from sqlalchemy import ColumnClause, Float, Numeric, Select
+from sqlalchemy.sql import visitors
 from sqlalchemy.sql.compiler import SQLCompiler
 
 from .. import planner, strategies
-from ..backends import Backend
+from ..backends import Backend, reads_own_writes
 from ..errors import UnsupportedQuery
 from ..measure import Measure
 from ..strategies import builtin
@@ -41,12 +42,13 @@ def rewrite(select: Select[Any], compiler: SQLCompiler, in_from: bool) -> Select
     if why := backend.unusable():
         raise UnsupportedQuery(why)
     parts = Parts.of(select, compiler, in_from)
+    backend = backend.portable() if parts.stored else backend
     medians = _medians(parts)
     checks.check_forms(medians, parts, compiler)
     made: list[Decision] = vars(compiler).setdefault("median_udf_decisions", [])
 
     # An aggregate call can replace a median where it stands, whatever else the statement holds.
-    plans = [_plan(m.strategy, measure_of(m), backend, m.per_row) for m in medians]
+    plans = [_plan(m.strategy, measure_of(m), backend, m.per_row, parts.stored) for m in medians]
     calls_suffice = all(plan.strategy in builtin.NAMES for plan in plans)
     calls_suffice &= bool(parts.group_by) or not any(median.key_count for median in medians)
     try:
@@ -54,11 +56,21 @@ def rewrite(select: Select[Any], compiler: SQLCompiler, in_from: bool) -> Select
         lifted = Lifted(parts, backend, compiler.dialect)
         clauses = _lift(parts, lifted, compiler)
     except CannotLift:
-        if not calls_suffice or any(backend.needs_lossless(measure_of(median)) for median in medians):
+        if (
+            not calls_suffice
+            or (not backend.grouping_sets and checks.has_grouping_sets(parts))
+            or any(backend.needs_lossless(measure_of(median)) for median in medians)
+        ):
             raise
         made += [Decision(plan.strategy, plan.reason) for plan in plans]
         return _in_place(parts, backend)
     return _rebuilt(parts, lifted, clauses, compiler, made, calls_suffice)
+
+
+def needs_two_passes(update: Any, compiler: SQLCompiler) -> bool:
+    if not reads_own_writes(compiler.dialect):
+        return False
+    return any(isinstance(node, Median) for node in visitors.iterate(update))
 
 
 def _medians(parts: Parts) -> list[Median]:
@@ -74,8 +86,8 @@ def _medians(parts: Parts) -> list[Median]:
     return found
 
 
-def _plan(requested: str | None, measure: Measure, backend: Backend, per_row: bool) -> planner.Plan:
-    if requested is None:
+def _plan(requested: str | None, measure: Measure, backend: Backend, per_row: bool, stored: bool) -> planner.Plan:
+    if requested is None or (requested == "aggregate" and stored):
         return planner.for_statement(measure, backend, per_row)
     strategies.require(requested, measure, backend)
     return planner.Plan(requested, planner.BY_HAND)
@@ -88,7 +100,7 @@ def _in_place(parts: Parts, backend: Backend) -> Select[Any]:
         measure, value = measure_of(median), counted_value(median, backend)
         if median.counts:
             return internals.typed(backend.count(value), median.type)
-        strategy = _plan(median.strategy, measure, backend, False).strategy
+        strategy = _plan(median.strategy, measure, backend, False, parts.stored).strategy
         return internals.typed(builtin.exact(strategy, value, measure, backend), median.type)
 
     def replaced(clause: Any) -> Any:
@@ -161,6 +173,10 @@ def _rebuilt(
     # Bound values in GROUP BY and in the select list are two parameters to the server, unless lifted.
     plain = not any(map(internals.binds, parts.group_by)) and not any(ask.measure.lossless for ask in names)
     plain &= all(isinstance(lifted.terms[key], ColumnClause) for key in lifted.keys[len(parts.group_by) :])
+    # A call may repeat its value. And over a subquery or an outer column, an aggregate means something else.
+    inputs = [lifted.terms[ask.value] for ask in names]
+    plain &= not internals.sources(*inputs) & parts.enclosing
+    plain &= not any(isinstance(node, internals.SUBQUERIES) for term in inputs for node in internals.walk(term))
     if calls_suffice and calls and plain and not functions:
         return _in_place(parts, backend)
 
@@ -194,7 +210,7 @@ def _rebuilt(
 def _decide(ask: Ask, keys: list[int], lifted: Lifted, compiler: SQLCompiler) -> tuple[Decision, Any]:
     """The decision, and the installed function to select from, if any."""
     backend = lifted.backend
-    plan = _plan(ask.strategy, ask.measure, backend, ask.keys is not None)
+    plan = _plan(ask.strategy, ask.measure, backend, ask.keys is not None, lifted.parts.stored)
     found = installed.covering(ask, keys, lifted, bool(compiler.schema_translate_map))
     if isinstance(found, str):
         return Decision(plan.strategy, f"{plan.reason}; {found}"), None

@@ -6,13 +6,15 @@ from sqlalchemy import Select, Subquery, select
 
 from ..backends import Backend
 from ..measure import Measure
-from ..sql import Expr, Fragment, sql
-from .rows import Rows, over
+from ..sql import Expr, Fragment
+from .rows import Rows
 from .seek import seek
 
 
 def _narrow(values: Select[Any], value: Expr, skip: Expr, take: Expr, groups: Subquery) -> Select[Any]:
-    numbered = values.add_columns(over(sql("ROW_NUMBER()"), [], [value]).label("place")).subquery("m_numbered")
+    numbered = values.add_columns(Fragment("ROW_NUMBER() OVER (ORDER BY {0})", value).label("place")).subquery(
+        "m_numbered"
+    )
     middle = Fragment("{0} > {1} AND {0} <= {1} + {2}", numbered.c.place, skip, take)
     return select(numbered.c.value).where(middle).correlate(groups)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from sqlalchemy import FromClause, select
 
 from ..backends import Backend
-from ..sql import Expr, Fragment, joined, verbatim
+from ..sql import Expr
 from ..values import ValueType
 
 
@@ -51,15 +51,3 @@ def key_labels(keys: list[Expr]) -> list[Expr]:
 
 def keys_of(source: FromClause) -> list[Expr]:
     return [column for column in source.c if column.name.startswith("key_")]
-
-
-def window_spec(keys: list[Expr], order: list[Expr] | None = None, frame: str = "") -> Expr:
-    """What stands inside OVER ( )."""
-    parts: list[Expr] = [Fragment("PARTITION BY {0}", joined(", ", keys))] if keys else []
-    parts += [Fragment("ORDER BY {0}", joined(", ", order))] if order else []
-    parts += [verbatim(frame)] if frame else []
-    return joined(" ", parts)
-
-
-def over(function: Expr, keys: list[Expr], order: list[Expr] | None = None, frame: str = "") -> Expr:
-    return Fragment("{0} OVER ({1})", function, window_spec(keys, order, frame))

@@ -26,7 +26,7 @@ def _group_counts(rows: Rows, backend: Backend) -> Subquery:
 def seek(rows: Rows, measure: Measure, backend: Backend, narrow: Narrow) -> Select[Any]:
     groups = _group_counts(rows, backend)
     keys, count = keys_of(groups), groups.c.value_count
-    skip, take = measure.skipped(count, backend), sql("1 + {0}", measure.spread(count))
+    skip, take = measure.skipped(count, backend), sql("1 + {0}", measure.spread(count, backend))
 
     rows = rows.named("m_row")
     values = select(rows.value.label("value")).where(Fragment("{0} IS NOT NULL", rows.value)).correlate(groups)

@@ -67,7 +67,7 @@ def build(rows: Rows, measure: Measure, backend: Backend) -> Select[Any]:
         "CASE WHEN {0} > {1} + {2} THEN {3} ELSE {4} END",
         reached,
         skip,
-        measure.spread(count),
+        measure.spread(count, backend),
         here,
         ahead(1),
     )

@@ -7,7 +7,7 @@ from sqlalchemy import Select, select
 from ..backends import Backend
 from ..measure import Measure, Middle
 from ..sql import Fragment, sql
-from .rows import Rows, key_labels, keys_of, over
+from .rows import Rows, key_labels, keys_of
 
 
 def build(rows: Rows, measure: Measure, backend: Backend) -> Select[Any]:
@@ -20,17 +20,18 @@ def build(rows: Rows, measure: Measure, backend: Backend) -> Select[Any]:
         .subquery("m_tally")
     )
     keys, total = keys_of(tally), sql("SUM({0})", tally.c.ties)
+    order = backend.sort_terms(tally.c.value, measure.value)
     running = select(
         *keys,
         backend.checked(tally.c.value, measure, keys).label("value"),
         tally.c.ties,
-        backend.whole(over(total, keys, [tally.c.value], "ROWS UNBOUNDED PRECEDING")).label("reached"),
-        backend.whole(over(total, keys)).label("value_count"),
+        backend.whole(backend.over(total, keys, order, "ROWS UNBOUNDED PRECEDING")).label("reached"),
+        backend.whole(backend.over(total, keys)).label("value_count"),
     ).subquery("m_running")
 
     value, ties, reached, count = (running.c[name] for name in ("value", "ties", "reached", "value_count"))
     low = measure.skipped(count, backend)
-    high = sql("{0} + {1}", low, measure.spread(count))
+    high = sql("{0} + {1}", low, measure.spread(count, backend))
     counts = []
     if measure.kind == "tie_weighted":
         counts = [

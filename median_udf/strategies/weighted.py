@@ -7,7 +7,7 @@ from sqlalchemy import FromClause, select
 from ..backends import Backend
 from ..sql import Expr, Fragment, sql
 from ..values import ValueType
-from .rows import Rows, over
+from .rows import Rows
 
 ROUNDING = "1E-15"  # two float sums that differ by less than this share of the total count as equal
 
@@ -29,7 +29,7 @@ def add_places(rows: Rows, type_: ValueType, tag: str, backend: Backend) -> From
         invalid = Fragment("{0} < 0 OR {0} > 1E308", weight)  # also infinity and NaN
 
     def rows_where(condition: Expr) -> Expr:
-        return over(sql("SUM(CASE WHEN {0} IS NOT NULL AND ({1}) THEN 1 ELSE 0 END)", weight, condition), keys)
+        return backend.over(sql("SUM(CASE WHEN {0} IS NOT NULL AND ({1}) THEN 1 ELSE 0 END)", weight, condition), keys)
 
     places = [
         sql("CASE WHEN {0} = 0 THEN {1} + 1 END", rows_where(invalid), rows_where(before)).label(name + tag)
@@ -56,10 +56,10 @@ def _sums(rows: Rows, place_name: str, type_: ValueType, backend: Backend) -> tu
 
         return sum_where("{0} <= {1}"), sum_where("{0} > {1}")
 
-    below = over(total(rows), rows.keys, [place], "ROWS UNBOUNDED PRECEDING")
+    below = backend.over(total(rows), rows.keys, [place], "ROWS UNBOUNDED PRECEDING")
     if not backend.inexact(type_):
-        return below, sql("{0} - {1}", over(total(rows), rows.keys), below)
+        return below, sql("{0} - {1}", backend.over(total(rows), rows.keys), below)
     # Floats summed from both ends round alike, so equal weights give the unweighted median.
-    from_top = [Fragment("{0} DESC", place)]
-    above = over(total(rows), rows.keys, list(from_top), "ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING")
+    before = "ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING"
+    above = backend.over(total(rows), rows.keys, [place], before, downwards=True)
     return below, sql("COALESCE({0}, 0)", above)

@@ -11,7 +11,7 @@ from ..backends import Backend
 from ..measure import Measure, Middle
 from ..sql import Expr, Fragment, sql
 from . import weighted
-from .rows import Rows, key_labels, over, window_spec
+from .rows import Rows, key_labels
 
 
 @dataclass(frozen=True)
@@ -25,22 +25,22 @@ class Ranking:
     def columns(self, source: FromClause, backend: Backend) -> list[Expr]:
         """The window columns to add to the rows: `place`, from 1, and the counts."""
         rows = self.rows.within(source)
-        value, keys = rows.value, rows.keys
+        value, keys, over = rows.value, rows.keys, backend.over
         count = over(backend.count(backend.checked(value, self.measure, keys)), keys)
-        order = [value if rows.order_name is None else source.c[rows.order_name]]
-        missing = sql("CASE WHEN {0} IS NULL THEN 1 ELSE 0 END", value)
+        order = backend.sort_terms(source.c[rows.order_name or rows.value_name], self.measure.value)
+        missing = sql("CASE WHEN {0} THEN 0 ELSE 1 END", Fragment(backend.present, value))
         if rows.weight_name is not None:
             place = over(sql("ROW_NUMBER()"), keys, [missing, *order, source.c[rows.weight_name]])
         elif rows.order_name is not None:
             place = over(sql("ROW_NUMBER()"), keys, [missing, *order])
         elif self._from_top(backend):
-            place = over(sql("ROW_NUMBER()"), keys, [Fragment("{0} DESC", value)])
+            place = over(sql("ROW_NUMBER()"), keys, order, downwards=True)
         elif backend.nulls_first:
             # Sorting NULLs last would defeat an index. Leave them first, with places of 0 and below.
             numbered = over(sql("ROW_NUMBER()"), keys, order)
             place = sql("{0} - {1}", numbered, over(sql("SUM({0})", missing), keys))
         else:
-            place = over(sql("ROW_NUMBER()"), keys, [Fragment("{0} NULLS LAST", value)])
+            place = over(sql("ROW_NUMBER()"), keys, order)
         columns = {"place": place, "value_count": count}
         if self.measure.kind == "tie_weighted":
             columns["ties"] = over(backend.count(), [*keys, value])
@@ -51,7 +51,7 @@ class Ranking:
             return source.c["low_place" + self.tag], source.c["high_place" + self.tag]
         count = source.c["value_count" + self.tag]
         low = sql("{0} + 1", measure.skipped(count, backend))
-        high = sql("{0} + {1}", low, measure.spread(count))
+        high = sql("{0} + {1}", low, measure.spread(count, backend))
         if self._from_top(backend):
             return sql("{0} + 1 - {1}", count, low), sql("{0} + 1 - {1}", count, high)
         return low, high
@@ -63,7 +63,7 @@ class Ranking:
     def middle(self, source: FromClause, measure: Measure, backend: Backend, per_row: bool = False) -> Middle:
         """The middle of ranked rows, as aggregates, or as window functions for a result on every row."""
         rows = self.rows.within(source)
-        partition = window_spec(rows.keys) if per_row else None
+        partition = backend.window(rows.keys) if per_row else None
         place, count = source.c["place" + self.tag], source.c["value_count" + self.tag]
         at = [Fragment("{0} = {1}", place, wanted) for wanted in self.places(source, measure, backend)]
         low, high = (backend.pick(rows.value, row, measure.value, partition) for row in at)

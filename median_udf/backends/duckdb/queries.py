@@ -27,6 +27,7 @@ class Queries(Decimal38, Deployable):
         Rule("native", "DuckDB's own quantile is exact for this type", by_default=True),
     )
     nulls_first = False
+    ascending = "{0} ASC NULLS LAST"  # a session can change both defaults
     dialect_rounds_decimals = True
     divide = "{0} // {1}"
     default_schema = "main"
@@ -34,8 +35,11 @@ class Queries(Decimal38, Deployable):
     @property
     def description(self) -> str:
         """With the library's version, since the dialect poses as PostgreSQL 8.0."""
-        release = ".".join(metadata.version("duckdb").split(".")[:3]) if self.version else ""
-        return f"{self.title} {release}".strip()
+        return f"{self.title} {'.'.join(map(str, self.release))}".strip()
+
+    @property
+    def release(self) -> tuple[int, ...]:
+        return tuple(map(int, metadata.version("duckdb").split(".")[:3])) if self.version else ()
 
     def unless(self, fault: Expr, message: str) -> Expr:
         return Fragment("CASE WHEN {0} THEN ERROR({1}) ELSE TRUE END", fault, self.string(message))
@@ -65,6 +69,8 @@ class Queries(Decimal38, Deployable):
     def native(self, value: Expr, measure: Measure) -> Expr | None:
         if measure.value.family in (Family.TEXT, Family.OTHER):
             return None  # a quantile may ignore the collation
+        if measure.value.family in (Family.FLOAT, Family.UNTYPED) and self.release < (1, 3):
+            return None  # there a quantile does not sort NaN last
         if measure.computed and measure.value.family is Family.INTEGER:
             return sql("QUANTILE_CONT({0}, 0.5)", value)
         pick = "(PERCENTILE_DISC(0.5) WITHIN GROUP (ORDER BY {0} {1}))"

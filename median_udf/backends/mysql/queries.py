@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 from sqlalchemy import Dialect
 from sqlalchemy.dialects.mysql.base import MySQLDialect
 
-from ...measure import Measure
+from ...measure import Measure, Middle
 from ...sql import Expr, Fragment, joined, sql
-from ...values import EXTRA_DIGITS, Family, ValueType
+from ...values import EXTRA_DIGITS, NUMBERS, Family, ValueType, classify
 from ..arithmetic import Shares, scale_of
 from ..base import Rule
 from ..ddl import Deployable
@@ -19,6 +19,13 @@ if TYPE_CHECKING:
     pass
 
 _MOST_DIGITS = 65
+# Common collations that give each character one weight. Any other may need far more room to sort than the text has.
+_SIMPLE = "COLLATION({0}) IN ('binary', 'utf8mb4_general_ci', 'utf8mb4_bin', 'utf8mb3_general_ci', 'latin1_swedish_ci')"
+
+
+def _may_be_text(key: Expr) -> bool:
+    family = classify(key.type).family
+    return family is Family.UNTYPED or family not in (*NUMBERS, Family.MOMENT)
 
 
 class Queries(Deployable):
@@ -27,6 +34,7 @@ class Queries(Deployable):
     rules = (Rule("tally", "values repeat, so counting them beats numbering them", rows_per_value=2),)
     same = "{0} <=> {1}"
     divide = "{0} DIV {1}"
+    modulo = "MOD({0}, {1})"  # some drivers take % for a placeholder, and sql_mode=ORACLE lacks it
     windows_use_indexes = False
     outer_references = False  # MariaDB has none; MySQL has had them only since 8.0.14
     groups_by_primary_key = True
@@ -48,7 +56,7 @@ class Queries(Deployable):
 
     def unless(self, fault: Expr, message: str) -> Expr:
         # The overflow's error quotes the expression, and so the message.
-        return Fragment("EXP(LENGTH({1}) * CASE WHEN {0} THEN 1000 ELSE 0 END) = 1", fault, self.string(message))
+        return Fragment("EXP(CHAR_LENGTH({1}) * CASE WHEN {0} THEN 1000 ELSE 0 END) = 1", fault, self.string(message))
 
     def as_float(self, number: Expr) -> Expr:
         return sql("{0} + 0E0", number)
@@ -63,12 +71,35 @@ class Queries(Deployable):
         check = self.unless(other, "median-udf: the value is not a number. Give it a type")
         return sql("CASE WHEN {0} THEN {1} + 0E0 END", check, value)
 
+    # A sort looks only at the first max_sort_length bytes of each term's weights: 1,024 by default, and at least 64.
+    # Those of letter case and accents come last, after padding to the column's declared length.
+
+    def partition_terms(self, key: Expr) -> list[Expr]:
+        if not _may_be_text(key):
+            return [key]
+        short = _SIMPLE + " AND CHAR_LENGTH(RTRIM({0})) < 16"
+        digest = "UNHEX(SHA2(WEIGHT_STRING({0} AS CHAR(1000)), 256))"
+        return [key, sql(f"CASE WHEN {short} THEN NULL ELSE {digest} END", key)]
+
+    def sort_terms(self, value: Expr, type_: ValueType) -> list[Expr]:
+        if type_.family is not Family.TEXT:
+            return [value]
+        rest = f"CASE WHEN {_SIMPLE} THEN NULL ELSE SUBSTRING(WEIGHT_STRING({{0}} AS CHAR(500)), {{1}}, 1000) END"
+        return [value, *(sql(rest, value, start) for start in (1001, 2001))]
+
+    def result(self, middle: Middle, measure: Measure) -> Expr:
+        result = super().result(middle, measure)
+        # A FLOAT is sent with six digits, and a DOUBLE with all.
+        return self.as_float(result) if measure.value.family is Family.FLOAT and not measure.computed else result
+
     def checked(self, value: Expr, measure: Measure, keys: Sequence[Expr]) -> Expr:
-        checks = []
-        # Sorting looks only at the first max_sort_length bytes, which is 1,024 by default.
-        if sorted_by := [*keys, *([] if measure.computed else [value])]:
-            long = joined(" OR ", [Fragment("LENGTH({0}) > {1}", part, self.longest_key) for part in sorted_by])
-            checks.append(self.unless(long, f"median-udf: text over {self.longest_key} bytes. Group by its MD5()"))
+        checks, most = [], self.longest_key
+        if long := [Fragment("OCTET_LENGTH({0}) > {1}", key, most) for key in keys if _may_be_text(key)]:
+            message = f"median-udf: a key of over {most} bytes. Group by SHA2(WEIGHT_STRING(key), 256)"
+            checks.append(self.unless(joined(" OR ", long), message))
+        if not measure.computed and measure.value.family not in (Family.INTEGER, Family.FLOAT, Family.EXACT):
+            fault = Fragment(f"OCTET_LENGTH({{0}}) > CASE WHEN {_SIMPLE} THEN {{1}} ELSE 500 END", value, most)
+            checks.append(self.unless(fault, "median-udf: a value is too long to sort. Take LEFT(value, 100)"))
         if measure.computed and measure.value.family is Family.MOMENT:
             zero = Fragment("MONTH({0}) = 0 OR DAYOFMONTH({0}) = 0", value)
             checks.append(self.unless(zero, "median-udf: a date such as 0000-00-00 has no midpoint. Make it NULL"))
@@ -87,7 +118,7 @@ class Queries(Deployable):
 
     def _unclipped(self, result: Expr) -> Expr:
         """A temporary table turns a decimal that is too wide for it into all nines."""
-        digits = sql("CHAR_LENGTH(REPLACE(ABS({0}), '.', ''))", result)
+        digits = sql("CHAR_LENGTH(ABS({0})) - SIGN(INSTR({0}, '.'))", result)
         message = f"median-udf: the exact result needs over {_MOST_DIGITS} digits. Cast the value to a narrower decimal"
         return self._checked(result, sql("{0} > {1}", digits, _MOST_DIGITS), message)
 

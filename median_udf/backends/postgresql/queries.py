@@ -32,6 +32,8 @@ class Queries(Deployable):
         Rule("native", "PostgreSQL's own percentile is exact for this type, and needs no index", by_default=True),
     )
     nulls_first = False
+    modulo = "MOD({0}, {1})"  # some drivers take % for a placeholder
+    present = "{0} IS DISTINCT FROM NULL"  # IS NULL looks inside a composite
     groups_by_primary_key = True
     default_schema = "public"
 
@@ -69,7 +71,7 @@ class Queries(Deployable):
     def later(self, moment: Expr, microseconds: Expr, value: ValueType) -> Expr:
         # In hours, since the length of a day depends on the session's time zone.
         return sql(
-            "{0} + {1} / 3600000000 * INTERVAL '1 hour' + {1} % 3600000000 * INTERVAL '1 microsecond'",
+            "{0} + {1} / 3600000000 * INTERVAL '1 hour' + MOD({1}, 3600000000) * INTERVAL '1 microsecond'",
             *(moment, microseconds),
         )
 
@@ -86,13 +88,14 @@ class Queries(Deployable):
         return joined(" AND ", [sql(same, a, b) for a, b in zip(left, right, strict=True)])
 
     def seeks(self, row_keys: Sequence[Expr], group_keys: Sequence[Expr]) -> list[Expr]:
-        # Only a plain = or IS NULL can use an index, so groups with a NULL key take a branch of their own.
+        # Only a plain = or a test for NULL can use an index, so groups with a NULL key take a branch of their own.
+        null = "IS NOT DISTINCT FROM NULL"
         pairs = list(zip(row_keys, group_keys, strict=True))
         equal = joined(" AND ", [Fragment("{0} = {1}", *pair) for pair in pairs])
         if len(pairs) == 1:
-            return [equal, Fragment("{0} IS NULL AND {1} IS NULL", *pairs[0])]
-        any_null = joined(" OR ", [Fragment("{0} IS NULL", key) for key in group_keys])
-        matches = [sql("{0} = {1} OR {0} IS NULL AND {1} IS NULL", *pair) for pair in pairs]
+            return [equal, Fragment("{0} {2} AND {1} {2}", *pairs[0], null)]
+        any_null = joined(" OR ", [Fragment("{0} {1}", key, null) for key in group_keys])
+        matches = [sql("{0} = {1} OR {0} {2} AND {1} {2}", *pair, null) for pair in pairs]
         return [equal, Fragment("({0}) AND {1}", any_null, joined(" AND ", matches))]
 
     def slice(self, select: Select[Any], order: Expr, take: Expr, skip: Expr | None = None) -> Select[Any]:

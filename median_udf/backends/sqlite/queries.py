@@ -45,7 +45,8 @@ class Queries(Deployable):
     same = "{0} IS {1}"
     groups_by_primary_key = True
     double = "REAL"
-    has_aggregate = False
+    grouping_sets = False
+    updates_read_own_writes = True
 
     def unusable(self) -> str | None:
         if self.version and self.version < (3, 35):

@@ -4,13 +4,19 @@ BIN = $(VENV)/bin
 # Further requirements, such as an older SQLAlchemy.
 PIN ?=
 
-.PHONY: demo test test-spark lint install.sql
+.PHONY: demo test test-matrix test-oldest test-spark lint install.sql
 
 demo: $(VENV)/.base
 	$(BIN)/median-udf demo
 
 test: $(VENV)/.test
 	$(BIN)/pytest -n auto --maxprocesses 4
+
+test-matrix: $(VENV)/.test $(VENV)/.test-drivers
+	$(BIN)/pytest -n auto --maxprocesses 4 -m matrix
+
+test-oldest: $(VENV)/oldest.txt
+	$(MAKE) test test-matrix VENV=$(VENV)-oldest PIN="--constraint $<"
 
 test-spark: $(VENV)/.test $(VENV)/.test-spark
 	$(BIN)/pytest -m spark
@@ -22,6 +28,13 @@ lint: $(VENV)/.test $(VENV)/.lint
 
 install.sql: $(VENV)/.base
 	$(BIN)/median-udf install mssql:// --sql > $@
+
+# The oldest release of each dependency and driver that pyproject.toml allows and this Python can install.
+$(VENV)/oldest.txt: $(VENV)/.base
+	$(BIN)/python -m pip install --quiet uv
+	rm -f $@
+	$(BIN)/uv pip compile --quiet pyproject.toml --python $(BIN)/python --resolution lowest-direct \
+		--extra postgresql --extra mysql --extra duckdb --extra test-drivers --output-file $@
 
 $(VENV)/.base: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

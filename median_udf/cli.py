@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import json
+import os
+import re
 import signal
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,7 +19,9 @@ from rich.console import Console
 import median_udf
 
 from .benchmark import PARTS, report
+from .deploy import urls
 from .deploy.change import DEFAULT_SCHEMA, Report
+from .deploy.connect import describe
 from .errors import MedianError, UsageError
 from .measure import KINDS, STRATEGIES
 from .output import WRITERS, printable
@@ -51,21 +56,66 @@ target = together(
 )
 
 
+def failure(error: Exception, given_url: str | None = None) -> click.ClickException:
+    """Any error as one line, with no password in it."""
+    read = None
+    with suppress(MedianError):
+        read = urls.read_url(given_url) if given_url else None
+    if isinstance(error, MedianError):
+        text = urls.without_secrets(str(error))
+    elif isinstance(error, OSError):
+        what = f"use {error.filename}" if error.filename else "write the output"
+        text = f"Cannot {what}: {error.strerror or describe(error, read)}. Check the disk's free space and the path."
+        try:
+            sys.stdout.flush()
+        except OSError:  # Python would try again on its way out, and print that failure too
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    elif isinstance(error, UnicodeError):
+        text = f"A name or a value cannot be passed on: {describe(error, read)}. Connect with UTF-8 as the charset."
+    else:
+        text = f"{type(error).__name__}: {describe(error, read)}. For a traceback, call the command from Python."
+    found = click.ClickException("\n".join(map(printable, text.split("\n"))))
+    found.exit_code = 2 if isinstance(error, UsageError) else 1  # type: ignore[misc]
+    return found
+
+
+class Command(click.Command):
+    def invoke(self, ctx: click.Context) -> Any:
+        reconfigure_output(errors="backslashreplace")
+        try:
+            try:
+                return super().invoke(ctx)
+            finally:
+                sys.stdout.flush()
+        except (click.ClickException, click.Abort, BrokenPipeError):  # click ends quietly when the reader has left
+            raise
+        except Exception as error:
+            raise failure(error, ctx.params.get("url")) from None
+
+
 class Commands(click.Group):
+    command_class = Command
+
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        try:
+            return super().main(*args, **kwargs)
+        except OSError as error:  # while printing the help or the version, or looking at a path
+            failure(error).show()
+            sys.exit(1)
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
         except click.UsageError as error:
-            if "unexpected extra argument" in error.message:  # it may be the rest of a connection string
+            stray = isinstance(error, click.NoSuchOption) and re.search("[@;/]", error.option_name)
+            if stray or "unexpected extra argument" in error.message:  # it may be the rest of a connection string
                 raise click.UsageError("Too many arguments. Put quotes around a URL or a name with spaces.") from None
+            if (said := urls.without_secrets(error.format_message())) != error.format_message():
+                raise click.UsageError(said, error.ctx) from None
             raise
-        except MedianError as error:
-            failure = click.ClickException(str(error))
-            failure.exit_code = 2 if isinstance(error, UsageError) else 1  # type: ignore[misc]
-            raise failure from None
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
-        if "://" in args[0] or "=" in args[0]:
+        if re.search("[:=@]", args[0]):
             ctx.fail("The command comes before the URL, as in: median-udf status URL")
         return super().resolve_command(ctx, args)
 
@@ -77,6 +127,11 @@ def main() -> None:
 
     URL is a SQLAlchemy URL, or an ODBC or ADO.NET connection string. It may be set in MEDIAN_UDF_URL.
     """
+
+
+def reconfigure_output(**options: str) -> None:
+    if reconfigure := getattr(sys.stdout, "reconfigure", None):
+        reconfigure(**options)
 
 
 def say(text: str) -> None:
@@ -159,8 +214,8 @@ def status(url: str, as_json: bool, check: bool, **options: Any) -> None:
 @server_version
 def query(url: str, form: str, **options: Any) -> None:
     """Print a table's medians. Needs nothing installed."""
-    if reconfigure := getattr(sys.stdout, "reconfigure", None):
-        reconfigure(**({"errors": "backslashreplace"} if form == "table" else {"encoding": "utf-8"}))
+    if form != "table":
+        reconfigure_output(encoding="utf-8")
     median_udf.query(url, into=lambda result: WRITERS[form](list(result.keys()), result, sys.stdout), **options)
 
 

@@ -31,7 +31,7 @@ def _is_number(value: Any) -> bool:
 
 def printable(text: str) -> str:
     """With control characters spelled out, so that data cannot steer the terminal."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", lambda match: repr(match[0])[1:-1], text)
 
 
 def write_table(names: Sequence[str], rows: Rows, out: TextIO) -> None:

@@ -116,7 +116,7 @@ def test_an_unreachable_server(scheme):
 
 
 def test_a_missing_driver():
-    assert "[postgresql] extra" in run("status", "postgresql+pg8000://u:hunter2@/d", code=1)
+    assert "[postgresql] extra" in run("status", "postgresql+absent://u:hunter2@/d", code=1)
     assert "scheme" in run("status", "postgrez://u@/d", code=1)
 
 

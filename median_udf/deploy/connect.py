@@ -6,13 +6,15 @@ import asyncio
 import functools
 import re
 import time
+import uuid
 from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, Protocol, TypeVar, overload
 
 from sqlalchemy import URL, Connection, Dialect, Engine, NullPool, create_engine
 from sqlalchemy.engine.default import DefaultDialect
-from sqlalchemy.exc import DBAPIError, NoSuchModuleError
+from sqlalchemy.exc import ArgumentError, DBAPIError, NoSuchModuleError
+from sqlalchemy.exc import TimeoutError as PoolTimeout
 
 from ..errors import MedianError, UsageError
 from . import urls
@@ -33,6 +35,11 @@ _EXTRAS = {
     "duckdb": "duckdb",
     "databricks": "databricks",
 }
+_POOLED = re.compile(r"prepared statement \S+ (?:already exists|does not exist)")
+_POOLER = (
+    "A pooler such as PgBouncer is sharing connections, which breaks the driver's prepared statements. "
+    "Give median-udf the URL in place of an engine, or connect to the server's own port"
+)
 
 
 class Command(Protocol[P, R_co]):
@@ -46,7 +53,21 @@ def cause(error: DBAPIError) -> str:
     """The driver's own words, on one line, without the statement."""
     args: Any = getattr(error.orig, "args", ())
     text = args[1] if len(args) == 2 and isinstance(args[1], str) else str(error.orig)
+    return _one_line(text)
+
+
+def _one_line(text: str) -> str:
+    if pooled := _POOLED.search(text):
+        return f"{pooled[0]}. {_POOLER}"
     return " ".join(re.split(r"\n(?:LINE|QUERY|CONTEXT)\b", text)[0].split()).rstrip(".")
+
+
+def describe(error: Exception, url: URL | None) -> str:
+    """Any error, on one line that holds no part of a password."""
+    if isinstance(error, UnicodeEncodeError | UnicodeDecodeError):  # its own text quotes the character
+        return f"some text does not fit the encoding {error.encoding}"
+    text = cause(error) if isinstance(error, DBAPIError) else _one_line(str(error))
+    return urls.without_secrets(text, url) or type(error).__name__
 
 
 def _odbc_driver() -> str:
@@ -59,22 +80,48 @@ def _odbc_driver() -> str:
     raise MedianError("No ODBC driver for SQL Server is installed. Install Microsoft's ODBC Driver 18, or FreeTDS.")
 
 
+def _connect_args(url: URL) -> dict[str, Any]:
+    driver, password = url.get_driver_name(), str(url.query.get("password") or url.password or "")
+    # A command repeats few statements, and behind a pooler a prepared one outlives the connection that named it.
+    if driver == "asyncpg":
+        return {
+            "statement_cache_size": 0,
+            "prepared_statement_cache_size": 0,
+            "prepared_statement_name_func": lambda: f"median_udf_{uuid.uuid4().hex}",
+        }
+    if driver.startswith("psycopg") and not driver.startswith("psycopg2"):
+        return {"prepare_threshold": None}
+    if driver == "pymysql" and max(password, default="") > "\xff":  # it would encode the password as Latin-1
+        return {"password": password.encode()}
+    return {}
+
+
+def _odbc_connection(text: str) -> Any:
+    """A DSN, or a driver under a name of its own, does not say which engine it leads to."""
+    import pyodbc
+
+    connection = pyodbc.connect(text)
+    if other := urls.OTHER_ENGINES.search(connection.getinfo(pyodbc.SQL_DBMS_NAME)):
+        connection.close()
+        raise urls.another_engine(f"leads to {other[0]}")
+    return connection
+
+
 def engine_for(given: str | URL, **options: Any) -> Any:
     """An Engine, or an AsyncEngine if the URL names an async driver."""
     url = urls.read_url(given)
     urls.require_file(url)
     try:
+        options = {"connect_args": _connect_args(url), **options}
         if url.get_dialect().is_async:
             from sqlalchemy.ext.asyncio import create_async_engine
 
-            return create_async_engine(url, poolclass=NullPool)
+            return create_async_engine(url, poolclass=NullPool, connect_args=options["connect_args"])
         if url.get_driver_name() == "pyodbc" and isinstance(text := url.query.get("odbc_connect"), str):
-            import pyodbc
-
             if not re.search(r"(^|;)\s*(driver|dsn)\s*=", text, re.IGNORECASE):
                 text = f"driver={{{_odbc_driver()}}};{text}"
             text = urls.for_driver(text)
-            options["creator"] = lambda: pyodbc.connect(text)  # SQLAlchemy 2.0 would turn a + into a space
+            options["creator"] = lambda: _odbc_connection(text)  # SQLAlchemy 2.0 would turn a + into a space
         elif url.get_driver_name() == "pyodbc" and url.database and "driver" not in map(str.lower, url.query):
             url = url.update_query_dict({"driver": _odbc_driver()})
         return create_engine(url, **{"poolclass": NullPool, **options})
@@ -87,11 +134,26 @@ def engine_for(given: str | URL, **options: Any) -> Any:
         else:
             cure = "Check the URL's scheme: mssql, postgresql, mysql, mariadb, sqlite or duckdb."
         raise MedianError(f"The driver for {url.drivername} is missing ({error}). {cure}") from None
+    except MedianError:
+        raise
+    except Exception as error:
+        raise _unreachable(error, url) from None
 
 
 def _unreachable(error: Exception, url: URL) -> MedianError:
-    why = urls.without_secrets(cause(error) if isinstance(error, DBAPIError) else str(error), url)
-    return MedianError(f"Cannot connect to the database: {why}. Check the URL, the login and that the server is up.")
+    why = describe(error, url)
+    if _POOLER in why:
+        cure = ""
+    elif isinstance(error, UnicodeError):
+        cure = " Check the URL's host, login, database and charset for such characters."
+    elif url.query and isinstance(error, TypeError | ValueError | AttributeError | LookupError | ArgumentError):
+        # Drivers do not check their options: they fail on the way, in words that name none.
+        cure = (
+            f" The driver cannot use one of the URL's options: check {urls.without_secrets(', '.join(url.query), url)}."
+        )
+    else:
+        cure = " Check the URL, the login and that the server is up."
+    return MedianError(f"Cannot connect to the database: {why}.{cure}")
 
 
 def connect(engine: Engine) -> Connection:
@@ -99,11 +161,9 @@ def connect(engine: Engine) -> Connection:
     while True:
         try:
             return engine.connect()
-        except (
-            DBAPIError,
-            OSError,
-            TypeError,
-        ) as error:  # TypeError: an option that the driver does not know
+        except (MedianError, PoolTimeout):
+            raise
+        except Exception as error:
             busy = re.search("Could not set lock|used by another process", str(error))
             if not busy or time.monotonic() > deadline:
                 raise _unreachable(error, engine.url) from None
@@ -115,7 +175,7 @@ def _on_connection(connection: Connection, work: Callable[[Connection], R]) -> R
     try:
         return work(connection)
     except DBAPIError as error:
-        raise MedianError(f"The database said: {urls.without_secrets(cause(error), connection.engine.url)}.") from error
+        raise MedianError(f"The database said: {describe(error, connection.engine.url)}.") from error
     finally:
         if idle and not connection.closed:  # end the transaction that a mere read has begun
             connection.rollback()
@@ -162,6 +222,10 @@ def command(function: Callable[Concatenate[Any, P], R]) -> Command[P, R]:
 
     @functools.wraps(function)
     def wrapper(bind: Any, *args: P.args, **kwargs: P.kwargs) -> Any:
+        for option, given in kwargs.items():
+            for text in given if isinstance(given, list | tuple) else [given]:
+                if isinstance(text, str) and re.search(r"[\ud800-\udfff]", text):
+                    raise UsageError(f"--{option} holds bytes that are not UTF-8. Check the terminal's encoding.")
         if isinstance(bind, str | URL) and urls.is_bare(url := urls.read_url(bind)):
             if not kwargs.get("sql"):
                 raise UsageError(f"{url.get_backend_name()}:// names no database. Give a full URL, or ask for --sql.")

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import os
 import re
+from collections.abc import Iterator
+from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 from urllib.parse import quote, quote_plus
@@ -43,6 +46,22 @@ _DRIVERS = {  # tried in order when the URL names none: (SQLAlchemy's name, modu
 _UNREADABLE = (
     "Cannot read the URL (it is not shown, in case it holds a password). Give a SQLAlchemy URL such as "
     "postgresql://user:password@host/database, or an ODBC connection string such as Server=host;Database=name."
+)
+_AMBIGUOUS = (
+    "Cannot tell where the URL's password ends (it is not shown). Write each @ in the password or in an option as %40."
+)
+_FILES = (".db", ".sqlite", ".sqlite3", ".duckdb")
+_SECRET = re.compile("pass|pwd|secret|token", re.IGNORECASE)
+_LOGIN = re.compile(r"([^:/?]*)(?::(.*))?", re.DOTALL)
+_PLACE = re.compile(r"[^@/?]*(/[^@?]*)?\?(\w+=[^&]*(?:&\w+=[^&]*)*)")  # host, database and options
+_MAY_HOLD_AT = re.compile(
+    "user|uid|login|role|name|app|pass|pwd|secret|token|auth|client|host|sock|ssl|cert|file|path|option|init|odbc",
+    re.IGNORECASE,
+)
+_ORDINARY = re.compile("^(server|database|dbname|port|driver|dsn|charset|encrypt|trust|connect)|user|uid|host|sock|ssl")
+OTHER_ENGINES = re.compile(
+    "postgres|psql|mysql|mariadb|sqlite|duckdb|spark|databricks|oracle|db2|snowflake|redshift|teradata|access|excel",
+    re.IGNORECASE,
 )
 
 
@@ -87,25 +106,82 @@ def read_url(given: str | URL) -> URL:
     engine = _SCHEMES.get(engine, engine)
     if not plus:
         driver = next((name for name, module in _DRIVERS.get(engine, ()) if find_spec(module)), "")
-    return url.set(drivername=f"{engine}+{driver}" if driver else engine)
+    url = url.set(drivername=f"{engine}+{driver}" if driver else engine)
+    if re.search("[;=]", url.host or ""):  # the options of a JDBC URL, password and all
+        raise UsageError(_UNREADABLE)
+    if engine == "mssql":
+        _require_sql_server(url)
+    return url
 
 
 def _parse(text: str) -> URL:
     match = re.fullmatch(r"([\w+]+://)(.*)", text, re.DOTALL)
+    if match is None and Path(text).suffix in _FILES and (os.path.isfile(text) or not re.search("=|:.*@", text)):
+        return URL.create("duckdb" if text.endswith(".duckdb") else "sqlite", database=text)
+    if re.search(r"[\0\ud800-\udfff]", text) and not text.startswith("sqlite"):
+        raise UsageError("The URL holds a NUL, or bytes that are not UTF-8. Check the terminal's encoding.")
     if match is None:
-        if Path(text).suffix in (".db", ".sqlite", ".sqlite3", ".duckdb") and "=" not in text:
-            return URL.create("duckdb" if text.endswith(".duckdb") else "sqlite", database=text)
         pairs = read_pairs(text)
         if not {"server", "dsn", "servername"} & set(pairs):
             raise UsageError(_UNREADABLE)
         return URL.create("mssql+pyodbc", query={"odbc_connect": write_pairs(pairs)})
-    # A password with an @ in it was not escaped, so all of it is meant as typed.
-    if login := re.match(r"([^:/?]*):([^@]*@[^?]*)@(?=[^@/?]*(?:[/?]|\Z))", match[2]):
-        text = f"{match[1]}{login[1]}:{quote(login[2], safe='')}@{match[2][login.end() :]}"
+    text = match[1] + _escaped(match[2])
     try:
         return make_url(text)
     except (ArgumentError, ValueError):
         raise UsageError(_UNREADABLE) from None
+
+
+def _escaped(text: str) -> str:
+    """What follows the scheme, with no @ left in it but the one that ends the login.
+
+    That is the last one, unless the later ones are plainly in options. A wrong guess would send part of a password to
+    the name server, and print another part, so a URL that reads well both ways is refused.
+    """
+    ends = [at.start() for at in re.finditer("@", text) if _LOGIN.fullmatch(text, 0, at.start())]
+    if not ends:
+        return text
+    chosen = ends[-1]
+    for end in (-1, *ends[:-1]):  # -1: there is no login
+        if place := _PLACE.fullmatch(text, end + 1):
+            options = [option.partition("=")[0] for option in place[2].split("&") if "@" in option]
+            if all(map(_MAY_HOLD_AT.search, options)) and (place[1] or "/" not in text[chosen:]):
+                chosen = end
+                break
+            if end >= 0:
+                raise UsageError(_AMBIGUOUS)
+    user, colon, password = text[: chosen + 1].removesuffix("@").partition(":")
+    if "@" in password:  # it was not escaped, so all of it is meant as typed
+        password = quote(password, safe="")
+    return f"{user}{colon}{password}@" * (chosen >= 0) + text[chosen + 1 :].replace("@", "%40")
+
+
+def _settings(url: URL) -> list[tuple[str, str]]:
+    """The URL's options, and then those of the ODBC string in it, in the order given."""
+    found = [(key.lower(), value) for key, values in url.normalized_query.items() for value in values]
+    for text in url.normalized_query.get("odbc_connect", ()):
+        with suppress(UsageError):
+            found += read_pairs(text).items()
+    return found
+
+
+def _require_sql_server(url: URL) -> None:
+    """Other engines have connection strings too, in the same words."""
+    settings = dict(_settings(url))
+    driver, server = settings.get("driver") or settings.get("provider", ""), settings.get("server", "")
+    if not re.search("sql ?server|tds", driver, re.IGNORECASE) and (other := OTHER_ENGINES.search(driver)):
+        raise another_engine(f"names a driver for {other[0]}")
+    if not driver and server and settings.get("port") in ("5432", "3306"):
+        raise another_engine("names the port of PostgreSQL or MySQL, and no driver")
+    if server.endswith(_FILES) and os.path.isfile(server):
+        raise another_engine("names a database file")
+
+
+def another_engine(sign: str) -> UsageError:
+    return UsageError(
+        f"ODBC and ADO.NET connection strings are for SQL Server only, and this one {sign}. Give a URL such as "
+        "postgresql://user:password@host/database, mysql://user:password@host/database or sqlite:///file.db."
+    )
 
 
 def is_bare(url: URL) -> bool:
@@ -119,19 +195,30 @@ def require_file(url: URL) -> None:
         return
     if "uri" in url.query:
         path = path.removeprefix("file:")
-    if url.query.get("mode") != "memory" and not Path(path).is_file():
+    if url.query.get("mode") != "memory" and not os.path.isfile(path):
         raise MedianError(f"There is no database file at {Path(path).absolute()}. Check the path.")
 
 
-def without_secrets(text: str, url: URL) -> str:
-    secrets = [
-        url.password,
-        *(v for k, v in url.query.items() if re.search("pass|pwd|secret|token", k, re.I)),
-    ]
-    if isinstance(connect := url.query.get("odbc_connect"), str):
-        secrets.append(connect)
-        secrets += re.findall(r"(?:pwd|password)\s*=\s*\{?((?<=\{)(?:[^}]|\}\})*|[^;]*)", connect, re.IGNORECASE)
-    for secret in (s for s in secrets if isinstance(s, str) and s):
-        for form in (secret, secret.replace("}}", "}"), quote(secret, safe=""), quote_plus(secret)):
+def without_secrets(text: str, url: URL | None = None) -> str:
+    """Without this URL's passwords, or anything that stands where a URL or a connection string keeps one."""
+    for secret in sorted(filter(None, _secrets(url) if url else ()), key=len, reverse=True):
+        forms = (secret, secret.replace("}}", "}"), repr(secret)[1:-1], " ".join(secret.split()) or secret)
+        raw = secret.encode(errors="replace")
+        for form in (*forms, quote(raw, safe=""), quote_plus(raw)):
             text = re.sub(rf"(?<![^\W_]){re.escape(form)}(?![^\W_])", "***", text)
-    return text
+    text = re.sub(r"(://[^\s:/]*:)(?!password@host/)[^\n]*@", r"\1***@", text)
+    return re.sub(r"(?i)\b((?:pwd|password)\s*=\s*)[^\n]*", r"\1***", text)
+
+
+def _secrets(url: URL) -> Iterator[str]:
+    yield str(url.password or "")
+    for connect in url.normalized_query.get("odbc_connect", ()):
+        yield connect
+        yield from re.findall(r"(?:pwd|password)\s*=\s*\{?((?<=\{)(?:[^}]|\}\})*|[^;]*)", connect, re.IGNORECASE)
+    follows_secret = False
+    for key, value in _settings(url):
+        if _SECRET.search(key):
+            follows_secret = True
+            yield value
+        elif follows_secret and not _ORDINARY.search(key):  # it may be the rest of a password with & or ; in it
+            yield from (value, key, *(typed for typed in url.query if typed.lower() == key))

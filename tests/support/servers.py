@@ -68,3 +68,28 @@ def mariadb():
         finally:
             process.terminate()
             process.wait()
+
+
+@contextmanager
+def pgbouncer(url):
+    """A pooler in front of `url`, whose clients take turns on one connection, a transaction at a time."""
+    daemon, host = program("pgbouncer", "pgbouncer"), url.query.get("host", url.host)
+    owner = Path(host).owner() if os.getuid() == 0 else None  # it will not run as root
+    with tempfile.TemporaryDirectory(prefix="median-pool-") as folder:
+        Path(folder, "ini").write_text(
+            f"[databases]\n{url.database} = host={host} user={url.username}\n"
+            f"[pgbouncer]\nunix_socket_dir = {folder}\nlisten_port = 5432\nauth_type = any\n"
+            "pool_mode = transaction\ndefault_pool_size = 1\n"
+        )
+        if owner:
+            shutil.chown(folder, owner)
+        process = subprocess.Popen([daemon, "--quiet", f"{folder}/ini"], user=owner)
+        try:
+            deadline = time.monotonic() + 60
+            while not Path(folder, ".s.PGSQL.5432").exists():
+                assert process.poll() is None and time.monotonic() < deadline
+                time.sleep(0.05)
+            yield url.set(query={"host": folder})
+        finally:
+            process.kill()
+            process.wait()

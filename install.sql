@@ -23,10 +23,16 @@ BEGIN TRY
     EXEC @lock = sys.sp_getapplock @Resource = N'median_udf', @LockMode = 'Exclusive', @LockTimeout = 300000;
     IF @lock < 0 RAISERROR (N'median-udf: another installer holds the lock. Try again later.', 16, 1);
 
-    -- The schema.
+    -- The schema. While dbo owns it and your tables, a function's callers need no right to the table.
     IF NOT EXISTS (SELECT 1 FROM sys.schemas WHERE name = N'median_udf')
     BEGIN
-        EXEC sys.sp_executesql N'CREATE SCHEMA [median_udf]';
+        IF IS_MEMBER('db_owner') = 1 OR HAS_PERMS_BY_NAME('dbo', 'USER', 'IMPERSONATE') = 1
+            EXEC sys.sp_executesql N'CREATE SCHEMA [median_udf] AUTHORIZATION dbo';
+        ELSE
+        BEGIN
+            EXEC sys.sp_executesql N'CREATE SCHEMA [median_udf]';
+            PRINT N'median-udf: dbo does not own the schema median_udf, so a caller also needs SELECT on a table that dbo owns. To change that, have an administrator run this, and then repeat any grants on the schema or in it: ALTER AUTHORIZATION ON SCHEMA::[median_udf] TO dbo';
+        END;
         -- What median-udf made, apart from functions.
         IF OBJECT_ID(N'[median_udf].[median_udf_objects]') IS NULL
             CREATE TABLE [median_udf].[median_udf_objects] (
@@ -55,7 +61,7 @@ BEGIN TRY
         );
 
     -- Stop if the catalogue is from a newer release.
-    IF EXISTS (SELECT 1 FROM [median_udf].[median_udf_version] WHERE version_num NOT IN (N'0001', N'0002', N'clr_0001'))
+    IF EXISTS (SELECT 1 FROM [median_udf].[median_udf_version] WHERE version_num NOT IN (N'0001', N'0002', N'0003', N'clr_0001'))
         RAISERROR (N'median-udf: the catalogue is from a newer release.', 16, 1);
 
     -- One row for each function.
@@ -91,7 +97,9 @@ BEGIN TRY
 
     INSERT INTO [median_udf].[median_udf_version] (version_num)
     SELECT N'0001' FROM (SELECT 1 AS one) AS one
-    WHERE NOT EXISTS (SELECT 1 FROM [median_udf].[median_udf_version] WHERE version_num IN (N'0001', N'0002'));
+    WHERE NOT EXISTS (SELECT 1 FROM [median_udf].[median_udf_version] WHERE version_num IN (N'0001', N'0002', N'0003'));
+
+    UPDATE [median_udf].[median_udf_version] SET version_num = N'0002' WHERE version_num = N'0001';
 
     -- Stop if the type float_values exists, and median-udf did not make it.
     IF TYPE_ID(N'[median_udf].[float_values]') IS NOT NULL AND NOT EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE name = N'float_values')
@@ -110,40 +118,6 @@ BEGIN TRY
     IF OBJECT_ID(N'[median_udf].[median_of_floats]') IS NOT NULL AND NOT EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE name = N'median_of_floats')
         RAISERROR (N'median-udf: the function median_of_floats exists, and median-udf did not make it.', 16, 1);
 
-    -- The median of each group in it.
-    IF NOT (OBJECT_ID(N'[median_udf].[median_of_floats]') IS NOT NULL) AND CAST(PARSENAME(CAST(SERVERPROPERTY('ProductVersion') AS varchar(128)), 4) AS int) >= 10 AND NOT (SERVERPROPERTY('Babelfish') IS NOT NULL)
-    BEGIN
-        EXEC sys.sp_executesql N'
-            CREATE FUNCTION [median_udf].[median_of_floats] (@values [median_udf].[float_values] READONLY)
-            RETURNS TABLE
-            AS RETURN
-            SELECT by_median_udf.key_1 AS group_key,
-                CASE WHEN CAST(by_median_udf.low_value AS float) > 1 OR CAST(by_median_udf.high_value AS float) < -1 THEN CAST(by_median_udf.low_value AS float) / 2 + CAST(by_median_udf.high_value AS float) / 2 ELSE ((CAST(by_median_udf.low_value AS float) + CAST(by_median_udf.high_value AS float)) / 2) END AS median,
-                by_median_udf.value_count AS value_count
-            FROM (
-                SELECT m_ranked.key_1 AS key_1,
-                    MIN(CASE WHEN m_ranked.place = (((m_ranked.value_count - 1) / 2) + 1) THEN m_ranked.value END) AS low_value,
-                    MIN(CASE WHEN m_ranked.place = ((((m_ranked.value_count - 1) / 2) + 1) + (1 - m_ranked.value_count % 2)) THEN m_ranked.value END) AS high_value,
-                    COALESCE(MAX(m_ranked.value_count), 0) AS value_count
-                FROM (
-                    SELECT m_rows.key_1 AS key_1,
-                        m_rows.value AS value,
-                        (ROW_NUMBER() OVER (PARTITION BY m_rows.key_1 ORDER BY m_rows.value) - SUM(CASE WHEN m_rows.value IS NULL THEN 1 ELSE 0 END) OVER (PARTITION BY m_rows.key_1)) AS place,
-                        COUNT_BIG(m_rows.value) OVER (PARTITION BY m_rows.key_1) AS value_count
-                    FROM (
-                        SELECT m_row.group_key AS key_1,
-                            m_row.value AS value
-                        FROM @values AS m_row
-                    ) AS m_rows
-                ) AS m_ranked
-                WHERE m_ranked.place IN ((((m_ranked.value_count - 1) / 2) + 1), ((((m_ranked.value_count - 1) / 2) + 1) + (1 - m_ranked.value_count % 2)), 0, 1)
-                GROUP BY m_ranked.key_1
-            ) AS by_median_udf';
-        INSERT INTO [median_udf].[median_udf_objects] (kind, name)
-        SELECT N'function', N'median_of_floats' FROM (SELECT 1 AS one) AS one
-        WHERE NOT EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE name = N'median_of_floats');
-    END;
-
     -- Stop if the type decimal_values exists, and median-udf did not make it.
     IF TYPE_ID(N'[median_udf].[decimal_values]') IS NOT NULL AND NOT EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE name = N'decimal_values')
         RAISERROR (N'median-udf: the type decimal_values exists, and median-udf did not make it.', 16, 1);
@@ -161,49 +135,18 @@ BEGIN TRY
     IF OBJECT_ID(N'[median_udf].[median_of_decimals]') IS NOT NULL AND NOT EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE name = N'median_of_decimals')
         RAISERROR (N'median-udf: the function median_of_decimals exists, and median-udf did not make it.', 16, 1);
 
-    -- The median of each group in it.
-    IF NOT (OBJECT_ID(N'[median_udf].[median_of_decimals]') IS NOT NULL) AND CAST(PARSENAME(CAST(SERVERPROPERTY('ProductVersion') AS varchar(128)), 4) AS int) >= 10 AND NOT (SERVERPROPERTY('Babelfish') IS NOT NULL)
-    BEGIN
-        EXEC sys.sp_executesql N'
-            CREATE FUNCTION [median_udf].[median_of_decimals] (@values [median_udf].[decimal_values] READONLY)
-            RETURNS TABLE
-            AS RETURN
-            SELECT by_median_udf.key_1 AS group_key,
-                CASE WHEN CAST(CASE WHEN ((by_median_udf.low_value * 0.5 + by_median_udf.high_value * 0.5) + (by_median_udf.low_value * 0.5 + by_median_udf.high_value * 0.5) <> by_median_udf.low_value + 0.0 + by_median_udf.high_value) THEN ''median-udf: the exact result needs more than 38 digits. Cast the value to a narrower decimal'' END AS int) IS NULL THEN (by_median_udf.low_value * 0.5 + by_median_udf.high_value * 0.5) END AS median,
-                by_median_udf.value_count AS value_count
-            FROM (
-                SELECT m_ranked.key_1 AS key_1,
-                    MIN(CASE WHEN m_ranked.place = (((m_ranked.value_count - 1) / 2) + 1) THEN m_ranked.value END) AS low_value,
-                    MIN(CASE WHEN m_ranked.place = ((((m_ranked.value_count - 1) / 2) + 1) + (1 - m_ranked.value_count % 2)) THEN m_ranked.value END) AS high_value,
-                    COALESCE(MAX(m_ranked.value_count), 0) AS value_count
-                FROM (
-                    SELECT m_rows.key_1 AS key_1,
-                        m_rows.value AS value,
-                        (ROW_NUMBER() OVER (PARTITION BY m_rows.key_1 ORDER BY m_rows.value) - SUM(CASE WHEN m_rows.value IS NULL THEN 1 ELSE 0 END) OVER (PARTITION BY m_rows.key_1)) AS place,
-                        COUNT_BIG(m_rows.value) OVER (PARTITION BY m_rows.key_1) AS value_count
-                    FROM (
-                        SELECT m_row.group_key AS key_1,
-                            m_row.value AS value
-                        FROM @values AS m_row
-                    ) AS m_rows
-                ) AS m_ranked
-                WHERE m_ranked.place IN ((((m_ranked.value_count - 1) / 2) + 1), ((((m_ranked.value_count - 1) / 2) + 1) + (1 - m_ranked.value_count % 2)), 0, 1)
-                GROUP BY m_ranked.key_1
-            ) AS by_median_udf';
-        INSERT INTO [median_udf].[median_udf_objects] (kind, name)
-        SELECT N'function', N'median_of_decimals' FROM (SELECT 1 AS one) AS one
-        WHERE NOT EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE name = N'median_of_decimals');
-    END;
-
     -- Stop if the procedure create_function exists, and median-udf did not make it.
     IF OBJECT_ID(N'[median_udf].[create_function]') IS NOT NULL AND NOT EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE name = N'create_function')
         RAISERROR (N'median-udf: the procedure create_function exists, and median-udf did not make it.', 16, 1);
 
     -- Makes a median function for a table.
-    IF NOT (OBJECT_ID(N'[median_udf].[create_function]') IS NOT NULL)
+    IF (NOT (OBJECT_ID(N'[median_udf].[create_function]') IS NOT NULL) OR EXISTS (SELECT 1 FROM sys.sql_modules WHERE object_id = OBJECT_ID(N'[median_udf].[create_function]') AND CHARINDEX(N'text 4e40fe7455be3a7b', definition) = 0))
     BEGIN
-        EXEC sys.sp_executesql N'
-            CREATE PROCEDURE [median_udf].[create_function]
+        IF OBJECT_ID(N'[median_udf].[create_function]') IS NOT NULL AND SERVERPROPERTY('Babelfish') IS NOT NULL
+            EXEC sys.sp_executesql N'DROP PROCEDURE [median_udf].[create_function]';
+        SET @sql = CASE WHEN OBJECT_ID(N'[median_udf].[create_function]') IS NULL THEN N'CREATE' ELSE N'ALTER' END;
+        SET @sql = @sql + N'
+            PROCEDURE [median_udf].[create_function] /* text 4e40fe7455be3a7b */
                 @table nvarchar(4000),              -- Sales, dbo.Sales or [dbo].[Order Lines]; a view will do
                 @value nvarchar(4000),              -- the column to take the median of
                 @keys nvarchar(4000) = NULL,        -- the columns to group by, with commas between them
@@ -226,7 +169,7 @@ BEGIN TRY
                     @scale nvarchar(max), @finer nvarchar(max), @digits nvarchar(max), @major int,
                     @function nvarchar(max), @signature nvarchar(max), @requested varchar(100), @reason nvarchar(400),
                     @index nvarchar(128), @owns_index int, @index_sql nvarchar(max), @origin nvarchar(128),
-                    @median nvarchar(max), @body nvarchar(max), @sql nvarchar(max);
+                    @cast_open nvarchar(10), @cast_close nvarchar(20), @median nvarchar(max), @body nvarchar(max), @sql nvarchar(max);
                 DECLARE @list_1 nvarchar(max), @list_2 nvarchar(max), @list_3 nvarchar(max), @list_4 nvarchar(max), @list_5 nvarchar(max), @list_6 nvarchar(max), @list_7 nvarchar(max), @list_8 nvarchar(max), @list_9 nvarchar(max), @list_10 nvarchar(max);
                 DECLARE @columns TABLE (place int, column_id int, name nvarchar(128), type_name nvarchar(200));
 
@@ -287,8 +230,21 @@ BEGIN TRY
                     SET @is_date = CASE WHEN @type IN (''date'', ''smalldatetime'', ''datetime'', ''datetime2'') THEN 1 ELSE 0 END;
                     SET @key_words = @table_name + N''_'' + @column;
 
+                    IF @type IN (''text'', ''ntext'', ''image'', ''xml'', ''json'', ''geometry'', ''geography'')
+                        RAISERROR (N''median-udf: %s values have no order, so no median. Cast them in a view.'', 16, 1, @type);
+
+                    -- There is no MIN of a bit, nor of a uniqueidentifier before 2012. Only window can cast them first.
+                    SET @cast_close = CASE @type WHEN ''bit'' THEN N'' AS int)'' WHEN ''uniqueidentifier'' THEN N'' AS char(36))'' ELSE N'''' END;
+                    SET @cast_open = CASE WHEN @cast_close = N'''' THEN N'''' ELSE N''CAST('' END;
+                    IF @cast_open <> N'''' AND @strategy <> ''window''
+                        RAISERROR (N''median-udf: only the strategy window takes the type %s. Leave @strategy out.'', 16, 1, @type);
+
                     -- The arithmetic that is exact for this type.
                     SET @median = CASE
+                        WHEN @type = ''uniqueidentifier'' AND @kind = ''low''
+                            THEN N''CAST(by_median_udf.low_value AS uniqueidentifier)''
+                        WHEN @type = ''uniqueidentifier'' AND @kind = ''high''
+                            THEN N''CAST(by_median_udf.high_value AS uniqueidentifier)''
                         WHEN @kind = ''low''
                             THEN N''by_median_udf.low_value''
                         WHEN @kind = ''high''
@@ -349,7 +305,8 @@ BEGIN TRY
                         SELECT @name = N'''', @at = 1;
                         WHILE @at <= LEN(@key_words)
                         BEGIN
-                            SET @letter = LOWER(SUBSTRING(@key_words, @at, 1));
+                            -- In a Turkish database, the lower case of I is not i.
+                            SET @letter = LOWER(SUBSTRING(@key_words, @at, 1) COLLATE Latin1_General_CI_AS);
                             IF UNICODE(@letter) < 128 AND CHARINDEX(@letter, N''abcdefghijklmnopqrstuvwxyz0123456789'') = 0
                                 SET @letter = N''_'';
                             SELECT @name = @name + @letter, @at = @at + 1;
@@ -364,7 +321,7 @@ BEGIN TRY
                     DECLARE @lock int;
                     EXEC @lock = sys.sp_getapplock @Resource = N''median_udf'', @LockMode = ''Exclusive'', @LockTimeout = 300000;
                     IF @lock < 0 RAISERROR (N''median-udf: another installer holds the lock. Try again later.'', 16, 1);
-                    IF EXISTS (SELECT 1 FROM [median_udf].[median_udf_version] WHERE version_num NOT IN (N''0001'', N''0002'', N''clr_0001''))
+                    IF EXISTS (SELECT 1 FROM [median_udf].[median_udf_version] WHERE version_num NOT IN (N''0001'', N''0002'', N''0003'', N''clr_0001''))
                         RAISERROR (N''median-udf: the catalogue is from a newer release. Run that release''''s install.sql.'', 16, 1);
                     IF OBJECT_ID(@function) IS NOT NULL AND NOT (
                             EXISTS (SELECT 1 FROM [median_udf].[median_udf_functions] WHERE name = @name)
@@ -411,6 +368,8 @@ BEGIN TRY
                         SET @reason = N''chosen by hand'';
                     ELSE IF @index IS NULL
                         SELECT @strategy = ''window'', @reason = N''no index on the keys and the value, so a seek would rescan the table for each group'';
+                    ELSE IF @cast_open <> N''''
+                        SELECT @strategy = ''window'', @reason = N''one pass over the table suits this server and this data'';
                     ELSE IF @major >= 11 AND (SELECT compatibility_level FROM sys.databases WHERE name = DB_NAME()) >= 110
                         SELECT @strategy = ''offset'', @reason = N''an index on the keys and the value, and a server with OFFSET'';
                     ELSE
@@ -535,8 +494,8 @@ BEGIN TRY
                 by_median_udf.value_count AS value_count
             FROM (
                 SELECT '' + @list_6 + N'',
-                    MIN(CASE WHEN m_ranked.place = (((m_ranked.value_count - 1) / 2) + 1) THEN m_ranked.value END) AS low_value,
-                    MIN(CASE WHEN m_ranked.place = ((((m_ranked.value_count - 1) / 2) + 1) + (1 - m_ranked.value_count % 2)) THEN m_ranked.value END) AS high_value,
+                    MIN(CASE WHEN m_ranked.place = (((m_ranked.value_count - 1) / 2) + 1) THEN '' + @cast_open + N''m_ranked.value'' + @cast_close + N'' END) AS low_value,
+                    MIN(CASE WHEN m_ranked.place = ((((m_ranked.value_count - 1) / 2) + 1) + (1 - m_ranked.value_count % 2)) THEN '' + @cast_open + N''m_ranked.value'' + @cast_close + N'' END) AS high_value,
                     COALESCE(MAX(m_ranked.value_count), 0) AS value_count
                 FROM (
                     SELECT '' + @list_7 + N'',
@@ -557,8 +516,8 @@ BEGIN TRY
             SELECT '' + @median + N'' AS median,
                 by_median_udf.value_count AS value_count
             FROM (
-                SELECT MIN(CASE WHEN m_ranked.place = (((m_ranked.value_count - 1) / 2) + 1) THEN m_ranked.value END) AS low_value,
-                    MIN(CASE WHEN m_ranked.place = ((((m_ranked.value_count - 1) / 2) + 1) + (1 - m_ranked.value_count % 2)) THEN m_ranked.value END) AS high_value,
+                SELECT MIN(CASE WHEN m_ranked.place = (((m_ranked.value_count - 1) / 2) + 1) THEN '' + @cast_open + N''m_ranked.value'' + @cast_close + N'' END) AS low_value,
+                    MIN(CASE WHEN m_ranked.place = ((((m_ranked.value_count - 1) / 2) + 1) + (1 - m_ranked.value_count % 2)) THEN '' + @cast_open + N''m_ranked.value'' + @cast_close + N'' END) AS high_value,
                     COALESCE(MAX(m_ranked.value_count), 0) AS value_count
                 FROM (
                     SELECT m_rows.value AS value,
@@ -611,6 +570,7 @@ BEGIN TRY
                     RAISERROR (N''%s'', 16, 1, @error);
                 END CATCH;
             END';
+        EXEC (@sql);
         INSERT INTO [median_udf].[median_udf_objects] (kind, name)
         SELECT N'procedure', N'create_function' FROM (SELECT 1 AS one) AS one
         WHERE NOT EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE name = N'create_function');
@@ -621,10 +581,13 @@ BEGIN TRY
         RAISERROR (N'median-udf: the procedure uninstall exists, and median-udf did not make it.', 16, 1);
 
     -- Removes one function, or all of median-udf.
-    IF NOT (OBJECT_ID(N'[median_udf].[uninstall]') IS NOT NULL)
+    IF (NOT (OBJECT_ID(N'[median_udf].[uninstall]') IS NOT NULL) OR EXISTS (SELECT 1 FROM sys.sql_modules WHERE object_id = OBJECT_ID(N'[median_udf].[uninstall]') AND CHARINDEX(N'text 41c6e96e91f67271', definition) = 0))
     BEGIN
-        EXEC sys.sp_executesql N'
-            CREATE PROCEDURE [median_udf].[uninstall]
+        IF OBJECT_ID(N'[median_udf].[uninstall]') IS NOT NULL AND SERVERPROPERTY('Babelfish') IS NOT NULL
+            EXEC sys.sp_executesql N'DROP PROCEDURE [median_udf].[uninstall]';
+        SET @sql = CASE WHEN OBJECT_ID(N'[median_udf].[uninstall]') IS NULL THEN N'CREATE' ELSE N'ALTER' END;
+        SET @sql = @sql + N'
+            PROCEDURE [median_udf].[uninstall] /* text 41c6e96e91f67271 */
                 @name nvarchar(4000) = NULL         -- one function; by default, everything that median-udf made
             AS
             BEGIN
@@ -641,7 +604,7 @@ BEGIN TRY
                     DECLARE @lock int;
                     EXEC @lock = sys.sp_getapplock @Resource = N''median_udf'', @LockMode = ''Exclusive'', @LockTimeout = 300000;
                     IF @lock < 0 RAISERROR (N''median-udf: another installer holds the lock. Try again later.'', 16, 1);
-                    IF EXISTS (SELECT 1 FROM [median_udf].[median_udf_version] WHERE version_num NOT IN (N''0001'', N''0002'', N''clr_0001''))
+                    IF EXISTS (SELECT 1 FROM [median_udf].[median_udf_version] WHERE version_num NOT IN (N''0001'', N''0002'', N''0003'', N''clr_0001''))
                         RAISERROR (N''median-udf: the catalogue is from a newer release. Run that release''''s install.sql.'', 16, 1);
 
                     INSERT INTO @going (name) SELECT name FROM [median_udf].[median_udf_functions] WHERE @name IS NULL OR name = @name;
@@ -649,6 +612,7 @@ BEGIN TRY
                         INSERT INTO @going (name) SELECT name FROM [median_udf].[median_udf_objects] WHERE kind NOT IN (N''schema'', N''assembly'');
 
                     -- Refuse while the text of someone else''s view, routine or trigger names what would go.
+                    -- The sys views may have another collation than the database''s tables, as in a contained database.
                     DECLARE @found TABLE (name nvarchar(300));
                     INSERT INTO @found (name)
                     SELECT DISTINCT QUOTENAME(SCHEMA_NAME(o.schema_id)) + N''.'' + QUOTENAME(o.name)
@@ -656,9 +620,10 @@ BEGIN TRY
                         JOIN sys.sql_modules AS m ON m.object_id = o.object_id
                         CROSS JOIN @going AS g
                     WHERE o.is_ms_shipped = 0
-                        AND NOT (o.schema_id = SCHEMA_ID(N''median_udf'') AND (o.name IN (SELECT name FROM @going)
-                            OR o.name IN (SELECT name FROM [median_udf].[median_udf_objects])))
-                        AND LOWER(REPLACE(REPLACE(REPLACE(m.definition, N''['', N''''), N'']'', N''''), N''"'', N'''')) + N'' ''
+                        AND NOT (o.schema_id = SCHEMA_ID(N''median_udf'') AND (o.name COLLATE DATABASE_DEFAULT IN (SELECT name FROM @going)
+                            OR o.name COLLATE DATABASE_DEFAULT IN (SELECT name FROM [median_udf].[median_udf_objects])))
+                        AND LOWER(REPLACE(REPLACE(REPLACE(m.definition COLLATE DATABASE_DEFAULT,
+                                N''['', N''''), N'']'', N''''), N''"'', N'''')) + N'' ''
                             LIKE N''%'' + LOWER(REPLACE(REPLACE(N''median_udf'' + N''.'' + g.name, N''['', N''''), N'']'', N'''')) + N''[^a-z0-9_]%'';
                     WHILE EXISTS (SELECT 1 FROM @found)
                     BEGIN
@@ -802,14 +767,103 @@ BEGIN TRY
                     RAISERROR (N''%s'', 16, 1, @error);
                 END CATCH;
             END';
+        EXEC (@sql);
         INSERT INTO [median_udf].[median_udf_objects] (kind, name)
         SELECT N'procedure', N'uninstall' FROM (SELECT 1 AS one) AS one
         WHERE NOT EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE name = N'uninstall');
     END;
 
-    UPDATE [median_udf].[median_udf_version] SET version_num = N'0002' WHERE version_num = N'0001';
+    UPDATE [median_udf].[median_udf_version] SET version_num = N'0003' WHERE version_num = N'0002';
 
     COMMIT TRANSACTION;
+
+    -- A transaction that uses a table type of its own making can deadlock.
+    IF @@TRANCOUNT = 0
+    BEGIN
+        BEGIN TRANSACTION;
+        -- Wait for any other installer.
+        EXEC @lock = sys.sp_getapplock @Resource = N'median_udf', @LockMode = 'Exclusive', @LockTimeout = 300000;
+        IF @lock < 0 RAISERROR (N'median-udf: another installer holds the lock. Try again later.', 16, 1);
+        -- The median of each group in a float_values.
+        -- This waits until the rest is committed.
+        IF TYPE_ID(N'[median_udf].[float_values]') IS NOT NULL AND (NOT (OBJECT_ID(N'[median_udf].[median_of_floats]') IS NOT NULL) OR EXISTS (SELECT 1 FROM sys.sql_modules WHERE object_id = OBJECT_ID(N'[median_udf].[median_of_floats]') AND CHARINDEX(N'text d29f254271e809c8', definition) = 0))
+        BEGIN
+            IF OBJECT_ID(N'[median_udf].[median_of_floats]') IS NOT NULL AND SERVERPROPERTY('Babelfish') IS NOT NULL
+                EXEC sys.sp_executesql N'DROP FUNCTION [median_udf].[median_of_floats]';
+            SET @sql = CASE WHEN OBJECT_ID(N'[median_udf].[median_of_floats]') IS NULL THEN N'CREATE' ELSE N'ALTER' END;
+            SET @sql = @sql + N'
+            FUNCTION [median_udf].[median_of_floats] /* text d29f254271e809c8 */ (@values [median_udf].[float_values] READONLY)
+            RETURNS TABLE
+            AS RETURN
+            SELECT by_median_udf.key_1 AS group_key,
+                CASE WHEN CAST(by_median_udf.low_value AS float) > 1 OR CAST(by_median_udf.high_value AS float) < -1 THEN CAST(by_median_udf.low_value AS float) / 2 + CAST(by_median_udf.high_value AS float) / 2 ELSE ((CAST(by_median_udf.low_value AS float) + CAST(by_median_udf.high_value AS float)) / 2) END AS median,
+                by_median_udf.value_count AS value_count
+            FROM (
+                SELECT m_ranked.key_1 AS key_1,
+                    MIN(CASE WHEN m_ranked.place = (((m_ranked.value_count - 1) / 2) + 1) THEN m_ranked.value END) AS low_value,
+                    MIN(CASE WHEN m_ranked.place = ((((m_ranked.value_count - 1) / 2) + 1) + (1 - m_ranked.value_count % 2)) THEN m_ranked.value END) AS high_value,
+                    COALESCE(MAX(m_ranked.value_count), 0) AS value_count
+                FROM (
+                    SELECT m_rows.key_1 AS key_1,
+                        m_rows.value AS value,
+                        (ROW_NUMBER() OVER (PARTITION BY m_rows.key_1 ORDER BY m_rows.value) - SUM(CASE WHEN m_rows.value IS NULL THEN 1 ELSE 0 END) OVER (PARTITION BY m_rows.key_1)) AS place,
+                        COUNT_BIG(m_rows.value) OVER (PARTITION BY m_rows.key_1) AS value_count
+                    FROM (
+                        SELECT m_row.group_key AS key_1,
+                            m_row.value AS value
+                        FROM @values AS m_row
+                    ) AS m_rows
+                ) AS m_ranked
+                WHERE m_ranked.place IN ((((m_ranked.value_count - 1) / 2) + 1), ((((m_ranked.value_count - 1) / 2) + 1) + (1 - m_ranked.value_count % 2)), 0, 1)
+                GROUP BY m_ranked.key_1
+            ) AS by_median_udf';
+            EXEC (@sql);
+            INSERT INTO [median_udf].[median_udf_objects] (kind, name)
+            SELECT N'function', N'median_of_floats' FROM (SELECT 1 AS one) AS one
+            WHERE NOT EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE name = N'median_of_floats');
+        END;
+        -- The median of each group in a decimal_values.
+        -- This waits until the rest is committed.
+        IF TYPE_ID(N'[median_udf].[decimal_values]') IS NOT NULL AND (NOT (OBJECT_ID(N'[median_udf].[median_of_decimals]') IS NOT NULL) OR EXISTS (SELECT 1 FROM sys.sql_modules WHERE object_id = OBJECT_ID(N'[median_udf].[median_of_decimals]') AND CHARINDEX(N'text 6ca794fdc22060cc', definition) = 0))
+        BEGIN
+            IF OBJECT_ID(N'[median_udf].[median_of_decimals]') IS NOT NULL AND SERVERPROPERTY('Babelfish') IS NOT NULL
+                EXEC sys.sp_executesql N'DROP FUNCTION [median_udf].[median_of_decimals]';
+            SET @sql = CASE WHEN OBJECT_ID(N'[median_udf].[median_of_decimals]') IS NULL THEN N'CREATE' ELSE N'ALTER' END;
+            SET @sql = @sql + N'
+            FUNCTION [median_udf].[median_of_decimals] /* text 6ca794fdc22060cc */ (@values [median_udf].[decimal_values] READONLY)
+            RETURNS TABLE
+            AS RETURN
+            SELECT by_median_udf.key_1 AS group_key,
+                CASE WHEN CAST(CASE WHEN ((by_median_udf.low_value * 0.5 + by_median_udf.high_value * 0.5) + (by_median_udf.low_value * 0.5 + by_median_udf.high_value * 0.5) <> by_median_udf.low_value + 0.0 + by_median_udf.high_value) THEN ''median-udf: the exact result needs more than 38 digits. Cast the value to a narrower decimal'' END AS int) IS NULL THEN (by_median_udf.low_value * 0.5 + by_median_udf.high_value * 0.5) END AS median,
+                by_median_udf.value_count AS value_count
+            FROM (
+                SELECT m_ranked.key_1 AS key_1,
+                    MIN(CASE WHEN m_ranked.place = (((m_ranked.value_count - 1) / 2) + 1) THEN m_ranked.value END) AS low_value,
+                    MIN(CASE WHEN m_ranked.place = ((((m_ranked.value_count - 1) / 2) + 1) + (1 - m_ranked.value_count % 2)) THEN m_ranked.value END) AS high_value,
+                    COALESCE(MAX(m_ranked.value_count), 0) AS value_count
+                FROM (
+                    SELECT m_rows.key_1 AS key_1,
+                        m_rows.value AS value,
+                        (ROW_NUMBER() OVER (PARTITION BY m_rows.key_1 ORDER BY m_rows.value) - SUM(CASE WHEN m_rows.value IS NULL THEN 1 ELSE 0 END) OVER (PARTITION BY m_rows.key_1)) AS place,
+                        COUNT_BIG(m_rows.value) OVER (PARTITION BY m_rows.key_1) AS value_count
+                    FROM (
+                        SELECT m_row.group_key AS key_1,
+                            m_row.value AS value
+                        FROM @values AS m_row
+                    ) AS m_rows
+                ) AS m_ranked
+                WHERE m_ranked.place IN ((((m_ranked.value_count - 1) / 2) + 1), ((((m_ranked.value_count - 1) / 2) + 1) + (1 - m_ranked.value_count % 2)), 0, 1)
+                GROUP BY m_ranked.key_1
+            ) AS by_median_udf';
+            EXEC (@sql);
+            INSERT INTO [median_udf].[median_udf_objects] (kind, name)
+            SELECT N'function', N'median_of_decimals' FROM (SELECT 1 AS one) AS one
+            WHERE NOT EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE name = N'median_of_decimals');
+        END;
+        COMMIT TRANSACTION;
+    END
+    ELSE
+        PRINT N'median-udf: if the functions over the table types are not up to date, run median-udf upgrade, or install.sql, after this commit.';
 END TRY
 BEGIN CATCH
     DECLARE @error nvarchar(2048);

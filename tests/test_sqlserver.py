@@ -66,10 +66,10 @@ def test_install_sql_is_current():
 
 
 def test_the_objects_of_revision_0002_are_as_released():
-    """The revision renders them from the package, so its own file would not show a change."""
+    """The revision takes them from the package, so its own file would not show a change."""
     items = SqlServer(mssql.dialect()).on("2012").shared_objects("median_udf")
-    text = "\n".join(item.create.sql for item in items).replace(median_udf.__version__, "")
-    assert hashlib.sha256(text.encode()).hexdigest()[:16] == "982573786640a193", "add a revision that recreates them"
+    text = "\n".join(item.create.sql for item in items).replace("0.1.1", "")
+    assert hashlib.sha256(text.encode()).hexdigest()[:16] == "982573786640a193", "leave revision_0002.sql alone"
 
 
 @pytest.mark.parametrize("version", [v for v in VERSIONS if not PLATFORMS[v].warehouse])
@@ -167,6 +167,7 @@ def test_the_procedure_writes_what_the_package_writes(strategy, keys):
         f"list_{i}": gap.join(filled(item, key=f"[{k}]", output=f"[{k}]", number=str(n)) for n, k in enumerate(keys, 1))
         for i, (item, gap) in enumerate(templates.lists, 1)
     }
+    lists |= {"cast_open": "", "cast_close": ""}
     text = filled(text, source="[dbo].[Sales]", value_sql="[Amount]", median="by_median_udf.low_value", **lists)
     (function,) = script("2012", by=keys, kind="low", strategy=strategy).functions
     assert text == server.render(functions.body(function, server))

@@ -8,6 +8,8 @@ import pytest
 import sqlalchemy as sa
 
 import median_udf
+from median_udf.deploy import migrations
+from median_udf.deploy.change import changing
 
 from .support.databases import only
 from .test_sqlserver import INSTALL_SQL
@@ -153,15 +155,72 @@ def test_what_an_earlier_script_made_is_upgraded_and_removed(db, sales):
     assert db.snapshot() == before
 
 
+def install_0002(db):
+    """What release 0.1.1 installs. Each object is committed before the next is made."""
+    with db.engine.connect() as connection:
+        with changing(connection, db.home, sql=False) as change:
+            migrations.prepare(change)
+            migrations.history("core")[0].module.upgrade(change)
+        with changing(connection, db.home, sql=True) as change:
+            migrations.history("core")[1].module.upgrade(change)
+    for statement in change.statements:
+        db.sql(statement.sql)
+    db.sql(f"INSERT INTO {db.named('median_udf_version', db.home)} VALUES ('0002')")
+
+
+@pytest.mark.parametrize("upgrade", [install_sql, lambda db: db.upgrade()], ids=["script", "package"])
+def test_revision_0002_is_upgraded_and_removed(db, sales, upgrade):
+    before = db.snapshot()
+    db.install()
+    fresh = db.snapshot()
+    db.uninstall()
+
+    install_0002(db)
+    procedure = db.named("create_function", db.home)
+    if not db.babelfish:
+        db.sql(f"GRANT EXECUTE ON {procedure} TO public")
+    call(db, "create_function", table=db.named("sales"), value="amount", keys="person", name="f")
+    assert "revision" in [drift.kind for drift in db.status().drift]
+    upgrade(db)
+    assert db.status().revisions == ["0003"]
+    assert set(db.call("f")) == {("a", 2, 3), ("b", 200, 2)}
+    if not db.babelfish:
+        granted = f"SELECT permission_name FROM sys.database_permissions WHERE major_id = OBJECT_ID('{procedure}')"
+        assert db.sql(granted) == [("EXECUTE",)]
+    call(db, "uninstall", name="f")
+    assert db.snapshot() == fresh
+    call(db, "uninstall")
+    assert db.snapshot() == before
+
+
+def test_the_procedure_takes_types_that_have_no_min(db):
+    guids = [f"00000000-0000-0000-0000-00000000000{n}" for n in (1, 2, 3)]
+    db.sql(f"CREATE TABLE {db.named('t')} (flag bit, guid uniqueidentifier, notes text)")
+    db.sql(f"INSERT INTO {db.named('t')} (flag, guid) VALUES (0, '{guids[2]}'), (1, '{guids[0]}'), (1, '{guids[1]}')")
+    install_sql(db)
+    for value, want in (("flag", "1"), ("guid", guids[1])):
+        call(db, "create_function", table=db.named("t"), value=value, kind="low", name=value, create_index=1)
+        assert [(str(median), count) for median, count in db.call(value)] == [(want, 3)]
+    with pytest.raises(Exception, match="only the strategy window"):
+        call(db, "create_function", table=db.named("t"), value="flag", kind="low", strategy="top_top")
+    with pytest.raises(Exception, match="no order"):
+        call(db, "create_function", table=db.named("t"), value="notes", kind="low")
+
+
+def test_dbo_owns_the_schema(db):
+    assert db.install().notes == []
+    assert db.sql(f"SELECT USER_NAME(principal_id) FROM sys.schemas WHERE name = '{db.home}'") == [("dbo",)]
+
+
 def test_the_functions_over_table_types(db):
     """Babelfish finds the type only in dbo, so there the test puts it in dbo for a moment."""
     server = median_udf.backends.mssql.SqlServer(db.engine.dialect).on("2012")
     for word, want in (("float", 5.5), ("decimal", Decimal("5.5"))):
         home = "dbo" if db.babelfish else db.home
-        items = [item for item in server.shared_objects(home) if word in item.name] if db.babelfish else []
+        items = [item for item in server.current_objects(home) if word in item.name] if db.babelfish else []
         db.install()
         for item in items:
-            db.sql(item.create.sql)
+            db.client(f"DECLARE @sql nvarchar(max); {item.create.sql}")
         try:
             assert db.sql(
                 f"SET NOCOUNT ON; DECLARE @v {home}.{word}_values; INSERT INTO @v (value) VALUES (4), (7), (NULL);"

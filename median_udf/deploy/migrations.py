@@ -76,8 +76,10 @@ def upgrade(change: Change, branch: str = "core") -> None:
     if branch == "core":
         prepare(change)
     scripts = pending(change, branch)
+    superseded = {_supersedes(script) for script in scripts}
     for script in scripts:
-        script.module.upgrade(change)
+        if script.revision not in superseded:
+            script.module.upgrade(change)
         if script.down_revision is None:
             any_row = f"version_num IN ({_listed(change, [s.revision for s in history(branch)])})"
             change.add(insert_once(change, VERSIONS, {"version_num": script.revision}, any_row))
@@ -87,12 +89,19 @@ def upgrade(change: Change, branch: str = "core") -> None:
             )
             change.add(Statement(f"UPDATE {versions} {step}", needs="UPDATE on the median-udf catalogue"))
     if branch == "core" and not scripts:  # the server may have been upgraded, or an object dropped
-        shared.create(change, change.backend.shared_objects(change.schema))
+        shared.create(change, shared.current(change))
+
+
+def _supersedes(script: Script) -> str | None:
+    """The revision whose objects this one makes anew, whether or not they are there."""
+    return getattr(script.module, "supersedes", None)
 
 
 def downgrade(change: Change, branch: str) -> None:
+    """To nothing. A revision that supersedes another would only put back what that one then drops."""
     for script in reversed(history(branch)):
-        script.module.downgrade(change)
+        if not _supersedes(script):
+            script.module.downgrade(change)
 
 
 def remove_clr(change: Change) -> None:

@@ -1,34 +1,75 @@
-"""Creates and drops the objects that are installed once, and records them as ours."""
+"""Creates, replaces and drops the objects that are installed once, and records them as ours."""
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from ..backends.ddl import OBJECTS, Shared, Statement
+from ..backends.routines import AFTER_COMMIT, HasRoutines, Routine
 from ..errors import MedianError
 from .catalogue import insert_once
 from .change import Change
 
 
+def current(change: Change) -> list[Shared]:
+    """The shared objects of this release."""
+    backend = change.backend
+    return backend.current_objects(change.schema) if isinstance(backend, HasRoutines) else []
+
+
 def exists(change: Change, item: Shared) -> bool:
-    return bool(change.fetch(f"SELECT 1 FROM {change.backend.one_row} WHERE {item.exists}"))
+    return _holds(change, item.exists)
+
+
+def outdated(change: Change, item: Shared) -> bool:
+    return isinstance(item, Routine) and _holds(change, item.outdated)
+
+
+def _holds(change: Change, condition: str) -> bool:
+    return bool(change.fetch(f"SELECT 1 FROM {change.backend.one_row} WHERE {condition}"))
 
 
 def _listed(change: Change, item: Shared) -> str:
     return f"EXISTS (SELECT 1 FROM {change.own(OBJECTS)} WHERE name = {change.backend.string(item.name)})"
 
 
+def _making(change: Change, item: Shared, look_first: bool) -> list[Statement]:
+    backend, row = change.backend, {"kind": item.kind, "name": item.name}
+    steps = [item.create, insert_once(change, OBJECTS, row, f"name = {backend.string(item.name)}")]
+    wanted = f"NOT ({item.exists})"
+    if isinstance(item, Routine):
+        wanted = f"({wanted} OR {item.outdated})"
+        if item.built_on:  # it looks for itself, since more may happen before the commit
+            return [replace(s, sql=AFTER_COMMIT + s.sql) for s in backend.when(f"{item.built_on} AND {wanted}", steps)]
+    return backend.when(" AND ".join(filter(None, [wanted, item.only_if])), steps) if look_first else steps
+
+
 def create(change: Change, items: list[Shared]) -> None:
-    backend = change.backend
+    """Make those that are missing, and replace the routines that have an older text."""
     for item in items:
         taken = f"the {item.kind} {item.name} exists, and median-udf did not make it"
-        row = {"kind": item.kind, "name": item.name}
-        steps = [item.create, insert_once(change, OBJECTS, row, f"name = {backend.string(item.name)}")]
         if change.blind:
-            change.add(backend.require(f"{item.exists} AND NOT {_listed(change, item)}", taken))
-            change.add(*backend.when(" AND ".join(filter(None, [f"NOT ({item.exists})", item.only_if])), steps))
-        elif not exists(change, item):
-            change.add(*steps)
-        elif item.name not in change.catalogue.objects:
+            change.add(change.backend.require(f"{item.exists} AND NOT {_listed(change, item)}", taken))
+            change.add(*_making(change, item, look_first=True))
+        elif (there := exists(change, item)) and item.name not in change.catalogue.objects:
             raise MedianError(f"Cannot install: {taken}. Rename it, or choose another --schema.")
+        elif not there or outdated(change, item):
+            change.add(*_making(change, item, look_first=False))
+
+
+def go_back(change: Change, older: list[Shared]) -> None:
+    """Put an earlier revision's objects in the place of this release's."""
+    names = {item.name for item in older}
+    going = [item for item in current(change) if isinstance(item, Routine) or item.name not in names]
+    drop(change, going)
+    for item in older:
+        if any(item.name == gone.name for gone in going):
+            change.add(*_making(change, item, look_first=change.blind))
+
+
+def advise(change: Change) -> None:
+    if change.connection is not None and isinstance(change.backend, HasRoutines):
+        change.notes += change.backend.schema_advice(change.connection, change.schema)
 
 
 def drop(change: Change, items: list[Shared]) -> None:

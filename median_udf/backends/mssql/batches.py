@@ -8,11 +8,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, event
 from sqlalchemy.exc import DBAPIError
 
+from ...errors import MedianError
 from ...layout import STEP, comment, indent
 from ..ddl import LOCK_SECONDS, Statement, fetch
+from ..routines import AFTER_COMMIT
 from . import platforms
 from .platforms import LEVEL, UNKNOWN
 from .queries import Queries
@@ -32,7 +34,12 @@ BEGIN CATCH
 END CATCH;"""
 
 
+_LEFT = "the functions over the table types are not up to date"
+_TOKEN = re.compile(r"'(?:[^']|'')*'|\[(?:[^\]]|\]\])*\]|\(SELECT\b|\bsys\.|[()]")
+
+
 class Batches(Queries):
+    _held: tuple[Statement, ...] = ()  # until the transaction is committed
     begin = "BEGIN TRANSACTION"
     how_to_run = (
         "Run it in the database that holds your tables, from Management Studio or with sqlcmd -b -i.\n"
@@ -59,6 +66,41 @@ class Batches(Queries):
         return re.search(r"permission|must be owner|\((229|262|2760|15247)\)", str(error), re.IGNORECASE) is not None
 
     def run(self, connection: Connection, text: str) -> None:
+        if text.startswith(AFTER_COMMIT):
+            self._hold(connection, text)
+            return
+        self._send(connection, (_DECLARE if "SET @sql" in text else "") + self._for_warehouse(text))
+        if text == "COMMIT":
+            self._run_held(connection)
+        elif text == "ROLLBACK":
+            self._held = ()
+
+    def _hold(self, connection: Connection, text: str) -> None:
+        """A transaction that uses a table type of its own making can deadlock with itself (error 1205).
+
+        The transaction may be the caller's, and so not ours to commit. What needs the type follows its commit.
+        """
+        if not self._held:
+            event.listen(connection, "commit", self._run_held, once=True)
+            event.listen(connection, "rollback", lambda _: setattr(self, "_held", ()), once=True)
+        self._held += (Statement(text),)
+
+    def _run_held(self, connection: Connection) -> None:
+        held, self._held = self._held, ()
+        if not held:
+            return
+        driver: Any = connection.connection.dbapi_connection
+        driver.commit()  # SQLAlchemy announces a commit before it sends it
+        try:
+            self._send(connection, self._batch(self._transaction(list(held))).removesuffix(";"))
+            driver.commit()
+        except DBAPIError as error:
+            driver.rollback()
+            raise MedianError(
+                f"Everything else is committed, but {_LEFT}: {error.orig}. Mend the cause, and run median-udf upgrade."
+            ) from error
+
+    def _send(self, connection: Connection, text: str) -> None:
         # The driver raises an error from later in a batch only once the results before it have been read.
         cursor: Any = connection.connection.cursor()
         failure = connection.dialect.loaded_dbapi.Error
@@ -77,25 +119,62 @@ class Batches(Queries):
 
     def embedded(self, statements: list[Statement]) -> str:
         """One batch, so that an error stops all of it in every client."""
-        if not self.platform.warehouse:
-            statements = [Statement(LOCK, "Wait for any other installer."), *statements]
-        if self.transactional_ddl:
-            statements = [Statement(self.begin), *statements, Statement("COMMIT TRANSACTION")]
+        held = [statement for statement in statements if statement.sql.startswith(AFTER_COMMIT)]
+        statements = self._transaction([statement for statement in statements if statement not in held])
+        if held:
+            again = self._transaction(held, LOCK.partition("\n")[2])
+            advice = self.string(f"median-udf: if {_LEFT}, run median-udf upgrade, or install.sql, after this commit.")
+            last = self.when("@@TRANCOUNT = 0", again)[0].sql + f"\nELSE\n{STEP}PRINT {advice}"
+            statements.append(Statement(last, "A transaction that uses a table type of its own making can deadlock."))
         if self.platform is UNKNOWN:
             statements = [
                 self.require(platforms.WAREHOUSE, "this is Synapse or Fabric, whose script needs --server-version"),
                 self.require(f"{LEVEL} < 90", "the database is below compatibility level 90"),
                 *statements,
             ]
-        statements = [self._for_sqlcmd(statement) for statement in statements]
+        return self._batch([self._for_sqlcmd(statement) for statement in statements])
+
+    def _transaction(self, statements: list[Statement], lock: str = LOCK) -> list[Statement]:
+        statements = [Statement(self._for_warehouse(s.sql), s.note) for s in statements]
+        if not self.platform.warehouse:
+            statements = [Statement(lock, "Wait for any other installer."), *statements]
+        if self.transactional_ddl:
+            statements = [Statement(self.begin), *statements, Statement("COMMIT TRANSACTION")]
+        return statements
+
+    def _batch(self, statements: list[Statement]) -> str:
         body = "\n\n".join(indent(self.written(statement)) for statement in statements)
         return f"{_DECLARE}BEGIN TRY\n{body}\n{CATCH}"
+
+    def _for_warehouse(self, text: str) -> str:
+        """A warehouse cannot read a sys view in a statement that writes a table (15816), so variables go between."""
+        if not self.platform.warehouse or not text.startswith("INSERT"):
+            return text
+        spans: list[tuple[int, int]] = []
+        depth, start, reads_sys = 0, None, False
+        for token in _TOKEN.finditer(text):
+            if token[0].startswith("("):
+                if depth == 0:
+                    start, reads_sys = token.start() if token[0] != "(" else None, False
+                depth += 1
+            elif token[0] == "sys.":
+                reads_sys = True
+            elif token[0] == ")":
+                depth -= 1
+                if depth == 0 and start is not None and reads_sys:
+                    spans.append((start, token.end()))
+        reads = ""
+        for number, (first, last) in reversed(list(enumerate(spans, 1))):
+            reads = f"DECLARE @read_{number} {self.text_type};\nSET @read_{number} = {text[first:last]};\n{reads}"
+            text = f"{text[:first]}@read_{number}{text[last:]}"
+        return f"EXEC sys.sp_executesql {self.string(reads + text)}" if spans else text
 
     def _for_sqlcmd(self, statement: Statement) -> Statement:
         """sqlcmd expands $(name) even in quotes, and reads a file in the console's code page."""
         if statement.sql.isascii() and "$(" not in statement.sql:
             return statement
-        text = re.sub(r"\$\(", "$' + N'(", self.string(f"{_DECLARE}{statement.sql};"))
+        declared = _DECLARE + ("DECLARE @lock int;\n" if statement.sql.startswith("IF @@TRANCOUNT") else "")
+        text = re.sub(r"\$\(", "$' + N'(", self.string(f"{declared}{statement.sql};"))
         text = re.sub(
             r"[^\x00-\x7f]",
             lambda m: (
@@ -118,6 +197,7 @@ class Batches(Queries):
     def when(self, condition: str, statements: list[Statement]) -> list[Statement]:
         if not condition:
             return statements
+        statements = [Statement(self._for_warehouse(s.sql), s.note, s.needs) for s in statements]
         first = statements[0]
         body = "\n".join(indent(self.written(s)) for s in [Statement(first.sql), *statements[1:]])
         return [Statement(f"IF {condition}\nBEGIN\n{body}\nEND", first.note, first.needs)]

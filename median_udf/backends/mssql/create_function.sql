@@ -20,7 +20,7 @@ BEGIN
         @scale nvarchar(max), @finer nvarchar(max), @digits nvarchar(max), @major int,
         @function nvarchar(max), @signature nvarchar(max), @requested varchar(100), @reason nvarchar(400),
         @index nvarchar(128), @owns_index int, @index_sql nvarchar(max), @origin nvarchar(128),
-        @median nvarchar(max), @body nvarchar(max), @sql nvarchar(max);
+        @cast_open nvarchar(10), @cast_close nvarchar(20), @median nvarchar(max), @body nvarchar(max), @sql nvarchar(max);
     DECLARE $list_variables;
     DECLARE @columns TABLE (place int, column_id int, name nvarchar(128), type_name nvarchar(200));
 
@@ -81,6 +81,15 @@ BEGIN
         SET @is_date = CASE WHEN @type IN ('date', 'smalldatetime', 'datetime', 'datetime2') THEN 1 ELSE 0 END;
         SET @key_words = @table_name + N'_' + @column;
 
+        IF @type IN ('text', 'ntext', 'image', 'xml', 'json', 'geometry', 'geography')
+            RAISERROR (N'median-udf: %s values have no order, so no median. Cast them in a view.', 16, 1, @type);
+
+        -- There is no MIN of a bit, nor of a uniqueidentifier before 2012. Only window can cast them first.
+        SET @cast_close = CASE @type WHEN 'bit' THEN N' AS int)' WHEN 'uniqueidentifier' THEN N' AS char(36))' ELSE N'' END;
+        SET @cast_open = CASE WHEN @cast_close = N'' THEN N'' ELSE N'CAST(' END;
+        IF @cast_open <> N'' AND @strategy <> 'window'
+            RAISERROR (N'median-udf: only the strategy window takes the type %s. Leave @strategy out.', 16, 1, @type);
+
         -- The arithmetic that is exact for this type.
         SET @median = CASE
             $medians
@@ -109,7 +118,8 @@ BEGIN
             SELECT @name = N'', @at = 1;
             WHILE @at <= LEN(@key_words)
             BEGIN
-                SET @letter = LOWER(SUBSTRING(@key_words, @at, 1));
+                -- In a Turkish database, the lower case of I is not i.
+                SET @letter = LOWER(SUBSTRING(@key_words, @at, 1) COLLATE Latin1_General_CI_AS);
                 IF UNICODE(@letter) < 128 AND CHARINDEX(@letter, N'abcdefghijklmnopqrstuvwxyz0123456789') = 0
                     SET @letter = N'_';
                 SELECT @name = @name + @letter, @at = @at + 1;
@@ -169,6 +179,8 @@ BEGIN
             SET @reason = N'chosen by hand';
         ELSE IF @index IS NULL
             SELECT @strategy = 'window', @reason = $window_reason;
+        ELSE IF @cast_open <> N''
+            SELECT @strategy = 'window', @reason = $indexed_window_reason;
         ELSE IF @major >= 11 AND $level >= 110
             SELECT @strategy = 'offset', @reason = $offset_reason;
         ELSE

@@ -21,6 +21,7 @@ from ...sql import FunctionCall
 from ...values import EXTRA_DIGITS, Family
 from ..arithmetic import scale_of
 from ..ddl import OBJECTS, Deployable, Shared, Statement, fetch
+from ..routines import HasRoutines, Routine
 from . import clr, platforms
 from .batches import Batches
 from .platforms import LEVEL, MAJOR, PLATFORMS, UNKNOWN, Platform
@@ -36,7 +37,7 @@ TYPE_NAME = (
 )
 
 
-class SqlServer(Batches):
+class SqlServer(Batches, HasRoutines):
     text_dialect = MSDialect
     object_kind = "FUNCTION"
     has_schemas = True
@@ -146,8 +147,32 @@ class SqlServer(Batches):
     # DDL
 
     def create_schema(self, schema: str, record: list[Statement], absent: bool | None) -> list[Statement]:
-        create = Statement(self.dynamic(f"CREATE SCHEMA {self.quote(schema)}"), "The schema.", "CREATE SCHEMA")
+        plain = f"CREATE SCHEMA {self.quote(schema)}"
+        advice = self.string(f"median-udf: {self._not_dbo(schema)}")
+        create = Statement(
+            f"IF {self._may_give_to_dbo}\n{STEP}{self.dynamic(plain + ' AUTHORIZATION dbo')};\n"
+            f"ELSE\nBEGIN\n{STEP}{self.dynamic(plain)};\n{STEP}PRINT {advice};\nEND",
+            "The schema. While dbo owns it and your tables, a function's callers need no right to the table.",
+            "CREATE SCHEMA",
+        )
         return self.when(f"NOT EXISTS ({self.schema_sql(schema)})", [create, *record])
+
+    @property
+    def _may_give_to_dbo(self) -> str:
+        may = "IS_MEMBER('db_owner') = 1"
+        return may if self.platform.warehouse else f"{may} OR HAS_PERMS_BY_NAME('dbo', 'USER', 'IMPERSONATE') = 1"
+
+    def _not_dbo(self, schema: str) -> str:
+        return (
+            f"dbo does not own the schema {schema}, so a caller also needs SELECT on a table that dbo owns. "
+            "To change that, have an administrator run this, and then repeat any grants on the schema or in it: "
+            f"ALTER AUTHORIZATION ON SCHEMA::{self.quote(schema)} TO dbo"
+        )
+
+    def schema_advice(self, connection: Connection, schema: str) -> list[str]:
+        owner = fetch(connection, f"SELECT USER_NAME(principal_id) FROM sys.schemas WHERE name = {self.string(schema)}")
+        owner = owner or fetch(connection, f"SELECT CASE WHEN {self._may_give_to_dbo} THEN 'dbo' END")
+        return [] if owner[0][0] == "dbo" else [self._not_dbo(schema)]
 
     def drop_last(self, schema: str, empty_and_ours: bool | None) -> list[Statement]:
         objects, here = self.qualified(schema, OBJECTS), f"schema_id = SCHEMA_ID({self.string(schema)})"
@@ -184,10 +209,13 @@ class SqlServer(Batches):
             return [*drop, Statement(self.dynamic("CREATE " + definition), needs=needs)]
         if function.column_types:  # we have looked at the database
             return [Statement(self.dynamic(("ALTER " if old else "CREATE ") + definition), needs=needs)]
-        found = self.object_id(function.schema, function.name)
+        return [Statement(self._create_or_alter(function.schema, function.name, definition))]
+
+    def _create_or_alter(self, schema: str, name: str, definition: str) -> str:
+        found = self.object_id(schema, name)
         text = self.string("\n" + textwrap.indent(definition, STEP * 3))
         verb = f"CASE WHEN {found} IS NULL THEN N'CREATE' ELSE N'ALTER' END"  # ALTER keeps the grants
-        return [Statement(f"SET @sql = {verb};\nSET @sql = @sql + {text};\nEXEC (@sql)")]
+        return f"SET @sql = {verb};\nSET @sql = @sql + {text};\nEXEC (@sql)"
 
     def drop_function(self, schema: str, name: str) -> list[Statement]:
         drop = self.dynamic(f"DROP FUNCTION {self.qualified(schema, name)}")
@@ -222,6 +250,11 @@ class SqlServer(Batches):
         ]
 
     def shared_objects(self, schema: str) -> list[Shared]:
+        from . import released
+
+        return [] if self.platform.warehouse else released.objects(self, schema)
+
+    def current_objects(self, schema: str) -> list[Shared]:
         from . import shared  # it renders the strategies, which import the back ends
 
         return [] if self.platform.warehouse else shared.objects(self, schema)
@@ -243,6 +276,20 @@ class SqlServer(Batches):
         drop = self.dynamic(f"DROP {kind} {qualified}")
         needs = f"CREATE {kind}, and ALTER on the schema"
         return Shared(name, kind.lower(), exists, Statement(create, note, needs), Statement(drop, "", needs), only_if)
+
+    def routine(self, schema: str, kind: str, name: str, definition: str, note: str, built_on: str = "") -> Routine:
+        """A procedure or function, with a digest of its text by which a later release knows to replace it."""
+        item, found = self.shared(schema, kind, name, "", note), self.object_id(schema, name)
+        anywhere = definition.replace(schema, "").replace("median_udf", "")
+        digest = "text " + hashlib.sha256(anywhere.encode()).hexdigest()[:16]
+        text = self._create_or_alter(schema, name, f"{kind} {self.qualified(schema, name)} /* {digest} */{definition}")
+        drop = f"IF {item.exists} AND {platforms.BABELFISH}\n{STEP}{item.drop.sql};\n"  # it has no ALTER for these
+        older = f"object_id = {found} AND CHARINDEX({self.string(digest)}, definition) = 0"
+        return Routine(
+            *(name, item.kind, item.exists, Statement(drop + text, note, item.create.needs), item.drop),
+            outdated=f"EXISTS (SELECT 1 FROM sys.sql_modules WHERE {older})",
+            built_on=built_on,
+        )
 
     def clr_objects(self, schema: str, assembly: bytes = b"") -> list[Shared]:
         return clr.objects(self, schema, assembly)

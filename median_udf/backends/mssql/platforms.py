@@ -17,6 +17,7 @@ class Platform:
     running_sums: bool = True  # SUM() OVER (ORDER BY ...)
     percentile_cont: bool = True
     datetime2: bool = True
+    guid_extremes: bool = True  # MIN and MAX take a uniqueidentifier
     filtered_indexes: bool = True
     table_types: bool = True
     clr: bool = True
@@ -29,12 +30,12 @@ class Platform:
     old_level: int | None = None  # the compatibility level, if it is below SQL Server 2012's
 
 
-_2008 = Platform("SQL Server 2008", offset=False, running_sums=False, percentile_cont=False)
+_2008 = Platform("SQL Server 2008", offset=False, running_sums=False, percentile_cont=False, guid_extremes=False)
 _WAREHOUSE = Platform("", offset=False, filtered_indexes=False, table_types=False, clr=False, warehouse=True)
 # Babelfish has table types, but a function finds one only in dbo.
 _BABELFISH_GAPS: dict[str, Any] = dict.fromkeys(
     ("table_types", "clr", "alter_function", "plain_index_names", "percentile_cont", "infers_decimals"), False
-)
+) | {"guid_extremes": False}
 
 PLATFORMS = {
     # 2005 hosts the CLR, but caps an aggregate at 8,000 bytes: about a thousand values in a group.
@@ -50,7 +51,7 @@ PLATFORMS = {
     "fabric": replace(_WAREHOUSE, title="Fabric Warehouse", unicode_types=False),
     "babelfish": Platform("Babelfish for PostgreSQL", **_BABELFISH_GAPS),
 }
-UNKNOWN = Platform("SQL Server")  # a script that decides as it runs
+UNKNOWN = Platform("SQL Server", guid_extremes=False)  # a script that decides as it runs
 
 _EDITIONS = {5: "azure", 6: "synapse", 8: "managed-instance", 9: "azure", 11: "fabric", 12: "azure"}
 _MAJORS = {9: "2005", 10: "2008", 11: "2012", 12: "2014", 13: "2016", 14: "2017", 15: "2019", 16: "2022"}

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
-from sqlalchemy import Dialect, Select
+from sqlalchemy import Dialect, FromClause, Select, SelectBase, Uuid
+from sqlalchemy.sql import visitors
 
-from ...measure import Measure, Middle
+from ...measure import HALF, Measure, Middle
 from ...sql import Expr, Fragment, sql
 from ...values import EXTRA_DIGITS, Family, ValueType
-from ..arithmetic import TOO_FINE, Decimal38, scale_of
+from ..arithmetic import TOO_FINE, TOO_WIDE, Decimal38, scale_of
 from ..base import Rule
 from ..ddl import Deployable
+from .decimals import digits_of
 from .platforms import Platform, by_dialect
 
 
@@ -52,6 +56,7 @@ class Queries(Decimal38, Deployable):
         return Fragment("CAST(CASE WHEN {0} THEN {1} END AS int) IS NULL", fault, super().string(message))
 
     def result(self, middle: Middle, measure: Measure) -> Expr:
+        measure = self._as_typed_here(middle, measure)
         result, value = super().result(middle, measure), measure.value
         if self.platform.infers_decimals or value.family is not Family.EXACT or (value.whole and not measure.computed):
             return result
@@ -60,6 +65,30 @@ class Queries(Decimal38, Deployable):
         if extra != EXTRA_DIGITS:
             result = self._checked(result, Fragment("CAST({0} AS {1}) <> {0}", result, type_), TOO_FINE)
         return sql("CAST({0} AS {1})", result, type_)
+
+    def _as_typed_here(self, middle: Middle, measure: Measure) -> Measure:
+        """With an expression's own scale, where a formula for any decimal would lose a digit of it."""
+        value = measure.value
+        if value.family is not Family.EXACT or value.precision is not None or not measure.computed:
+            return measure
+        if (digits := digits_of(middle.low_value)) is None:
+            return measure
+        precision, scale = digits
+        midpoint = measure.fraction == HALF and measure.kind != "tie_weighted"
+        at_risk = scale > scale_of(value) or (midpoint and precision > 35 and scale >= 6)
+        if at_risk and scale <= (32 if midpoint else 25):
+            return replace(measure, value=ValueType(Family.EXACT, precision, scale))
+        return measure
+
+    def exact_midpoint(self, low: Expr, high: Expr, measure: Measure) -> Expr:
+        value = measure.value
+        if value.precision is not None or value.whole or not self.platform.infers_decimals:
+            return super().exact_midpoint(low, high, measure)
+        if (digits := digits_of(low)) is not None and (digits[0] <= 35 or digits[1] < 6):
+            return super().exact_midpoint(low, high, measure)
+        # It may have 38 digits. Then * 0.5 takes a place away, and / 2 keeps those that it has.
+        midpoint = sql("({0} + 0.0 + {1}) / 2", low, high)
+        return self._checked(midpoint, self._off_centre(midpoint, low, high, value), TOO_WIDE)
 
     def decimal_quotient(self, dividend: Expr, divisor: Expr, scale: int) -> Expr:
         if not self.platform.infers_decimals:
@@ -73,7 +102,21 @@ class Queries(Decimal38, Deployable):
         return sql("{0} + 0.0", weight) if type_.family is Family.EXACT else super().summable(weight, type_)
 
     def pick(self, value: Expr, condition: Expr, type_: ValueType, over: Expr | None = None) -> Expr:
+        guid = getattr(type_, "guid", False) or (isinstance(value.type, Uuid) and value.type.native_uuid)
+        if guid and not self.platform.guid_extremes:  # one row meets the condition, so the text's order is moot
+            text = super().pick(sql("CAST({0} AS char(36))", value), condition, type_, over)
+            return sql("CAST({0} AS uniqueidentifier)", text)
         return super().pick(sql("CAST({0} AS int)", value) if type_.boolean else value, condition, type_, over)
+
+    def filters_reach(self, strategy: str) -> bool:
+        # Below compatibility level 160, a filter with a parameter is not pushed under a window function.
+        return strategy not in ("window", "tally")
+
+    def may_aggregate(self, value: Expr, own: Collection[FromClause]) -> bool:
+        """An aggregate takes no subquery (error 130), and no outer column beside another column (8124)."""
+        if any(isinstance(node, SelectBase) for node in visitors.iterate(value)):
+            return False
+        return set(value._from_objects) <= {source for item in own for source in item._from_objects}
 
     def _utc(self, moment: Expr, value: ValueType) -> Expr:
         if value.timezone:

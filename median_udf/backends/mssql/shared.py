@@ -28,6 +28,7 @@ KINDS = {
     "create_function": "PROCEDURE",
     "uninstall": "PROCEDURE",
 }
+HAS_TABLE_TYPES = f"{platforms.MAJOR} >= 10 AND NOT ({platforms.BABELFISH})"
 _LISTS = (
     ("float", "float", ValueType(Family.FLOAT)),
     ("decimal", "decimal(35, 10)", ValueType(Family.EXACT, 35, 10)),
@@ -35,28 +36,29 @@ _LISTS = (
 
 
 def objects(server: SqlServer, schema: str) -> list[Shared]:
-    def shared(name: str, definition: str, note: str, only_if: str = "") -> Shared:
-        return server.shared(schema, KINDS[name], name, definition, note, only_if)
+    def routine(name: str, definition: str, note: str, built_on: str = "") -> Shared:
+        return server.routine(schema, KINDS[name], name, definition, note, built_on)
 
+    # The text is the same on every server, so that it stays right after the server is upgraded.
+    modern = server.on("2012")
     found = []
-    only_if = f"{platforms.MAJOR} >= 10 AND NOT ({platforms.BABELFISH})"
     for word, type_, value in _LISTS if server.platform.table_types else ():
         columns = f" AS TABLE (group_key nvarchar(4000) NULL, value {type_} NULL)"
-        found.append(shared(f"{word}_values", columns, f"A table type for collecting {word} values.", only_if))
+        note = f"A table type for collecting {word} values."
+        table_type = server.shared(schema, "TYPE", f"{word}_values", columns, note, HAS_TABLE_TYPES)
         rows = Rows(
             table(quoted_name("@values", False), column("group_key"), column("value")),
             "value",
             ("group_key",),
         )
-        body = server.render(summarise("window", rows, Measure(value), server, ["group_key"]))
+        body = modern.render(summarise("window", rows, Measure(value), modern, ["group_key"]))
         head = f" (@values {server.qualified(schema, word + '_values')} READONLY)\nRETURNS TABLE\nAS RETURN\n"
-        found.append(shared(f"median_of_{word}s", head + body, "The median of each group in it.", only_if))
-    # The procedures are the same on every server, so that they stay right after the server is upgraded.
-    modern = server.on("2012")
+        note = f"The median of each group in a {word}_values."
+        found += [table_type, routine(f"median_of_{word}s", head + body, note, table_type.exists)]
     return [
         *found,
-        shared("create_function", _create_function(modern, schema), "Makes a median function for a table."),
-        shared("uninstall", _uninstall(modern, schema), "Removes one function, or all of median-udf."),
+        routine("create_function", _create_function(modern, schema), "Makes a median function for a table."),
+        routine("uninstall", _uninstall(modern, schema), "Removes one function, or all of median-udf."),
     ]
 
 
@@ -95,8 +97,10 @@ def _create_function(server: SqlServer, schema: str) -> str:
         for i, (text, separator) in enumerate(templates.lists, 1)
     ]
     wide = server.wide_midpoint(LOW, HIGH, variable("scale"), variable("finer"), variable("digits"), TOO_WIDE)
-    exact = ValueType(Family.EXACT)
+    exact = ValueType(Family.EXACT, 35)
     medians = {
+        "@type = 'uniqueidentifier' AND @kind = 'low'": f"CAST({server.render(LOW)} AS uniqueidentifier)",
+        "@type = 'uniqueidentifier' AND @kind = 'high'": f"CAST({server.render(HIGH)} AS uniqueidentifier)",
         "@kind = 'low'": server.render(LOW),
         "@kind = 'high'": server.render(HIGH),
         "@type IN ('tinyint', 'smallint', 'int')": median_text(server, ValueType(Family.INTEGER)),
@@ -130,6 +134,7 @@ def _create_function(server: SqlServer, schema: str) -> str:
         offset_reason=reason("2012", True),
         top_top_reason=reason("2008", True),
         window_reason=reason("2012", False),
+        indexed_window_reason=server.string(planner.for_table(Measure(ValueType(Family.OTHER)), server, True).reason),
     )
 
 

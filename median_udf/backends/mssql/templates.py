@@ -7,13 +7,14 @@ Names are joined into the text, and never substituted, so no name can be mistake
 
 from __future__ import annotations
 
+import copy
 import re
 from typing import TYPE_CHECKING
 
 from sqlalchemy import column, quoted_name, table
 
 from ...measure import Measure, Middle
-from ...sql import verbatim
+from ...sql import Expr, Fragment, verbatim
 from ...strategies import Rows, summarise
 from ...values import Family, ValueType
 from ..ddl import MARK
@@ -41,7 +42,13 @@ def median_text(server: SqlServer, value: ValueType) -> str:
 
 class Templates:
     def __init__(self, server: SqlServer) -> None:
-        self.server = server
+        def pick(value: Expr, condition: Expr, type_: ValueType, over: Expr | None = None) -> Expr:
+            """Leaves room for a cast around a value that has no MIN."""
+            cast = Fragment("{0}{1}{2}", variable("cast_open"), value, variable("cast_close"))
+            return server.pick(cast, condition, type_, over)
+
+        self.server = copy.copy(server)
+        vars(self.server)["pick"] = pick
         self.lists: list[tuple[str, str]] = []  # (text for one key, separator) of @list_1, @list_2 ...
 
     def body(self, strategy: str, keyed: bool) -> str:

@@ -20,6 +20,7 @@ BEGIN
             INSERT INTO @going (name) SELECT name FROM $objects WHERE kind NOT IN (N'schema', N'assembly');
 
         -- Refuse while the text of someone else's view, routine or trigger names what would go.
+        -- The sys views may have another collation than the database's tables, as in a contained database.
         DECLARE @found TABLE (name nvarchar(300));
         INSERT INTO @found (name)
         SELECT DISTINCT QUOTENAME(SCHEMA_NAME(o.schema_id)) + N'.' + QUOTENAME(o.name)
@@ -27,9 +28,10 @@ BEGIN
             JOIN sys.sql_modules AS m ON m.object_id = o.object_id
             CROSS JOIN @going AS g
         WHERE o.is_ms_shipped = 0
-            AND NOT (o.schema_id = SCHEMA_ID($schema) AND (o.name IN (SELECT name FROM @going)
-                OR o.name IN (SELECT name FROM $objects)))
-            AND LOWER(REPLACE(REPLACE(REPLACE(m.definition, N'[', N''), N']', N''), N'"', N'')) + N' '
+            AND NOT (o.schema_id = SCHEMA_ID($schema) AND (o.name COLLATE DATABASE_DEFAULT IN (SELECT name FROM @going)
+                OR o.name COLLATE DATABASE_DEFAULT IN (SELECT name FROM $objects)))
+            AND LOWER(REPLACE(REPLACE(REPLACE(m.definition COLLATE DATABASE_DEFAULT,
+                    N'[', N''), N']', N''), N'"', N'')) + N' '
                 LIKE N'%' + LOWER(REPLACE(REPLACE($schema + N'.' + g.name, N'[', N''), N']', N'')) + N'[^a-z0-9_]%';
         WHILE EXISTS (SELECT 1 FROM @found)
         BEGIN

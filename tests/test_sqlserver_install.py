@@ -1,0 +1,113 @@
+"""The order of an install on SQL Server: no transaction uses a table type that it has made."""
+
+import io
+import sqlite3
+
+import pytest
+import sqlalchemy as sa
+from alembic.migration import MigrationContext
+from alembic.operations import Operations
+from sqlalchemy.dialects import mssql
+
+import median_udf
+import median_udf.alembic
+from median_udf.backends.mssql import SqlServer
+from median_udf.backends.mssql.platforms import PLATFORMS
+from median_udf.deploy import shared
+from median_udf.deploy.change import Change
+
+from .support import tsql, tsql_rules
+from .test_sqlserver import INSTALL_SQL
+
+
+class Recorder(SqlServer):
+    """Notes what would be sent. SQLite stands behind the connection, for SQLAlchemy's transactions."""
+
+    fails = False
+
+    def __init__(self):
+        super().__init__(mssql.dialect(), PLATFORMS["2019"])
+        self.sent = sent = []
+
+        class Driver(sqlite3.Connection):
+            def commit(self):
+                sent.append("COMMIT")
+
+        self.engine = sa.create_engine("sqlite://", connect_args={"factory": Driver}, poolclass=sa.NullPool)
+
+    def _send(self, connection, text):
+        if self.fails and "READONLY" in text:
+            raise sa.exc.DBAPIError(text, None, Exception("no room"))
+        self.sent.append(text)
+
+    def install(self, connection):
+        change = Change(self, None, "median_udf")
+        shared.create(change, shared.current(change))
+        for statement in change.statements:
+            self.run(connection, statement.sql)
+
+    def events(self):
+        signs = {"CREATE TYPE": "type", "READONLY": "function"}
+        found = [text if text == "COMMIT" else next((signs[s] for s in signs if s in text), None) for text in self.sent]
+        return list(dict.fromkeys(filter(None, found)))
+
+
+def test_the_functions_follow_the_callers_commit():
+    server = Recorder()
+    with server.engine.begin() as connection:
+        server.install(connection)
+        server.install(connection)
+        assert server.events() == ["type"]
+    assert server.events() == ["type", "COMMIT", "function"] and server.sent[-1] == "COMMIT"
+    tsql.check([text for text in server.sent if "READONLY" in text], "2008")
+
+
+def test_a_rollback_forgets_them():
+    server = Recorder()
+    with server.engine.connect() as connection:
+        with connection.begin() as transaction:
+            server.install(connection)
+            transaction.rollback()
+        connection.begin().commit()
+    assert server.events() == ["type", "COMMIT"]
+
+
+def test_they_follow_a_commit_statement():
+    server = Recorder()
+    with server.engine.connect() as connection:
+        server.install(connection)
+        server.run(connection, "COMMIT")
+    assert server.events() == ["type", "COMMIT", "function"]
+
+
+def test_a_failure_after_the_commit_names_the_cure():
+    server = Recorder()
+    server.fails = True
+    with (
+        pytest.raises(median_udf.MedianError, match=r"committed.*no room.*upgrade"),
+        server.engine.begin() as connection,
+    ):
+        server.install(connection)
+    assert server.events() == ["type", "COMMIT"]
+
+
+def test_an_offline_migration_makes_them_only_outside_a_transaction():
+    output = io.StringIO()
+    context = MigrationContext.configure(dialect_name="mssql", opts={"as_sql": True, "output_buffer": output})
+    Operations(context).install_median_udf()
+    inside, _, outside = output.getvalue().partition("IF @@TRANCOUNT = 0")
+    assert "CREATE TYPE" in inside and "READONLY" not in inside and outside.count("READONLY") == 2
+
+
+def test_a_fresh_install_makes_each_object_once():
+    text = INSTALL_SQL.read_text("ascii")
+    assert text.count("@print_only bit = 0") == text.count("DECLARE @going") == 1
+    assert "CREATE SCHEMA [median_udf] AUTHORIZATION dbo" in text
+
+
+@pytest.mark.parametrize("schema", ["it's a]", "größe"])
+def test_any_schema(schema):
+    text = median_udf.install("mssql://", sql=True, schema=f'"{schema}"').script
+    released = [item.create.sql for item in SqlServer(mssql.dialect()).on("2012").shared_objects(schema)]
+    tsql.check([text, *released], "2012")
+    tsql_rules.check(text, None)

@@ -1,0 +1,235 @@
+"""The T-SQL that we write, against the rules that only SQL Server itself would enforce."""
+
+import re
+from decimal import Decimal
+from functools import partial
+
+import pytest
+import sqlalchemy as sa
+from sqlalchemy.dialects import mssql
+
+import median_udf
+from median_udf.backends.mssql import SqlServer
+from median_udf.backends.mssql.decimals import digits_of
+from median_udf.backends.mssql.platforms import PLATFORMS
+from median_udf.deploy import catalogue
+from median_udf.expression.installed import ATTACHED, Attachment
+
+from .support import tsql, tsql_rules
+from .support.databases import only
+from .test_queries import forms
+from .test_sqlserver import INSTALL_SQL, TYPES, script
+
+T = sa.Table(
+    "t",
+    sa.MetaData(),
+    *(sa.Column(name, sa.Integer) for name in ("id", "amount")),
+    *(sa.Column(name, sa.Numeric(19, 4)) for name in "ab"),
+    sa.Column("fine", sa.Numeric(19, 8)),
+    sa.Column("wide", sa.Numeric(38, 19)),
+    sa.Column("person", sa.String(20)),
+    sa.Column("thai", sa.String(20, collation="Thai_CI_AS")),
+    sa.Column("flag", sa.Boolean),
+    sa.Column("guid", mssql.UNIQUEIDENTIFIER),
+)
+COLUMNS = {"t": {column.name: column.type.compile(mssql.dialect()) for column in T.c}}
+SALES = sa.table("t", sa.column("id", sa.Integer), sa.column("person", sa.String), sa.column("amount", sa.Integer))
+VIEW = "CREATE VIEW dbo.v WITH SCHEMABINDING AS SELECT person, {} AS n FROM dbo.t GROUP BY person"
+NEW_TYPE = "BEGIN TRANSACTION; CREATE TYPE s.l AS TABLE (v int); {} DECLARE @v s.l; COMMIT"
+median_by = sa.func.median_by
+
+# The rule, a platform, what the rule rejects there, and the nearest thing that it accepts.
+CASES = [
+    ("scale", "2019", "SELECT wide * 0.5 FROM t", "SELECT fine * 0.5 FROM t"),
+    ("scale", "2019", "SELECT q * 0.5 FROM (SELECT a / b AS q FROM t) AS d", "SELECT a / b FROM t"),
+    ("scale", "2019", "SELECT SUM(a) + MIN(fine) FROM t", "SELECT SUM(fine) + MIN(a) FROM t"),
+    ("scale", "2019", "SELECT COALESCE(SUM(a), MIN(fine)) FROM t", "SELECT COALESCE(a, fine) FROM t"),
+    ("decimal", "2019", "SELECT CAST(a AS decimal(39, 2)) FROM t", "SELECT CAST(a AS decimal(38, 2)) FROM t"),
+    (
+        "collation",
+        "2019",
+        "IF EXISTS (SELECT 1 FROM sys.objects AS o WHERE o.name IN (SELECT person FROM t)) PRINT 1",
+        "SELECT 1 FROM sys.objects AS o WHERE o.name COLLATE DATABASE_DEFAULT IN (SELECT person FROM t)",
+    ),
+    ("collation", "2019", "SELECT 1 FROM t WHERE LOWER(thai) = person", "SELECT 1 FROM t WHERE thai = N'x'"),
+    ("aggregate-argument", "2019", "SELECT [s].[median_float]((SELECT 1)) FROM t", "SELECT s.median_float(a) FROM t"),
+    ("aggregate-argument", "2019", "SELECT MIN(SUM(a)) FROM t", "SELECT MIN(SUM(a)) OVER () FROM t"),
+    (
+        "outer-reference",
+        "2019",
+        "SELECT (SELECT MIN(i.a - t.a) FROM t AS i) FROM t",
+        "SELECT (SELECT MIN(d.x) FROM (SELECT i.a - t.a AS x FROM t AS i) AS d) FROM t",
+    ),
+    ("group-by", "2019", "SELECT 1 FROM t GROUP BY (SELECT 1)", "SELECT 1 FROM t GROUP BY a + 1"),
+    ("operand", "2019", "SELECT MIN(CASE WHEN a = 1 THEN flag END) FROM t", "SELECT MIN(CAST(flag AS int)) FROM t"),
+    ("operand", "2008", "SELECT MAX(guid) FROM t", "SELECT MAX(CAST(guid AS char(36))) FROM t"),
+    (
+        "window",
+        "2019",
+        "SELECT SUM(a) OVER (ORDER BY id RANGE 2 PRECEDING) FROM t",
+        "SELECT SUM(a) OVER (ORDER BY id ROWS 2 PRECEDING) FROM t",
+    ),
+    ("window", "2019", "SELECT ROW_NUMBER() OVER () FROM t", "SELECT ROW_NUMBER() OVER (ORDER BY a) FROM t"),
+    ("window", "2019", "SELECT 1 FROM t WHERE SUM(a) OVER () > 1", "SELECT 1 FROM t ORDER BY SUM(a) OVER ()"),
+    ("order-by", "2019", "SELECT (SELECT a FROM t ORDER BY a)", "SELECT (SELECT TOP 1 a FROM t ORDER BY a)"),
+    ("platform", "2008", "SELECT SUM(a) OVER (ORDER BY id) FROM t", "SELECT SUM(a) OVER (PARTITION BY id) FROM t"),
+    ("platform", "2019", "SELECT GREATEST(a, b) FROM t", "SELECT IIF(a > b, a, b) FROM t"),
+    ("platform", "fabric", "CREATE TABLE x (v nvarchar(9))", "CREATE TABLE x (v varchar(9))"),
+    (
+        "distributed",
+        "fabric",
+        "INSERT INTO t (person) SELECT name FROM sys.objects",
+        "SET @n = (SELECT MIN(name) FROM sys.objects); INSERT INTO t (person) SELECT @n",
+    ),
+    ("indexed-view", "2019", VIEW.format("COUNT(*)"), VIEW.format("COUNT_BIG(*)")),
+    ("new-type", "2019", NEW_TYPE.format(""), NEW_TYPE.format("COMMIT; BEGIN TRANSACTION;")),
+    ("unread", "2019", "SELECT 1 FROM t WHERE (", "SELECT 1 FROM t"),
+]
+
+
+def broken(text, version):
+    return {violation.rule for violation in tsql_rules.violations(text, version, COLUMNS)}
+
+
+@pytest.mark.parametrize(("rule", "version", "bad", "good"), CASES, ids=[case[0] for case in CASES])
+def test_each_rule_rejects_and_accepts(rule, version, bad, good):
+    assert broken(bad, version) == {rule}
+    assert broken(f"EXEC sys.sp_executesql N'{bad.replace(chr(39), chr(39) * 2)}'", version) >= {rule} - {"new-type"}
+    assert not broken(good, version)
+
+
+def test_every_rule_has_a_case():
+    assert {case[0] for case in CASES} == set(tsql_rules.RULES)
+
+
+def written(statement, version="2019", clr=False, **attached):
+    dialect = mssql.dialect()
+    dialect._supports_offset_fetch = PLATFORMS[version].offset
+    server = SqlServer(dialect, PLATFORMS[version])
+    server.clr_schema = "median_udf" if clr else None
+    ATTACHED[dialect] = Attachment(server, **attached)
+    return str(statement.compile(dialect=dialect, compile_kwargs={"literal_binds": True}))
+
+
+@pytest.mark.parametrize("version", ["2005", "2019", "fabric"])
+def test_statements(version):
+    for strategy in set(SqlServer(mssql.dialect(), PLATFORMS[version]).strategies) - {"aggregate"}:
+        for statement, _ in forms(SALES, partial(median_by, strategy=strategy)).values():
+            tsql_rules.check(written(statement, version), version, COLUMNS)
+
+
+@pytest.mark.parametrize("version", ["2005", "2008", "2019", "azure", "synapse", "fabric", "babelfish"])
+def test_scripts(version):
+    tsql_rules.check(script(version, create_index=True).script, version)
+    tsql_rules.check(median_udf.uninstall("mssql://", sql=True, server_version=version).script, version)
+
+
+def test_install_sql():
+    tsql_rules.check(INSTALL_SQL.read_text("ascii"), None)
+
+
+def test_the_rules_find_the_faults_of_revision_0002():
+    released = SqlServer(mssql.dialect()).on("2012").shared_objects("median_udf")
+    text = ";\n".join(["BEGIN TRANSACTION", *(item.create.sql for item in released), "COMMIT"])
+    assert broken(text, "2012") == {"collation", "new-type"}
+
+
+@pytest.mark.parametrize("type_", [*TYPES, "decimal(35,30)", "decimal(36,6)", "decimal(38,0)"])
+def test_functions_of_each_type(type_):
+    (text,) = (s for s in script("2012", type=type_).statements if "sales_amount" in s and "RETURNS TABLE" in s)
+    tsql_rules.check(text, "2012", {"Sales": {"Amount": type_}})
+
+
+def total(column):
+    return sa.select(sa.func.sum(column).label("total")).group_by(T.c.person).subquery().c.total
+
+
+@pytest.mark.parametrize("strategy", ["window", "offset", "top_top", "row_number", "tally"])
+@pytest.mark.parametrize(
+    ("value", "given", "median"),
+    [
+        (T.c.a / T.c.b, "decimal(38,19)", "decimal(38,20)"),
+        (T.c.a * T.c.b, "decimal(38,7)", "decimal(38,8)"),
+        (total(T.c.fine), "decimal(38,8)", "decimal(38,9)"),
+        (total(T.c.a), "decimal(38,4)", "decimal(38,5)"),
+        (sa.func.coalesce(T.c.wide, 0), "decimal(38,19)", "decimal(38,20)"),
+        (T.c.wide - T.c.a, "decimal(38,19)", "decimal(38,20)"),
+        (T.c.a + T.c.b, "decimal(20,4)", "decimal(23,5)"),
+    ],
+)
+def test_the_median_of_an_expression_has_one_more_place(value, given, median, strategy):
+    assert tsql_rules.result_types(written(sa.select(value)), COLUMNS) == [given]
+    assert "decimal({},{})".format(*digits_of(value)) == given
+    text = written(sa.select(median_by(value, strategy=strategy)))
+    tsql_rules.check(text, "2019", COLUMNS)
+    assert tsql_rules.result_types(text, COLUMNS) == [median]
+
+
+def test_a_decimal_that_only_the_server_can_type_keeps_its_places():
+    text = written(sa.select(median_by(sa.column("wide", sa.Numeric))).select_from(T))
+    tsql_rules.check(text, "2019", COLUMNS)
+    assert tsql_rules.result_types(text, COLUMNS) == ["decimal(38,19)"]
+
+
+def test_a_percentile_of_a_quotient_keeps_its_places():
+    text = written(sa.select(sa.func.percentile_by(T.c.a / T.c.b, 0.9)))
+    tsql_rules.check(text, "2019", COLUMNS)
+    assert tsql_rules.result_types(text, COLUMNS) == ["decimal(38,28)"]
+
+
+@only("mssql")
+def test_the_median_of_a_quotient(db):
+    t = db.table("t", {"a": sa.Numeric(19, 4), "b": sa.Numeric(19, 4)}, [(10, 3)])
+    for value, want in ((t.c.a / t.c.b, Decimal(10) / 3), (t.c.a * t.c.b, 30)):
+        assert abs(db.scalar(median_by(value)) - want) < Decimal("1E-15")
+
+
+def aggregated():
+    inner = T.alias("i")
+    listed = T.c.id.in_(sa.select(inner.c.id))
+    return {
+        "subquery": sa.select(median_by(T.c.amount).filter(listed)),
+        "outer column": sa.select(T.c.id, sa.select(median_by(inner.c.amount - T.c.amount)).scalar_subquery()),
+    }
+
+
+@pytest.mark.xfail(reason="the rewrite does not yet ask may_aggregate()")
+@pytest.mark.parametrize("form", aggregated())
+def test_the_clr_aggregate_gets_an_argument_that_it_may_take(form):
+    text = written(aggregated()[form], clr=True)
+    assert "median_float" in text
+    tsql_rules.check(text, "2019", COLUMNS)
+
+
+def test_what_an_aggregate_may_take():
+    server, inner = SqlServer(mssql.dialect()), T.alias("i")
+    assert server.may_aggregate(T.c.a * T.c.b, [T])
+    assert server.may_aggregate(T.c.a - inner.c.a, [T.join(inner, sa.true())])
+    assert not server.may_aggregate(inner.c.a - T.c.a, [inner])
+    assert not server.may_aggregate(sa.case((T.c.id.in_(sa.select(inner.c.id)), T.c.a)), [T])
+
+
+@pytest.mark.parametrize("column", [T.c.flag, T.c.guid], ids=str)
+@pytest.mark.parametrize("keys", [(), (T.c.person,)], ids=["grouped", "on each row"])
+def test_types_that_have_no_min(column, keys):
+    tsql_rules.check(written(sa.select(median_by(column, *keys, kind="low")), "2008"), "2008", COLUMNS)
+
+
+@pytest.mark.parametrize("type_", ["bit", pytest.param("uniqueidentifier", marks=pytest.mark.xfail)])
+def test_functions_of_types_that_have_no_min(type_):
+    tsql_rules.check(script("2008", type=type_, kind="low").script, "2008", {"Sales": {"Amount": type_}})
+
+
+@pytest.mark.parametrize(("strategy", "called"), [("window", False), ("offset", True)])
+def test_a_filter_comes_before_the_ranking(strategy, called):
+    target = catalogue.Target("dbo", "t", "amount", ("person",), "interpolated")
+    function = catalogue.Function("median_udf", "f", target, "int", "", strategy, "", ("int", "varchar"))
+    query = sa.select(T.c.person, median_by(T.c.amount)).where(T.c.person == "a").group_by(T.c.person)
+    text = written(query, functions=[function])
+    assert ("[f]()" in text) == called
+    assert called or re.search(r"FROM t\s+WHERE t.person = N?'a'\) AS m_rows", text)
+
+
+def test_fabric_reads_the_catalogue_apart():
+    texts = [batch for batch in tsql.nested(script("fabric").script) if "INSERT" in batch]
+    assert any("sys.sql_modules" in text for text in texts) and any("sys.columns" in text for text in texts)

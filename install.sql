@@ -140,13 +140,13 @@ BEGIN TRY
         RAISERROR (N'median-udf: the procedure create_function exists, and median-udf did not make it.', 16, 1);
 
     -- Makes a median function for a table.
-    IF (NOT (OBJECT_ID(N'[median_udf].[create_function]') IS NOT NULL) OR EXISTS (SELECT 1 FROM sys.sql_modules WHERE object_id = OBJECT_ID(N'[median_udf].[create_function]') AND CHARINDEX(N'text 4e40fe7455be3a7b', definition) = 0))
+    IF (NOT (OBJECT_ID(N'[median_udf].[create_function]') IS NOT NULL) OR EXISTS (SELECT 1 FROM sys.sql_modules WHERE object_id = OBJECT_ID(N'[median_udf].[create_function]') AND CHARINDEX(N'text d9acd8a60a4ea9d8', definition) = 0))
     BEGIN
         IF OBJECT_ID(N'[median_udf].[create_function]') IS NOT NULL AND SERVERPROPERTY('Babelfish') IS NOT NULL
             EXEC sys.sp_executesql N'DROP PROCEDURE [median_udf].[create_function]';
         SET @sql = CASE WHEN OBJECT_ID(N'[median_udf].[create_function]') IS NULL THEN N'CREATE' ELSE N'ALTER' END;
         SET @sql = @sql + N'
-            PROCEDURE [median_udf].[create_function] /* text 4e40fe7455be3a7b */
+            PROCEDURE [median_udf].[create_function] /* text d9acd8a60a4ea9d8 */
                 @table nvarchar(4000),              -- Sales, dbo.Sales or [dbo].[Order Lines]; a view will do
                 @value nvarchar(4000),              -- the column to take the median of
                 @keys nvarchar(4000) = NULL,        -- the columns to group by, with commas between them
@@ -262,7 +262,7 @@ BEGIN TRY
                         WHEN @type = ''datetimeoffset''
                             THEN N''TODATETIMEOFFSET(DATEADD(microsecond, CAST((((CAST(DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2)) AS bigint) * 86400 + DATEDIFF(second, DATEADD(day, DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2))) * 1000000 + DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2)) - DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2))) / 2) % 1000000 AS int), DATEADD(second, CAST((((CAST(DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2)) AS bigint) * 86400 + DATEDIFF(second, DATEADD(day, DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2))) * 1000000 + DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2)) - DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2))) / 2) / 1000000 % 86400 AS int), DATEADD(day, CAST((((CAST(DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2)) AS bigint) * 86400 + DATEDIFF(second, DATEADD(day, DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2))) * 1000000 + DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2)) - DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2))) / 2) / 1000000 / 86400 AS int), CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2)))), ''''+00:00'''')''
                         WHEN @is_date = 1 AND @major >= 10
-                            THEN N''DATEADD(microsecond, CAST((((CAST(DATEDIFF(day, CAST(by_median_udf.low_value AS datetime2), CAST(by_median_udf.high_value AS datetime2)) AS bigint) * 86400 + DATEDIFF(second, DATEADD(day, DATEDIFF(day, CAST(by_median_udf.low_value AS datetime2), CAST(by_median_udf.high_value AS datetime2)), CAST(by_median_udf.low_value AS datetime2)), CAST(by_median_udf.high_value AS datetime2))) * 1000000 + DATEPART(microsecond, CAST(by_median_udf.high_value AS datetime2)) - DATEPART(microsecond, CAST(by_median_udf.low_value AS datetime2))) / 2) % 1000000 AS int), DATEADD(second, CAST((((CAST(DATEDIFF(day, CAST(by_median_udf.low_value AS datetime2), CAST(by_median_udf.high_value AS datetime2)) AS bigint) * 86400 + DATEDIFF(second, DATEADD(day, DATEDIFF(day, CAST(by_median_udf.low_value AS datetime2), CAST(by_median_udf.high_value AS datetime2)), CAST(by_median_udf.low_value AS datetime2)), CAST(by_median_udf.high_value AS datetime2))) * 1000000 + DATEPART(microsecond, CAST(by_median_udf.high_value AS datetime2)) - DATEPART(microsecond, CAST(by_median_udf.low_value AS datetime2))) / 2) / 1000000 % 86400 AS int), DATEADD(day, CAST((((CAST(DATEDIFF(day, CAST(by_median_udf.low_value AS datetime2), CAST(by_median_udf.high_value AS datetime2)) AS bigint) * 86400 + DATEDIFF(second, DATEADD(day, DATEDIFF(day, CAST(by_median_udf.low_value AS datetime2), CAST(by_median_udf.high_value AS datetime2)), CAST(by_median_udf.low_value AS datetime2)), CAST(by_median_udf.high_value AS datetime2))) * 1000000 + DATEPART(microsecond, CAST(by_median_udf.high_value AS datetime2)) - DATEPART(microsecond, CAST(by_median_udf.low_value AS datetime2))) / 2) / 1000000 / 86400 AS int), CAST(by_median_udf.low_value AS datetime2))))''
+                            THEN N''DATEADD(microsecond, CAST((((CAST(DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2)) AS bigint) * 86400 + DATEDIFF(second, DATEADD(day, DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2))) * 1000000 + DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2)) - DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2))) / 2) % 1000000 AS int), DATEADD(second, CAST((((CAST(DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2)) AS bigint) * 86400 + DATEDIFF(second, DATEADD(day, DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2))) * 1000000 + DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2)) - DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2))) / 2) / 1000000 % 86400 AS int), DATEADD(day, CAST((((CAST(DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2)) AS bigint) * 86400 + DATEDIFF(second, DATEADD(day, DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2))) * 1000000 + DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2)) - DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2))) / 2) / 1000000 / 86400 AS int), CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2))))''
                         WHEN @is_date = 1
                             THEN N''DATEADD(millisecond, CAST((((CAST(DATEDIFF(day, CAST(by_median_udf.low_value AS datetime), CAST(by_median_udf.high_value AS datetime)) AS bigint) * 86400000 + DATEDIFF(millisecond, DATEADD(day, DATEDIFF(day, CAST(by_median_udf.low_value AS datetime), CAST(by_median_udf.high_value AS datetime)), CAST(by_median_udf.low_value AS datetime)), CAST(by_median_udf.high_value AS datetime))) * 1000) / 2) % 1000000 / 1000 AS int), DATEADD(second, CAST((((CAST(DATEDIFF(day, CAST(by_median_udf.low_value AS datetime), CAST(by_median_udf.high_value AS datetime)) AS bigint) * 86400000 + DATEDIFF(millisecond, DATEADD(day, DATEDIFF(day, CAST(by_median_udf.low_value AS datetime), CAST(by_median_udf.high_value AS datetime)), CAST(by_median_udf.low_value AS datetime)), CAST(by_median_udf.high_value AS datetime))) * 1000) / 2) / 1000000 % 86400 AS int), DATEADD(day, CAST((((CAST(DATEDIFF(day, CAST(by_median_udf.low_value AS datetime), CAST(by_median_udf.high_value AS datetime)) AS bigint) * 86400000 + DATEDIFF(millisecond, DATEADD(day, DATEDIFF(day, CAST(by_median_udf.low_value AS datetime), CAST(by_median_udf.high_value AS datetime)), CAST(by_median_udf.low_value AS datetime)), CAST(by_median_udf.high_value AS datetime))) * 1000) / 2) / 1000000 / 86400 AS int), CAST(by_median_udf.low_value AS datetime))))''
                     END;
@@ -500,7 +500,7 @@ BEGIN TRY
                 FROM (
                     SELECT '' + @list_7 + N'',
                         m_rows.value AS value,
-                        (ROW_NUMBER() OVER (PARTITION BY '' + @list_8 + N'' ORDER BY m_rows.value) - SUM(CASE WHEN m_rows.value IS NULL THEN 1 ELSE 0 END) OVER (PARTITION BY '' + @list_8 + N'')) AS place,
+                        (ROW_NUMBER() OVER (PARTITION BY '' + @list_8 + N'' ORDER BY m_rows.value) - SUM(CASE WHEN m_rows.value IS NOT NULL THEN 0 ELSE 1 END) OVER (PARTITION BY '' + @list_8 + N'')) AS place,
                         COUNT_BIG(m_rows.value) OVER (PARTITION BY '' + @list_8 + N'') AS value_count
                     FROM (
                         SELECT '' + @list_9 + N'',
@@ -521,7 +521,7 @@ BEGIN TRY
                     COALESCE(MAX(m_ranked.value_count), 0) AS value_count
                 FROM (
                     SELECT m_rows.value AS value,
-                        (ROW_NUMBER() OVER (ORDER BY m_rows.value) - SUM(CASE WHEN m_rows.value IS NULL THEN 1 ELSE 0 END) OVER ()) AS place,
+                        (ROW_NUMBER() OVER (ORDER BY m_rows.value) - SUM(CASE WHEN m_rows.value IS NOT NULL THEN 0 ELSE 1 END) OVER ()) AS place,
                         COUNT_BIG(m_rows.value) OVER () AS value_count
                     FROM (
                         SELECT m_row.'' + @value_sql + N'' AS value
@@ -786,13 +786,13 @@ BEGIN TRY
         IF @lock < 0 RAISERROR (N'median-udf: another installer holds the lock. Try again later.', 16, 1);
         -- The median of each group in a float_values.
         -- This waits until the rest is committed.
-        IF TYPE_ID(N'[median_udf].[float_values]') IS NOT NULL AND (NOT (OBJECT_ID(N'[median_udf].[median_of_floats]') IS NOT NULL) OR EXISTS (SELECT 1 FROM sys.sql_modules WHERE object_id = OBJECT_ID(N'[median_udf].[median_of_floats]') AND CHARINDEX(N'text d29f254271e809c8', definition) = 0))
+        IF TYPE_ID(N'[median_udf].[float_values]') IS NOT NULL AND (NOT (OBJECT_ID(N'[median_udf].[median_of_floats]') IS NOT NULL) OR EXISTS (SELECT 1 FROM sys.sql_modules WHERE object_id = OBJECT_ID(N'[median_udf].[median_of_floats]') AND CHARINDEX(N'text c884f5fd5a4b42cf', definition) = 0))
         BEGIN
             IF OBJECT_ID(N'[median_udf].[median_of_floats]') IS NOT NULL AND SERVERPROPERTY('Babelfish') IS NOT NULL
                 EXEC sys.sp_executesql N'DROP FUNCTION [median_udf].[median_of_floats]';
             SET @sql = CASE WHEN OBJECT_ID(N'[median_udf].[median_of_floats]') IS NULL THEN N'CREATE' ELSE N'ALTER' END;
             SET @sql = @sql + N'
-            FUNCTION [median_udf].[median_of_floats] /* text d29f254271e809c8 */ (@values [median_udf].[float_values] READONLY)
+            FUNCTION [median_udf].[median_of_floats] /* text c884f5fd5a4b42cf */ (@values [median_udf].[float_values] READONLY)
             RETURNS TABLE
             AS RETURN
             SELECT by_median_udf.key_1 AS group_key,
@@ -806,7 +806,7 @@ BEGIN TRY
                 FROM (
                     SELECT m_rows.key_1 AS key_1,
                         m_rows.value AS value,
-                        (ROW_NUMBER() OVER (PARTITION BY m_rows.key_1 ORDER BY m_rows.value) - SUM(CASE WHEN m_rows.value IS NULL THEN 1 ELSE 0 END) OVER (PARTITION BY m_rows.key_1)) AS place,
+                        (ROW_NUMBER() OVER (PARTITION BY m_rows.key_1 ORDER BY m_rows.value) - SUM(CASE WHEN m_rows.value IS NOT NULL THEN 0 ELSE 1 END) OVER (PARTITION BY m_rows.key_1)) AS place,
                         COUNT_BIG(m_rows.value) OVER (PARTITION BY m_rows.key_1) AS value_count
                     FROM (
                         SELECT m_row.group_key AS key_1,
@@ -824,13 +824,13 @@ BEGIN TRY
         END;
         -- The median of each group in a decimal_values.
         -- This waits until the rest is committed.
-        IF TYPE_ID(N'[median_udf].[decimal_values]') IS NOT NULL AND (NOT (OBJECT_ID(N'[median_udf].[median_of_decimals]') IS NOT NULL) OR EXISTS (SELECT 1 FROM sys.sql_modules WHERE object_id = OBJECT_ID(N'[median_udf].[median_of_decimals]') AND CHARINDEX(N'text 6ca794fdc22060cc', definition) = 0))
+        IF TYPE_ID(N'[median_udf].[decimal_values]') IS NOT NULL AND (NOT (OBJECT_ID(N'[median_udf].[median_of_decimals]') IS NOT NULL) OR EXISTS (SELECT 1 FROM sys.sql_modules WHERE object_id = OBJECT_ID(N'[median_udf].[median_of_decimals]') AND CHARINDEX(N'text b3ad5b4e9de0e9d0', definition) = 0))
         BEGIN
             IF OBJECT_ID(N'[median_udf].[median_of_decimals]') IS NOT NULL AND SERVERPROPERTY('Babelfish') IS NOT NULL
                 EXEC sys.sp_executesql N'DROP FUNCTION [median_udf].[median_of_decimals]';
             SET @sql = CASE WHEN OBJECT_ID(N'[median_udf].[median_of_decimals]') IS NULL THEN N'CREATE' ELSE N'ALTER' END;
             SET @sql = @sql + N'
-            FUNCTION [median_udf].[median_of_decimals] /* text 6ca794fdc22060cc */ (@values [median_udf].[decimal_values] READONLY)
+            FUNCTION [median_udf].[median_of_decimals] /* text b3ad5b4e9de0e9d0 */ (@values [median_udf].[decimal_values] READONLY)
             RETURNS TABLE
             AS RETURN
             SELECT by_median_udf.key_1 AS group_key,
@@ -844,7 +844,7 @@ BEGIN TRY
                 FROM (
                     SELECT m_rows.key_1 AS key_1,
                         m_rows.value AS value,
-                        (ROW_NUMBER() OVER (PARTITION BY m_rows.key_1 ORDER BY m_rows.value) - SUM(CASE WHEN m_rows.value IS NULL THEN 1 ELSE 0 END) OVER (PARTITION BY m_rows.key_1)) AS place,
+                        (ROW_NUMBER() OVER (PARTITION BY m_rows.key_1 ORDER BY m_rows.value) - SUM(CASE WHEN m_rows.value IS NOT NULL THEN 0 ELSE 1 END) OVER (PARTITION BY m_rows.key_1)) AS place,
                         COUNT_BIG(m_rows.value) OVER (PARTITION BY m_rows.key_1) AS value_count
                     FROM (
                         SELECT m_row.group_key AS key_1,

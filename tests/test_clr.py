@@ -161,7 +161,7 @@ def test_platforms_without_it_say_so(url_and_version):
 def test_statements_use_it_where_it_is_exact():
     dialect = mssql.dialect()
     server = SqlServer(dialect, PLATFORMS["2019"])
-    server.clr_schema, ATTACHED[dialect] = "median_udf", Attachment(server)
+    server.clr_schema, server.has_aggregate, ATTACHED[dialect] = "median_udf", True, Attachment(server)
     cases = [
         (sa.Integer, "median_float"),
         (sa.BigInteger, "median_decimal"),
@@ -171,7 +171,9 @@ def test_statements_use_it_where_it_is_exact():
     texts = []
     for type_, sign in cases:
         t = sa.table("t", sa.column("g"), sa.column("v", type_))
-        texts.append(str(sa.select(t.c.g, sa.func.median_by(t.c.v)).group_by(t.c.g).compile(dialect=dialect)))
+        texts.append(
+            str(sa.select(t.c.g, sa.func.median_by(t.c.v)).group_by(t.c.g).compile(dialect=dialect, column_keys=[]))
+        )
         assert sign in texts[-1]
     tsql.check(texts, "2008")
 

@@ -106,9 +106,9 @@ def written(statement, version="2019", clr=False, **attached):
     dialect = mssql.dialect()
     dialect._supports_offset_fetch = PLATFORMS[version].offset
     server = SqlServer(dialect, PLATFORMS[version])
-    server.clr_schema = "median_udf" if clr else None
+    server.clr_schema, server.has_aggregate = "median_udf", clr
     ATTACHED[dialect] = Attachment(server, **attached)
-    return str(statement.compile(dialect=dialect, compile_kwargs={"literal_binds": True}))
+    return str(statement.compile(dialect=dialect, column_keys=[], compile_kwargs={"literal_binds": True}))
 
 
 @pytest.mark.parametrize("version", ["2005", "2019", "fabric"])
@@ -193,20 +193,11 @@ def aggregated():
     }
 
 
-@pytest.mark.xfail(reason="the rewrite does not yet ask may_aggregate()")
 @pytest.mark.parametrize("form", aggregated())
 def test_the_clr_aggregate_gets_an_argument_that_it_may_take(form):
     text = written(aggregated()[form], clr=True)
     assert "median_float" in text
     tsql_rules.check(text, "2019", COLUMNS)
-
-
-def test_what_an_aggregate_may_take():
-    server, inner = SqlServer(mssql.dialect()), T.alias("i")
-    assert server.may_aggregate(T.c.a * T.c.b, [T])
-    assert server.may_aggregate(T.c.a - inner.c.a, [T.join(inner, sa.true())])
-    assert not server.may_aggregate(inner.c.a - T.c.a, [inner])
-    assert not server.may_aggregate(sa.case((T.c.id.in_(sa.select(inner.c.id)), T.c.a)), [T])
 
 
 @pytest.mark.parametrize("column", [T.c.flag, T.c.guid], ids=str)
@@ -215,7 +206,7 @@ def test_types_that_have_no_min(column, keys):
     tsql_rules.check(written(sa.select(median_by(column, *keys, kind="low")), "2008"), "2008", COLUMNS)
 
 
-@pytest.mark.parametrize("type_", ["bit", pytest.param("uniqueidentifier", marks=pytest.mark.xfail)])
+@pytest.mark.parametrize("type_", ["bit", "uniqueidentifier"])
 def test_functions_of_types_that_have_no_min(type_):
     tsql_rules.check(script("2008", type=type_, kind="low").script, "2008", {"Sales": {"Amount": type_}})
 
@@ -228,6 +219,11 @@ def test_a_filter_comes_before_the_ranking(strategy, called):
     text = written(query, functions=[function])
     assert ("[f]()" in text) == called
     assert called or re.search(r"FROM t\s+WHERE t.person = N?'a'\) AS m_rows", text)
+
+
+def test_an_offset_counts_though_the_model_omits_it():
+    query = sa.select(median_by(sa.column("at", sa.DateTime))).select_from(T)
+    assert "SWITCHOFFSET" in written(query, "2008") and "SWITCHOFFSET" not in written(query, "2005")
 
 
 def test_fabric_reads_the_catalogue_apart():

@@ -299,10 +299,10 @@ class SqlServer(Batches, HasRoutines):
 
     def use_clr(self, connection: Connection, schema: str) -> None:
         if clr.usable(self, connection, schema):
-            self.clr_schema = schema
+            self.clr_schema, self.has_aggregate = schema, True
 
     def forget_aggregate(self, error: str) -> bool:
         gone = self.clr_schema is not None and re.search(r"median_(float|decimal)", error) is not None
         if gone:
-            self.clr_schema = None
+            self.clr_schema, self.has_aggregate = None, False
         return gone

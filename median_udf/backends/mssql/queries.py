@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
-from sqlalchemy import Dialect, FromClause, Select, SelectBase, Uuid
-from sqlalchemy.sql import visitors
+from sqlalchemy import Dialect, Select
 
 from ...measure import HALF, Measure, Middle
 from ...sql import Expr, Fragment, sql
@@ -102,8 +100,7 @@ class Queries(Decimal38, Deployable):
         return sql("{0} + 0.0", weight) if type_.family is Family.EXACT else super().summable(weight, type_)
 
     def pick(self, value: Expr, condition: Expr, type_: ValueType, over: Expr | None = None) -> Expr:
-        guid = getattr(type_, "guid", False) or (isinstance(value.type, Uuid) and value.type.native_uuid)
-        if guid and not self.platform.guid_extremes:  # one row meets the condition, so the text's order is moot
+        if type_.guid and not self.platform.guid_extremes:  # one row meets the condition, so the text's order is moot
             text = super().pick(sql("CAST({0} AS char(36))", value), condition, type_, over)
             return sql("CAST({0} AS uniqueidentifier)", text)
         return super().pick(sql("CAST({0} AS int)", value) if type_.boolean else value, condition, type_, over)
@@ -112,14 +109,9 @@ class Queries(Decimal38, Deployable):
         # Below compatibility level 160, a filter with a parameter is not pushed under a window function.
         return strategy not in ("window", "tally")
 
-    def may_aggregate(self, value: Expr, own: Collection[FromClause]) -> bool:
-        """An aggregate takes no subquery (error 130), and no outer column beside another column (8124)."""
-        if any(isinstance(node, SelectBase) for node in visitors.iterate(value)):
-            return False
-        return set(value._from_objects) <= {source for item in own for source in item._from_objects}
-
     def _utc(self, moment: Expr, value: ValueType) -> Expr:
-        if value.timezone:
+        # The model may not say that its column has an offset. A moment that has none is given +00:00.
+        if value.timezone or (self.platform.datetime2 and self.platform.converts_moments):
             moment = sql("SWITCHOFFSET({0}, '+00:00')", moment)
         return sql("CAST({0} AS datetime2)" if self.platform.datetime2 else "CAST({0} AS datetime)", moment)
 
@@ -160,7 +152,7 @@ class Queries(Decimal38, Deployable):
 
     def aggregate(self, value: Expr, measure: Measure) -> Expr | None:
         type_ = measure.value
-        if self.clr_schema is None or not measure.computed:
+        if not self.has_aggregate or self.clr_schema is None or not measure.computed:
             return None
         if type_.family in (Family.INTEGER, Family.FLOAT, Family.UNTYPED):
             return sql("{0}({1})", self.qualified(self.clr_schema, "median_float"), self.as_float(value))

@@ -140,13 +140,13 @@ BEGIN TRY
         RAISERROR (N'median-udf: the procedure create_function exists, and median-udf did not make it.', 16, 1);
 
     -- Makes a median function for a table.
-    IF (NOT (OBJECT_ID(N'[median_udf].[create_function]') IS NOT NULL) OR EXISTS (SELECT 1 FROM sys.sql_modules WHERE object_id = OBJECT_ID(N'[median_udf].[create_function]') AND CHARINDEX(N'text d9acd8a60a4ea9d8', definition) = 0))
+    IF (NOT (OBJECT_ID(N'[median_udf].[create_function]') IS NOT NULL) OR EXISTS (SELECT 1 FROM sys.sql_modules WHERE object_id = OBJECT_ID(N'[median_udf].[create_function]') AND CHARINDEX(N'text 0e49dd7178b70edd', definition) = 0))
     BEGIN
         IF OBJECT_ID(N'[median_udf].[create_function]') IS NOT NULL AND SERVERPROPERTY('Babelfish') IS NOT NULL
             EXEC sys.sp_executesql N'DROP PROCEDURE [median_udf].[create_function]';
         SET @sql = CASE WHEN OBJECT_ID(N'[median_udf].[create_function]') IS NULL THEN N'CREATE' ELSE N'ALTER' END;
         SET @sql = @sql + N'
-            PROCEDURE [median_udf].[create_function] /* text d9acd8a60a4ea9d8 */
+            PROCEDURE [median_udf].[create_function] /* text 0e49dd7178b70edd */
                 @table nvarchar(4000),              -- Sales, dbo.Sales or [dbo].[Order Lines]; a view will do
                 @value nvarchar(4000),              -- the column to take the median of
                 @keys nvarchar(4000) = NULL,        -- the columns to group by, with commas between them
@@ -530,6 +530,21 @@ BEGIN TRY
                 ) AS m_ranked
                 WHERE m_ranked.place IN ((((m_ranked.value_count - 1) / 2) + 1), ((((m_ranked.value_count - 1) / 2) + 1) + (1 - m_ranked.value_count % 2)), 0, 1)
             ) AS by_median_udf'';
+                    -- The function fails if its column is given a type that needs other arithmetic.
+                    IF @kind = ''interpolated'' SET @body = @body + NCHAR(10) + N''WHERE '' + CASE
+                        WHEN @type = ''bigint''
+                            THEN N''CAST(CASE WHEN by_median_udf.low_value IS NOT NULL AND CAST(SQL_VARIANT_PROPERTY(by_median_udf.low_value, ''''BaseType'''') AS varchar(128)) NOT IN (''''tinyint'''', ''''smallint'''', ''''int'''', ''''bigint'''') THEN ''''median-udf: a column''''''''s type has changed. Run median-udf upgrade'''' END AS int) IS NULL''
+                        WHEN @type IN (''money'', ''smallmoney'') OR @is_decimal = 1
+                            THEN N''CAST(CASE WHEN by_median_udf.low_value IS NOT NULL AND CAST(SQL_VARIANT_PROPERTY(by_median_udf.low_value, ''''BaseType'''') AS varchar(128)) NOT IN (''''tinyint'''', ''''smallint'''', ''''int'''', ''''bigint'''', ''''decimal'''', ''''numeric'''', ''''smallmoney'''', ''''money'''') THEN ''''median-udf: a column''''''''s type has changed. Run median-udf upgrade'''' END AS int) IS NULL''
+                        WHEN @type = ''datetimeoffset''
+                            THEN N''CAST(CASE WHEN by_median_udf.low_value IS NOT NULL AND CAST(SQL_VARIANT_PROPERTY(by_median_udf.low_value, ''''BaseType'''') AS varchar(128)) NOT IN (''''datetimeoffset'''') THEN ''''median-udf: a column''''''''s type has changed. Run median-udf upgrade'''' END AS int) IS NULL''
+                        WHEN @is_date = 1 AND @major >= 10
+                            THEN N''CAST(CASE WHEN by_median_udf.low_value IS NOT NULL AND CAST(SQL_VARIANT_PROPERTY(by_median_udf.low_value, ''''BaseType'''') AS varchar(128)) NOT IN (''''smalldatetime'''', ''''datetime'''', ''''date'''', ''''datetime2'''') THEN ''''median-udf: a column''''''''s type has changed. Run median-udf upgrade'''' END AS int) IS NULL''
+                        WHEN @type IN (''tinyint'', ''smallint'', ''int'', ''real'', ''float'')
+                            THEN N''CAST(CASE WHEN by_median_udf.low_value IS NOT NULL AND CAST(SQL_VARIANT_PROPERTY(by_median_udf.low_value, ''''BaseType'''') AS varchar(128)) NOT IN (''''tinyint'''', ''''smallint'''', ''''int'''', ''''real'''', ''''float'''') THEN ''''median-udf: a column''''''''s type has changed. Run median-udf upgrade'''' END AS int) IS NULL''
+                        WHEN @is_date = 1
+                            THEN N''CAST(CASE WHEN by_median_udf.low_value IS NOT NULL AND CAST(SQL_VARIANT_PROPERTY(by_median_udf.low_value, ''''BaseType'''') AS varchar(128)) NOT IN (''''smalldatetime'''', ''''datetime'''') THEN ''''median-udf: a column''''''''s type has changed. Run median-udf upgrade'''' END AS int) IS NULL''
+                    END;
                     SET @body = N''FUNCTION '' + @function + N'' ()
             RETURNS TABLE
             AS RETURN'' + @body;

@@ -13,7 +13,7 @@ import median_udf
 import median_udf.alembic
 from median_udf.backends.mssql import SqlServer
 from median_udf.backends.mssql.platforms import PLATFORMS
-from median_udf.deploy import shared
+from median_udf.deploy import migrations, shared
 from median_udf.deploy.change import Change
 
 from .support import tsql, tsql_rules
@@ -103,6 +103,14 @@ def test_a_fresh_install_makes_each_object_once():
     text = INSTALL_SQL.read_text("ascii")
     assert text.count("@print_only bit = 0") == text.count("DECLARE @going") == 1
     assert "CREATE SCHEMA [median_udf] AUTHORIZATION dbo" in text
+
+
+def test_a_downgrade_puts_back_the_released_procedures():
+    change = Change(SqlServer(mssql.dialect(), PLATFORMS["2012"]), None, "median_udf")
+    migrations.history("core")[2].module.downgrade(change)
+    text = "\n".join(statement.sql for statement in change.statements)
+    assert text.index("DROP PROCEDURE") < text.index("CREATE PROCEDURE") and "-- median-udf 0.1.1" in text
+    assert "DROP TYPE" not in text and "COLLATE" not in text
 
 
 @pytest.mark.parametrize("schema", ["it's a]", "größe"])

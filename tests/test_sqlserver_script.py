@@ -207,6 +207,23 @@ def test_the_procedure_takes_types_that_have_no_min(db):
         call(db, "create_function", table=db.named("t"), value="notes", kind="low")
 
 
+@pytest.mark.parametrize("by_procedure", [False, True])
+def test_a_retyped_column_is_an_error_until_the_upgrade(db, by_procedure):
+    db.table("t", {"v": sa.Integer}, [(1,)])
+    if by_procedure:
+        db.install()
+        call(db, "create_function", table=db.named("t"), value="v", name="f")
+    else:
+        db.install(table=db.named("t"), value="v", name="f")
+    db.sql(f"DROP TABLE {db.named('t')}")
+    db.sql(f"CREATE TABLE {db.named('t')} (v bigint)")
+    db.sql(f"INSERT INTO {db.named('t')} VALUES (9007199254740996), (9007199254740999)")
+    with pytest.raises(Exception, match="median-udf upgrade"):
+        db.client(f"SELECT CAST(SUM(median) AS float) FROM {db.source('f')}")
+    db.upgrade()
+    assert db.call("f") == [(Decimal("9007199254740997.5"), 2)]
+
+
 def test_dbo_owns_the_schema(db):
     assert db.install().notes == []
     assert db.sql(f"SELECT USER_NAME(principal_id) FROM sys.schemas WHERE name = '{db.home}'") == [("dbo",)]

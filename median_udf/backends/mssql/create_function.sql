@@ -187,6 +187,10 @@ BEGIN
             SELECT @strategy = 'top_top', @reason = $top_top_reason;
 
         $bodies
+        -- The function fails if its column is given a type that needs other arithmetic.
+        IF @kind = 'interpolated' SET @body = @body + NCHAR(10) + N'WHERE ' + CASE
+            $guards
+        END;
         SET @body = $definition + @body;
 
         IF @print_only = 0

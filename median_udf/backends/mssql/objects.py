@@ -17,10 +17,10 @@ from sqlalchemy import Connection, Dialect, Select, TableClause
 from sqlalchemy.dialects.mssql.base import MSDialect
 
 from ...layout import STEP, indent
-from ...sql import FunctionCall
-from ...values import EXTRA_DIGITS, Family
+from ...sql import Expr, FunctionCall, verbatim
+from ...values import EXTRA_DIGITS, Family, ValueType
 from ..arithmetic import scale_of
-from ..ddl import OBJECTS, Deployable, Shared, Statement, fetch
+from ..ddl import MARK, OBJECTS, Deployable, Shared, Statement, fetch
 from ..routines import HasRoutines, Routine
 from . import clr, platforms
 from .batches import Batches
@@ -29,6 +29,7 @@ from .platforms import LEVEL, MAJOR, PLATFORMS, UNKNOWN, Platform
 if TYPE_CHECKING:
     from ...deploy.catalogue import Function
 
+RETYPED = "median-udf: a column's type has changed. Run median-udf upgrade"
 TYPE_NAME = (
     "CASE WHEN TYPE_NAME(c.system_type_id) = 'timestamp' THEN 'rowversion'"
     " WHEN TYPE_NAME(c.system_type_id) IN ('decimal', 'numeric') THEN TYPE_NAME(c.system_type_id)"
@@ -201,8 +202,28 @@ class SqlServer(Batches, HasRoutines):
         """What follows CREATE or ALTER. Nothing is schema-bound: that would block the user's own migrations."""
         return f"FUNCTION {name} ()\nRETURNS TABLE\nAS RETURN\n{body}"
 
+    def still_fits(self, value: ValueType) -> Expr:
+        """Fails once the column has a type for which a function's arithmetic is not exact.
+
+        It asks the value, since a caller who reaches the table only through the function cannot see sys.columns.
+        """
+        if value.family is Family.MOMENT:
+            plain = "smalldatetime datetime" + " date datetime2" * self.platform.datetime2
+            names = "datetimeoffset" if value.timezone else plain
+        elif value.family is Family.EXACT:
+            names = "tinyint smallint int bigint" + ("" if value.whole else " decimal numeric smallmoney money")
+        else:
+            names = "tinyint smallint int real float"
+        found = f"CAST(SQL_VARIANT_PROPERTY({MARK}.low_value, 'BaseType') AS varchar(128))"
+        listed = ", ".join(f"'{name}'" for name in names.split())
+        return self.unless(verbatim(f"{MARK}.low_value IS NOT NULL AND {found} NOT IN ({listed})"), RETYPED)
+
     def create_function(self, function: Function, body: Select[Any], old: Function | None) -> list[Statement]:
         name, needs = self.qualified(function.schema, function.name), self.create_function_right
+        value = function.measure.value
+        typed = function.measure.computed and value.family is not Family.UNTYPED
+        if typed and not self.platform.warehouse:  # a warehouse may lack sql_variant
+            body = body.where(self.still_fits(value))
         definition = self.function_sql(name, self.render(body))
         if not self.platform.alter_function:
             drop = self.drop_function(function.schema, function.name)

@@ -113,6 +113,20 @@ def _create_function(server: SqlServer, schema: str) -> str:
         "@is_date = 1": median_text(server.on("2005"), ValueType(Family.MOMENT)),
     }
 
+    guarded = {
+        "@type = 'bigint'": ValueType(Family.EXACT, whole=True),
+        "@type IN ('money', 'smallmoney') OR @is_decimal = 1": exact,
+        "@type = 'datetimeoffset'": ValueType(Family.MOMENT, timezone=True),
+        "@is_date = 1 AND @major >= 10": ValueType(Family.MOMENT),
+        "@type IN ('tinyint', 'smallint', 'int', 'real', 'float')": ValueType(Family.FLOAT),
+    }
+    guards = {test: server.render(server.still_fits(value)) for test, value in guarded.items()}
+    guards["@is_date = 1"] = server.render(server.on("2005").still_fits(ValueType(Family.MOMENT)))
+
+    def branches(texts: dict[str, str]) -> str:
+        lines = (f"WHEN {test}\n{STEP}THEN {joined_text(server, text)}" for test, text in texts.items())
+        return indent("\n".join(lines), 3).lstrip()
+
     def reason(version: str, indexed: bool) -> str:
         return server.string(planner.for_table(Measure(exact), server.on(version), indexed).reason)
 
@@ -125,10 +139,8 @@ def _create_function(server: SqlServer, schema: str) -> str:
         type_name=TYPE_NAME,
         list_variables=", ".join(f"@list_{i + 1} nvarchar(max)" for i in range(len(lists))),
         lists=indent("\n".join(lists), 4).lstrip(),
-        medians=indent(
-            "\n".join(f"WHEN {test}\n{STEP}THEN {joined_text(server, text)}" for test, text in medians.items()),
-            3,
-        ).lstrip(),
+        medians=branches(medians),
+        guards=branches(guards),
         bodies=indent("\n".join(bodies), 2).lstrip(),
         definition=joined_text(server, server.function_sql(variable("function"), "").rstrip()),
         offset_reason=reason("2012", True),

@@ -81,9 +81,9 @@ class World:
             ]
         )
 
-    def median(self, keys):
-        """A call, and the function of a group's rows that it must equal."""
-        rng, value = self.rng, self.c["v"]
+    def median(self, partition):
+        """A call, and the function of a group's rows that it must equal. With a partition, it is for every row."""
+        rng, value, keys = self.rng, self.c["v"], [self.c[name] for name in partition or ()]
         form, kind = rng.choice(["plain"] * 4 + ["percentile", "weighted"]), rng.choice(KINDS[:1] * 2 + KINDS)
         kind = "high" if kind == "tie_weighted" and form != "plain" else kind
         general = [name for name in STRATEGIES[self.db.name] if name not in ("native", "aggregate")]
@@ -104,26 +104,35 @@ class World:
             values = [row["v"] for row in rows]
             return oracle.median(values, kind) if form == "plain" else oracle.percentile(values, fraction, kind)
 
-        return (call if clause is None else call.filter(clause)), want
+        call = call if clause is None else call.filter(clause)
+        return (call.over() if partition == [] else call), want
 
     def statement(self):
         rng = self.rng
         source, rows, names = self.source()
         names = rng.sample([*names, rng.choice(list(self.folds))], rng.randrange(3))
         keys, per_row = [self.c[name] for name in names], bool(names) and rng.random() < 0.25
-        calls, wants = zip(*(self.median(keys if per_row else []) for _ in range(rng.randint(1, 3))), strict=True)
+        # Medians on every row need not share their keys.
+        partitions = [rng.choice([names, names, names[:1], names[1:]]) for _ in range(rng.randint(1, 3))]
+        calls, wants = zip(*(self.median(partition if per_row else None) for partition in partitions), strict=True)
         others = [] if per_row or rng.random() < 0.5 else [func.count()]
         query = sa.select(*keys, *calls, *others).select_from(source)
         if rng.random() < 0.5:
             clause, keep = self.condition()
             query, rows = query.where(clause), [row for row in rows if keep(row)]
 
-        groups = defaultdict(list, {} if names else {(): []})
-        for row in rows:
-            groups[tuple(self.key(name, row[name]) for name in names)].append(row)
+        def grouped(by):
+            groups = defaultdict(list, {} if by else {(): []})
+            for row in rows:
+                groups[tuple(self.key(name, row[name]) for name in by)].append(row)
+            return groups
+
         expected = []
-        for key, group in groups.items():
-            answers = [None if (answer := want(group)) is None else float(answer) for want in wants]
+        for key, group in grouped(names).items():
+            known = dict(zip(names, key, strict=True))
+            scopes = [grouped(by)[tuple(map(known.get, by))] if per_row else group for by in partitions]
+            answers = [want(scope) for want, scope in zip(wants, scopes, strict=True)]
+            answers = [None if answer is None else float(answer) for answer in answers]
             expected += [(*key, *answers, *[len(group)] * len(others))] * (len(group) if per_row else 1)
         if not per_row:
             query = query.group_by(*keys)

@@ -76,6 +76,7 @@ def test_the_at_sign_that_ends_the_login(typed, user, password, options):
         ("u:hunter\udcff@{}/d", 2, "not UTF-8"),
         ("u:hunter1@{}/d?connect_timeout=soon", 1, "connect_timeout"),
         ("u:hunter1@{}/d?nope=1", 1, "nope"),
+        ("u:hunter%001@{}/d", 2, "%25"),
         ("u:hunter1@{}x/d", 2, "Cannot read"),
         ("u:hunter1@/d?host=127.0.0.1&port=abc", 1, "port"),
     ],

@@ -35,6 +35,7 @@ _EXTRAS = {
     "duckdb": "duckdb",
     "databricks": "databricks",
 }
+_BAD_OPTION = (TypeError, ValueError, AttributeError, LookupError, ArgumentError, FileNotFoundError)
 _POOLED = re.compile(r"prepared statement \S+ (?:already exists|does not exist)")
 _POOLER = (
     "A pooler such as PgBouncer is sharing connections, which breaks the driver's prepared statements. "
@@ -146,11 +147,9 @@ def _unreachable(error: Exception, url: URL) -> MedianError:
         cure = ""
     elif isinstance(error, UnicodeError):
         cure = " Check the URL's host, login, database and charset for such characters."
-    elif url.query and isinstance(error, TypeError | ValueError | AttributeError | LookupError | ArgumentError):
+    elif url.query and isinstance(error, _BAD_OPTION):
         # Drivers do not check their options: they fail on the way, in words that name none.
-        cure = (
-            f" The driver cannot use one of the URL's options: check {urls.without_secrets(', '.join(url.query), url)}."
-        )
+        cure = f" The driver may be unable to use an option of the URL: check {urls.without_secrets(', '.join(url.query), url)}."
     else:
         cure = " Check the URL, the login and that the server is up."
     return MedianError(f"Cannot connect to the database: {why}.{cure}")

@@ -109,6 +109,9 @@ def read_url(given: str | URL) -> URL:
     url = url.set(drivername=f"{engine}+{driver}" if driver else engine)
     if re.search("[;=]", url.host or ""):  # the options of a JDBC URL, password and all
         raise UsageError(_UNREADABLE)
+    parts = (url.username, url.password, url.host, url.database, *(value for _, value in _settings(url)))
+    if any("\0" in part for part in parts if isinstance(part, str)):  # a driver would drop the rest, port and all
+        raise UsageError("The URL holds %00, which no driver can send. If that is meant as typed, write its % as %25.")
     if engine == "mssql":
         _require_sql_server(url)
     return url

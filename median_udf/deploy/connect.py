@@ -149,7 +149,8 @@ def _unreachable(error: Exception, url: URL) -> MedianError:
         cure = " Check the URL's host, login, database and charset for such characters."
     elif url.query and isinstance(error, _BAD_OPTION):
         # Drivers do not check their options: they fail on the way, in words that name none.
-        cure = f" The driver may be unable to use an option of the URL: check {urls.without_secrets(', '.join(url.query), url)}."
+        names = urls.without_secrets(", ".join(url.query), url)
+        cure = f" The driver may be unable to use an option of the URL: check {names}."
     else:
         cure = " Check the URL, the login and that the server is up."
     return MedianError(f"Cannot connect to the database: {why}.{cure}")

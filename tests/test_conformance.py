@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from sqlalchemy import func
 
 from .support import oracle
-from .support.databases import DATE, TIMESTAMP, every_engine, with_strategies
+from .support.databases import DATE, TIMESTAMP, every_engine, fits, with_strategies
 
 TYPES = {
     "int": (sa.Integer, st.integers(-(2**31), 2**31 - 1) | st.integers(-3, 3), float),
@@ -72,10 +72,10 @@ def test_statements_agree_with_the_oracle(db, strategy, type_name):
     t = db.table("t", {"a": sa.Integer, "b": sa.String(5), "v": type_})
     if strategy in ("aggregate", "stride"):
         db.attach()
-        if result is dt.datetime:
-            with pytest.raises(sa.exc.CompileError, match="does not fit"):
-                db.scalar(func.median_by(t.c.v, strategy=strategy))
-            return
+    if not fits(db, strategy, type_):
+        with pytest.raises(sa.exc.CompileError, match="does not fit"):
+            db.scalar(func.median_by(t.c.v, strategy=strategy))
+        return
     if result is dt.datetime and db.babelfish:  # it computes no moment before 1753
         values = values.filter(lambda moment: moment.year >= 1753)
     asked = measures(strategy)

@@ -10,7 +10,7 @@ from sqlalchemy import func
 
 from . import test_queries, test_values
 from .support import oracle
-from .support.databases import STRATEGIES
+from .support.databases import STRATEGIES, fits
 from .support.sessions import every_session
 
 
@@ -56,7 +56,7 @@ def test_cases(db, session):
             t = db.table(f"t{position}", {"v": type_}, [(value,) for value in values])
             tables[case] = t, same(want)
             for strategy in strategies(db):
-                if strategy != "stride" or not isinstance(want, dt.datetime):
+                if fits(db, strategy, type_):
                     median = func.median_by(t.c.v, strategy=strategy)
                     found.expect(f"{case}, {strategy}", partial(db.scalar, median), same(want))
         if db.name == "spark":

@@ -8,6 +8,7 @@ import secrets
 import subprocess
 from contextlib import contextmanager, suppress
 from decimal import Decimal
+from importlib.metadata import version
 
 import pytest
 import sqlalchemy as sa
@@ -196,10 +197,10 @@ def _outside_engine(url):
 
 def _scratch_schema(name, token):
     url = os.environ.get("MEDIAN_UDF_TEST_URL") or pytest.skip("set MEDIAN_UDF_TEST_URL to a T-SQL server")
-    version = {"server_version": name.split("-")[1]} if "-" in name else {}
-    database = Database(name, url, _outside_engine(url), schema=token, **version)
+    pretended = {"server_version": name.split("-")[1]} if "-" in name else {}
+    database = Database(name, url, _outside_engine(url), schema=token, **pretended)
     database.sql(f"CREATE SCHEMA {token}")
-    if version:
+    if pretended:
         database.attach()
     yield database
     kinds = {
@@ -242,6 +243,14 @@ STRATEGIES = {
     "mssql-2008r2": ["top_top", "row_number", "window"],
     "spark": ["window", "tally"],
 }
+
+
+def fits(db, strategy, type_):
+    """Whether the strategy is offered for a plain median of this type."""
+    type_ = sa.types.to_instance(type_)
+    if strategy == "native" and db.name == "duckdb" and isinstance(type_, sa.Float):  # it misplaces NaN before 1.3
+        return tuple(map(int, version("duckdb").split(".")[:2])) >= (1, 3)
+    return strategy not in ("stride", "aggregate") or not isinstance(type_, sa.Date | sa.DateTime)
 
 
 def with_strategies(spark=True):

@@ -110,7 +110,7 @@ def test_a_downgrade_puts_back_the_released_procedures():
     migrations.history("core")[2].module.downgrade(change)
     text = "\n".join(statement.sql for statement in change.statements)
     assert text.index("DROP PROCEDURE") < text.index("CREATE PROCEDURE") and "-- median-udf 0.1.1" in text
-    assert "DROP TYPE" not in text and "COLLATE" not in text
+    assert "CREATE TYPE" not in text and "COLLATE" not in text
 
 
 @pytest.mark.parametrize("schema", ["it's a]", "größe"])

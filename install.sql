@@ -26,7 +26,7 @@ BEGIN TRY
     -- The schema. While dbo owns it and your tables, a function's callers need no right to the table.
     IF NOT EXISTS (SELECT 1 FROM sys.schemas WHERE name = N'median_udf')
     BEGIN
-        IF IS_MEMBER('db_owner') = 1 OR HAS_PERMS_BY_NAME('dbo', 'USER', 'IMPERSONATE') = 1
+        IF USER_NAME() = 'dbo' OR IS_MEMBER('db_owner') = 1 OR HAS_PERMS_BY_NAME('dbo', 'USER', 'IMPERSONATE') = 1
             EXEC sys.sp_executesql N'CREATE SCHEMA [median_udf] AUTHORIZATION dbo';
         ELSE
         BEGIN

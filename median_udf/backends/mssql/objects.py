@@ -160,7 +160,7 @@ class SqlServer(Batches, HasRoutines):
 
     @property
     def _may_give_to_dbo(self) -> str:
-        may = "IS_MEMBER('db_owner') = 1"
+        may = "USER_NAME() = 'dbo' OR IS_MEMBER('db_owner') = 1"
         return may if self.platform.warehouse else f"{may} OR HAS_PERMS_BY_NAME('dbo', 'USER', 'IMPERSONATE') = 1"
 
     def _not_dbo(self, schema: str) -> str:

@@ -6,13 +6,14 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from sqlalchemy import Connection, CursorResult, Numeric, quoted_name, select, type_coerce
+from sqlalchemy import Connection, CursorResult, Executable, Numeric, quoted_name, select, type_coerce
 from sqlalchemy.types import NullType
 
 from . import planner
+from .backends.ddl import with_key_types
 from .deploy import indexes, source
 from .deploy.catalogue import measure_for
-from .deploy.change import DEFAULT_SCHEMA, Change
+from .deploy.change import DEFAULT_SCHEMA, Change, looking
 from .deploy.connect import command
 from .expression.construct import output_names
 from .sql import sql
@@ -38,10 +39,17 @@ def query(
 
     `into` receives the streaming result, for more groups than should be held in memory.
     """
-    change = Change.on(connection, DEFAULT_SCHEMA, server_version)
-    found = source.resolve(change, source.Request.of(table, value, by, kind=kind, strategy=strategy, type=type))
+    request = source.Request.of(table, value, by, kind=kind, strategy=strategy, type=type)
+    with looking(connection, DEFAULT_SCHEMA, server_version) as change:
+        change.backend.enable_aggregate(connection.engine)
+        options = {"stream_results": change.backend.streams(connection)}
+        with connection.execute(_statement(change, request), execution_options=options) as stream:
+            return into(stream)
+
+
+def _statement(change: Change, request: source.Request) -> Executable:
+    found, kind, strategy = source.resolve(change, request), request.kind, request.strategy
     target, backend = found.target, change.backend
-    backend.enable_aggregate(connection.engine)
     measure = measure_for(found.value_type, kind)
     plan = planner.for_table(measure, backend, indexes.usable(change, target), source.shape(change, target), strategy)
     if planner.for_statement(measure, backend).strategy == "aggregate" and backend.aggregate_beats(
@@ -49,17 +57,19 @@ def query(
     ):
         plan = planner.for_statement(measure, backend)
 
-    rows = Rows(backend.table(target.schema, target.table, target.columns), target.value, target.keys)
+    table = with_key_types(backend.unshadowed(target.schema, target.table, target.columns), found.column_types)
+    rows = Rows(table, target.value, target.keys)
     summary = summarise(
         plan.strategy, rows, replace(measure, lossless=backend.needs_lossless(measure)), backend
     ).subquery()
     keys, type_ = keys_of(summary), parse_type(found.value_type)
-    labels = [key.label(quoted_name(name, True)) for key, name in zip(keys, output_names(target.keys), strict=True)]
+    named = zip(keys, output_names(target.keys), strict=True)
+    labels = [
+        type_coerce(key, NullType()).label(quoted_name(name, True)) for key, name in named
+    ]  # as the driver has it
     result = result_type(Opaque() if type_ is None else type_, kind)
     if type_ is not None and type_.__class__ is Numeric:  # money, too: keep what the server sent
         result = ExactResult() if measure.computed or backend.dialect_rounds_decimals else NullType()
     nulls_last = [term for key in keys for term in (sql("CASE WHEN {0} IS NULL THEN 1 ELSE 0 END", key), key)]
     statement = select(*labels, type_coerce(summary.c.median, result).label("median"), summary.c.value_count)
-    statement = statement.order_by(*nulls_last)
-    with connection.execute(statement, execution_options={"stream_results": backend.streams}) as stream:
-        return into(stream)
+    return statement.order_by(*(term.asc() for term in nulls_last))

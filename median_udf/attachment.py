@@ -42,7 +42,8 @@ def _attach(connection: Connection, schema: str, server_version: str | None) -> 
     change = Change.on(connection, schema, server_version)
     engine, attachment = connection.engine, Attachment(change.backend)
     try:
-        _survey(change, attachment)
+        with change.backend.session(connection):
+            _survey(change, attachment)
     except (DBAPIError, catalogue.NewerCatalogue) as error:
         if isinstance(error, DBAPIError) and not (error.orig and change.backend.denied(error.orig)):
             raise
@@ -79,7 +80,7 @@ def _objection(change: Change, function: Function, spellings: Counter[tuple[str,
     if spellings[target.schema.lower(), target.table.lower()] > 1 or len(set(columns)) < len(columns):
         return "two tables or columns differ only in letter case"
     if function.strategy in SEEKING and not function.requested and not indexes.usable(change, target):
-        return "its index is gone. Run median-udf upgrade."
+        return f"its index is gone. Run {change.command('upgrade')}."
     return change.backend.unfit(function)
 
 
@@ -139,5 +140,5 @@ def explain(statement: Any, engine: Any) -> Explanation:
     options = engine.get_execution_options() if hasattr(engine, "get_execution_options") else {}
     statement = getattr(statement, "statement", statement)  # a legacy Query
     translate = statement.get_execution_options().get("schema_translate_map", options.get("schema_translate_map"))
-    compiled = statement.compile(dialect=engine.dialect, schema_translate_map=translate)
+    compiled = statement.compile(dialect=engine.dialect, column_keys=[], schema_translate_map=translate)
     return Explanation(list(decisions(compiled)), str(compiled))

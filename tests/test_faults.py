@@ -87,7 +87,7 @@ def test_an_interrupted_install_can_also_be_uninstalled(db, sales, monkeypatch):
 
 @only("mariadb")
 def test_a_failed_install_takes_back_what_it_added(db):
-    db.sql("CREATE TABLE t (person text, other text, amount int)")
+    db.sql("CREATE TABLE t (person varchar(2000), other varchar(2000), amount int)")
     empty = db.snapshot()
     with pytest.raises(MedianError, match="key"):
         db.install(table="t", value="amount", by="person,other", create_index=True)

@@ -13,11 +13,12 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from sqlalchemy import Connection, Dialect, Select, TableClause, column, quoted_name
+from sqlalchemy import Connection, Dialect, FromClause, Select, TableClause, column, quoted_name
 
 from ..errors import MedianError, UsageError
 from ..layout import comment, format_select
 from ..sql import Expr, verbatim
+from ..values import parse_type
 from .base import Backend
 
 if TYPE_CHECKING:
@@ -29,6 +30,8 @@ if TYPE_CHECKING:
 
 MARK = "by_median_udf"  # an alias in every body that we write; engines drop comments, but keep aliases
 STALE = "median-udf: stale function"
+RETYPED = "median-udf: a column's type has changed. Run median-udf upgrade"
+INDEX_PREFIX = "median_udf_"
 LOCK_SECONDS = 300
 VERSIONS, FUNCTIONS, COLUMNS, OBJECTS = TABLES = tuple(
     f"median_udf_{name}" for name in ("version", "functions", "columns", "objects")
@@ -54,9 +57,19 @@ class Shared:
     only_if: str = ""  # a SQL condition, where a script has to find out whether the server can hold it
 
 
+_AS_IT_IS: dict[str, Any] = {"no_parameters": True, "stream_results": False, "yield_per": None}
+
+
 def fetch(connection: Connection, text: str) -> Sequence[Sequence[Any]]:
     """Run SQL as it is: neither `%` nor `:name` in it means anything to the driver."""
-    return connection.exec_driver_sql(text, execution_options={"no_parameters": True}).all()
+    return connection.exec_driver_sql(text, execution_options=_AS_IT_IS).all()
+
+
+def with_key_types(table: TableClause, type_names: Sequence[str | None]) -> TableClause:
+    """The table (value, *keys), with the server's types on its keys: some engines sort text in a way of its own."""
+    for key, name in list(zip(table.c, type_names, strict=False))[1:]:
+        key.type = parse_type(name or "") or key.type
+    return table
 
 
 def until_locked() -> Iterator[None]:
@@ -79,7 +92,6 @@ class Deployable(Backend):
     has_indexes = True
     unique_index_names = True  # within a schema, so that ours can be found on a renamed table
     has_savepoints = True
-    streams = True  # through a server-side cursor, where the driver has one
     transactional_ddl = True
     scripts_can_loop = False  # a script can read the catalogue and drop what it names
     longest_name = 128
@@ -89,6 +101,9 @@ class Deployable(Backend):
     table_options = ""
     begin = "BEGIN"
     fresh_reads = ""  # opens our transaction, so that it sees what the last holder of the lock wrote
+    latest = ""  # ends a SELECT that has to see past the snapshot of the caller's transaction
+    current_schema_sql = ""  # where a session can change it
+    database: str | None = None  # the one that the session is in, where SQL may name others
     how_to_run = "It is safe to run twice. Have the client stop at the first error."
     analyse = ""  # the command that brings a table's statistics up to date
     one_row = "(SELECT 1 AS one) AS one"
@@ -105,7 +120,16 @@ class Deployable(Backend):
     def detect(cls, dialect: Dialect, connection: Connection | None, server_version: str | None) -> Self:
         if server_version is not None:
             raise UsageError(f"--server-version is for SQL Server, and this is {cls.title}. Leave it out.")
-        return cls(dialect)
+        backend = cls(dialect)
+        if connection is not None:
+            backend.locate(connection)
+        return backend
+
+    def locate(self, connection: Connection) -> None:
+        """Ask the session where it is. The dialect knows only where its first connection began."""
+
+    def require_database(self) -> None:
+        """Raise if the session is in no database that could hold the catalogue."""
 
     def variants(self) -> list[tuple[str, Deployable]]:
         """For a script that has to find out the server's version as it runs: a condition for each."""
@@ -131,6 +155,10 @@ class Deployable(Backend):
     def local(self, schema: str) -> str:
         """A schema name as we record it."""
         return schema
+
+    def unshadowed(self, schema: str, name: str, columns: Iterable[str]) -> TableClause:
+        """A table that has been looked up, in a form that no temporary table can hide. Not for stored SQL."""
+        return self.table(schema, name, columns)
 
     def qualified(self, schema: str, name: str) -> str:
         return f"{self.quote(schema)}.{self.quote(name)}" if schema else self.quote(name)
@@ -166,6 +194,17 @@ class Deployable(Backend):
     def definition_sql(self, schema: str, name: str) -> str:
         """The text of the object with this name; '' if it has none that we may read; no row if it is absent."""
 
+    def unedited(self, function: Function, text: str) -> bool:
+        """Whether this text, from the server, is the one that we recorded."""
+        return text == function.definition
+
+    def unseen_modules(self, connection: Connection) -> str | None:
+        """What `modules_sql` hides from this login, if anything."""
+        return None
+
+    def can_index(self, column_types: Sequence[str | None]) -> bool:
+        return self.has_indexes
+
     @abstractmethod
     def modules_sql(self) -> str:
         """Rows of (schema, name, text) for the views, routines and triggers that might use our objects."""
@@ -183,6 +222,14 @@ class Deployable(Backend):
         return None
 
     # Running a change
+
+    def session(self, connection: Connection) -> AbstractContextManager[Any]:
+        """Makes our SQL mean what it says, and leaves the caller's session as it was found."""
+        return nullcontext()
+
+    def streams(self, connection: Connection) -> bool:
+        """Whether to read a long result through a server-side cursor, where the driver has one."""
+        return True
 
     def around_transaction(self) -> AbstractContextManager[Any]:
         """Keeps other installers out, for an engine that has no lock of its own."""
@@ -203,7 +250,7 @@ class Deployable(Backend):
         """Whether a driver's error says that the login lacks a right."""
 
     def run(self, connection: Connection, text: str) -> None:
-        connection.exec_driver_sql(text, execution_options={"no_parameters": True}).close()
+        connection.exec_driver_sql(text, execution_options=_AS_IT_IS).close()
 
     def rehearse(self, connection: Connection, text: str) -> None:
         """Raise if the login may not run this, without running it. For DDL that cannot be rolled back."""
@@ -251,6 +298,14 @@ class Deployable(Backend):
 
     def drop_table(self, schema: str, name: str) -> Statement:
         return Statement(f"DROP TABLE IF EXISTS {self.qualified(schema, name)}", needs="DROP, or ownership")
+
+    def delete(self, table: str, condition: str) -> str:
+        return f"DELETE FROM {table} WHERE {condition}"
+
+    def function_rows(self, function: Function) -> FromClause:
+        """What a function reads. It may check that the value still has the type that the arithmetic is for."""
+        target = function.target
+        return with_key_types(self.table(target.schema, target.table, target.columns), function.column_types)
 
     def create_function(self, function: Function, body: Select[Any], old: Function | None) -> list[Statement]:
         """Create the function, or replace it and keep its grants. `old` is what is known to stand there."""

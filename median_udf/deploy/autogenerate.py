@@ -9,46 +9,53 @@ from typing import Any
 
 from alembic.autogenerate.api import AutogenContext
 from alembic.operations import ops
+from sqlalchemy.exc import DBAPIError
 
 from .. import backends
-from ..backends.ddl import TABLES, fetch
+from ..backends.ddl import INDEX_PREFIX, MARK, TABLES, fetch
 from ..declare import INFO_KEY, MedianFunction
 from ..errors import MedianError, UsageError
 from ..values import Family, classify
 from . import catalogue
-from .catalogue import Catalogue, Function
-from .change import Change
+from .catalogue import Function
+from .change import DEFAULT_SCHEMA, looking
+from .connect import cause
+from .names import quote
+from .tenants import Tenant
 
 
-def _catalogues(context: AutogenContext) -> dict[str, Catalogue]:
-    """By schema. Read once for each comparison."""
-    if "median_udf_catalogues" not in vars(context):
-        found, connection = {}, context.connection
-        if connection is not None and backends.supports(connection.dialect):
-            backend: Any = backends.for_dialect(connection.dialect)
-            for (schema,) in fetch(connection, catalogue.schemas_sql(backend)):
-                found[schema] = catalogue.read(Change(backend, connection, schema))
-        vars(context)["median_udf_catalogues"] = found
-    return vars(context)["median_udf_catalogues"]  # type: ignore[no-any-return]
+def _catalogues(context: AutogenContext) -> dict[str, Tenant]:
+    """By schema."""
+    found, connection = {}, context.connection
+    if connection is not None:
+        backend: Any = backends.for_dialect(connection.dialect)
+        with backend.session(connection):
+            schemas = fetch(connection, catalogue.schemas_sql(backend))
+        for (schema,) in schemas:
+            with looking(connection, quote(schema or DEFAULT_SCHEMA)) as change:
+                change.catalogue = catalogue.read(change)
+            found[schema] = Tenant(change, context.migration_context.version_table)
+    return found
 
 
 def hide_our_objects(context: AutogenContext, _: ops.UpgradeOps) -> None:
-    found = _catalogues(context)
-    if not found:
-        return
-    default = backends.for_dialect(context.dialect).default_schema  # type: ignore[attr-defined,arg-type]
-    indexes = {
-        (f.target.schema, f.target.table, f.index_name) for c in found.values() for f in c.functions if f.owns_index
-    }
-    theirs = context.run_name_filters
+    """By their names and text alone: the application's login may have no right to read the catalogue."""
+    tables = context.sorted_tables
+    declared = {*(table.name for table in tables), *(index.name for table in tables for index in table.indexes)}
+    their_names, their_objects = context.run_name_filters, context.run_object_filters
 
-    def include(name: Any, type_: Any, parents: Any) -> bool:
-        schema = parents.get("schema_name") or default
-        table = type_ == "table" and name in TABLES and schema in found
-        index = type_ == "index" and (schema, parents.get("table_name"), name) in indexes
-        return not table and not index and bool(theirs(name, type_, parents))
+    def include_name(name: Any, type_: Any, parents: Any) -> bool:
+        ours = name in TABLES if type_ == "table" else type_ == "index" and (name or "").startswith(INDEX_PREFIX)
+        return (not ours or name in declared) and bool(their_names(name, type_, parents))
 
-    context.run_name_filters = include  # type: ignore[method-assign,assignment]
+    def include_object(item: Any, name: Any, type_: Any, reflected: bool, compare_to: Any) -> bool:
+        """alembic_utils compares functions, views and grants too."""
+        function = type_ in ("function", "view") and MARK in str(getattr(item, "definition", ""))
+        grant = type_ == "grant_table" and getattr(item, "table", None) in TABLES
+        return not (reflected and (function or grant)) and their_objects(item, name, type_, reflected, compare_to)
+
+    context.run_name_filters = include_name  # type: ignore[method-assign,assignment]
+    context.run_object_filters = include_object  # type: ignore[method-assign,assignment]
 
 
 def _type_name(column: Any) -> str:
@@ -78,33 +85,46 @@ def compare(context: AutogenContext, changes: ops.UpgradeOps) -> None:
     from .operations import Create, Drop, Install, Replace, Spec
 
     backend: Any = backends.for_dialect(context.dialect)
-    found = _catalogues(context)
+    try:
+        found = _catalogues(context)
+    except DBAPIError as error:
+        if error.orig is None or not backend.denied(error.orig):
+            raise
+        if not declarations:
+            return
+        raise MedianError(
+            f"This login needs to read the median-udf catalogue ({cause(error)}). Grant that, and run it again."
+        ) from error
+    default = next((tenant.change.home for tenant in found.values()), backend.default_schema)
 
     def spec_of(function: Function) -> Spec:
         target = function.target
-        schema = None if target.schema == backend.default_schema else target.schema
+        schema = None if target.schema == default else target.schema
         options = (function.requested, function.wants_index, schema, function.value_type)
         return Spec(target.table, target.value, target.keys, target.kind, *options)
 
     def folded(spec: Spec) -> Spec:
-        schema = backend.local(spec.table_schema or backend.default_schema).lower()
+        schema = backend.local(spec.table_schema or default).lower()
         keys = [key.lower() for key in spec.by]
         return replace(spec, table=spec.table.lower(), value=spec.value.lower(), by=keys, table_schema=schema)
 
     before: list[Any] = []
     after: list[Any] = []
-    seen, installing = set(), set()
+    seen, matched, installing = set(), set(), set()
     for table, declared in declarations:
         home = declared.schema if backend.has_schemas else ""
         if (home, declared.name.casefold()) in seen:
             raise UsageError(f"Two median functions are called {declared.name}. Rename one.")
         seen.add((home, declared.name.casefold()))
+        function = None
+        if tenant := found.get(home):
+            function = tenant.change.catalogue.find(tenant.name(declared.name, table.schema))
+            matched.add(function)
         if not context.run_object_filters(table, table.name, "table", False, None):
             continue
         value, *keys = declared.columns
         options = (declared.strategy, declared.create_index, table.schema, _type_name(value))
         new = Spec(table.name, value.name, [key.name for key in keys], declared.kind, *options)
-        function = found[home].find(declared.name) if home in found else None
         if home not in found and home not in installing:
             installing.add(home)
             after.append(Install(declared.schema))
@@ -120,12 +140,12 @@ def compare(context: AutogenContext, changes: ops.UpgradeOps) -> None:
         elif folded(old) != folded(new):
             after.append(Replace(declared.schema, declared.name, new, old))
 
-    for home, listed in found.items():
-        for function in listed.functions:
+    for home, tenant in found.items():
+        for function in tenant.change.catalogue.functions:
             old = spec_of(function)
-            removed = function.origin == "migration" and (home, function.name.casefold()) not in seen
+            removed = function.origin == "migration" and function not in matched and not tenant.is_anothers(function)
             if removed and context.run_name_filters(old.table, "table", {"schema_name": old.table_schema}):
-                before.append(Drop(home or "median_udf", function.name, old=old))
+                before.append(Drop(home or DEFAULT_SCHEMA, tenant.written(function), old=old))
     changes.ops[:] = [*before, *changes.ops, *after]
 
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ..backends import Deployable
 from ..backends.ddl import COLUMNS, FUNCTIONS, OBJECTS, TABLES, VERSIONS, Statement
@@ -122,14 +123,14 @@ def read(change: Change) -> Catalogue:
             "Rename it, or choose another --schema."
         )
     if VERSIONS in found.tables:
-        found.revisions = {revision for (revision,) in change.fetch(f"SELECT version_num FROM {table(VERSIONS)}")}
+        found.revisions = {revision for (revision,) in _rows(change, f"SELECT version_num FROM {table(VERSIONS)}")}
     if newer := found.revisions - set(migrations.known()):
         raise NewerCatalogue(
             f"The catalogue is at revision {max(newer)}, which median-udf {__version__} does not know. "
             "Upgrade the package."
         )
     if found.installed:
-        found.objects = change.pairs(f"SELECT name, kind FROM {table(OBJECTS)}")
+        found.objects = {name: kind for name, kind in _rows(change, f"SELECT name, kind FROM {table(OBJECTS)}")}  # noqa: C416
     if {FUNCTIONS, COLUMNS} <= found.tables:
         found.functions = _functions(change)
     return found
@@ -139,14 +140,18 @@ class NewerCatalogue(MedianError):
     """A later release has migrated the catalogue."""
 
 
+def _rows(change: Change, query: str) -> Sequence[Sequence[Any]]:
+    return change.fetch(query + change.backend.latest * change.locked)
+
+
 def _functions(change: Change) -> list[Function]:
     columns: dict[str, list[tuple[str, str | None]]] = {}
-    query = f"SELECT function_name, column_name, type_name FROM {change.own(COLUMNS)} ORDER BY place"
-    for function, *column in change.fetch(query):
+    query = f"SELECT function_name, column_name, type_name FROM {change.own(COLUMNS)} ORDER BY place ASC"
+    for function, *column in _rows(change, query):
         columns.setdefault(function, []).append((column[0], column[1]))
     query = f"SELECT table_schema, table_name, kind, definition, {', '.join(_FIELDS)} FROM {change.own(FUNCTIONS)}"
     functions = []
-    for schema, table, kind, definition, *values in change.fetch(query + " ORDER BY name"):
+    for schema, table, kind, definition, *values in _rows(change, query + " ORDER BY name ASC"):
         row = dict(zip(_FIELDS, values, strict=True))
         row |= {flag: bool(row[flag]) for flag in ("wants_index", "owns_index")}
         if row["name"] not in columns:
@@ -161,8 +166,8 @@ def forget(change: Change, name: str, then: list[Statement] | None = None) -> li
     """Delete a function's rows, and run `then`, all or nothing."""
     backend, literal = change.backend, change.backend.string(name)
     statements = [
-        Statement(f"DELETE FROM {change.own(FUNCTIONS)} WHERE name = {literal}", "Update the catalogue.", _WRITE),
-        Statement(f"DELETE FROM {change.own(COLUMNS)} WHERE function_name = {literal}", needs=_WRITE),
+        Statement(backend.delete(change.own(FUNCTIONS), f"name = {literal}"), "Update the catalogue.", _WRITE),
+        Statement(backend.delete(change.own(COLUMNS), f"function_name = {literal}"), needs=_WRITE),
         *(then or []),
     ]
     return statements if backend.transactional_ddl else [Statement(backend.begin), *statements, Statement("COMMIT")]

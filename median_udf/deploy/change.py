@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -52,6 +53,7 @@ class Change:
     notes: list[str] = field(default_factory=list)
     assembly_path: Path | None = None
     undo: list[Statement] = field(default_factory=list)  # for a failure where DDL cannot be rolled back
+    locked: bool = False
     _done: int = 0
 
     @classmethod
@@ -70,6 +72,25 @@ class Change:
     @property
     def blind(self) -> bool:
         return self.connection is None
+
+    def translated(self, schema: str | None) -> str | None:
+        """The schema that the connection's `schema_translate_map` puts in this one's place."""
+        options = self.connection.get_execution_options() if self.connection is not None else {}
+        return (options.get("schema_translate_map") or {}).get(schema, schema)
+
+    @cached_property
+    def home(self) -> str:
+        """The schema of a table that is created without one."""
+        if (schema := self.translated(None)) is not None:
+            return self.backend.local(schema)
+        query = "" if self.blind else self.backend.current_schema_sql
+        return (query and self.fetch(query)[0][0]) or self.backend.default_schema
+
+    def command(self, verb: str, name: str | None = None) -> str:
+        """A command to name as a cure, which acts on this catalogue."""
+        schema = None if self.schema in ("", DEFAULT_SCHEMA) else self.schema
+        options = [f"--{key} {names.argument(given)}" for key, given in (("name", name), ("schema", schema)) if given]
+        return " ".join(["median-udf", verb, *options])
 
     def own(self, name: str) -> str:
         return self.backend.qualified(self.schema, name)
@@ -129,15 +150,24 @@ class Change:
 
 
 @contextmanager
+def looking(link: Link, schema: str, server_version: str | None = None) -> Iterator[Change]:
+    """Every command starts here, so that none depends on the session's settings or spoils them."""
+    change = Change.on(link, schema, server_version)
+    with nullcontext() if change.connection is None else change.backend.session(change.connection):
+        yield change
+
+
+@contextmanager
 def changing(link: Link, schema: str, sql: bool, server_version: str | None = None) -> Iterator[Change]:
     """Read the catalogue under the lock, let the caller add statements, and run them unless `sql` is set."""
     joined = isinstance(link, Connection) and link.in_transaction()
-    change = Change.on(link, schema, server_version)
-    with ExitStack() as stack:
+    with looking(link, schema, server_version) as change, ExitStack() as stack:
         if change.connection is not None:
+            change.backend.require_database()
             if not sql:
                 stack.enter_context(change.backend.around_transaction())
                 stack.enter_context(_transaction(change.connection, change.backend, joined))
+                change.locked = True
             change.catalogue = catalogue.read(change)
         yield change
         if not sql:

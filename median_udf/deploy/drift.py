@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -13,10 +14,8 @@ from ..values import Family
 from ..version import __version__
 from . import catalogue, functions, indexes, migrations, shared, source
 from .catalogue import Function, measure_for
-from .change import DEFAULT_SCHEMA, Change
+from .change import DEFAULT_SCHEMA, Change, looking
 from .connect import command
-
-UPGRADE = "Run median-udf upgrade."
 
 
 @dataclass(frozen=True)
@@ -67,17 +66,29 @@ class Status:
 @command
 def status(connection: Connection, *, schema: str = DEFAULT_SCHEMA, server_version: str | None = None) -> Status:
     """The server, the revision, each function with its strategy and the reason, and any drift."""
-    change = Change.on(connection, schema, server_version)
+    with looking(connection, schema, server_version) as change:
+        change.backend.require_database()
+        return _status(change)
+
+
+def _upgrade(change: Change, purpose: str = "") -> str:
+    return f"Run {change.command('upgrade')}{purpose}."
+
+
+def _status(change: Change) -> Status:
     found = change.catalogue = catalogue.read(change)
     report = Status(
         change.backend.description, change.schema, found.installed, sorted(found.revisions), found.functions
     )
     if found.installed and migrations.pending(change, "core"):
-        report.drift.append(Drift("revision", "The catalogue is behind this release, or incomplete.", UPGRADE))
+        report.drift.append(Drift("revision", "The catalogue is behind this release, or incomplete.", _upgrade(change)))
     elif found.installed:
-        for item in change.backend.shared_objects(change.schema):
+        for item in shared.current(change):
             if not shared.exists(change, item):
-                report.drift.append(Drift("missing", f"The {item.kind} {item.name} is not there.", UPGRADE))
+                report.drift.append(Drift("missing", f"The {item.kind} {item.name} is not there.", _upgrade(change)))
+            elif shared.outdated(change, item):
+                problem = f"The {item.kind} {item.name} is from an older release."
+                report.drift.append(Drift("release", problem, _upgrade(change)))
     for function in found.functions:
         report.drift += faults(change, function) or _improvements(change, function)
     return report
@@ -86,28 +97,43 @@ def status(connection: Connection, *, schema: str = DEFAULT_SCHEMA, server_versi
 def faults(change: Change, function: Function) -> list[Drift]:
     """Drift that could make the function fail, or give a wrong answer."""
     target, name = function.target, function.name
-    remove = f"median-udf uninstall --name {name}"
+    remove = change.command("uninstall", name)
     found = []
 
     text = functions.definition(change, name)
     if function.definition is None:
-        found.append(("unfinished", "Its install was interrupted.", "Run the same command again."))
+        found.append(
+            (
+                "unfinished",
+                "Its install was interrupted.",
+                f"Run the same command again, or {change.command('upgrade')}.",
+            )
+        )
     elif text is None:
-        found.append(("missing", "It is in the catalogue, but not in the database.", UPGRADE))
+        found.append(("missing", "It is in the catalogue, but not in the database.", _upgrade(change)))
     elif text and MARK not in text:
         found.append(("replaced", "Another object has taken its name.", f"Run {remove}; that object stays."))
-    elif text and text != function.definition:  # it is empty for a login that may not read definitions
-        found.append(("edited", "Its definition has been edited.", "Run median-udf upgrade to restore it."))
+    elif text and not change.backend.unedited(function, text):  # it is empty for a login that may not read definitions
+        found.append(
+            ("edited", "Its definition has been edited, or has followed a rename.", _upgrade(change, " to restore it"))
+        )
 
     types = {column.casefold(): type_ for column, type_ in source.columns(change, target.schema, target.table).items()}
     for column, was in zip(target.columns, function.column_types, strict=True):
         now = types.get(column.casefold())
         if now is None:
             found.append(("column", f"{target.table_name}.{column} is gone.", f"Restore it, or run {remove}."))
-        elif now != was or (column == target.value and not _built_for(function, now)):
+        elif _bare(now) != _bare(was or "") or (column == target.value and not _built_for(function, now)):
             then = function.value_type if column == target.value else was
-            found.append(("type", f"{target.table_name}.{column} is {now}, and was taken to be {then}.", UPGRADE))
+            found.append(
+                ("type", f"{target.table_name}.{column} is {now}, and was taken to be {then}.", _upgrade(change))
+            )
     return [Drift(*drift, function=name) for drift in found]
+
+
+def _bare(type_name: str) -> str:
+    """PostgreSQL writes a type with its schema or without, according to the search path."""
+    return re.sub(r"^[^(]*\.", "", type_name).replace('"', "")
 
 
 def _built_for(function: Function, type_name: str) -> bool:
@@ -121,12 +147,18 @@ def _improvements(change: Change, function: Function) -> list[Drift]:
     target, name = function.target, function.name
     indexed = indexes.usable(change, target)
     if not indexed and (function.index_name or function.strategy in strategies.SEEKING):
-        cure = f"Run median-udf upgrade to do without it, or create it: {indexes.advice(change, function)}"
+        create = indexes.advice(change, function)
+        if function.requested in strategies.SEEKING:  # upgrade keeps a strategy that was chosen by hand
+            cure = f"Install it again without --strategy, or create it: {create}"
+        elif change.backend.can_index(function.column_types):
+            cure = f"Run {change.command('upgrade')} to do without it, or create it: {create}"
+        else:
+            cure = _upgrade(change, " to do without it")
         return [Drift("index", "The index on its keys and value is gone or unusable.", cure, name)]
     if function.requested is None:
         plan = planner.for_table(function.measure, change.backend, indexed, source.shape(change, target))
         if plan.strategy != function.strategy:
-            return [Drift("strategy", f"{plan.strategy} now suits it better: {plan.reason}.", UPGRADE, name)]
+            return [Drift("strategy", f"{plan.strategy} now suits it better: {plan.reason}.", _upgrade(change), name)]
     if function.package_version != __version__:
-        return [Drift("release", f"It was written by median-udf {function.package_version}.", UPGRADE, name)]
+        return [Drift("release", f"It was written by median-udf {function.package_version}.", _upgrade(change), name)]
     return []

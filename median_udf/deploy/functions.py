@@ -26,7 +26,7 @@ def definition(change: Change, name: str) -> str | None:
 
 def body(function: Function, backend: Deployable) -> Select[Any]:
     target = function.target
-    rows = strategies.Rows(backend.table(target.schema, target.table, target.columns), target.value, target.keys)
+    rows = strategies.Rows(backend.function_rows(function), target.value, target.keys)
     keys = [quoted_name(name, True) for name in output_names(target.keys)]
     return strategies.summarise(function.strategy, rows, function.measure, backend, keys)
 
@@ -56,7 +56,7 @@ def put(
     if request.strategy == "aggregate":
         raise UsageError("An installed function works from any client, so it cannot use the aggregate. Leave it out.")
     name, old, text = _claim(change, target, name, redefine)
-    index = indexes.choose(change, target, name, create_index, old, keep=create_index or not redefine)
+    index = indexes.choose(change, found, name, create_index, old, keep=create_index or not redefine)
     shape, measure = source.shape(change, target), measure_for(found.value_type, target.kind)
 
     def planned(server: Deployable) -> Function:
@@ -87,7 +87,7 @@ def put(
     function = planned(servers[0][1])
     change.functions.append(function)
     _advise(change, function, index)
-    if function == old and text is not None and text == old.definition and not index.build:
+    if function == old and text is not None and backend.unedited(old, text) and not index.build:
         return
 
     if change.blind:
@@ -108,7 +108,12 @@ def _claim(
 ) -> tuple[str, Function | None, str | None]:
     """The function's name, its entry in the catalogue and its text, once the name is known to be ours to use."""
     if typed is None:
-        typed = names.quote(names.default_name(target.table, target.value, target.keys, change.backend.longest_name))
+        limit = change.backend.longest_name
+        usual = names.default_name(target.table, target.value, target.keys, limit)
+        taken = change.catalogue.find(usual)
+        of_schema = names.default_name(target.table_name, target.value, target.keys, limit)
+        elsewhere = change.catalogue.find(of_schema) or (taken and taken.target.schema != target.schema)
+        typed = names.quote(of_schema if elsewhere else usual)
     name = stored_name(change, typed)
     if (old := change.catalogue.find(name)) is not None:
         name = old.name
@@ -132,14 +137,14 @@ def _advise(change: Change, function: Function, index: indexes.Choice) -> None:
     if why := change.backend.unfit(function):
         change.notes.append(f"func.median_by() will not use {function.name}: {why}.")
     seeks = function.strategy in strategies.SEEKING
-    if index.build or not change.backend.has_indexes or (index.usable and not change.blind):
+    if index.build or not change.backend.can_index(function.column_types) or (index.usable and not change.blind):
         return
     if seeks:
         lead = f"{function.name} relies on this index. Without it, the table is read again for each group:"
     else:
         lead = (
             f"{function.target.table_name} has no index on the keys and the value, which is faster for large groups. "
-            "Add --create-index, or run this and then median-udf upgrade:"
+            f"Add --create-index, or run this and then {change.command('upgrade')}:"
         )
     change.notes.append(f"{lead}\n    {indexes.advice(change, function)}")
 

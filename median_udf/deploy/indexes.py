@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from ..backends.ddl import Statement
+from ..backends.ddl import INDEX_PREFIX, Statement
 from ..errors import MedianError
 from . import names
 from .catalogue import Function, Target
 from .change import Change
+from .source import Source
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,7 @@ class Choice:
 
 
 def name_for(change: Change, function_name: str) -> str:
-    return names.shorten(f"median_udf_{function_name}", change.backend.longest_name)
+    return names.shorten(INDEX_PREFIX + function_name, change.backend.longest_name)
 
 
 def on_table(change: Change, target: Target) -> dict[str, bool]:
@@ -41,9 +42,9 @@ def usable(change: Change, target: Target) -> bool:
     return any(on_table(change, target).values())
 
 
-def choose(change: Change, target: Target, name: str, create: bool, old: Function | None, keep: bool) -> Choice:
+def choose(change: Change, source: Source, name: str, create: bool, old: Function | None, keep: bool) -> Choice:
     """The index for a function that replaces `old`. One made for `old` goes, unless it fits and `keep` is set."""
-    backend = change.backend
+    backend, target = change.backend, source.target
     if not backend.has_indexes:
         change.notes += [f"{backend.description} gains nothing from an index here, so none is made."] * create
         return Choice()
@@ -51,12 +52,16 @@ def choose(change: Change, target: Target, name: str, create: bool, old: Functio
     own = old.index_name if old and old.owns_index else None
     if old and own:
         fits = (old.target.table_name, old.target.index_columns) == (target.table_name, target.index_columns)
-        if not (keep and fits and own in present):
-            change.add(*drop(change, old, {old.name}))
+        if not (keep and fits and present.get(own)):
+            useless = fits and not present.get(own)  # to the functions that share it, too
+            going = {user.name for user in _users(change, old.target, own)} if useless else {old.name}
+            change.add(*(step for step in drop(change, old, going) if step not in change.statements))
             present.pop(own, None)
     fitting = [index for index, fits in present.items() if fits]
 
-    if create and not fitting:
+    if create and not backend.can_index(source.column_types):
+        change.notes.append(f"{backend.title} cannot index the whole of a TEXT or BLOB column, so no index is made.")
+    elif create and not fitting:
         index = name_for(change, name)
         if index in present:
             raise MedianError(f"An index called {index} exists, and does not fit. Drop it, or choose another --name.")

@@ -77,14 +77,14 @@ def upgrade(
         if change.blind:
             change.notes.append("This script only migrates. To choose each strategy again, give the database's URL.")
         elif not change.catalogue.installed:
-            raise MedianError(f"median-udf is not installed{_where(change)}. Run median-udf install.")
+            raise MedianError(f"median-udf is not installed{_where(change)}. Run {change.command('install')}.")
         migrations.upgrade(change)
         for function in change.catalogue.functions:
             request = Request.again(function.target, strategy=function.requested, type=_given_type(function))
             try:
                 functions.put(change, request, names.quote(function.name))
             except MedianError as error:
-                cure = f"Mend that, or run median-udf uninstall --name {function.name}"
+                cure = f"Mend that, or run {change.command('uninstall', function.name)}"
                 raise MedianError(f"Cannot upgrade {function.name}, so nothing was changed. {error} {cure}") from error
     return change.report("upgrade", sql)
 

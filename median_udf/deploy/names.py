@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import hashlib
 import re
+import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -44,6 +45,11 @@ def read_one(typed: str) -> Name:
 def quote(name: str) -> str:
     """The form of a name that reads back as exactly that name."""
     return '"' + name.replace('"', '""') + '"'
+
+
+def argument(name: str) -> str:
+    """A name as it has to be typed in a shell."""
+    return name if re.fullmatch(r"\w+", name) else shlex.quote(quote(name))
 
 
 def find(name: str, candidates: Iterable[str], what: str) -> str | None:

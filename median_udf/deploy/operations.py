@@ -18,6 +18,7 @@ from . import functions, lifecycle, migrations
 from .change import DEFAULT_SCHEMA, Change, changing
 from .names import quote
 from .source import Request, table_text
+from .tenants import Tenant
 
 log = logging.getLogger("alembic.median_udf")
 
@@ -70,7 +71,7 @@ def _changing(operations: Operations, schema: str) -> Iterator[Change]:
 class _Operation(MigrateOperation):
     call: str
 
-    def apply(self, change: Change) -> None:
+    def apply(self, change: Change, tenant: Tenant) -> None:
         raise NotImplementedError
 
     def __init__(self, schema: str, name: str = "", new: Spec | None = None, old: Spec | None = None) -> None:
@@ -78,6 +79,10 @@ class _Operation(MigrateOperation):
 
     def to_diff_tuple(self) -> tuple[Any, ...]:
         return (self.call, self.schema, self.name)
+
+    def _stored(self, tenant: Tenant) -> str:
+        spec = self.old or self.new
+        return quote(tenant.name(self.name, spec.table_schema if spec else None))
 
     def _known(self) -> Spec:
         if self.old is None:
@@ -94,7 +99,7 @@ class Install(_Operation):
         """Install the package's catalogue and shared objects, or migrate them."""
         operations.invoke(cls(schema))
 
-    def apply(self, change: Change) -> None:
+    def apply(self, change: Change, tenant: Tenant) -> None:
         migrations.upgrade(change)
 
     def reverse(self) -> MigrateOperation:
@@ -107,16 +112,20 @@ class Uninstall(_Operation):
 
     @classmethod
     def uninstall_median_udf(cls, operations: Operations, *, schema: str = "median_udf") -> None:
-        """Remove the package's objects, unless a function that the command line made still needs them."""
+        """Remove the package's objects, unless the command line's functions, or another tenant's, need them."""
         operations.invoke(cls(schema))
 
-    def apply(self, change: Change) -> None:
+    def apply(self, change: Change, tenant: Tenant) -> None:
         if change.blind:
             left = f"EXISTS (SELECT 1 FROM {change.own(FUNCTIONS)})"
             change.add(change.backend.require(left, "median functions are still installed"))
             lifecycle.remove_everything(change)
             change.notes.clear()
-        elif others := [function.name for function in change.catalogue.functions if function.origin != "migration"]:
+        elif others := [
+            function.name
+            for function in change.catalogue.functions
+            if function.origin != "migration" or tenant.is_anothers(function)
+        ]:
             change.notes.append(f"median-udf stays installed for: {', '.join(others)}.")
         elif change.catalogue.installed:
             lifecycle.remove_everything(change)
@@ -146,10 +155,12 @@ class Create(_Operation):
         """
         operations.invoke(cls(schema, name, Spec(table, value, **options)))
 
-    def apply(self, change: Change, redefine: bool = False) -> None:
+    def apply(self, change: Change, tenant: Tenant, redefine: bool = False) -> None:
         assert self.new is not None
         migrations.upgrade(change)
-        functions.put(change, self.new.request, quote(self.name), self.new.create_index, "migration", redefine)
+        if (name := self._stored(tenant)) != quote(self.name):
+            change.notes.append(f"{self.name} belongs to another schema's table, so this one is called {name}.")
+        functions.put(change, self.new.request, name, self.new.create_index, "migration", redefine)
 
     def reverse(self) -> MigrateOperation:
         return Drop(self.schema, self.name, old=self.new)
@@ -174,10 +185,10 @@ class Replace(Create):
         """Give a function another definition. Online, it keeps its grants."""
         operations.invoke(cls(schema, name, Spec(table, value, **options), Spec(**existing) if existing else None))
 
-    def apply(self, change: Change, redefine: bool = True) -> None:
+    def apply(self, change: Change, tenant: Tenant, redefine: bool = True) -> None:
         if change.blind:
-            Drop(self.schema, self.name, old=self.old).apply(change)
-        super().apply(change, redefine)
+            Drop(self.schema, self.name, old=self.old).apply(change, tenant)
+        super().apply(change, tenant, redefine)
 
     def reverse(self) -> MigrateOperation:
         return Replace(self.schema, self.name, self._known(), self.new)
@@ -199,8 +210,8 @@ class Drop(_Operation):
         """Drop a function, and the index that was made for it."""
         operations.invoke(cls(schema, name, old=Spec(**existing) if existing else None))
 
-    def apply(self, change: Change) -> None:
-        lifecycle.remove_function(change, quote(self.name))
+    def apply(self, change: Change, tenant: Tenant) -> None:
+        lifecycle.remove_function(change, self._stored(tenant))
 
     def reverse(self) -> MigrateOperation:
         return Create(self.schema, self.name, self._known())
@@ -209,7 +220,7 @@ class Drop(_Operation):
 @Operations.implementation_for(_Operation)
 def _run(operations: Operations, operation: _Operation) -> None:
     with _changing(operations, operation.schema) as change:
-        operation.apply(change)
+        operation.apply(change, Tenant(change, operations.get_context().version_table))
 
 
 @renderers.dispatch_for(_Operation)

@@ -29,6 +29,7 @@ class Request:
     kind: str = "interpolated"
     strategy: str | None = None
     type: str | None = None  # of the value, where the server cannot say
+    resolved: bool = False  # the table comes from the catalogue, so its schema is not translated again
 
     def __post_init__(self) -> None:
         check_choice("kind", self.kind, KINDS)
@@ -52,7 +53,14 @@ class Request:
     @classmethod
     def again(cls, target: Target, **options: Any) -> Request:
         keys = tuple(map(names.quote, target.keys))
-        return cls(table_text(target.schema, target.table), names.quote(target.value), keys, target.kind, **options)
+        return cls(
+            table_text(target.schema, target.table),
+            names.quote(target.value),
+            keys,
+            target.kind,
+            resolved=True,
+            **options,
+        )
 
 
 def table_text(schema: str | None, table: str) -> str:
@@ -119,7 +127,7 @@ def _as_typed(change: Change, request: Request) -> Source:
 
 
 def _looked_up(change: Change, request: Request) -> Source:
-    schema, table = _find_table(change, request.table)
+    schema, table = _find_table(change, request)
     types = columns(change, schema, table)
 
     def find(typed: str, separator: str) -> list[str]:
@@ -141,16 +149,22 @@ def _looked_up(change: Change, request: Request) -> Source:
     return Source(target, value_type, tuple(types[column] for column in target.columns))
 
 
-def _find_table(change: Change, typed: str) -> tuple[str, str]:
-    tables = change.fetch(change.backend.tables_sql())
-    visible = {name: schema for schema, name, seen in tables if seen}
+def _find_table(change: Change, request: Request) -> tuple[str, str]:
+    """The one place where a name becomes a table. Whatever follows uses the schema that is found here."""
+    typed, tables = request.table, change.fetch(change.backend.tables_sql())
+
+    def within(given: str | None) -> dict[str, str]:
+        schema = (given or "") if request.resolved else change.translated(given)
+        if schema is None:
+            return {name: owner for owner, name, seen in tables if seen}
+        home = names.find(change.backend.local(schema), (row[0] for row in tables), "schema")
+        return {name: owner for owner, name, _ in tables if owner == home}
+
+    visible = within(None)
     if typed in visible and not any(f"{schema}.{name}" == typed for schema, name, _ in tables):
         return visible[typed], typed  # a name with a dot or a quote in it, given as it is
     schema, table = _table_parts(typed)
-    among = visible
-    if schema is not None:
-        home = names.find(change.backend.local(schema.text), (row[0] for row in tables), "schema")
-        among = {name: owner for owner, name, _ in tables if owner == home}
+    among = visible if schema is None else within(schema.text)
     if (found := names.find(table.text, among, "table")) is not None:
         return among[found], found
     elsewhere = [f"{owner}.{name}" for owner, name, _ in tables if owner and name.casefold() == table.text.casefold()]
@@ -168,7 +182,8 @@ def shape(change: Change, target: Target) -> Shape | None:
     if change.blind or not backend.samples:
         return None
     named = ", ".join(f"{backend.quote(column)} AS c{i}" for i, column in enumerate(target.columns))
-    sample = f"SELECT {named} FROM {backend.qualified(target.schema, target.table)} LIMIT {SAMPLE_ROWS}"
+    table = backend.writer.identifier_preparer.format_table(backend.unshadowed(target.schema, target.table, ()))
+    sample = f"SELECT {named} FROM {table} LIMIT {SAMPLE_ROWS}"
     keys = [f"c{i}" for i in range(1, len(target.columns))]
     pairs = f"SELECT {', '.join([*keys, 'COUNT(*) AS n'])} FROM ({sample}) AS s GROUP BY {', '.join([*keys, 'c0'])}"
     groups = f"SELECT SUM(n) AS n, COUNT(*) AS pairs FROM ({pairs}) AS p" + (

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import threading
+from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, FromClause, TableClause, quoted_name, select
 
 from ...sql import Expr, Fragment, verbatim
-from ..ddl import OBJECTS, STALE, Statement
+from ...values import NUMBERS, Family
+from ..ddl import OBJECTS, RETYPED, STALE, Statement, fetch
 from .queries import Queries
 
 if TYPE_CHECKING:
@@ -17,21 +19,69 @@ if TYPE_CHECKING:
 
 _HERE = "database_name = current_database()"
 _INSTALLERS = threading.RLock()  # DuckDB itself lets only one process open a file for writing
+_TYPES = {  # for a script, which is told only the kind of type
+    Family.INTEGER: "U?(TINYINT|SMALLINT|INTEGER)",
+    Family.FLOAT: "FLOAT|DOUBLE",
+    Family.EXACT: "U?[A-Z]*INT(EGER)?|DECIMAL.*",
+    Family.MOMENT: "DATE|TIMESTAMP.*",
+}
 
 
 class DuckDB(Queries):
     has_schemas = True
     has_indexes = False
     has_savepoints = False
-    streams = False  # its driver fetches in chunks as it is
+    current_schema_sql = "SELECT current_schema()"
+    databases: frozenset[str] = frozenset()  # those that are attached, in lower case
     create_table_right = create_function_right = "a connection that is not read-only"
+
+    # Names
+
+    def locate(self, connection: Connection) -> None:
+        rows = fetch(connection, "SELECT current_database(), database_name FROM duckdb_databases()")
+        self.database, self.databases = rows[0][0], frozenset(name.lower() for _, name in rows)
+
+    def _path(self, schema: str, whole: bool = False) -> str:
+        """A schema that is named like a database is ambiguous alone. Others stay so: a file can be renamed."""
+        whole = whole or schema.lower() in self.databases
+        return ".".join(map(self.quote, [self.database, schema] if whole and self.database else [schema]))
+
+    def qualified(self, schema: str, name: str) -> str:
+        return f"{self._path(schema)}.{self.quote(name)}"
+
+    def table(self, schema: str, name: str, columns: Iterable[str], kind: type = TableClause) -> TableClause:
+        if schema.lower() in self.databases:
+            return self.unshadowed(schema, name, columns)
+        return super().table(schema, name, columns, kind)
+
+    def unshadowed(self, schema: str, name: str, columns: Iterable[str]) -> TableClause:
+        table = super().table(schema, name, columns)
+        if not set('."') & set(f"{self.database}{schema}"):  # duckdb-engine would split the name there
+            table.schema = quoted_name(self._path(schema, whole=True), False)
+        return table
 
     # Using a function
 
     def still_current(self, function: Function, qualified: bool) -> Expr:
         current = super().still_current(function, qualified)
-        moved = verbatim(f"current_schema() <> {self.string(function.target.schema)}")  # by USE
-        return current if qualified else Fragment("{0} AND {1}", current, self.unless(moved, STALE))
+        moved = f"current_database() <> {self.literal(self.database)}"  # by USE
+        if not qualified:
+            moved += f" OR current_schema() <> {self.string(function.target.schema)}"
+        return Fragment("{0} AND {1}", current, self.unless(verbatim(moved), STALE))
+
+    def function_rows(self, function: Function) -> FromClause:
+        table, family = super().function_rows(function), function.measure.value.family
+        if family not in (*NUMBERS, Family.MOMENT) or family is Family.UNTYPED:
+            return table
+        value, *keys = table.alias("m_table").c
+        if function.column_types:
+            # The cast lets the view bind whatever the column has become, so that our error is the one raised.
+            fault = Fragment("typeof({0}) <> {1}", value, self.literal(function.column_types[0]))
+            cast = Fragment("TRY_CAST({0} AS {1})", value, function.column_types[0] or "")
+            read: Expr = cast.label(value.name)
+        else:
+            fault, read = Fragment("typeof({0}) NOT SIMILAR TO {1}", value, self.string(_TYPES[family])), value
+        return select(read, *keys).where(self.unless(fault, RETYPED)).subquery("m_typed")
 
     def own_median(self, connection: Connection) -> str | None:
         return "SELECT g, MEDIAN(v) FROM {t} GROUP BY g"
@@ -44,7 +94,8 @@ class DuckDB(Queries):
 
     def tables_sql(self) -> str:
         return (
-            "SELECT table_schema AS schema_name, table_name, table_schema = current_schema() AS visible"
+            "SELECT table_schema AS schema_name, table_name, table_schema = current_schema() AND LOWER(table_name)"
+            " NOT IN (SELECT LOWER(table_name) FROM information_schema.tables WHERE table_catalog = 'temp') AS visible"
             " FROM information_schema.tables WHERE table_catalog = current_database()"
         )
 
@@ -88,6 +139,14 @@ class DuckDB(Queries):
 
     def around_transaction(self) -> AbstractContextManager[Any]:
         return _INSTALLERS
+
+    def streams(self, connection: Connection) -> bool:
+        return False  # its driver fetches in chunks as it is
+
+    def delete(self, table: str, condition: str) -> str:
+        # Before 1.4, DELETE and then DROP of a table in one transaction fails or corrupts the file, and 1.1 will
+        # not take a deleted key back. The caller's transaction may hold either pair, so we never use DELETE.
+        return f"CREATE OR REPLACE TABLE {table} AS SELECT * FROM {table} WHERE NOT ({condition})"
 
     def denied(self, error: BaseException) -> bool:
         return "read-only" in str(error)

@@ -2,21 +2,46 @@
 
 from __future__ import annotations
 
+import hashlib
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from sqlalchemy import Connection, Select
+from sqlalchemy import Connection, FromClause, Select, select
 from sqlalchemy.exc import DBAPIError
 
-from ..ddl import FUNCTIONS, LOCK_SECONDS, Statement, fetch, lock_timeout
+from ...errors import UsageError
+from ...sql import Fragment
+from ...values import Family
+from ..ddl import FUNCTIONS, LOCK_SECONDS, RETYPED, Statement, fetch, lock_timeout
 from .queries import Queries
 
 if TYPE_CHECKING:
     from ...deploy.catalogue import Function
 
-_LOCK_NAME = "CONCAT('median_udf.', MD5(DATABASE()))"
+_LOCK = "LEFT(CONCAT('median_udf:', DATABASE()), 64)"
+_HERE = "IF(@@lower_case_table_names, {0} = DATABASE(), CAST({0} AS BINARY) = CAST(DATABASE() AS BINARY))"
+_SETTINGS = {  # what our statements take for granted
+    "sql_select_limit": str(2**64 - 1),
+    "sql_safe_updates": "0",
+    "sql_big_selects": "1",
+    "sql_auto_is_null": "0",
+    "sql_quote_show_create": "1",
+    "completion_type": "'NO_CHAIN'",
+}
+_HARMLESS_MODE = re.compile(r"STRICT_.*|NO_ZERO_.*|ERROR_FOR_.*|NO_AUTO_.*|ALLOW_.*|ONLY_FULL_GROUP_BY|ANSI_QUOTES")
+_NOT_A_NUMBER = "CHARSET(COALESCE({0}, 0)) <> 'binary'"
+_UNFIT = {  # SQL has no typeof() here, and a view cannot learn its own database to ask information_schema
+    Family.INTEGER: _NOT_A_NUMBER + " OR {0} <> FLOOR({0}) OR {0} NOT BETWEEN -4294967296 AND 4294967296",
+    Family.FLOAT: _NOT_A_NUMBER + " OR {0} * 0 + 9007199254740993 <> {0} * 0 + 9007199254740992",
+    Family.EXACT: _NOT_A_NUMBER,
+    Family.MOMENT: "SUBSTRING(CAST({0} AS CHAR), 5, 1) <> '-'",
+}
+
+
+def _set(settings: dict[str, str]) -> str:
+    return "SET " + ", ".join(f"SESSION {name} = {value}" for name, value in settings.items())
 
 
 class MySQL(Queries):
@@ -27,10 +52,21 @@ class MySQL(Queries):
     name_type = "VARCHAR(191)"
     text_type = "LONGTEXT"
     table_options = " DEFAULT CHARACTER SET utf8mb4 COLLATE utf8mb4_bin"
+    begin = "START TRANSACTION"  # in ORACLE mode, BEGIN opens a block
+    latest = " LOCK IN SHARE MODE"
+    _wrote = False
     analyse = "ANALYZE TABLE"
     create_function_right = "CREATE VIEW and DROP"
 
     # Using a function
+
+    def function_rows(self, function: Function) -> FromClause:
+        table, measure = super().function_rows(function), function.measure
+        family = measure.value.family
+        if family not in _UNFIT or not (measure.computed or family is Family.FLOAT):
+            return table
+        fault = Fragment(_UNFIT[family], table.c[function.target.value])
+        return select(table).where(self.unless(fault, RETYPED.replace("'s", ""))).subquery("m_typed")
 
     def own_median(self, connection: Connection) -> str | None:
         # Not SELECT DISTINCT: after a window, MariaDB takes over twenty minutes to reduce 100,000 groups that way.
@@ -43,6 +79,13 @@ class MySQL(Queries):
         # What a backslash means depends on sql_mode; hexadecimal does not.
         return f"_utf8mb4 X'{text.encode().hex()}'" if "\\" in text else super().string(text)
 
+    def locate(self, connection: Connection) -> None:
+        self.database = fetch(connection, "SELECT DATABASE() LIMIT 1")[0][0]
+
+    def require_database(self) -> None:
+        if self.database is None:
+            raise UsageError("The URL names no database. Add one after the host, as in mysql://host/shop.")
+
     def local(self, schema: str) -> str:
         return "" if schema == self.database else schema
 
@@ -50,9 +93,10 @@ class MySQL(Queries):
         return f"table_schema = {self.string(schema) if schema else 'DATABASE()'} AND table_name = {self.string(table)}"
 
     def tables_sql(self) -> str:
+        here = _HERE.format("table_schema")
         return (
-            "SELECT IF(table_schema = DATABASE(), '', table_schema) AS schema_name, table_name AS table_name,"
-            " table_schema = DATABASE() AS visible FROM information_schema.tables"
+            f"SELECT IF({here}, '', table_schema) AS schema_name, table_name AS table_name,"
+            f" {here} AS visible FROM information_schema.tables"
             " WHERE table_schema NOT IN ('information_schema', 'mysql', 'performance_schema', 'sys')"
         )
 
@@ -72,31 +116,81 @@ class MySQL(Queries):
         view = f"SELECT view_definition FROM information_schema.views WHERE {self._of('', name)}"
         return f"SELECT COALESCE(({view}), '') FROM information_schema.tables WHERE {self._of('', name)}"
 
+    def unedited(self, function: Function, text: str) -> bool:
+        # The server writes the database's name into a view, and a dump may be restored under another.
+        recorded, table = function.definition or "", "." + self.quote(function.target.table)
+        then = re.search(rf"from \(*(`(?:[^`]|``)+`){re.escape(table)}", recorded)
+        if then and self.database and not function.target.schema:
+            recorded = recorded.replace(then[1] + table, self.quote(self.database) + table)
+        return text == recorded
+
+    def can_index(self, column_types: Sequence[str | None]) -> bool:
+        return not any(re.match(r"\w*(text|blob)\b", name or "") for name in column_types)  # only by a prefix
+
+    def unseen_modules(self, connection: Connection) -> str | None:
+        here = re.escape(self.database or "").replace("_", r"\\?_")
+        enough = re.compile(rf'GRANT (ALL PRIVILEGES|.*\bTRIGGER\b.*) ON (\*|[`"]{here}[`"])\.\*')
+        if not any(enough.match(grant) for (grant,) in fetch(connection, "SHOW GRANTS")):
+            return "triggers (that takes the TRIGGER right) and other logins' routines"
+        hidden = [name for schema, name, text in fetch(connection, self.modules_sql()) if not schema and not text]
+        return ", ".join(hidden) or None
+
     def modules_sql(self) -> str:
         kinds = [
             ("views", "table_schema", "table_name", "view_definition"),
             ("routines", "routine_schema", "routine_name", "routine_definition"),
             ("triggers", "trigger_schema", "trigger_name", "action_statement"),
+            ("events", "event_schema", "event_name", "event_definition"),
         ]
         return " UNION ALL ".join(
-            f"SELECT '', {name}, CAST({text} AS CHAR) FROM information_schema.{view} WHERE {schema} = DATABASE()"
+            f"SELECT IF({_HERE.format(schema)}, '', {schema}), {name}, CAST({text} AS CHAR)"
+            f" FROM information_schema.{view} WHERE {schema} NOT IN ('mysql', 'sys')"
             for view, schema, name, text in kinds
         )
 
     # Changes
 
     @contextmanager
-    def lock(self, connection: Connection) -> Iterator[None]:
-        if fetch(connection, f"SELECT GET_LOCK({_LOCK_NAME}, {LOCK_SECONDS})")[0][0] != 1:
-            raise lock_timeout()
-        self.run(connection, "COMMIT")  # so that we read what the last holder wrote
+    def session(self, connection: Connection) -> Iterator[None]:
+        names = ["sql_mode", *_SETTINGS]
+        values = fetch(connection, f"SELECT {', '.join(f'@@SESSION.{name}' for name in names)} LIMIT 1")[0]
+        theirs = {n: self.string(v) if isinstance(v, str) else str(v) for n, v in zip(names, values, strict=True)}
+        modes = [*filter(_HARMLESS_MODE.fullmatch, (values[0] or "").split(",")), "NO_ENGINE_SUBSTITUTION"]
+        ours = {"sql_mode": self.string(",".join(modes)), **_SETTINGS}
+        differing = [name for name in names if ours[name] != theirs[name]]
+        if differing:
+            super().run(connection, _set({name: ours[name] for name in differing}))
         try:
             yield
-            self.run(connection, "COMMIT")
+        finally:
+            if differing and not connection.invalidated:
+                super().run(connection, _set({name: theirs[name] for name in differing}))
+
+    def _locks(self) -> list[str]:
+        """The second is the one that 0.1 takes. MySQL 9.6 has no MD5(), so the server is not asked for it."""
+        digest = hashlib.md5((self.database or "").encode(), usedforsecurity=False).hexdigest()
+        return [_LOCK, f"'median_udf.{digest}'"] if self.database else [_LOCK]
+
+    @contextmanager
+    def lock(self, connection: Connection) -> Iterator[None]:
+        # The caller's transaction is theirs until our first statement, which is DDL and commits it anyway.
+        self._wrote = False
+        try:
+            for name in self._locks():
+                if fetch(connection, f"SELECT GET_LOCK({name}, {LOCK_SECONDS})")[0][0] != 1:
+                    raise lock_timeout()
+            yield
+            if self._wrote:
+                self.run(connection, "COMMIT")
         finally:
             if not connection.invalidated:
-                self.run(connection, "ROLLBACK")
-                fetch(connection, f"SELECT RELEASE_LOCK({_LOCK_NAME})")
+                if self._wrote:
+                    self.run(connection, "ROLLBACK")
+                fetch(connection, "SELECT " + ", ".join(f"RELEASE_LOCK({name})" for name in self._locks()))
+
+    def run(self, connection: Connection, text: str) -> None:
+        self._wrote = True
+        super().run(connection, text)
 
     def denied(self, error: BaseException) -> bool:
         return any(code in (1044, 1142, 1143, 1227) for code in (*error.args[:1], getattr(error, "errno", None)))
@@ -108,15 +202,23 @@ class MySQL(Queries):
         else:
             probe = f"PREPARE median_udf_probe FROM {self.string(text)}"
         try:
-            self.run(connection, probe)
+            super().run(connection, probe)
         except DBAPIError as error:
             if error.orig is not None and self.denied(error.orig):
                 raise
 
     def script(self, header: str, statements: list[Statement]) -> str:
-        first = [Statement("SET NAMES utf8mb4"), Statement(f"DO GET_LOCK({_LOCK_NAME}, {LOCK_SECONDS})")]
-        last = [Statement("COMMIT"), Statement(f"DO RELEASE_LOCK({_LOCK_NAME})")]
-        return super().script(header, [*first, *statements, *last])
+        take = [Statement(f"DO GET_LOCK({name}, {LOCK_SECONDS})") for name in self._locks()]
+        release = [Statement(f"DO RELEASE_LOCK({name})") for name in self._locks()]
+        return super().script(
+            header, [Statement("SET NAMES utf8mb4"), *take, *statements, Statement("COMMIT"), *release]
+        )
+
+    def embedded(self, statements: list[Statement]) -> str:
+        ours = {"sql_mode": "'STRICT_TRANS_TABLES,NO_ENGINE_SUBSTITUTION'", **_SETTINGS}
+        save = "SET " + ", ".join(f"@median_udf_{name} = @@SESSION.{name}" for name in ours)
+        first = [Statement(save, "The session's settings are put back at the end."), Statement(_set(ours))]
+        return super().embedded([*first, *statements, Statement(_set({name: f"@median_udf_{name}" for name in ours}))])
 
     def create_function(self, function: Function, body: Select[Any], old: Function | None) -> list[Statement]:
         text = f"CREATE OR REPLACE SQL SECURITY INVOKER VIEW {self.quote(function.name)} AS\n{self.render(body)}"

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import TYPE_CHECKING, Any
 
 from sqlalchemy import Connection, Select, TableClause
 
 from ...sql import Expr, Fragment, FunctionCall, verbatim
 from ...values import AS_FLOAT, NUMBERS, Family, classify, parse_type
-from ..ddl import COLUMNS, FUNCTIONS, MARK, OBJECTS, STALE, Statement, fetch
+from ..ddl import COLUMNS, FUNCTIONS, INDEX_PREFIX, MARK, OBJECTS, RETYPED, STALE, Statement, fetch
 from .queries import Queries
 
 if TYPE_CHECKING:
@@ -18,6 +18,12 @@ if TYPE_CHECKING:
 
 _LOCK = "SELECT pg_advisory_xact_lock(7882828026394539364)"  # "median_d", as a number
 _USER_SCHEMA = "n.nspname <> 'information_schema' AND n.nspname !~ '^pg_'"
+_COMPUTABLE = {  # the types on which each kind of arithmetic is exact
+    Family.INTEGER: ("smallint", "integer"),
+    Family.FLOAT: ("smallint", "integer", "real", "double precision"),
+    Family.EXACT: ("smallint", "integer", "bigint", "numeric", "money"),
+    Family.MOMENT: ("date", "timestamp"),
+}
 
 
 class PostgreSQL(Queries):
@@ -26,6 +32,7 @@ class PostgreSQL(Queries):
     scripts_can_loop = True
     longest_name = 63
     fresh_reads = "SET TRANSACTION ISOLATION LEVEL READ COMMITTED"
+    current_schema_sql = "SELECT current_schema()"
     analyse = "VACUUM ANALYZE"
     create_table_right = create_function_right = "CREATE on the schema"
 
@@ -78,8 +85,9 @@ class PostgreSQL(Queries):
 
     def columns_sql(self, schema: str, table: str) -> str:
         return (
-            "SELECT a.attname AS column_name, CASE WHEN t.typtype = 'd' THEN format_type(t.typbasetype, t.typtypmod)"
-            " ELSE format_type(a.atttypid, a.atttypmod) END"
+            "SELECT a.attname AS column_name, translate(CASE WHEN t.typtype = 'd'"
+            " THEN format_type(t.typbasetype, t.typtypmod) ELSE format_type(a.atttypid, a.atttypmod) END,"
+            " CASE WHEN current_setting('quote_all_identifiers') = 'on' THEN '\"' ELSE '' END, '')"
             " || CASE WHEN a.attcollation = t.typcollation THEN '' ELSE ' collate '"
             " || (SELECT collname FROM pg_collation WHERE oid = a.attcollation) END AS type_name"
             " FROM pg_attribute a JOIN pg_type t ON t.oid = a.atttypid"
@@ -114,6 +122,18 @@ class PostgreSQL(Queries):
         return f"SELECT 1 FROM pg_namespace WHERE nspname = {self.string(schema)}"
 
     # Changes
+
+    def session(self, connection: Connection) -> AbstractContextManager[Any]:
+        # An error would abort the caller's whole transaction.
+        inside = connection.in_transaction() and not self.autocommits(connection)
+        return connection.begin_nested() if inside else nullcontext()
+
+    def autocommits(self, connection: Connection) -> bool:
+        info = getattr(connection.connection.driver_connection, "info", None)
+        return super().autocommits(connection) and not getattr(info, "transaction_status", 0)  # BEGIN, by hand
+
+    def streams(self, connection: Connection) -> bool:
+        return not super().autocommits(connection)  # a cursor lives only in a transaction
 
     @contextmanager
     def lock(self, connection: Connection) -> Iterator[None]:
@@ -183,15 +203,19 @@ class PostgreSQL(Queries):
         return [*drop, Statement(create, needs=self.create_function_right)]
 
     def _type_checks(self, function: Function, table: str) -> Iterator[Expr]:
-        """After a change of type, a column that the function returns would be cast back in silence."""
-        returned = list(zip(function.target.columns, function.column_types, strict=False))[function.measure.computed :]
-        for column, type_name in returned:
+        """After a change of type, the arithmetic or the cast to the returned type would round in silence."""
+        target, measure = function.target, function.measure
+        safe: dict[str, tuple[str, ...]] = {}
+        for column, type_name in zip(target.columns, function.column_types, strict=False):
             known = parse_type(type_name or "")
-            if known is not None and classify(known).family in (*NUMBERS, Family.MOMENT):
-                now = f"pg_typeof(COALESCE((NULL::{table}).{self.quote(column)}, NULL))"  # a domain's base type
-                safe = ", ".join(f"{self.string(name or '')}::regtype" for name in dict.fromkeys((type_name, "bigint")))
-                retyped = "median-udf: a column's type has changed. Run median-udf upgrade"
-                yield self.unless(verbatim(f"{now} NOT IN ({safe})"), retyped)
+            if type_name and known is not None and (family := classify(known).family) in (*NUMBERS, Family.MOMENT):
+                safe[column] = (type_name, "bigint") if family is Family.INTEGER else (type_name,)
+        if measure.computed and measure.value.family in _COMPUTABLE:
+            safe[target.value] = ("timestamptz",) if measure.value.timezone else _COMPUTABLE[measure.value.family]
+        for column, types in safe.items():
+            now = f"pg_typeof(COALESCE((NULL::{table}).{self.quote(column)}, NULL))"  # a domain's base type
+            listed = ", ".join(f"{self.string(name)}::regtype" for name in types)
+            yield self.unless(verbatim(f"{now} NOT IN ({listed})"), RETYPED)
 
     def grants(self, connection: Connection, function: Function) -> list[Statement]:
         name = f"{self.qualified(function.schema, function.name)}()"
@@ -203,7 +227,37 @@ class PostgreSQL(Queries):
         grants = [
             f"GRANT EXECUTE ON FUNCTION {name} TO {role}" + " WITH GRANT OPTION" * onward for role, onward in rows
         ]
-        return [Statement(text) for text in [f"REVOKE ALL ON FUNCTION {name} FROM PUBLIC", *grants] if grants]
+        texts = [f"REVOKE ALL ON FUNCTION {name} FROM PUBLIC", *grants] if grants else []
+        for owner, remark in fetch(
+            connection,
+            "SELECT proowner::regrole::text, obj_description(oid, 'pg_proc') FROM pg_proc"
+            f" WHERE oid = to_regprocedure({self.string(name)})",
+        ):
+            texts.insert(0, f"ALTER FUNCTION {name} OWNER TO {owner}")
+            texts += [f"COMMENT ON FUNCTION {name} IS {self.string(remark)}"] if remark else []
+        return [Statement(text, needs="ownership of the function, and CREATE for its owner") for text in texts]
+
+    def _drop_index(self, name: str, schema: str, table: str) -> str:
+        """Takes SQL for the names. An index follows its table to another schema.
+
+        A namesake there is not ours if it was made while our table stood, or if another function is named for it.
+        """
+        return f"""EXECUTE COALESCE((
+    SELECT format('DROP INDEX %I.%I', min(n.nspname::text), {name}) FROM pg_index i
+    JOIN pg_class c ON c.oid = i.indexrelid JOIN pg_class t ON t.oid = i.indrelid
+    JOIN pg_namespace n ON n.oid = c.relnamespace
+    WHERE c.relname = {name} AND n.nspname <> {schema} AND NOT EXISTS (
+        SELECT 1 FROM pg_class o JOIN pg_namespace s ON s.oid = o.relnamespace
+        WHERE s.nspname = {schema} AND (o.relname = {name} OR (o.relname = {table} AND o.oid < c.oid))
+    ) AND NOT EXISTS (
+        SELECT 1 FROM pg_proc p WHERE left('{INDEX_PREFIX}' || p.proname, 24) = left({name}, 24)
+        AND strpos(p.prosrc, '{MARK}') > 0 AND strpos(p.prosrc, format('"%s"."%s"', n.nspname, t.relname)) > 0
+    ) HAVING count(*) = 1
+), format('DROP INDEX IF EXISTS %I.%I', {schema}, {name}));"""
+
+    def drop_index(self, name: str, schema: str, table: str, connection: Connection | None) -> list[Statement]:
+        body = self._drop_index(*map(self.string, (name, schema, table)))
+        return [self._block(body, f"Drop the index {name}.", f"ownership of {table}")]
 
     def drop_function(self, schema: str, name: str) -> list[Statement]:
         return [Statement(f"DROP FUNCTION IF EXISTS {self.qualified(schema, name)}()", needs="ownership of it")]
@@ -219,7 +273,7 @@ FOR f IN DELETE FROM {functions} WHERE {"true" if name is None else "name = " + 
     END IF;
     IF f.owns_index = 1 AND NOT EXISTS (SELECT 1 FROM {functions}
             WHERE index_name = f.index_name AND table_schema = f.table_schema) THEN
-        EXECUTE format('DROP INDEX IF EXISTS %I.%I', f.table_schema, f.index_name);
+        {self._drop_index("f.index_name", "f.table_schema", "f.table_name")}
     END IF;
 END LOOP;"""
         return [self._block(body, "The functions, and the indexes made for them.", declare="DECLARE f record;\n")]

@@ -3,23 +3,27 @@
 from __future__ import annotations
 
 import statistics
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from sqlalchemy import Connection, Select
+from sqlalchemy import Connection, Select, TableClause
 from sqlalchemy.exc import OperationalError
 
+from ...errors import MedianError
 from ...sql import Expr, Fragment, verbatim
-from ..ddl import FUNCTIONS, STALE, Statement, until_locked
+from ..ddl import FUNCTIONS, RETYPED, STALE, Statement, fetch, until_locked
 from .queries import Queries
 
 if TYPE_CHECKING:
     from ...deploy.catalogue import Function
 
+_LAYOUT = " \t\r\n\"'`[]"
+
 
 class SQLite(Queries):
     begin = "BEGIN IMMEDIATE"
+    databases: tuple[str, ...] = ("main",)  # in the order in which a bare name is looked for
 
     # Using a function
 
@@ -51,21 +55,34 @@ class SQLite(Queries):
     def local(self, schema: str) -> str:
         return "" if schema.lower() == "main" else schema
 
+    def locate(self, connection: Connection) -> None:
+        names = [row[1] for row in fetch(connection, "PRAGMA database_list")]
+        self.databases = tuple(sorted(names, key=lambda name: name != "temp"))
+
+    def unshadowed(self, schema: str, name: str, columns: Iterable[str]) -> TableClause:
+        return self.table(schema or "main", name, columns)
+
     def tables_sql(self) -> str:
-        return (
-            "SELECT '' AS schema_name, name AS table_name, 1 AS visible FROM sqlite_master"
-            " WHERE type IN ('table', 'view')"
+        listed = [f"{self.quote(name)}.sqlite_master WHERE type IN ('table', 'view')" for name in self.databases]
+        hidden = [f" AND name COLLATE NOCASE NOT IN (SELECT name FROM {tables})" for tables in listed]
+        return " UNION ALL ".join(
+            f"SELECT {self.string(self.local(name))} AS schema_name, name AS table_name,"
+            f" 1{''.join(hidden[:place])} AS visible FROM {listed[place]}"
+            for place, name in enumerate(self.databases)
         )
 
     def columns_sql(self, schema: str, table: str) -> str:
-        return f"SELECT name AS column_name, type AS type_name FROM pragma_table_xinfo({self.string(table)})"
+        of = f"{self.string(table)}, {self.string(schema or 'main')}"
+        return f"SELECT name AS column_name, type AS type_name FROM pragma_table_xinfo({of})"
 
     def indexes_sql(self, schema: str, table: str) -> str:
         # The catalogue does not give a column's own collation. An index that names none uses it.
+        home = self.string(schema or "main")
         return (
             "SELECT i.name, CASE WHEN NOT i.partial AND NOT INSTR(UPPER(COALESCE(m.sql, '')), 'COLLATE')"
-            f" THEN c.name END FROM pragma_index_list({self.string(table)}) AS i JOIN pragma_index_info(i.name) AS c"
-            " LEFT JOIN sqlite_master AS m ON m.name = i.name ORDER BY i.name, c.seqno"
+            f" THEN c.name END FROM pragma_index_list({self.string(table)}, {home}) AS i"
+            f" JOIN pragma_index_info(i.name, {home}) AS c"
+            f" LEFT JOIN {self.quote(schema or 'main')}.sqlite_master AS m ON m.name = i.name ORDER BY i.name, c.seqno"
         )
 
     def definition_sql(self, schema: str, name: str) -> str:
@@ -106,8 +123,30 @@ class SQLite(Queries):
     def create_function(self, function: Function, body: Select[Any], old: Function | None) -> list[Statement]:
         # The sqlite3 shell goes on after an error, so a script that cannot see the database never drops.
         drop = self.drop_function("", function.name) if old else []
-        text = f"CREATE VIEW IF NOT EXISTS {self.quote(function.name)} AS\n{self.render(body)}"
+        text = f"CREATE VIEW IF NOT EXISTS {self._view(function, body)}"
         return [*drop, Statement(text, needs=self.create_function_right)]
+
+    def _view(self, function: Function, body: Select[Any]) -> str:
+        target = function.target
+        if target.schema:
+            raise MedianError(f"A view cannot read {target.table_name}. Install in the file that holds the table.")
+        if function.column_types and function.column_types[0]:
+            # By the table's own text, since a view may use pragma_table_info() only where the schema is trusted.
+            text = "LOWER(sql)"
+            for character in _LAYOUT:
+                text = f"REPLACE({text}, CHAR({ord(character)}), '')"
+
+            def has(after: str) -> str:
+                squeezed = "".join(c for c in target.value + after if c not in _LAYOUT)
+                return f"INSTR(m_text, LOWER({self.string(squeezed)}))"
+
+            retyped = (
+                f"EXISTS (SELECT 1 FROM (SELECT {text} AS m_text FROM sqlite_master WHERE type = 'table'"
+                f" AND name = {self.string(target.table)} AND sql NOT LIKE 'CREATE VIRTUAL%') WHERE {has('')}"
+                f" AND NOT ({has(function.column_types[0])} OR {has('/*')} OR {has('--')}))"
+            )
+            body = body.where(self.unless(verbatim(retyped), RETYPED))
+        return f"{self.quote(function.name)} AS\n{self.render(body)}"
 
     def drop_listed_index(self, schema: str, function: str, usual_name: str) -> list[Statement]:
         shared = (
@@ -119,4 +158,4 @@ class SQLite(Queries):
 
     def stored_text(self, function: Function, body: Select[Any]) -> str:
         # What we meant to store: if an older view kept the name, it then shows as edited.
-        return self.string(f"CREATE VIEW {self.quote(function.name)} AS\n{self.render(body)}")
+        return self.string(f"CREATE VIEW {self._view(function, body)}")

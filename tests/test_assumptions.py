@@ -267,3 +267,11 @@ def test_nesting_costs_one_rewrite_for_each_level(monkeypatch, url, where):
         query = select(func.median_by(v) + inner if where == "beside" else func.median_by(v + inner))
     assert len(str(query.compile(dialect=sa.make_url(url).get_dialect()()))) < 20_000
     assert len(made) == 11
+
+
+@every_engine
+def test_medians_over_unlike_partitions_do_not_disturb_each_other(db):
+    rows = [(1, "a", 9), (2, "b", 1), (3, "a", 2), (4, "b", 300), (5, "a", 100), (6, "b", 7), (7, "a", 4)]
+    t = db.table("t", {"id": sa.Integer, "g": sa.String(5), "v": sa.Integer}, rows)
+    statement = select(t.c.g, func.median_by(t.c.v, t.c.g), func.median_by(t.c.v).over())
+    assert set(db.rows(statement)) == {("a", 6.5, 7), ("b", 7, 7)}

@@ -106,7 +106,7 @@ def test_a_function_over_a_retyped_column_names_upgrade(db):
         db.sql(f"INSERT INTO t VALUES ({low}), ({high})")
         with pytest.raises(sa.exc.DBAPIError) as error:
             db.call("f")
-        said = "median-udf upgrade" + "|holds TEXT|not ISO text" * (db.name == "sqlite")  # its check of values is first
+        said = "median-udf upgrade"
         assert re.search(said, str(error.value.orig)), (old, new)
         if right is not None:
             follow(db, db.status().drift[0].cure)

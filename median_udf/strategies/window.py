@@ -75,9 +75,8 @@ class Ranking:
 
 def rank(source: FromClause, rankings: list[Ranking], backend: Backend) -> FromClause:
     """The rows of `source` with the columns of every ranking added."""
-    added = [column for ranking in rankings for column in ranking.columns(source, backend)]
-    source = select(*source.c, *added).subquery("m_ranked")
-    for ranking in rankings:
+    for ranking in rankings:  # a SELECT for each: MariaDB mixes up unlike partitions within one
+        source = select(*source.c, *ranking.columns(source, backend)).subquery("m_ranked")
         if ranking.measure.weight is not None:
             source = weighted.add_places(ranking.rows.within(source), ranking.measure.weight, ranking.tag, backend)
     return source

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from importlib import metadata
-from typing import TYPE_CHECKING
 
 from sqlalchemy.dialects.postgresql.base import PGDialect
 
@@ -13,9 +12,6 @@ from ...values import EXTRA_DIGITS, Family, ValueType
 from ..arithmetic import Decimal38
 from ..base import Rule
 from ..ddl import Deployable
-
-if TYPE_CHECKING:
-    pass
 
 
 class Queries(Decimal38, Deployable):

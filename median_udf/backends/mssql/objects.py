@@ -20,7 +20,7 @@ from ...layout import STEP, indent
 from ...sql import Expr, FunctionCall, verbatim
 from ...values import EXTRA_DIGITS, Family, ValueType
 from ..arithmetic import scale_of
-from ..ddl import MARK, OBJECTS, Deployable, Shared, Statement, fetch
+from ..ddl import MARK, OBJECTS, RETYPED, Deployable, Shared, Statement, fetch
 from ..routines import HasRoutines, Routine
 from . import clr, platforms
 from .batches import Batches
@@ -29,7 +29,7 @@ from .platforms import LEVEL, MAJOR, PLATFORMS, UNKNOWN, Platform
 if TYPE_CHECKING:
     from ...deploy.catalogue import Function
 
-RETYPED = "median-udf: a column's type has changed. Run median-udf upgrade"
+
 TYPE_NAME = (
     "CASE WHEN TYPE_NAME(c.system_type_id) = 'timestamp' THEN 'rowversion'"
     " WHEN TYPE_NAME(c.system_type_id) IN ('decimal', 'numeric') THEN TYPE_NAME(c.system_type_id)"

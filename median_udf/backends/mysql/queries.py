@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from sqlalchemy import Dialect
 from sqlalchemy.dialects.mysql.base import MySQLDialect
@@ -14,9 +13,6 @@ from ...values import EXTRA_DIGITS, NUMBERS, Family, ValueType, classify
 from ..arithmetic import Shares, scale_of
 from ..base import Rule
 from ..ddl import Deployable
-
-if TYPE_CHECKING:
-    pass
 
 _MOST_DIGITS = 65
 # Common collations that give each character one weight. Any other may need far more room to sort than the text has.

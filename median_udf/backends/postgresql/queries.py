@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sqlalchemy import Select
 from sqlalchemy.dialects.postgresql.base import PGDialect
@@ -14,9 +14,6 @@ from ...values import EXTRA_DIGITS, Family, ValueType
 from ..arithmetic import Shares, scale_of
 from ..base import Rule
 from ..ddl import Deployable
-
-if TYPE_CHECKING:
-    pass
 
 
 class Queries(Deployable):

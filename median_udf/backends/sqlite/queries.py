@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from sqlalchemy import Engine, event
 from sqlalchemy.dialects.sqlite.base import SQLiteDialect
@@ -16,12 +15,9 @@ from ..base import BY_HAND, Rule
 from ..ddl import Deployable
 from .aggregates import register
 
-if TYPE_CHECKING:
-    pass
-
-_NOT_A_NUMBER = "median-udf: the column holds TEXT or BLOB values. Clean them, or use kind low or high on a text column"
-
-_NOT_A_DATE = "median-udf: a date is not ISO text, such as 2024-02-29. Convert the column"
+_IF_RETYPED = "If its type has changed, run median-udf upgrade"
+_NOT_A_NUMBER = f"median-udf: the column holds TEXT or BLOB values. Clean them, or use kind low or high. {_IF_RETYPED}"
+_NOT_A_DATE = f"median-udf: a date is not ISO text, such as 2024-02-29. Convert the column. {_IF_RETYPED}"
 
 
 class Queries(Deployable):

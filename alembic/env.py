@@ -7,7 +7,7 @@
 
 from alembic import context
 
-from median_udf.backends.ddl import VERSIONS
+from median_udf.backends.installer import VERSIONS
 from median_udf.deploy import catalogue, migrations
 from median_udf.deploy.change import DEFAULT_SCHEMA, Change
 from median_udf.deploy.connect import engine_for

@@ -6,18 +6,18 @@ Importing the package registers `func.median_by()` and `func.percentile_by()` wi
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .declare import MedianFunction
 from .errors import MedianError, StaleFunction, UnsupportedQuery, UsageError
 from .expression import median_by, percentile_by
+from .revisions.declaration import MedianFunction
 from .version import __version__
 
 if TYPE_CHECKING:
-    from .adhoc import query
-    from .attachment import attach, explain
     from .benchmark import bench
+    from .commands.demo import demo
+    from .commands.query import query
+    from .deploy.attachment import attach, explain
     from .deploy.drift import status
     from .deploy.lifecycle import install, uninstall, upgrade
-    from .tour import demo
 
 __all__ = [
     "MedianError",
@@ -41,14 +41,14 @@ __all__ = [
 
 # Loaded on first use, so that an application which only queries does not pay for the rest.
 _LATER = {
-    "attach": "attachment",
-    "explain": "attachment",
+    "attach": "deploy.attachment",
+    "explain": "deploy.attachment",
     "install": "deploy.lifecycle",
     "upgrade": "deploy.lifecycle",
     "uninstall": "deploy.lifecycle",
     "status": "deploy.drift",
-    "query": "adhoc",
-    "demo": "tour",
+    "query": "commands.query",
+    "demo": "commands.demo",
     "bench": "benchmark",
 }
 

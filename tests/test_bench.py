@@ -8,11 +8,11 @@ import pytest
 import sqlalchemy as sa
 
 import median_udf
-from median_udf import planner
 from median_udf.backends import for_dialect
 from median_udf.benchmark import contestants, workloads
 from median_udf.benchmark.historic import METHODS
 from median_udf.deploy.catalogue import measure_for
+from median_udf.strategies import planner
 
 from .support import oracle
 from .support.databases import SERVERS, only

@@ -13,7 +13,7 @@ from alembic.migration import MigrationContext
 import median_udf
 from median_udf import MedianError, MedianFunction, UsageError
 from median_udf.backends.mysql import objects as mysql
-from median_udf.deploy import autogenerate
+from median_udf.revisions import autogenerate
 
 from .support.databases import Database, only
 from .test_lifecycle import ANSWER, TARGET, drift, grouped

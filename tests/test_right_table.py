@@ -14,7 +14,8 @@ from alembic.operations import Operations
 
 import median_udf
 import median_udf.alembic
-from median_udf import MedianError, MedianFunction, cli
+from median_udf import MedianError, MedianFunction
+from median_udf.commands import cli
 
 from .support import servers
 from .support.databases import SERVERS, only

@@ -14,6 +14,7 @@ from median_udf.backends.mssql.platforms import PLATFORMS, identify
 from median_udf.backends.mssql.templates import Templates
 from median_udf.deploy import catalogue, functions
 from median_udf.expression.installed import ATTACHED, Attachment
+from median_udf.strategies import planner
 
 from .support import tsql
 from .test_queries import forms
@@ -51,8 +52,8 @@ def test_detection_decides_the_strategy(answer, title, strategy):
         catalogue.measure_for("int", "interpolated"),
     )
     assert server.description == title
-    assert median_udf.planner.for_table(measure, server, indexed=True).strategy == strategy
-    assert median_udf.planner.for_table(measure, server, indexed=False).strategy == "window"
+    assert planner.for_table(measure, server, indexed=True).strategy == strategy
+    assert planner.for_table(measure, server, indexed=False).strategy == "window"
 
 
 @pytest.mark.parametrize(("answer", "cure"), [((3, "8.00.760", 80, None), "2005"), ((3, "9.0.1", 80, None), "raise")])

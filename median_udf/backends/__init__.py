@@ -7,8 +7,8 @@ from importlib import import_module
 from sqlalchemy import Connection, Dialect
 
 from ..errors import MedianError, UnsupportedQuery
-from .base import Backend
-from .ddl import Deployable
+from .installer import Deployable
+from .renderer import Backend
 
 __all__ = ["Backend", "Deployable", "detect", "for_dialect", "reads_own_writes", "supports"]
 

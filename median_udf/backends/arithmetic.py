@@ -8,9 +8,9 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 
 from ..errors import UnsupportedQuery
-from ..measure import HALF, Measure, Middle
-from ..sql import Expr, Fragment, sql, verbatim
-from ..values import ASSUMED_SCALE, Family, ValueType
+from ..model.measure import HALF, Measure, Middle
+from ..model.sql import Expr, Fragment, sql, verbatim
+from ..model.values import ASSUMED_SCALE, Family, ValueType
 
 Shares = tuple[Expr, Expr]  # whole-number weights of the low and the high value
 TOO_WIDE = "median-udf: the exact result needs more than 38 digits. Cast the value to a narrower decimal"

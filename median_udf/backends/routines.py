@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection
 
-from .ddl import Deployable, Shared
+from .installer import Deployable, Shared
 
 AFTER_COMMIT = "-- This waits until the rest is committed.\n"  # opens a statement that the back end must hold back
 

@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from ..backends import detect
+from ..deploy.scratch import scratch_engine
 from ..errors import UsageError
-from ..measure import check_choice
-from ..scratch import scratch_engine
+from ..model.measure import check_choice
 from .results import Results
 from .runs import Bench
 from .workloads import MOST_ROWS, WORKLOADS

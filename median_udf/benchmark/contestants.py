@@ -13,8 +13,8 @@ from sqlalchemy import Connection, Executable, FromClause, Table, func, select, 
 from .. import strategies
 from ..backends import Deployable
 from ..errors import MedianError
-from ..measure import Measure
-from ..values import Family, ValueType
+from ..model.measure import Measure
+from ..model.values import Family, ValueType
 from .results import AUTO, ENGINE, FLOOR, PYTHON
 
 Contestant = Callable[[], Sequence[Sequence[Any]]]  # gives rows (key, median)

@@ -6,7 +6,7 @@ import math
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from ..measure import STRATEGIES
+from ..model.measure import STRATEGIES
 
 FLOOR, AUTO, ENGINE, PYTHON = "count", "auto", "engine", "python"
 

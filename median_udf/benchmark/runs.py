@@ -14,11 +14,11 @@ from typing import Any
 
 from sqlalchemy import Connection, Engine, Table, select, text
 
-from ..attachment import attach, explain
 from ..backends import Deployable
+from ..deploy.attachment import attach, explain
 from ..deploy.lifecycle import install
+from ..deploy.scratch import scratch_install
 from ..expression.installed import backend_for
-from ..scratch import scratch_install
 from . import contestants, workloads
 from .contestants import automatic, fetch, floor, in_python, verify
 from .historic import METHODS

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from sqlalchemy import BigInteger, Column, Engine, Integer, MetaData, Table, func, select, true
 
 from ..backends import Deployable
-from ..sql import Expr, KeyJoin, sql, verbatim
+from ..model.sql import Expr, KeyJoin, sql, verbatim
 
 WORKLOADS = {
     "article": "100 groups, values 0 to 98",

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from ..backends import Deployable
-from ..backends.ddl import COLUMNS, FUNCTIONS, OBJECTS, TABLES, VERSIONS, Statement
+from ..backends.installer import COLUMNS, FUNCTIONS, OBJECTS, TABLES, VERSIONS, Statement
 from ..errors import MedianError
-from ..measure import Measure
-from ..values import Opaque, classify, parse_type
+from ..model.measure import Measure
+from ..model.values import Opaque, classify, parse_type
 from ..version import __version__
 
 if TYPE_CHECKING:

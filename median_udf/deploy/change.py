@@ -13,7 +13,7 @@ from sqlalchemy import Connection
 from sqlalchemy.exc import DBAPIError
 
 from ..backends import Deployable, detect
-from ..backends.ddl import Statement, fetch
+from ..backends.installer import Statement, fetch
 from ..errors import MedianError, UsageError
 from ..version import __version__
 from . import catalogue, names

@@ -8,9 +8,10 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from .. import planner, strategies
-from ..backends.ddl import MARK
-from ..values import Family
+from .. import strategies
+from ..backends.installer import MARK
+from ..model.values import Family
+from ..strategies import planner
 from ..version import __version__
 from . import catalogue, functions, indexes, migrations, shared, source
 from .catalogue import Function, measure_for

@@ -7,11 +7,12 @@ from typing import Any
 
 from sqlalchemy import Select, quoted_name
 
-from .. import planner, strategies
+from .. import strategies
 from ..backends import Deployable
-from ..backends.ddl import FUNCTIONS, MARK, TABLES, Statement
+from ..backends.installer import FUNCTIONS, MARK, TABLES, Statement
 from ..errors import MedianError, UsageError
 from ..expression.construct import output_names
+from ..strategies import planner
 from . import catalogue, indexes, names, source
 from .catalogue import Function, Target, measure_for
 from .change import Change

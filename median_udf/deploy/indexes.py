@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from ..backends.ddl import INDEX_PREFIX, Statement
+from ..backends.installer import INDEX_PREFIX, Statement
 from ..errors import MedianError
 from . import names
 from .catalogue import Function, Target

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..backends.ddl import FUNCTIONS, TABLES
+from ..backends.installer import FUNCTIONS, TABLES
 from ..errors import MedianError, UsageError
 from . import catalogue, dependents, functions, indexes, migrations, names
 from .change import DEFAULT_SCHEMA, Change, Report, changing

@@ -12,8 +12,8 @@ from functools import cache
 from typing import TYPE_CHECKING
 
 from ..backends import Deployable
-from ..backends.ddl import OBJECTS, TABLES, VERSIONS, Statement
-from ..bundled import bundled
+from ..backends.bundled import bundled
+from ..backends.installer import OBJECTS, TABLES, VERSIONS, Statement
 from . import shared
 from .catalogue import insert_once
 from .change import Change

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ..backends.ddl import OBJECTS, Shared, Statement
+from ..backends.installer import OBJECTS, Shared, Statement
 from ..backends.routines import AFTER_COMMIT, HasRoutines, Routine
 from ..errors import MedianError
 from .catalogue import insert_once

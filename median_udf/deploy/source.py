@@ -9,9 +9,9 @@ from typing import Any
 from sqlalchemy import Column, Table
 
 from ..errors import MedianError, UsageError
-from ..measure import KINDS, STRATEGIES, check_choice
-from ..planner import Shape
-from ..values import Opaque, parse_type, result_type
+from ..model.measure import KINDS, STRATEGIES, check_choice
+from ..model.values import Opaque, parse_type, result_type
+from ..strategies.planner import Shape
 from . import names
 from .catalogue import Target
 from .change import Change

@@ -8,8 +8,8 @@ from typing import Any
 
 from sqlalchemy import FromClause, FunctionFilter, Over, Select, Subquery, WithinGroup, select, true
 
-from ..measure import Middle
-from ..sql import Expr, KeyJoin
+from ..model.measure import Middle
+from ..model.sql import Expr, KeyJoin
 from ..strategies import Rows, builtin, window
 from ..strategies.rows import key_labels, keys_of
 from . import internals

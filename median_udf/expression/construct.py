@@ -26,9 +26,9 @@ from sqlalchemy.sql.compiler import SQLCompiler
 from sqlalchemy.sql.functions import GenericFunction
 
 from ..errors import UnsupportedQuery, UsageError
-from ..measure import HALF, KINDS, STRATEGIES, check_choice, exact_fraction
-from ..sql import Expr
-from ..values import NUMBERS, classify, result_type
+from ..model.measure import HALF, KINDS, STRATEGIES, check_choice, exact_fraction
+from ..model.sql import Expr
+from ..model.values import NUMBERS, classify, result_type
 from . import internals
 
 RESULT_NAMES = ("median", "value_count")

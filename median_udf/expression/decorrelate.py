@@ -9,8 +9,8 @@ from sqlalchemy import BinaryExpression, BooleanClauseList
 from sqlalchemy.sql import operators
 
 from ..errors import UnsupportedQuery
-from ..sql import Fragment
-from ..values import Family, classify
+from ..model.sql import Fragment
+from ..model.values import Family, classify
 from . import internals
 from .lift import Lifted, Slot
 

@@ -22,10 +22,10 @@ from sqlalchemy import (
 from sqlalchemy.sql import elements, operators
 
 from ..backends import Backend, Deployable, for_dialect
-from ..measure import HALF
-from ..sql import sql
+from ..model.measure import HALF
+from ..model.sql import sql
+from ..model.values import Family
 from ..strategies.rows import key_labels
-from ..values import Family
 from . import internals
 from .construct import output_names
 from .decorrelate import comparable, conjuncts

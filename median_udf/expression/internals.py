@@ -23,7 +23,7 @@ from sqlalchemy.sql import elements, operators, selectable, visitors
 from sqlalchemy.sql.compiler import SQLCompiler, StrSQLCompiler
 
 from ..errors import UnsupportedQuery
-from ..sql import Expr, Fragment
+from ..model.sql import Expr, Fragment
 
 SUBQUERIES = (selectable.ScalarSelect, selectable.SelectBase, selectable.Exists)
 _EXTENSIONS = ("_post_select_clause", "_pre_columns_clause", "_post_criteria_clause", "_post_body_clause")

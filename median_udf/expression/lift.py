@@ -30,9 +30,9 @@ from sqlalchemy import (
 
 from ..backends import Backend
 from ..errors import UnsupportedQuery
-from ..measure import Measure
-from ..sql import Expr, Fragment, sql
-from ..values import Family, classify, result_type
+from ..model.measure import Measure
+from ..model.sql import Expr, Fragment, sql
+from ..model.values import Family, classify, result_type
 from . import internals
 from .construct import Median
 from .internals import Parts

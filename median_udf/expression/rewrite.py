@@ -9,12 +9,12 @@ from sqlalchemy import ColumnClause, Float, Numeric, Select
 from sqlalchemy.sql import visitors
 from sqlalchemy.sql.compiler import SQLCompiler
 
-from .. import planner, strategies
+from .. import strategies
 from ..backends import Backend, reads_own_writes
 from ..errors import UnsupportedQuery
-from ..measure import Measure
-from ..strategies import builtin
-from ..values import ExactResult
+from ..model.measure import Measure
+from ..model.values import ExactResult
+from ..strategies import builtin, planner
 from . import answers, checks, installed, internals, ordering
 from .construct import Median
 from .decorrelate import decorrelate

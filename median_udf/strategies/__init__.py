@@ -9,11 +9,11 @@ from typing import Any
 from sqlalchemy import Select, select
 
 from ..backends import Backend
-from ..backends.ddl import MARK
+from ..backends.installer import MARK
 from ..errors import UnsupportedQuery
-from ..measure import Measure, Middle
-from ..sql import Expr, verbatim
-from ..values import Family
+from ..model.measure import Measure, Middle
+from ..model.sql import Expr, verbatim
+from ..model.values import Family
 from . import builtin, offset, row_number, stride, tally, top_top, window
 from .rows import Rows, keys_of
 

@@ -5,8 +5,8 @@ from typing import Any
 from sqlalchemy import Select, select
 
 from ..backends import Backend
-from ..measure import Measure
-from ..sql import Expr
+from ..model.measure import Measure
+from ..model.sql import Expr
 from .rows import Rows, key_labels
 
 NAMES = ("native", "aggregate")

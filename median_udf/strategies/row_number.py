@@ -5,8 +5,8 @@ from typing import Any
 from sqlalchemy import Select, Subquery, select
 
 from ..backends import Backend
-from ..measure import Measure
-from ..sql import Expr, Fragment
+from ..model.measure import Measure
+from ..model.sql import Expr, Fragment
 from .rows import Rows
 from .seek import seek
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from sqlalchemy import FromClause, select
 
 from ..backends import Backend
-from ..sql import Expr
-from ..values import ValueType
+from ..model.sql import Expr
+from ..model.values import ValueType
 
 
 @dataclass(frozen=True)

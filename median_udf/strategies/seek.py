@@ -8,8 +8,8 @@ from typing import Any
 from sqlalchemy import Select, Subquery, select, union_all
 
 from ..backends import Backend
-from ..measure import Measure, Middle
-from ..sql import Apply, Expr, Fragment, sql
+from ..model.measure import Measure, Middle
+from ..model.sql import Apply, Expr, Fragment, sql
 from .rows import Rows, key_labels, keys_of
 
 # Given the group's rows as a SELECT of `value`, that value, the number of rows to skip and the number

@@ -10,8 +10,8 @@ from typing import Any
 from sqlalchemy import Select, Subquery, select
 
 from ..backends import Backend
-from ..measure import Measure, Middle
-from ..sql import Expr, Fragment, joined, sql, verbatim
+from ..model.measure import Measure, Middle
+from ..model.sql import Expr, Fragment, joined, sql, verbatim
 from .rows import Rows, key_labels, keys_of
 
 STRIDES = (65536, 8192, 1024, 128, 16, 4, 1)

@@ -5,8 +5,8 @@ from typing import Any
 from sqlalchemy import Select, select
 
 from ..backends import Backend
-from ..measure import Measure, Middle
-from ..sql import Fragment, sql
+from ..model.measure import Measure, Middle
+from ..model.sql import Fragment, sql
 from .rows import Rows, key_labels, keys_of
 
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from sqlalchemy import FromClause, select
 
 from ..backends import Backend
-from ..sql import Expr, Fragment, sql
-from ..values import ValueType
+from ..model.sql import Expr, Fragment, sql
+from ..model.values import ValueType
 from .rows import Rows
 
 ROUNDING = "1E-15"  # two float sums that differ by less than this share of the total count as equal

@@ -8,8 +8,8 @@ from typing import Any
 from sqlalchemy import FromClause, Select, select
 
 from ..backends import Backend
-from ..measure import Measure, Middle
-from ..sql import Expr, Fragment, sql
+from ..model.measure import Measure, Middle
+from ..model.sql import Expr, Fragment, sql
 from . import weighted
 from .rows import Rows, key_labels
 

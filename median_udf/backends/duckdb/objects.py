@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 from sqlalchemy import Connection, FromClause, TableClause, quoted_name, select
 
-from ...sql import Expr, Fragment, verbatim
-from ...values import NUMBERS, Family
-from ..ddl import OBJECTS, RETYPED, STALE, Statement, fetch
+from ...model.sql import Expr, Fragment, verbatim
+from ...model.values import NUMBERS, Family
+from ..installer import OBJECTS, RETYPED, STALE, Statement, fetch
 from .queries import Queries
 
 if TYPE_CHECKING:

@@ -6,12 +6,12 @@ from importlib import metadata
 
 from sqlalchemy.dialects.postgresql.base import PGDialect
 
-from ...measure import Measure
-from ...sql import Expr, Fragment, sql
-from ...values import EXTRA_DIGITS, Family, ValueType
+from ...model.measure import Measure
+from ...model.sql import Expr, Fragment, sql
+from ...model.values import EXTRA_DIGITS, Family, ValueType
 from ..arithmetic import Decimal38
-from ..base import Rule
-from ..ddl import Deployable
+from ..installer import Deployable
+from ..renderer import Rule
 
 
 class Queries(Decimal38, Deployable):

@@ -12,8 +12,8 @@ from sqlalchemy import Connection, event
 from sqlalchemy.exc import DBAPIError
 
 from ...errors import MedianError
-from ...layout import STEP, comment, indent
-from ..ddl import LOCK_SECONDS, Statement, fetch
+from ...model.formatting import STEP, comment, indent
+from ..installer import LOCK_SECONDS, Statement, fetch
 from ..routines import AFTER_COMMIT
 from . import platforms
 from .platforms import LEVEL, UNKNOWN

@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING
 
 from sqlalchemy import Connection
 
-from ...bundled import bundled
 from ...errors import MedianError
-from ..ddl import Shared, fetch
+from ..bundled import bundled
+from ..installer import Shared, fetch
 
 if TYPE_CHECKING:
     from .objects import SqlServer

@@ -14,8 +14,8 @@ from typing import Any
 from sqlalchemy import types
 from sqlalchemy.sql import elements, functions, operators, selectable
 
-from ...sql import Fragment
-from ...values import Family, classify
+from ...model.sql import Fragment
+from ...model.values import Family, classify
 
 Digits = tuple[int, int]  # precision and scale
 

@@ -16,11 +16,11 @@ from typing import TYPE_CHECKING, Any
 from sqlalchemy import Connection, Dialect, Select, TableClause
 from sqlalchemy.dialects.mssql.base import MSDialect
 
-from ...layout import STEP, indent
-from ...sql import Expr, FunctionCall, verbatim
-from ...values import EXTRA_DIGITS, Family, ValueType
+from ...model.formatting import STEP, indent
+from ...model.sql import Expr, FunctionCall, verbatim
+from ...model.values import EXTRA_DIGITS, Family, ValueType
 from ..arithmetic import scale_of
-from ..ddl import MARK, OBJECTS, RETYPED, Deployable, Shared, Statement, fetch
+from ..installer import MARK, OBJECTS, RETYPED, Deployable, Shared, Statement, fetch
 from ..routines import HasRoutines, Routine
 from . import clr, platforms
 from .batches import Batches

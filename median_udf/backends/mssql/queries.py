@@ -7,12 +7,12 @@ from typing import Any
 
 from sqlalchemy import Dialect, Select
 
-from ...measure import HALF, Measure, Middle
-from ...sql import Expr, Fragment, sql
-from ...values import EXTRA_DIGITS, Family, ValueType
+from ...model.measure import HALF, Measure, Middle
+from ...model.sql import Expr, Fragment, sql
+from ...model.values import EXTRA_DIGITS, Family, ValueType
 from ..arithmetic import TOO_FINE, TOO_WIDE, Decimal38, scale_of
-from ..base import Rule
-from ..ddl import Deployable
+from ..installer import Deployable
+from ..renderer import Rule
 from .decimals import digits_of
 from .platforms import Platform, by_dialect
 

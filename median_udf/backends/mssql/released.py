@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..ddl import Shared
+from ..installer import Shared
 from .shared import HAS_TABLE_TYPES, KINDS
 
 if TYPE_CHECKING:

@@ -7,14 +7,13 @@ from string import Template
 
 from sqlalchemy import column, quoted_name, table
 
-from ... import planner
-from ...layout import STEP, indent
-from ...measure import Measure
-from ...strategies import Rows, summarise
-from ...values import Family, ValueType
+from ...model.formatting import STEP, indent
+from ...model.measure import Measure
+from ...model.values import Family, ValueType
+from ...strategies import Rows, planner, summarise
 from ...version import __version__
 from ..arithmetic import TOO_WIDE
-from ..ddl import COLUMNS, FUNCTIONS, MARK, OBJECTS, VERSIONS, Shared
+from ..installer import COLUMNS, FUNCTIONS, MARK, OBJECTS, VERSIONS, Shared
 from . import platforms
 from .batches import CATCH, LOCK
 from .objects import TYPE_NAME, SqlServer

@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING
 
 from sqlalchemy import column, quoted_name, table
 
-from ...measure import Measure, Middle
-from ...sql import Expr, Fragment, verbatim
+from ...model.measure import Measure, Middle
+from ...model.sql import Expr, Fragment, verbatim
+from ...model.values import Family, ValueType
 from ...strategies import Rows, summarise
-from ...values import Family, ValueType
-from ..ddl import MARK
+from ..installer import MARK
 
 if TYPE_CHECKING:
     from .objects import SqlServer

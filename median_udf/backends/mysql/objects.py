@@ -12,9 +12,9 @@ from sqlalchemy import Connection, FromClause, Select, select
 from sqlalchemy.exc import DBAPIError
 
 from ...errors import UsageError
-from ...sql import Fragment
-from ...values import Family
-from ..ddl import FUNCTIONS, LOCK_SECONDS, RETYPED, Statement, fetch, lock_timeout
+from ...model.sql import Fragment
+from ...model.values import Family
+from ..installer import FUNCTIONS, LOCK_SECONDS, RETYPED, Statement, fetch, lock_timeout
 from .queries import Queries
 
 if TYPE_CHECKING:

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from sqlalchemy import Dialect
 from sqlalchemy.dialects.mysql.base import MySQLDialect
 
-from ...measure import Measure, Middle
-from ...sql import Expr, Fragment, joined, sql
-from ...values import EXTRA_DIGITS, NUMBERS, Family, ValueType, classify
+from ...model.measure import Measure, Middle
+from ...model.sql import Expr, Fragment, joined, sql
+from ...model.values import EXTRA_DIGITS, NUMBERS, Family, ValueType, classify
 from ..arithmetic import Shares, scale_of
-from ..base import Rule
-from ..ddl import Deployable
+from ..installer import Deployable
+from ..renderer import Rule
 
 _MOST_DIGITS = 65
 # Common collations that give each character one weight. Any other may need far more room to sort than the text has.

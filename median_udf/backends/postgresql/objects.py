@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 from sqlalchemy import Connection, Select, TableClause
 
-from ...sql import Expr, Fragment, FunctionCall, verbatim
-from ...values import AS_FLOAT, NUMBERS, Family, classify, parse_type
-from ..ddl import COLUMNS, FUNCTIONS, INDEX_PREFIX, MARK, OBJECTS, RETYPED, STALE, Statement, fetch
+from ...model.sql import Expr, Fragment, FunctionCall, verbatim
+from ...model.values import AS_FLOAT, NUMBERS, Family, classify, parse_type
+from ..installer import COLUMNS, FUNCTIONS, INDEX_PREFIX, MARK, OBJECTS, RETYPED, STALE, Statement, fetch
 from .queries import Queries
 
 if TYPE_CHECKING:

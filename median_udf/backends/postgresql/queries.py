@@ -8,12 +8,12 @@ from typing import Any
 from sqlalchemy import Select
 from sqlalchemy.dialects.postgresql.base import PGDialect
 
-from ...measure import Measure
-from ...sql import Expr, Fragment, joined, sql, verbatim
-from ...values import EXTRA_DIGITS, Family, ValueType
+from ...model.measure import Measure
+from ...model.sql import Expr, Fragment, joined, sql, verbatim
+from ...model.values import EXTRA_DIGITS, Family, ValueType
 from ..arithmetic import Shares, scale_of
-from ..base import Rule
-from ..ddl import Deployable
+from ..installer import Deployable
+from ..renderer import Rule
 
 
 class Queries(Deployable):

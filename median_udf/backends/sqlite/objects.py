@@ -11,8 +11,8 @@ from sqlalchemy import Connection, Select, TableClause
 from sqlalchemy.exc import OperationalError
 
 from ...errors import MedianError
-from ...sql import Expr, Fragment, verbatim
-from ..ddl import FUNCTIONS, RETYPED, STALE, Statement, fetch, until_locked
+from ...model.sql import Expr, Fragment, verbatim
+from ..installer import FUNCTIONS, RETYPED, STALE, Statement, fetch, until_locked
 from .queries import Queries
 
 if TYPE_CHECKING:

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from sqlalchemy import Engine, event
 from sqlalchemy.dialects.sqlite.base import SQLiteDialect
 
-from ...measure import Measure
-from ...sql import Expr, Fragment, sql, verbatim
-from ...values import NUMBERS, Family, ValueType
+from ...model.measure import Measure
+from ...model.sql import Expr, Fragment, sql, verbatim
+from ...model.values import NUMBERS, Family, ValueType
 from ..arithmetic import Shares
-from ..base import BY_HAND, Rule
-from ..ddl import Deployable
+from ..installer import Deployable
+from ..renderer import BY_HAND, Rule
 from .aggregates import register
 
 _IF_RETYPED = "If its type has changed, run median-udf upgrade"

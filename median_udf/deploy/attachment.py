@@ -11,16 +11,16 @@ from sqlalchemy import URL, Connection, Engine, event
 from sqlalchemy.engine import ExceptionContext
 from sqlalchemy.exc import DBAPIError
 
-from . import backends
-from .backends.ddl import FUNCTIONS, STALE
-from .deploy import catalogue, drift, indexes, source
-from .deploy.catalogue import Function
-from .deploy.change import DEFAULT_SCHEMA, Change
-from .deploy.connect import cause, command
-from .errors import StaleFunction, UsageError
-from .expression.installed import ATTACHED, Attachment
-from .expression.rewrite import Decision, decisions
-from .strategies import SEEKING
+from .. import backends
+from ..backends.installer import FUNCTIONS, STALE
+from ..errors import StaleFunction, UsageError
+from ..expression.installed import ATTACHED, Attachment
+from ..expression.rewrite import Decision, decisions
+from ..strategies import SEEKING
+from . import catalogue, drift, indexes, source
+from .catalogue import Function
+from .change import DEFAULT_SCHEMA, Change
+from .connect import cause, command
 
 
 def attach(engine: Any, *, schema: str = DEFAULT_SCHEMA, server_version: str | None = None) -> Any:

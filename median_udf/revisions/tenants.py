@@ -7,9 +7,9 @@ from __future__ import annotations
 
 from functools import cached_property
 
-from . import names
-from .catalogue import Function
-from .change import Change
+from ..deploy import names
+from ..deploy.catalogue import Function
+from ..deploy.change import Change
 
 
 class Tenant:

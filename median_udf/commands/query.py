@@ -9,17 +9,16 @@ from typing import Any
 from sqlalchemy import Connection, CursorResult, Executable, Numeric, quoted_name, select, type_coerce
 from sqlalchemy.types import NullType
 
-from . import planner
-from .backends.ddl import with_key_types
-from .deploy import indexes, source
-from .deploy.catalogue import measure_for
-from .deploy.change import DEFAULT_SCHEMA, Change, looking
-from .deploy.connect import command
-from .expression.construct import output_names
-from .sql import sql
-from .strategies import Rows, summarise
-from .strategies.rows import keys_of
-from .values import ExactResult, Opaque, parse_type, result_type
+from ..backends.installer import with_key_types
+from ..deploy import indexes, source
+from ..deploy.catalogue import measure_for
+from ..deploy.change import DEFAULT_SCHEMA, Change, looking
+from ..deploy.connect import command
+from ..expression.construct import output_names
+from ..model.sql import sql
+from ..model.values import ExactResult, Opaque, parse_type, result_type
+from ..strategies import Rows, planner, summarise
+from ..strategies.rows import keys_of
 
 
 @command

@@ -4,6 +4,6 @@ from pathlib import Path
 
 
 def bundled(name: str) -> Path:
-    package = Path(__file__).parent
+    package = Path(__file__).parents[1]
     inside = package / "_bundled" / name
     return inside if inside.is_dir() else package.parent / name

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from .backends import Backend
-from .backends.base import BY_HAND
-from .measure import Measure
-from .strategies import SEEKING, refusal, require
+from ..backends import Backend
+from ..backends.renderer import BY_HAND
+from ..model.measure import Measure
+from . import SEEKING, refusal, require
 
 __all__ = ["BY_HAND", "Plan", "Shape", "for_statement", "for_table"]
 

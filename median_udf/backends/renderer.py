@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 from sqlalchemy import Dialect, Select
 
-from ..measure import Measure
-from ..sql import Expr, Fragment, joined, sql, verbatim
-from ..values import Family, ValueType
+from ..model.measure import Measure
+from ..model.sql import Expr, Fragment, joined, sql, verbatim
+from ..model.values import Family, ValueType
 from .arithmetic import Arithmetic
 
 if TYPE_CHECKING:

@@ -8,13 +8,13 @@ from fractions import Fraction
 from numbers import Real
 from typing import TYPE_CHECKING
 
-from .errors import UsageError
+from ..errors import UsageError
 from .sql import Expr, sql, verbatim
 from .values import ValueType
 
 if TYPE_CHECKING:
-    from .backends import Backend
-    from .backends.arithmetic import Arithmetic
+    from ..backends import Backend
+    from ..backends.arithmetic import Arithmetic
 
 KINDS = ("interpolated", "low", "high", "tie_weighted")
 STRATEGIES = ("offset", "top_top", "row_number", "stride", "window", "tally", "native", "aggregate")

@@ -11,11 +11,11 @@ from typing import Any, TextIO
 
 from sqlalchemy import Column, MetaData, Numeric, String, Table, func, select, text
 
-from .attachment import attach, explain
-from .backends import detect
-from .deploy.lifecycle import install
+from ..backends import detect
+from ..deploy.attachment import attach, explain
+from ..deploy.lifecycle import install
+from ..deploy.scratch import scratch_engine, scratch_install
 from .output import write_table
-from .scratch import scratch_engine, scratch_install
 
 SALES = [
     *(("Ana", amount) for amount in ("120.00", "80.00", "95.50", "9800.00")),

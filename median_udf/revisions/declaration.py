@@ -8,8 +8,8 @@ from typing import Any
 from sqlalchemy import Column, Table, event
 from sqlalchemy.schema import SchemaItem
 
-from .errors import UsageError
-from .measure import KINDS, STRATEGIES, check_choice
+from ..errors import UsageError
+from ..model.measure import KINDS, STRATEGIES, check_choice
 
 INFO_KEY = "median_udf"
 

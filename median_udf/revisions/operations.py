@@ -12,12 +12,12 @@ from alembic.autogenerate import renderers
 from alembic.autogenerate.api import AutogenContext
 from alembic.operations import MigrateOperation, Operations
 
-from ..backends.ddl import FUNCTIONS
+from ..backends.installer import FUNCTIONS
+from ..deploy import functions, lifecycle, migrations
+from ..deploy.change import DEFAULT_SCHEMA, Change, changing
+from ..deploy.names import quote
+from ..deploy.source import Request, table_text
 from ..errors import MedianError
-from . import functions, lifecycle, migrations
-from .change import DEFAULT_SCHEMA, Change, changing
-from .names import quote
-from .source import Request, table_text
 from .tenants import Tenant
 
 log = logging.getLogger("alembic.median_udf")

@@ -16,10 +16,10 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from sqlalchemy import Connection, Dialect, FromClause, Select, TableClause, column, quoted_name
 
 from ..errors import MedianError, UsageError
-from ..layout import comment, format_select
-from ..sql import Expr, verbatim
-from ..values import parse_type
-from .base import Backend
+from ..model.formatting import comment, format_select
+from ..model.sql import Expr, verbatim
+from ..model.values import parse_type
+from .renderer import Backend
 
 if TYPE_CHECKING:
     from pathlib import Path

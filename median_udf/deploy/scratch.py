@@ -12,13 +12,13 @@ from typing import Any
 from sqlalchemy import URL, Connection, Engine, QueuePool
 from sqlalchemy.exc import DBAPIError
 
-from .deploy import urls
-from .deploy.change import DEFAULT_SCHEMA
-from .deploy.connect import cause, connect, engine_for
-from .deploy.drift import status
-from .deploy.lifecycle import uninstall
-from .errors import MedianError, UsageError
-from .expression.installed import ATTACHED
+from ..errors import MedianError, UsageError
+from ..expression.installed import ATTACHED
+from . import urls
+from .change import DEFAULT_SCHEMA
+from .connect import cause, connect, engine_for
+from .drift import status
+from .lifecycle import uninstall
 
 
 @contextmanager

@@ -1,12 +1,12 @@
-"""Spark SQL, through Databricks' SQLAlchemy dialect. Queries only."""
+"""Spark: the SQL for the strategies."""
 
 from __future__ import annotations
 
-from ..measure import Measure, Middle
-from ..sql import Expr, Fragment, sql
-from ..values import Family, ValueType
-from .arithmetic import TOO_WIDE, Decimal38, scale_of
-from .base import Backend
+from ...model.measure import Measure, Middle
+from ...model.sql import Expr, Fragment, sql
+from ...model.values import Family, ValueType
+from ..arithmetic import TOO_WIDE, Decimal38, scale_of
+from ..renderer import Backend
 
 
 class Spark(Decimal38, Backend):

@@ -12,15 +12,15 @@ from alembic.operations import ops
 from sqlalchemy.exc import DBAPIError
 
 from .. import backends
-from ..backends.ddl import INDEX_PREFIX, MARK, TABLES, fetch
-from ..declare import INFO_KEY, MedianFunction
+from ..backends.installer import INDEX_PREFIX, MARK, TABLES, fetch
+from ..deploy import catalogue
+from ..deploy.catalogue import Function
+from ..deploy.change import DEFAULT_SCHEMA, looking
+from ..deploy.connect import cause
+from ..deploy.names import quote
 from ..errors import MedianError, UsageError
-from ..values import Family, classify
-from . import catalogue
-from .catalogue import Function
-from .change import DEFAULT_SCHEMA, looking
-from .connect import cause
-from .names import quote
+from ..model.values import Family, classify
+from .declaration import INFO_KEY, MedianFunction
 from .tenants import Tenant
 
 

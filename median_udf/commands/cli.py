@@ -1,0 +1,263 @@
+"""The command line. Each command is a thin layer over the Python function of the same name."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+import signal
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import click
+from rich.console import Console
+
+import median_udf
+
+from ..benchmark import PARTS, report
+from ..deploy import urls
+from ..deploy.change import DEFAULT_SCHEMA, Report
+from ..deploy.connect import describe
+from ..errors import MedianError, UsageError
+from ..model.measure import KINDS, STRATEGIES
+from .output import WRITERS, printable
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+def together(*decorators: Decorator) -> Decorator:
+    def apply(function: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+url = click.argument("url", envvar="MEDIAN_UDF_URL")
+optional_url = click.argument("url", required=False)
+server_version = click.option(
+    "--server-version",
+    help="Override detection on SQL Server: 2005, 2008, 2008r2, 2012 ... 2025, azure, synapse, fabric.",
+)
+schema = click.option("--schema", default=DEFAULT_SCHEMA, show_default=True, help="Where median-udf's objects live.")
+change = together(schema, server_version, click.option("--sql", is_flag=True, help="Print the script; change nothing."))
+target = together(
+    click.option("--table", help="The table or view, such as dbo.Sales."),
+    click.option("--value", help="The column to take the median of."),
+    click.option("--by", multiple=True, help="A column to group by. Repeat it, or use commas."),
+    click.option("--kind", type=click.Choice(KINDS), default="interpolated", show_default=True),
+    click.option("--strategy", type=click.Choice(STRATEGIES), help="Override the planner."),
+    click.option("--type", help="The value's SQL type, where there is no server to say, such as decimal(9,2)."),
+)
+
+
+def failure(error: Exception, given_url: str | None = None) -> click.ClickException:
+    """Any error as one line, with no password in it."""
+    read = None
+    with suppress(MedianError):
+        read = urls.read_url(given_url) if given_url else None
+    if isinstance(error, MedianError):
+        text = urls.without_secrets(str(error))
+    elif isinstance(error, OSError):
+        what = f"use {error.filename}" if error.filename else "write the output"
+        text = f"Cannot {what}: {error.strerror or describe(error, read)}. Check the disk's free space and the path."
+        try:
+            sys.stdout.flush()
+        except OSError:  # Python would try again on its way out, and print that failure too
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    elif isinstance(error, UnicodeError):
+        text = f"A name or a value cannot be passed on: {describe(error, read)}. Connect with UTF-8 as the charset."
+    else:
+        text = f"{type(error).__name__}: {describe(error, read)}. For a traceback, call the command from Python."
+    found = click.ClickException("\n".join(map(printable, text.split("\n"))))
+    found.exit_code = 2 if isinstance(error, UsageError) else 1  # type: ignore[misc]
+    return found
+
+
+class Command(click.Command):
+    def invoke(self, ctx: click.Context) -> Any:
+        reconfigure_output(errors="backslashreplace")
+        try:
+            try:
+                return super().invoke(ctx)
+            finally:
+                sys.stdout.flush()
+        except (click.ClickException, click.Abort, BrokenPipeError):  # click ends quietly when the reader has left
+            raise
+        except Exception as error:
+            raise failure(error, ctx.params.get("url")) from None
+
+
+class Commands(click.Group):
+    command_class = Command
+
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        try:
+            return super().main(*args, **kwargs)
+        except OSError as error:  # while printing the help or the version, or looking at a path
+            failure(error).show()
+            sys.exit(1)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except click.UsageError as error:
+            stray = isinstance(error, click.NoSuchOption) and re.search("[@;/]", error.option_name)
+            if stray or "unexpected extra argument" in error.message:  # it may be the rest of a connection string
+                raise click.UsageError("Too many arguments. Put quotes around a URL or a name with spaces.") from None
+            if (said := urls.without_secrets(error.format_message())) != error.format_message():
+                raise click.UsageError(said, error.ctx) from None
+            raise
+
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        if re.search("[:=@]", args[0]):
+            ctx.fail("The command comes before the URL, as in: median-udf status URL")
+        return super().resolve_command(ctx, args)
+
+
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(median_udf.__version__, prog_name="median-udf")
+def main() -> None:
+    """Exact, fast medians inside your database.
+
+    URL is a SQLAlchemy URL, or an ODBC or ADO.NET connection string. It may be set in MEDIAN_UDF_URL.
+    """
+
+
+def reconfigure_output(**options: str) -> None:
+    if reconfigure := getattr(sys.stdout, "reconfigure", None):
+        reconfigure(**options)
+
+
+def say(text: str) -> None:
+    click.echo("\n".join(map(printable, text.split("\n"))))
+
+
+def show(outcome: Report, done: str, unchanged: str, functions: bool = True) -> None:
+    if outcome.script is not None:
+        click.echo(outcome.script.encode(), nl=False)  # UTF-8, whatever the console's code page is
+        return
+    say(f"{done if outcome.changed else unchanged} ({outcome.server}).")
+    for function, call in zip(outcome.functions, outcome.calls, strict=True):
+        say(f"  {function.name}: the {function.target}")
+        if functions:
+            say(f"    strategy {function.strategy}: {function.reason}\n    {call};")
+    for note in outcome.notes:
+        say(note)
+
+
+@main.command(epilog="Example: median-udf install sqlite:///shop.db --table sales --value amount --by person")
+@url
+@target
+@click.option("--name", help="The function's name.  [default: <table>_<value>_by_<keys>]")
+@click.option("--create-index", is_flag=True, help="Make the index on (keys, value) if there is none.")
+@click.option("--clr", is_flag=True, help="Also install the CLR aggregates (SQL Server).")
+@click.option("--assembly", type=click.Path(path_type=Path), help="A built assembly, in place of compiling one.")
+@change
+def install(url: str, **options: Any) -> None:
+    """Install median-udf, and a function for one table's median."""
+    show(median_udf.install(url, **options), "Installed", "Already installed")
+
+
+@main.command()
+@url
+@change
+def upgrade(url: str, **options: Any) -> None:
+    """Migrate, and choose each function's strategy again."""
+    show(median_udf.upgrade(url, **options), "Upgraded", "Already up to date")
+
+
+@main.command()
+@url
+@click.option("--name", help="Remove only this function.")
+@click.option("--clr", is_flag=True, help="Remove only the CLR aggregates.")
+@change
+def uninstall(url: str, **options: Any) -> None:
+    """Remove one function, or everything that median-udf made."""
+    show(median_udf.uninstall(url, **options), "Removed", "Nothing to remove", functions=False)
+
+
+@main.command()
+@url
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@click.option("--check", is_flag=True, help="Exit with 1 if there is drift.")
+@schema
+@server_version
+def status(url: str, as_json: bool, check: bool, **options: Any) -> None:
+    """Show what is installed, and any drift. Writes nothing."""
+    found = median_udf.status(url, **options)
+    if as_json:
+        click.echo(json.dumps(found.as_dict(), indent=2))
+    elif not found.installed:
+        say(f"{found.server}: median-udf is not installed. Run median-udf install.")
+    else:
+        say(f"{found.server}: median-udf is at revision {', '.join(found.revisions) or 'none'}.")
+        for function in found.functions:
+            say(f"  {function.name}: the {function.target}\n    strategy {function.strategy}: {function.reason}")
+        for drift in found.drift:
+            say(f"Drift{f' in {drift.function}' if drift.function else ''}: {drift.problem} {drift.cure}")
+        if not found.drift:
+            say("No drift.")
+    if check and found.drift:
+        sys.exit(1)
+
+
+@main.command(epilog="Example: median-udf query sqlite:///shop.db --table sales --value amount --by person")
+@url
+@target
+@click.option("--format", "form", type=click.Choice(list(WRITERS)), default="table", show_default=True)
+@server_version
+def query(url: str, form: str, **options: Any) -> None:
+    """Print a table's medians. Needs nothing installed."""
+    if form != "table":
+        reconfigure_output(encoding="utf-8")
+    median_udf.query(url, into=lambda result: WRITERS[form](list(result.keys()), result, sys.stdout), **options)
+
+
+@main.command()
+@optional_url
+def demo(url: str | None) -> None:
+    """Show the whole story on sample data. With no URL, in a temporary SQLite file."""
+    median_udf.demo(url)
+
+
+def _writable(ctx: click.Context, option: click.Parameter, path: Path | None) -> Path | None:
+    """Checked before the run, which takes minutes."""
+    if path is not None and not path.absolute().parent.is_dir():
+        raise click.BadParameter(f"there is no folder {path.parent}.")
+    if path is not None and option.name == "chart" and path.suffix not in (".png", ".svg", ".pdf"):
+        raise click.BadParameter("end the name with .png, .svg or .pdf.")
+    return path
+
+
+FILE = click.Path(dir_okay=False, writable=True, path_type=Path)
+
+
+@main.command()
+@optional_url
+@click.option("--rows", default=1_000_000, show_default=True, help="Rows in each workload.")
+@click.option("--only", multiple=True, type=click.Choice(PARTS), help="Run only this part.  [default: all but scaling]")
+@click.option("--repeats", default=7, show_default=True, help="Timed runs of each method.")
+@click.option("--budget", default=2.0, show_default=True, help="Seconds for one run of a historic method.")
+@click.option("--seed", default=1, show_default=True)
+@click.option("--json", "json_path", type=FILE, callback=_writable, help="Also write the results to this file.")
+@click.option("--chart", type=FILE, callback=_writable, help="Also draw the workloads in this file.")
+def bench(url: str | None, json_path: Path | None, chart: Path | None, **options: Any) -> None:
+    """Time every method, in scratch tables. With no URL, in a temporary SQLite file."""
+    if chart:
+        report.require_chart()
+    log = Console(stderr=True)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a kill removes the scratch tables too
+    with log.status("starting") as spinner:
+        progress = spinner.update if log.is_terminal else partial(click.echo, err=True)
+        results = median_udf.bench(url, progress=progress, **options)
+    report.show(results, Console())
+    if json_path:
+        json_path.write_text(json.dumps(results.as_dict(), indent=2) + "\n", encoding="utf-8")
+    if chart and results.races:
+        report.chart(results, chart)

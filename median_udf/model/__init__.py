@@ -1,0 +1,1 @@
+"""What is asked and what is installed. Nothing here knows an engine."""

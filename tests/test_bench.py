@@ -11,7 +11,7 @@ import median_udf
 from median_udf.backends import for_dialect
 from median_udf.benchmark import contestants, workloads
 from median_udf.benchmark.historic import METHODS
-from median_udf.deploy.catalogue import measure_for
+from median_udf.model.function import measure_for
 from median_udf.strategies import planner
 
 from .support import oracle

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
     from typing_extensions import Self
 
-    from ..deploy.catalogue import Function
+    from ..model.function import Function
 
 MARK = "by_median_udf"  # an alias in every body that we write; engines drop comments, but keep aliases
 STALE = "median-udf: stale function"

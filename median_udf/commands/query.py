@@ -11,10 +11,9 @@ from sqlalchemy.types import NullType
 
 from ..backends.installer import with_key_types
 from ..deploy import indexes, source
-from ..deploy.catalogue import measure_for
 from ..deploy.change import DEFAULT_SCHEMA, Change, looking
 from ..deploy.connect import command
-from ..expression.construct import output_names
+from ..model.function import measure_for, output_names
 from ..model.sql import sql
 from ..model.values import ExactResult, Opaque, parse_type, result_type
 from ..strategies import Rows, planner, summarise

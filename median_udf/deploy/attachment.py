@@ -16,9 +16,9 @@ from ..backends.installer import FUNCTIONS, STALE
 from ..errors import StaleFunction, UsageError
 from ..expression.installed import ATTACHED, Attachment
 from ..expression.rewrite import Decision, decisions
+from ..model.function import Function
 from ..strategies import SEEKING
 from . import catalogue, drift, indexes, source
-from .catalogue import Function
 from .change import DEFAULT_SCHEMA, Change
 from .connect import cause, command
 

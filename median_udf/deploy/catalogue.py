@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ..backends import Deployable
 from ..backends.installer import COLUMNS, FUNCTIONS, OBJECTS, TABLES, VERSIONS, Statement
 from ..errors import MedianError
-from ..model.measure import Measure
-from ..model.values import Opaque, classify, parse_type
+from ..model.function import Function, Target
 from ..version import __version__
 
 if TYPE_CHECKING:
@@ -21,63 +20,6 @@ _FIELDS = (
     *("wants_index", "index_name", "owns_index", "package_version"),
 )
 _WRITE = "INSERT and DELETE on the median-udf catalogue"
-
-
-@dataclass(frozen=True)
-class Target:
-    """Which median a function gives."""
-
-    schema: str
-    table: str
-    value: str
-    keys: tuple[str, ...]
-    kind: str
-
-    @property
-    def columns(self) -> tuple[str, ...]:
-        return (self.value, *self.keys)
-
-    @property
-    def index_columns(self) -> tuple[str, ...]:
-        return (*self.keys, self.value)
-
-    @property
-    def table_name(self) -> str:
-        return f"{self.schema}.{self.table}" if self.schema else self.table
-
-    def __str__(self) -> str:
-        by = f" by {', '.join(self.keys)}" if self.keys else ""
-        return f"{self.kind} median of {self.table_name}.{self.value}{by}"
-
-
-@dataclass(frozen=True)
-class Function:
-    """An installed function, as the catalogue records it."""
-
-    schema: str
-    name: str
-    target: Target
-    value_type: str  # the type that its arithmetic was written for
-    signature: str  # changes whenever its answer does; running applications check it
-    strategy: str
-    reason: str
-    column_types: tuple[str | None, ...] = ()  # of the value and the keys; empty if nobody has looked
-    origin: str = "command"  # or "migration"
-    requested: str | None = None  # a strategy chosen by hand
-    wants_index: bool = False
-    index_name: str | None = None
-    owns_index: bool = False
-    package_version: str = __version__
-    definition: str | None = field(default=None, compare=False)  # None while it is being installed
-
-    @property
-    def measure(self) -> Measure:
-        return measure_for(self.value_type, self.target.kind)
-
-
-def measure_for(value_type: str, kind: str) -> Measure:
-    type_ = parse_type(value_type)
-    return Measure(classify(Opaque() if type_ is None else type_), kind)
 
 
 @dataclass

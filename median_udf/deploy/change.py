@@ -15,9 +15,10 @@ from sqlalchemy.exc import DBAPIError
 from ..backends import Deployable, detect
 from ..backends.installer import Statement, fetch
 from ..errors import MedianError, UsageError
+from ..model.function import Function
 from ..version import __version__
 from . import catalogue, names
-from .catalogue import Catalogue, Function
+from .catalogue import Catalogue
 from .connect import Link, cause
 
 DEFAULT_SCHEMA = "median_udf"

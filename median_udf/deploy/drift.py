@@ -10,11 +10,11 @@ from sqlalchemy import Connection
 
 from .. import strategies
 from ..backends.installer import MARK
+from ..model.function import Function, measure_for
 from ..model.values import Family
 from ..strategies import planner
 from ..version import __version__
 from . import catalogue, functions, indexes, migrations, shared, source
-from .catalogue import Function, measure_for
 from .change import DEFAULT_SCHEMA, Change, looking
 from .connect import command
 

@@ -11,10 +11,9 @@ from .. import strategies
 from ..backends import Deployable
 from ..backends.installer import FUNCTIONS, MARK, TABLES, Statement
 from ..errors import MedianError, UsageError
-from ..expression.construct import output_names
+from ..model.function import Function, Target, measure_for, output_names
 from ..strategies import planner
 from . import catalogue, indexes, names, source
-from .catalogue import Function, Target, measure_for
 from .change import Change
 from .source import Request, Source
 

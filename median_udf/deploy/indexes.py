@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 from ..backends.installer import INDEX_PREFIX, Statement
 from ..errors import MedianError
+from ..model.function import Function, Target
 from . import names
-from .catalogue import Function, Target
 from .change import Change
 from .source import Source
 

@@ -9,11 +9,11 @@ from typing import Any
 from sqlalchemy import Column, Table
 
 from ..errors import MedianError, UsageError
+from ..model.function import Target
 from ..model.measure import KINDS, STRATEGIES, check_choice
 from ..model.values import Opaque, parse_type, result_type
 from ..strategies.planner import Shape
 from . import names
-from .catalogue import Target
 from .change import Change
 
 SAMPLE_ROWS = 100_000

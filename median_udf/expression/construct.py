@@ -26,22 +26,11 @@ from sqlalchemy.sql.compiler import SQLCompiler
 from sqlalchemy.sql.functions import GenericFunction
 
 from ..errors import UnsupportedQuery, UsageError
+from ..model.function import output_names
 from ..model.measure import HALF, KINDS, STRATEGIES, check_choice, exact_fraction
 from ..model.sql import Expr
 from ..model.values import NUMBERS, classify, result_type
 from . import internals
-
-RESULT_NAMES = ("median", "value_count")
-
-
-def output_names(keys: Iterable[str]) -> list[str]:
-    """The keys' names in a result. One that is taken, such as `median`, gets the suffix `_key`."""
-    names: list[str] = []
-    for name in keys:
-        while name.lower() in (*RESULT_NAMES, *map(str.lower, names)):
-            name += "_key"
-        names.append(name)
-    return names
 
 
 class Median(GenericFunction[Any]):

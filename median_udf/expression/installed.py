@@ -22,17 +22,17 @@ from sqlalchemy import (
 from sqlalchemy.sql import elements, operators
 
 from ..backends import Backend, Deployable, for_dialect
+from ..model.function import output_names
 from ..model.measure import HALF
 from ..model.sql import sql
 from ..model.values import Family
 from ..strategies.rows import key_labels
 from . import internals
-from .construct import output_names
 from .decorrelate import comparable, conjuncts
 from .lift import Ask, Lifted
 
 if TYPE_CHECKING:
-    from ..deploy.catalogue import Function
+    from ..model.function import Function
 
 # With these, a condition on the keys keeps or drops a group whole. LIKE, for one, can split a group.
 _WHOLE_GROUP = {

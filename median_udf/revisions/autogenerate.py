@@ -14,11 +14,11 @@ from sqlalchemy.exc import DBAPIError
 from .. import backends
 from ..backends.installer import INDEX_PREFIX, MARK, TABLES, fetch
 from ..deploy import catalogue
-from ..deploy.catalogue import Function
 from ..deploy.change import DEFAULT_SCHEMA, looking
 from ..deploy.connect import cause
 from ..deploy.names import quote
 from ..errors import MedianError, UsageError
+from ..model.function import Function
 from ..model.values import Family, classify
 from .declaration import INFO_KEY, MedianFunction
 from .tenants import Tenant

@@ -8,8 +8,8 @@ from __future__ import annotations
 from functools import cached_property
 
 from ..deploy import names
-from ..deploy.catalogue import Function
 from ..deploy.change import Change
+from ..model.function import Function
 
 
 class Tenant:

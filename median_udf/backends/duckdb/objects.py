@@ -15,7 +15,7 @@ from ..installer import OBJECTS, RETYPED, STALE, Statement, fetch
 from .queries import Queries
 
 if TYPE_CHECKING:
-    from ...deploy.catalogue import Function
+    from ...model.function import Function
 
 _HERE = "database_name = current_database()"
 _INSTALLERS = threading.RLock()  # DuckDB itself lets only one process open a file for writing

@@ -27,7 +27,7 @@ from .batches import Batches
 from .platforms import LEVEL, MAJOR, PLATFORMS, UNKNOWN, Platform
 
 if TYPE_CHECKING:
-    from ...deploy.catalogue import Function
+    from ...model.function import Function
 
 
 TYPE_NAME = (

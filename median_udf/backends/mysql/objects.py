@@ -18,7 +18,7 @@ from ..installer import FUNCTIONS, LOCK_SECONDS, RETYPED, Statement, fetch, lock
 from .queries import Queries
 
 if TYPE_CHECKING:
-    from ...deploy.catalogue import Function
+    from ...model.function import Function
 
 _LOCK = "LEFT(CONCAT('median_udf:', DATABASE()), 64)"
 _HERE = "IF(@@lower_case_table_names, {0} = DATABASE(), CAST({0} AS BINARY) = CAST(DATABASE() AS BINARY))"

@@ -14,7 +14,7 @@ from ..installer import COLUMNS, FUNCTIONS, INDEX_PREFIX, MARK, OBJECTS, RETYPED
 from .queries import Queries
 
 if TYPE_CHECKING:
-    from ...deploy.catalogue import Function
+    from ...model.function import Function
 
 _LOCK = "SELECT pg_advisory_xact_lock(7882828026394539364)"  # "median_d", as a number
 _USER_SCHEMA = "n.nspname <> 'information_schema' AND n.nspname !~ '^pg_'"

@@ -16,7 +16,7 @@ from ..installer import FUNCTIONS, RETYPED, STALE, Statement, fetch, until_locke
 from .queries import Queries
 
 if TYPE_CHECKING:
-    from ...deploy.catalogue import Function
+    from ...model.function import Function
 
 _LAYOUT = " \t\r\n\"'`[]"
 

@@ -23,15 +23,15 @@ class Arithmetic(ABC):
     modulo = "{0} % {1}"
 
     @abstractmethod
-    def unless(self, fault: Expr, message: str) -> Expr:
+    def raise_if(self, fault: Expr, message: str) -> Expr:
         """A condition that holds, except that it raises a database error with `message` on `fault`."""
 
     @abstractmethod
-    def microseconds(self, low: Expr, high: Expr, value: ValueType) -> Expr:
+    def microseconds_between(self, low: Expr, high: Expr, value: ValueType) -> Expr:
         """The time from one moment to another, as a 64-bit integer."""
 
     @abstractmethod
-    def later(self, moment: Expr, microseconds: Expr, value: ValueType) -> Expr:
+    def add_microseconds(self, moment: Expr, microseconds: Expr, value: ValueType) -> Expr:
         """A date or timestamp moved forward, as a timestamp."""
 
     @abstractmethod
@@ -100,16 +100,16 @@ class Arithmetic(ABC):
         # No cast: a model may declare fewer digits than its column has, and a cast would round them away.
         return sql("{0} * 0.5 + {1} * 0.5", low, high)
 
-    def _checked(self, result: Expr, fault: Expr, message: str) -> Expr:
-        return sql("CASE WHEN {0} THEN {1} END", self.unless(fault, message), result)
+    def _unless_faulty(self, result: Expr, fault: Expr, message: str) -> Expr:
+        return sql("CASE WHEN {0} THEN {1} END", self.raise_if(fault, message), result)
 
     def _between_moments(self, low: Expr, high: Expr, shares: Shares | None, value: ValueType) -> Expr:
-        gap = self.microseconds(low, high, value)
+        gap = self.microseconds_between(low, high, value)
         if shares is None:
-            return self.later(low, self.quotient(gap, verbatim("2")), value)
+            return self.add_microseconds(low, self.quotient(gap, verbatim("2")), value)
         total = sql("{0} + {1}", *shares)
         rest = self.quotient(sql("{0} * {1}", sql(self.modulo, gap, total), shares[1]), total)
-        return self.later(low, sql("{0} * {1} + {2}", self.quotient(gap, total), shares[1], rest), value)
+        return self.add_microseconds(low, sql("{0} * {1} + {2}", self.quotient(gap, total), shares[1], rest), value)
 
 
 class Decimal38(Arithmetic):
@@ -126,9 +126,9 @@ class Decimal38(Arithmetic):
             scale = _scale(value, 32)
             return self.wide_midpoint(low, high, scale, scale + 1, self.widest_sum - scale, TOO_FINE)
         midpoint = super().exact_midpoint(low, high, measure)
-        if value.whole and value.precision is not None:
+        if value.bigint and value.precision is not None:
             return midpoint
-        return self._checked(midpoint, self._off_centre(midpoint, low, high, value), TOO_WIDE)
+        return self._unless_faulty(midpoint, self._off_centre(midpoint, low, high, value), TOO_WIDE)
 
     def wide_midpoint(
         self, low: Expr, high: Expr, scale: int | str, finer: int | str, digits: int | str, message: str
@@ -139,7 +139,7 @@ class Decimal38(Arithmetic):
             "CAST({0} * 0.5 + {1} * 0.5 AS DECIMAL({4}, {5})) + CAST(({2} % 1 + {3} % 1) * 0.5 AS DECIMAL({4}, {5}))",
             *(*wholes, low, high, self.widest_sum, finer),
         )
-        return self._checked(midpoint, self._rounds(low, high, 38, scale), message)
+        return self._unless_faulty(midpoint, self._rounds(low, high, 38, scale), message)
 
     def exact_blend(self, low: Expr, high: Expr, shares: Shares, measure: Measure) -> Expr:
         scale = _scale(measure.value, 25)
@@ -150,7 +150,7 @@ class Decimal38(Arithmetic):
             *(low, high, *shares, narrow, scale),
         )
         mean = self.decimal_quotient(weighted, sql("{0} + {1}", *shares), scale)
-        return self._checked(mean, self._rounds(low, high, 26, scale), TOO_FINE)
+        return self._unless_faulty(mean, self._rounds(low, high, 26, scale), TOO_FINE)
 
     def decimal_quotient(self, dividend: Expr, divisor: Expr, scale: int) -> Expr:
         """DECIMAL(29, s) over DECIMAL(10, 0) is DECIMAL(38, s + 9)."""
@@ -165,7 +165,7 @@ class Decimal38(Arithmetic):
 
 
 def scale_of(value: ValueType) -> int:
-    return ASSUMED_SCALE if value.scale is None and not value.whole else value.scale or 0
+    return ASSUMED_SCALE if value.scale is None and not value.bigint else value.scale or 0
 
 
 def _scale(value: ValueType, most: int) -> int:

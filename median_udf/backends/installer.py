@@ -19,7 +19,7 @@ from ..errors import MedianError, UsageError
 from ..model.formatting import comment, format_select
 from ..model.sql import Expr, verbatim
 from ..model.values import parse_type
-from .renderer import Backend
+from .renderer import Renderer
 
 if TYPE_CHECKING:
     from pathlib import Path
@@ -85,7 +85,7 @@ def lock_timeout() -> MedianError:
     return MedianError(f"Another session held the lock for {LOCK_SECONDS} seconds. Try again when it has finished.")
 
 
-class Deployable(Backend):
+class Installer(Renderer):
     text_dialect: ClassVar[type[Dialect]]  # writes the SQL that we store; needs no driver
     object_kind = "VIEW"
     has_schemas = False
@@ -131,7 +131,7 @@ class Deployable(Backend):
     def require_database(self) -> None:
         """Raise if the session is in no database that could hold the catalogue."""
 
-    def variants(self) -> list[tuple[str, Deployable]]:
+    def variants(self) -> list[tuple[str, Installer]]:
         """For a script that has to find out the server's version as it runs: a condition for each."""
         return [("", self)]
 
@@ -275,7 +275,7 @@ class Deployable(Backend):
 
     def require(self, fault: str, message: str) -> Statement:
         """Stop a script if a condition holds."""
-        check = self.render(self.unless(verbatim(f"({fault})"), f"median-udf: {message}"))
+        check = self.render(self.raise_if(verbatim(f"({fault})"), f"median-udf: {message}"))
         return Statement(f"SELECT 1 FROM {self.one_row} WHERE NOT ({check})", f"Stop if {message}.")
 
     def when(self, condition: str, statements: list[Statement]) -> list[Statement]:
@@ -323,12 +323,14 @@ class Deployable(Backend):
         listed = ", ".join(map(self.quote, columns))
         return f"CREATE INDEX {self.quote(name)} ON {self.qualified(schema, table)} ({listed})"
 
-    def create_index(self, name: str, schema: str, table: str, columns: Sequence[str], blind: bool) -> list[Statement]:
-        """`blind`: nobody has looked whether the index is there."""
+    def create_index(
+        self, name: str, schema: str, table: str, columns: Sequence[str], offline: bool
+    ) -> list[Statement]:
+        """`offline`: nobody has looked whether the index is there."""
         text = self.index_sql(name, schema, table, columns)
         return [
             Statement(
-                text.replace("INDEX", "INDEX IF NOT EXISTS", 1) if blind else text,
+                text.replace("INDEX", "INDEX IF NOT EXISTS", 1) if offline else text,
                 needs=f"ownership of {table}",
             )
         ]
@@ -394,4 +396,4 @@ class Deployable(Backend):
             f" WHERE m_listed.name = {self.string(function.name)}"
             f" AND m_listed.signature = {self.string(function.signature)})"
         )
-        return self.unless(verbatim(listed), STALE)
+        return self.raise_if(verbatim(listed), STALE)

@@ -36,8 +36,8 @@ class Rule:
     beats_aggregate: bool = False  # faster than an aggregate in the application's own process
 
 
-class Backend(Arithmetic):
-    """An engine's query side. It does no I/O. `Deployable` adds what installing needs."""
+class Renderer(Arithmetic):
+    """An engine's query side. It does no I/O. `Installer` adds what installing needs."""
 
     title: str
     strategies: tuple[str, ...] = ("window", "tally")
@@ -72,7 +72,7 @@ class Backend(Arithmetic):
         """Why this server can compute no median at all."""
         return None
 
-    def portable(self) -> Backend:
+    def portable(self) -> Renderer:
         """For SQL that may be stored, and so run by a client that `attach()` has never seen."""
         plain = copy(self)
         plain.has_aggregate = False
@@ -104,7 +104,7 @@ class Backend(Arithmetic):
     def count(self, value: Expr | str = "*") -> Expr:
         return sql(self.count_function + "({0})", value)
 
-    def whole(self, total: Expr) -> Expr:
+    def as_count(self, total: Expr) -> Expr:
         """A SUM of counts, as an integer."""
         return total
 
@@ -116,11 +116,11 @@ class Backend(Arithmetic):
         """Whether sums of this type round."""
         return type_.family in (Family.FLOAT, Family.UNTYPED)
 
-    def number(self, value: Expr) -> Expr:
+    def as_number(self, value: Expr) -> Expr:
         """A value of unknown type, as a number. It must fail on a date, and never sort as text."""
         return sql("{0} * {1}", value, self.as_float(sql("1")))
 
-    def checked(self, value: Expr, measure: Measure, keys: Sequence[Expr]) -> Expr:
+    def guarded(self, value: Expr, measure: Measure, keys: Sequence[Expr]) -> Expr:
         """The value, or an error if its row holds something that the engine would sort wrongly."""
         return value
 
@@ -132,7 +132,7 @@ class Backend(Arithmetic):
         """Whether some results fit in none of the engine's number types."""
         return False
 
-    def pick(self, value: Expr, condition: Expr, type_: ValueType, over: Expr | None = None) -> Expr:
+    def value_where(self, value: Expr, condition: Expr, type_: ValueType, over: Expr | None = None) -> Expr:
         """The value in the one row that meets `condition`: in the group, or in the partition `over`."""
         chosen = sql("MIN(CASE WHEN {0} THEN {1} END)", condition, value)
         return chosen if over is None else Fragment("{0} OVER ({1})", chosen, over)
@@ -145,7 +145,7 @@ class Backend(Arithmetic):
         """Conditions that find a group's rows through an index. Exactly one of them applies to a group."""
         return [self.same_keys(row_keys, group_keys)]
 
-    def slice(self, select: Select[Any], order: Expr, take: Expr, skip: Expr | None = None) -> Select[Any]:
+    def ordered_slice(self, select: Select[Any], order: Expr, take: Expr, skip: Expr | None = None) -> Select[Any]:
         """Order and limit a subquery by counts that come from the enclosing query."""
         raise NotImplementedError
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection
 
-from .installer import Deployable, Shared
+from .installer import Installer, Shared
 
 AFTER_COMMIT = "-- This waits until the rest is committed.\n"  # opens a statement that the back end must hold back
 
@@ -20,7 +20,7 @@ class Routine(Shared):
     built_on: str = ""  # a SQL condition: the object exists that must be committed before this one is made
 
 
-class HasRoutines(Deployable):
+class HasRoutines(Installer):
     """An engine whose shared objects have changed since revision 0002, which `shared_objects` stays true to."""
 
     @abstractmethod

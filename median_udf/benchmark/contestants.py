@@ -11,7 +11,7 @@ from typing import Any
 from sqlalchemy import Connection, Executable, FromClause, Table, func, select, text
 
 from .. import strategies
-from ..backends import Deployable
+from ..backends import Installer
 from ..errors import MedianError
 from ..model.measure import Measure
 from ..model.values import Family, ValueType
@@ -53,7 +53,7 @@ def floor(table: Table) -> Any:
     return select(table.c.g, func.count(table.c.v)).group_by(table.c.g)
 
 
-def field(connection: Connection, backend: Deployable, table: Table, indexed: bool) -> dict[str, Contestant]:
+def field(connection: Connection, backend: Installer, table: Table, indexed: bool) -> dict[str, Contestant]:
     statements: dict[str, Executable] = {FLOOR: floor(table), AUTO: automatic(table)}
     measure = Measure(ValueType(Family.INTEGER))
     for name in backend.strategies:

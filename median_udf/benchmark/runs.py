@@ -14,7 +14,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Engine, Table, select, text
 
-from ..backends import Deployable
+from ..backends import Installer
 from ..deploy.attachment import attach, explain
 from ..deploy.lifecycle import install
 from ..deploy.scratch import scratch_install
@@ -46,7 +46,7 @@ def typical_times(works: Mapping[str, Callable[[], Any]], repeats: int) -> dict[
 @dataclass
 class Bench:
     engine: Engine
-    backend: Deployable
+    backend: Installer
     rows: int
     seed: int
     repeats: int

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 from sqlalchemy import BigInteger, Column, Engine, Integer, MetaData, Table, func, select, true
 
-from ..backends import Deployable
+from ..backends import Installer
 from ..model.sql import Expr, KeyJoin, sql, verbatim
 
 WORKLOADS = {
@@ -22,7 +22,7 @@ MOST_ROWS = 10**9
 _PRIME = 2**31 - 1
 
 
-def _key_and_value(workload: str, n: Expr, rows: int, seed: int, backend: Deployable) -> tuple[Expr, Expr]:
+def _key_and_value(workload: str, n: Expr, rows: int, seed: int, backend: Installer) -> tuple[Expr, Expr]:
     distinct = sql("({0} * 1103515245 + {1}) % {2}", n, seed % _PRIME, _PRIME)  # a permutation
     scrambled = sql("{0} * {0} % {1}", distinct, _PRIME)
     tenth = max(rows // 10, 1)
@@ -46,7 +46,7 @@ def _scratch_table(engine: Engine, *columns: Column[int]) -> Iterator[Table]:
 
 
 @contextmanager
-def loaded(engine: Engine, backend: Deployable, workload: str, rows: int, seed: int) -> Iterator[Table]:
+def loaded(engine: Engine, backend: Installer, workload: str, rows: int, seed: int) -> Iterator[Table]:
     """A table (id, g, v) with no index, which is dropped afterwards."""
     with _scratch_table(engine, *(Column(name, Integer) for name in ("id", "g", "v"))) as table:
         with _scratch_table(engine, Column("d", BigInteger)) as digits, engine.begin() as connection:
@@ -64,13 +64,13 @@ def loaded(engine: Engine, backend: Deployable, workload: str, rows: int, seed: 
         yield table
 
 
-def add_index(engine: Engine, backend: Deployable, table: Table) -> None:
+def add_index(engine: Engine, backend: Installer, table: Table) -> None:
     with engine.begin() as connection:
         backend.run(connection, backend.index_sql(f"{table.name}_ix", "", table.name, ("g", "v")))
     _settle(engine, backend, table)
 
 
-def _settle(engine: Engine, backend: Deployable, table: Table) -> None:
+def _settle(engine: Engine, backend: Installer, table: Table) -> None:
     """Bring statistics to where a table in use would have them."""
     if backend.analyse:
         with engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:

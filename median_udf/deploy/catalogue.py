@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from ..backends import Deployable
+from ..backends import Installer
 from ..backends.installer import COLUMNS, FUNCTIONS, OBJECTS, TABLES, VERSIONS, Statement
 from ..errors import MedianError
 from ..model.function import Function, Target
@@ -34,14 +34,14 @@ class Catalogue:
         return OBJECTS in self.tables  # the first to be made, and the last to go
 
     @property
-    def whole(self) -> bool:
+    def complete(self) -> bool:
         return len(self.tables) == len(TABLES)
 
     def find(self, name: str) -> Function | None:
         return next((f for f in self.functions if f.name.casefold() == name.casefold()), None)
 
 
-def schemas_sql(backend: Deployable) -> str:
+def schemas_sql(backend: Installer) -> str:
     """The schemas that hold a catalogue."""
     here = "" if backend.has_schemas else " AND schema_name = ''"
     return f"SELECT schema_name FROM ({backend.tables_sql()}) AS t WHERE table_name = '{OBJECTS}'{here}"

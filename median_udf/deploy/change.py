@@ -12,7 +12,7 @@ from typing import Any
 from sqlalchemy import Connection
 from sqlalchemy.exc import DBAPIError
 
-from ..backends import Deployable, detect
+from ..backends import Installer, detect
 from ..backends.installer import Statement, fetch
 from ..errors import MedianError, UsageError
 from ..model.function import Function
@@ -45,7 +45,7 @@ class Report:
 
 @dataclass
 class Change:
-    backend: Deployable
+    backend: Installer
     connection: Connection | None  # None: there is no server to ask, so each statement must look for itself
     schema: str
     catalogue: Catalogue = field(default_factory=Catalogue)
@@ -71,7 +71,7 @@ class Change:
         return change
 
     @property
-    def blind(self) -> bool:
+    def offline(self) -> bool:
         return self.connection is None
 
     def translated(self, schema: str | None) -> str | None:
@@ -84,7 +84,7 @@ class Change:
         """The schema of a table that is created without one."""
         if (schema := self.translated(None)) is not None:
             return self.backend.local(schema)
-        query = "" if self.blind else self.backend.current_schema_sql
+        query = "" if self.offline else self.backend.current_schema_sql
         return (query and self.fetch(query)[0][0]) or self.backend.default_schema
 
     def command(self, verb: str, name: str | None = None) -> str:
@@ -176,7 +176,7 @@ def changing(link: Link, schema: str, sql: bool, server_version: str | None = No
 
 
 @contextmanager
-def _transaction(connection: Connection, backend: Deployable, joined: bool) -> Iterator[None]:
+def _transaction(connection: Connection, backend: Installer, joined: bool) -> Iterator[None]:
     """Our own transaction, or a savepoint in the caller's, which is then the caller's to commit."""
     with ExitStack() as stack:
         if not joined:
@@ -194,7 +194,7 @@ def _transaction(connection: Connection, backend: Deployable, joined: bool) -> I
 
 
 @contextmanager
-def _explicit(connection: Connection, backend: Deployable) -> Iterator[None]:
+def _explicit(connection: Connection, backend: Installer) -> Iterator[None]:
     """A transaction on a connection whose driver begins none."""
     backend.start(connection)
     try:

@@ -8,7 +8,7 @@ from typing import Any
 from sqlalchemy import Select, quoted_name
 
 from .. import strategies
-from ..backends import Deployable
+from ..backends import Installer
 from ..backends.installer import FUNCTIONS, MARK, TABLES, Statement
 from ..errors import MedianError, UsageError
 from ..model.function import Function, Target, measure_for, output_names
@@ -24,7 +24,7 @@ def definition(change: Change, name: str) -> str | None:
     return (rows[0][0] or "") if rows else None
 
 
-def body(function: Function, backend: Deployable) -> Select[Any]:
+def body(function: Function, backend: Installer) -> Select[Any]:
     target = function.target
     rows = strategies.Rows(backend.function_rows(function), target.value, target.keys)
     keys = [quoted_name(name, True) for name in output_names(target.keys)]
@@ -42,7 +42,7 @@ def stored_name(change: Change, typed: str) -> str:
     return name.text if name.quoted else backend.fold(name.text)
 
 
-def put(
+def create_or_replace(
     change: Change,
     request: Request,
     name: str | None = None,
@@ -59,7 +59,7 @@ def put(
     index = indexes.choose(change, found, name, create_index, old, keep=create_index or not redefine)
     shape, measure = source.shape(change, target), measure_for(found.value_type, target.kind)
 
-    def planned(server: Deployable) -> Function:
+    def planned(server: Installer) -> Function:
         plan = planner.for_table(measure, server, index.usable, shape, request.strategy)
         return Function(
             schema=change.schema,
@@ -90,7 +90,7 @@ def put(
     if function == old and text is not None and backend.unedited(old, text) and not index.build:
         return
 
-    if change.blind:
+    if change.offline:
         change.add(*_guards(change, function))
     if not backend.transactional_ddl:  # claim the name first, so that an interrupted run can be found
         change.add(*catalogue.record(change, function))
@@ -121,13 +121,13 @@ def _claim(
             raise MedianError(
                 f"{name} is already the {old.target}. Choose another --name, or uninstall that one first."
             )
-    text = None if change.blind else definition(change, name)
+    text = None if change.offline else definition(change, name)
     if text is not None and (old is None or MARK not in text):
         raise MedianError(f"{change.own(name)} exists, and median-udf did not make it. Choose another --name.")
     return name, old, text
 
 
-def _signature(backend: Deployable, found: Source) -> str:
+def _signature(backend: Installer, found: Source) -> str:
     target = found.target
     columns = ", ".join(map(backend.quote, target.index_columns))
     return f"{target.kind} {found.value_type} {backend.qualified(target.schema, target.table)} ({columns})"
@@ -137,7 +137,7 @@ def _advise(change: Change, function: Function, index: indexes.Choice) -> None:
     if why := change.backend.unfit(function):
         change.notes.append(f"func.median_by() will not use {function.name}: {why}.")
     seeks = function.strategy in strategies.SEEKING
-    if index.build or not change.backend.can_index(function.column_types) or (index.usable and not change.blind):
+    if index.build or not change.backend.can_index(function.column_types) or (index.usable and not change.offline):
         return
     if seeks:
         lead = f"{function.name} relies on this index. Without it, the table is read again for each group:"
@@ -149,7 +149,7 @@ def _advise(change: Change, function: Function, index: indexes.Choice) -> None:
     change.notes.append(f"{lead}\n    {indexes.advice(change, function)}")
 
 
-def _create(change: Change, backend: Deployable, function: Function, old: Function | None) -> list[Statement]:
+def _create(change: Change, backend: Installer, function: Function, old: Function | None) -> list[Statement]:
     query = body(function, backend)
     first, *rest = backend.create_function(function, query, old)
     grants = backend.grants(change.connection, function) if old and change.connection is not None else []
@@ -169,7 +169,7 @@ def _not_ours(change: Change, name: str) -> Statement:
 
 
 def _guards(change: Change, function: Function) -> list[Statement]:
-    """What `put` checks for itself when it can see the database."""
+    """What `create_or_replace` checks for itself when it can see the database."""
     backend = change.backend
     tail = function.signature.removeprefix(f"{function.target.kind} {function.value_type}")
     other = (
@@ -193,7 +193,7 @@ def remove(change: Change, functions: list[Function]) -> None:
         change.add(*indexes.drop(change, function, going), *catalogue.forget(change, function.name))
 
 
-def remove_blind(change: Change, name: str) -> None:
+def remove_offline(change: Change, name: str) -> None:
     """For a script that cannot see the database."""
     backend = change.backend
     if backend.scripts_can_loop:

@@ -48,7 +48,7 @@ def choose(change: Change, source: Source, name: str, create: bool, old: Functio
     if not backend.has_indexes:
         change.notes += [f"{backend.description} gains nothing from an index here, so none is made."] * create
         return Choice()
-    present = {} if change.blind else on_table(change, target)
+    present = {} if change.offline else on_table(change, target)
     own = old.index_name if old and old.owns_index else None
     if old and own:
         fits = (old.target.table_name, old.target.index_columns) == (target.table_name, target.index_columns)
@@ -65,13 +65,13 @@ def choose(change: Change, source: Source, name: str, create: bool, old: Functio
         index = name_for(change, name)
         if index in present:
             raise MedianError(f"An index called {index} exists, and does not fit. Drop it, or choose another --name.")
-        build = backend.create_index(index, target.schema, target.table, target.index_columns, change.blind)
+        build = backend.create_index(index, target.schema, target.table, target.index_columns, change.offline)
         return Choice(index, True, True, build)
     if own in present:
         return Choice(own, True, bool(fitting))
     if fitting:
         return Choice(fitting[0], any(function.owns_index for function in _users(change, target, fitting[0])), True)
-    return Choice(usable=change.blind and not backend.samples)  # a script for SQL Server assumes it
+    return Choice(usable=change.offline and not backend.samples)  # a script for SQL Server assumes it
 
 
 def _users(change: Change, target: Target, index: str | None) -> list[Function]:

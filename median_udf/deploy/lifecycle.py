@@ -8,6 +8,7 @@ from typing import Any
 
 from ..backends.installer import FUNCTIONS, TABLES
 from ..errors import MedianError, UsageError
+from ..model.function import Function
 from . import catalogue, dependents, functions, indexes, migrations, names
 from .change import DEFAULT_SCHEMA, Change, Report, changing
 from .connect import Link, command
@@ -46,7 +47,7 @@ def install(
             change.assembly_path = None if assembly is None else Path(assembly)
             migrations.upgrade(change, "clr")
         if request is not None:
-            functions.put(change, request, name, create_index)
+            functions.create_or_replace(change, request, name, create_index)
         _plan_undo(change)
     return change.report("install", sql)
 
@@ -54,7 +55,7 @@ def install(
 def _plan_undo(change: Change) -> None:
     """Where DDL commits at once, a failed install takes back what it has added."""
     backend = change.backend
-    if change.blind or backend.transactional_ddl:
+    if change.offline or backend.transactional_ddl:
         return
     undo = replace(change, statements=[])
     for function in (f for f in change.functions if change.catalogue.find(f.name) is None):
@@ -62,7 +63,7 @@ def _plan_undo(change: Change) -> None:
         if function.owns_index and function.index_name == indexes.name_for(change, function.name):
             target = function.target
             undo.add(*backend.drop_index(function.index_name, target.schema, target.table, None))
-        undo.add(*(catalogue.forget(undo, function.name) if change.catalogue.whole else []))
+        undo.add(*(catalogue.forget(undo, function.name) if change.catalogue.complete else []))
     if not change.catalogue.installed:
         migrations.remove_all(undo)
     change.undo = undo.statements
@@ -74,7 +75,7 @@ def upgrade(
 ) -> Report:
     """Migrate, and choose each function's strategy again for today's server, indexes and data."""
     with changing(link, schema, sql, server_version) as change:
-        if change.blind:
+        if change.offline:
             change.notes.append("This script only migrates. To choose each strategy again, give the database's URL.")
         elif not change.catalogue.installed:
             raise MedianError(f"median-udf is not installed{_where(change)}. Run {change.command('install')}.")
@@ -82,14 +83,14 @@ def upgrade(
         for function in change.catalogue.functions:
             request = Request.again(function.target, strategy=function.requested, type=_given_type(function))
             try:
-                functions.put(change, request, names.quote(function.name))
+                functions.create_or_replace(change, request, names.quote(function.name))
             except MedianError as error:
                 cure = f"Mend that, or run {change.command('uninstall', function.name)}"
                 raise MedianError(f"Cannot upgrade {function.name}, so nothing was changed. {error} {cure}") from error
     return change.report("upgrade", sql)
 
 
-def _given_type(function: catalogue.Function) -> str | None:
+def _given_type(function: Function) -> str | None:
     return function.value_type if function.value_type not in ("", function.column_types[0]) else None
 
 
@@ -111,7 +112,7 @@ def uninstall(
     if name is not None and clr:
         raise UsageError("Give --name or --clr, one at a time.")
     with changing(link, schema, sql, server_version) as change:
-        if not change.blind and not change.catalogue.installed:
+        if not change.offline and not change.catalogue.installed:
             change.notes.append(f"median-udf is not installed{_where(change)}.")
         elif name is not None:
             remove_function(change, name)
@@ -124,9 +125,9 @@ def uninstall(
 
 def remove_function(change: Change, typed: str) -> None:
     name = functions.stored_name(change, typed)
-    if change.blind:
+    if change.offline:
         migrations.refuse_newer(change)
-        functions.remove_blind(change, name)
+        functions.remove_offline(change, name)
     elif (function := change.catalogue.find(name)) is None:
         installed = [function.name for function in change.catalogue.functions]
         change.notes.append(
@@ -138,8 +139,8 @@ def remove_function(change: Change, typed: str) -> None:
 
 
 def _remove_clr(change: Change) -> None:
-    if change.blind or change.catalogue.revisions & {script.revision for script in migrations.history("clr")}:
-        if not change.blind:
+    if change.offline or change.catalogue.revisions & {script.revision for script in migrations.history("clr")}:
+        if not change.offline:
             dependents.refuse_if_needed(
                 change, [n for n, kind in change.catalogue.objects.items() if kind == "aggregate"]
             )
@@ -148,7 +149,7 @@ def _remove_clr(change: Change) -> None:
 
 def remove_everything(change: Change) -> None:
     backend, found = change.backend, change.catalogue
-    if not change.blind:
+    if not change.offline:
         shared = [name for name, kind in found.objects.items() if kind not in ("schema", "assembly")]
         dependents.refuse_if_needed(change, [*(function.name for function in found.functions), *shared, *TABLES])
         functions.remove(change, found.functions)

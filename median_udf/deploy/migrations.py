@@ -11,7 +11,7 @@ import threading
 from functools import cache
 from typing import TYPE_CHECKING
 
-from ..backends import Deployable
+from ..backends import Installer
 from ..backends.bundled import bundled
 from ..backends.installer import OBJECTS, TABLES, VERSIONS, Statement
 from . import shared
@@ -41,7 +41,7 @@ def known() -> list[str]:
 def pending(change: Change, branch: str) -> list[Script]:
     scripts = history(branch)
     done = [i for i, script in enumerate(scripts, 1) if script.revision in change.catalogue.revisions]
-    return list(scripts[max(done) if done and change.catalogue.whole else 0 :])
+    return list(scripts[max(done) if done and change.catalogue.complete else 0 :])
 
 
 def prepare(change: Change) -> None:
@@ -52,12 +52,12 @@ def prepare(change: Change) -> None:
     columns = [f"kind {backend.name_type} NOT NULL", f"name {backend.name_type} NOT NULL"]
     objects = backend.create_table(schema, OBJECTS, columns, "name", "What median-udf made, apart from functions.")
     if backend.has_schemas:
-        absent = None if change.blind else not change.fetch(backend.schema_sql(schema))
+        absent = None if change.offline else not change.fetch(backend.schema_sql(schema))
         mine = insert_once(change, OBJECTS, {"kind": "schema", "name": ""}, "kind = 'schema'")
         change.add(*(backend.create_schema(schema, [objects, mine], absent) if absent is not False else []))
     versions = ["version_num varchar(32) NOT NULL"]
     change.add(objects, backend.create_table(schema, VERSIONS, versions, "version_num", "Its Alembic revisions."))
-    if change.blind:
+    if change.offline:
         refuse_newer(change)
 
 
@@ -116,13 +116,13 @@ def remove_all(change: Change) -> None:
     downgrade(change, "clr")
     downgrade(change, "core")
     empty_and_ours = None
-    if not change.blind and (query := backend.neighbours_sql(schema)):
+    if not change.offline and (query := backend.neighbours_sql(schema)):
         ours = {*TABLES, *(function.name for function in change.functions)}
         empty_and_ours = "schema" in change.catalogue.objects.values() and {n for (n,) in change.fetch(query)} <= ours
     change.add(backend.drop_table(schema, VERSIONS), *backend.drop_last(schema, empty_and_ours))
 
 
-def removal(backend: Deployable, schema: str) -> list[Statement]:
+def removal(backend: Installer, schema: str) -> list[Statement]:
     """The same, for a procedure that is to do it later."""
     change = Change(backend, None, schema)
     remove_all(change)

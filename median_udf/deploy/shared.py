@@ -48,7 +48,7 @@ def create(change: Change, items: list[Shared]) -> None:
     """Make those that are missing, and replace the routines that have an older text."""
     for item in items:
         taken = f"the {item.kind} {item.name} exists, and median-udf did not make it"
-        if change.blind:
+        if change.offline:
             change.add(change.backend.require(f"{item.exists} AND NOT {_listed(change, item)}", taken))
             change.add(*_making(change, item, look_first=True))
         elif (there := exists(change, item)) and item.name not in change.catalogue.objects:
@@ -64,7 +64,7 @@ def go_back(change: Change, older: list[Shared]) -> None:
     drop(change, going)
     for item in older:
         if any(item.name == gone.name for gone in going):
-            change.add(*_making(change, item, look_first=change.blind))
+            change.add(*_making(change, item, look_first=change.offline))
 
 
 def advise(change: Change) -> None:
@@ -76,7 +76,7 @@ def drop(change: Change, items: list[Shared]) -> None:
     backend = change.backend
     for item in reversed(items):
         forget = Statement(f"DELETE FROM {change.own(OBJECTS)} WHERE name = {backend.string(item.name)}")
-        if change.blind:
+        if change.offline:
             change.add(*backend.when(_listed(change, item), [*backend.when(item.exists, [item.drop]), forget]))
         elif item.name in change.catalogue.objects:
             change.add(*([item.drop] if exists(change, item) else []), forget)

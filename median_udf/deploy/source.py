@@ -83,7 +83,7 @@ class Source:
 
 
 def resolve(change: Change, request: Request) -> Source:
-    source = _as_typed(change, request) if change.blind else _looked_up(change, request)
+    source = _as_typed(change, request) if change.offline else _looked_up(change, request)
     target = source.target
     if len(set(target.columns)) < len(target.columns):
         raise UsageError("A column is named twice among the value and the keys. Name each once.")
@@ -179,7 +179,7 @@ def columns(change: Change, schema: str, table: str) -> dict[str, str]:
 def shape(change: Change, target: Target) -> Shape | None:
     """From the first rows only, so that a huge table costs no more than a small one."""
     backend = change.backend
-    if change.blind or not backend.samples:
+    if change.offline or not backend.samples:
         return None
     named = ", ".join(f"{backend.quote(column)} AS c{i}" for i, column in enumerate(target.columns))
     table = backend.writer.identifier_preparer.format_table(backend.unshadowed(target.schema, target.table, ()))

@@ -12,7 +12,7 @@ from ..errors import UnsupportedQuery
 from ..model.sql import Fragment
 from ..model.values import Family, classify
 from . import internals
-from .lift import Lifted, Slot
+from .lift import Lifted, Placeholder
 
 REFUSAL = (
     "On {0}, a median's subquery can be correlated only by = between columns of one type, with the "
@@ -33,16 +33,16 @@ def comparable(a: Any, b: Any) -> bool:
     """Whether `a = b` holds for one group of `a` at most. It can hold for more if `a` is converted first."""
     families = classify(a.type).family, classify(b.type).family
     collation = getattr(b.type, "collation", None) in (None, getattr(a.type, "collation", None))
-    whole = all(classify(side.type).whole or classify(side.type).family is Family.INTEGER for side in (a, b))
+    whole = all(classify(side.type).bigint or classify(side.type).family is Family.INTEGER for side in (a, b))
     return collation and (whole or families[0] is families[1])
 
 
 def decorrelate(lifted: Lifted) -> tuple[list[Any], list[Any], list[int]]:
     """Split WHERE into the part before ranking and the part after, and give the keys to partition by too."""
     parts = lifted.parts
-    if lifted.backend.outer_references or not parts.enclosing:
+    if lifted.renderer.outer_references or not parts.enclosing:
         return parts.where, [], []
-    refusal = UnsupportedQuery(REFUSAL.format(lifted.backend.title))
+    refusal = UnsupportedQuery(REFUSAL.format(lifted.renderer.title))
     if internals.sources(*lifted.terms) & parts.enclosing:
         raise refusal
 
@@ -52,12 +52,12 @@ def decorrelate(lifted: Lifted) -> tuple[list[Any], list[Any], list[int]]:
         if not used & parts.enclosing:
             before.append(criterion)
             continue
-        if any(ask.strategy not in (None, "window") for ask in lifted.asks):
+        if any(question.strategy not in (None, "window") for question in lifted.questions):
             raise refusal
         if used <= parts.enclosing:
             after.append(criterion)
             continue
-        equalities = {operators.eq: "{0} = {1}", operators.is_not_distinct_from: lifted.backend.same}
+        equalities = {operators.eq: "{0} = {1}", operators.is_not_distinct_from: lifted.renderer.same}
         if not isinstance(test, BinaryExpression) or test.operator not in equalities:
             raise refusal
         inner, outer = sorted((test.left, test.right), key=lambda s: bool(internals.sources(s) & parts.enclosing))
@@ -65,5 +65,5 @@ def decorrelate(lifted: Lifted) -> tuple[list[Any], list[Any], list[int]]:
         if not apart or not comparable(inner, outer):
             raise refusal
         keys.append(lifted.term(inner))
-        after.append(Fragment(equalities[test.operator], Slot(keys[-1], inner.type), outer))
+        after.append(Fragment(equalities[test.operator], Placeholder(keys[-1], inner.type), outer))
     return before, after, keys

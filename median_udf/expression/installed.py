@@ -21,7 +21,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.sql import elements, operators
 
-from ..backends import Backend, Deployable, for_dialect
+from ..backends import Installer, Renderer, for_dialect
 from ..model.function import output_names
 from ..model.measure import HALF
 from ..model.sql import sql
@@ -29,7 +29,7 @@ from ..model.values import Family
 from ..strategies.rows import key_labels
 from . import internals
 from .decorrelate import comparable, conjuncts
-from .lift import Ask, Lifted
+from .lift import Lifted, Question
 
 if TYPE_CHECKING:
     from ..model.function import Function
@@ -54,7 +54,7 @@ _WHOLE_GROUP = {
 class Attachment:
     """What `attach()` learned about an engine."""
 
-    backend: Deployable
+    backend: Installer
     functions: list[Function] = field(default_factory=list)
     passed_over: dict[str, str] = field(default_factory=dict)  # function name: why it is not used
 
@@ -62,7 +62,7 @@ class Attachment:
 ATTACHED: WeakKeyDictionary[Dialect, Attachment] = WeakKeyDictionary()
 
 
-def backend_for(dialect: Dialect) -> Backend:
+def backend_for(dialect: Dialect) -> Renderer:
     return ATTACHED[dialect].backend if dialect in ATTACHED else for_dialect(dialect)
 
 
@@ -106,7 +106,7 @@ def _pinned(where: list[Any]) -> set[str | None]:
     }
 
 
-def covering(ask: Ask, keys: list[int], lifted: Lifted, translated: bool) -> Function | str:
+def covering(question: Question, keys: list[int], lifted: Lifted, translated: bool) -> Function | str:
     """The installed function that answers this median, or why there is none."""
     parts, attachment = lifted.parts, ATTACHED.get(lifted.dialect)
     if attachment is None:
@@ -120,21 +120,21 @@ def covering(ask: Ask, keys: list[int], lifted: Lifted, translated: bool) -> Fun
         return "the subquery is correlated"
 
     default = attachment.backend.default_schema
-    wanted = ((table.schema or default).lower(), table.name.lower(), _name(lifted.terms[ask.value]))
+    wanted = ((table.schema or default).lower(), table.name.lower(), _name(lifted.terms[question.value]))
     grouped = {_name(lifted.terms[key]) for key in keys}
     why = "no installed function has this table, value, kind and keys"
     for function in attachment.functions:
         target, names = function.target, {key.lower() for key in function.target.keys}
         if (
             (target.schema.lower(), target.table.lower(), target.value.lower()) != wanted
-            or (target.kind, HALF, None) != (ask.measure.kind, ask.measure.fraction, ask.weight)
+            or (target.kind, HALF, None) != (question.measure.kind, question.measure.fraction, question.weight)
             or not grouped <= names <= grouped | _pinned(parts.where)
         ):
             continue
-        asked, built = ask.measure.value.family, function.measure.value.family
+        asked, built = question.measure.value.family, function.measure.value.family
         if function.name in attachment.passed_over:
             why = f"{function.name} is not used: {attachment.passed_over[function.name]}"
-        elif ask.strategy not in (None, function.strategy):
+        elif question.strategy not in (None, function.strategy):
             why = f"{function.name} has another strategy"
         elif not all(_keeps_groups_whole(criterion, names) for criterion in parts.where):
             why = f"{function.name} does not fit, because WHERE is more than a comparison of its keys"
@@ -149,9 +149,9 @@ def covering(ask: Ask, keys: list[int], lifted: Lifted, translated: bool) -> Fun
 
 def select_from(function: Function, keys: list[int], lifted: Lifted) -> Select[Any]:
     """The function's rows, in the form that a strategy gives."""
-    backend, target = ATTACHED[lifted.dialect].backend, function.target
+    renderer, target = ATTACHED[lifted.dialect].backend, function.target
     names = output_names(target.keys)
-    source = backend.function_source(function, names).alias("m_function")
+    source = renderer.function_source(function, names).alias("m_function")
     columns = {key.lower(): source.c[name] for key, name in zip(target.keys, names, strict=True)}
 
     def own(expression: Any) -> Any:
@@ -163,5 +163,5 @@ def select_from(function: Function, keys: list[int], lifted: Lifted) -> Select[A
     query = select(
         *key_labels([own(lifted.terms[k]) for k in keys]), median.label("median"), count.label("value_count")
     )
-    current = backend.still_current(function, qualified=_table(lifted.parts).schema is not None)
+    current = renderer.still_current(function, qualified=_table(lifted.parts).schema is not None)
     return internals.plain(query.where(*map(own, lifted.parts.where), current))

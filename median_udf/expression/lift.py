@@ -1,6 +1,6 @@
 """Splits a SELECT in two: the expressions over single rows, and the clauses that consume them.
 
-The first go into a subquery, where the strategies can rank them. In the second, a `Slot` marks the place
+The first go into a subquery, where the strategies can rank them. In the second, a `Placeholder` marks the place
 of each, and of each median. Other aggregates stay where they are, so they need not be recognised.
 """
 
@@ -28,7 +28,7 @@ from sqlalchemy import (
     literal_column,
 )
 
-from ..backends import Backend
+from ..backends import Renderer
 from ..errors import UnsupportedQuery
 from ..model.measure import Measure
 from ..model.sql import Expr, Fragment, sql
@@ -48,7 +48,7 @@ class CannotLift(UnsupportedQuery):
 
 
 @dataclass(frozen=True)
-class Ask:
+class Question:
     """A median, with its inputs as positions among the lifted terms."""
 
     value: int
@@ -59,12 +59,12 @@ class Ask:
     order: int | None = None
 
 
-class Slot(ColumnElement[Any]):
-    """Stands for a lifted term, or for the `median` or `value_count` of an Ask."""
+class Placeholder(ColumnElement[Any]):
+    """Stands for a lifted term, or for the `median` or `value_count` of a Question."""
 
     inherit_cache = False
 
-    def __init__(self, ref: int | Ask, type_: Any, counts: bool = False) -> None:
+    def __init__(self, ref: int | Question, type_: Any, counts: bool = False) -> None:
         self.ref, self.type, self.counts = ref, type_, counts
 
 
@@ -97,14 +97,14 @@ def measure_of(median: Median) -> Measure:
     return Measure(value, median.kind, median.fraction, weight)
 
 
-def counted_value(median: Median, backend: Backend) -> Expr:
+def counted_value(median: Median, renderer: Renderer) -> Expr:
     """The value, made NULL in the rows that do not count."""
     for argument in median.arguments:
         if holds_median(argument) or (function_name(argument) in ("avg", "count", "sum")):
             raise UnsupportedQuery("A median cannot take an aggregate. Compute that in a subquery first.")
     value, measure = median.value, measure_of(median)
     if measure.value.family is Family.UNTYPED and measure.computed:
-        value = backend.number(value)
+        value = renderer.as_number(value)
     conditions = [] if median.condition is None else [median.condition]
     if median.weight is not None:
         conditions.append(Fragment("{0} <> 0", median.weight))
@@ -112,10 +112,10 @@ def counted_value(median: Median, backend: Backend) -> Expr:
 
 
 class Lifted:
-    def __init__(self, parts: Parts, backend: Backend, dialect: Dialect) -> None:
-        self.parts, self.backend, self.dialect = parts, backend, dialect
+    def __init__(self, parts: Parts, renderer: Renderer, dialect: Dialect) -> None:
+        self.parts, self.renderer, self.dialect = parts, renderer, dialect
         self.terms: list[Expr] = []
-        self.asks: list[Ask] = []
+        self.questions: list[Question] = []
         self.aggregates: set[str] = set()  # the other known aggregates in the statement
         self.loose = False  # a column stands outside them and outside GROUP BY, as SQLite allows
         self._group_by = parts.group_by
@@ -135,7 +135,7 @@ class Lifted:
         """A column of the select list. A median that goes straight to Python need not be a number in SQL."""
         median = as_median(internals.bare(expression))
         if median is not None and self.parts.outermost:
-            return self._ask(median, lossless=True)
+            return self._question(median, lossless=True)
         return self.clause(self.parts.resolve(expression))
 
     def clause(self, node: Any, inside: str | None = None, windowed: bool = False) -> Any:
@@ -143,7 +143,7 @@ class Lifted:
         if (median := as_median(node)) is not None:
             if inside in AGGREGATES:
                 raise UnsupportedQuery(f"{inside}() cannot take a median. Compute the median in a subquery first.")
-            return self._ask(median)
+            return self._question(median)
         raw = isinstance(node, TextClause) or getattr(node, "is_literal", False)
         if raw and self._is_constant(node, inside):
             return node
@@ -177,19 +177,19 @@ class Lifted:
         return False
 
     def _row_term(self, node: Expr, inside: str | None) -> Expr | None:
-        """The Slot for an expression that has to be computed on the original rows."""
+        """The Placeholder for an expression that has to be computed on the original rows."""
         for key in self._group_by:
             if internals.same(node, key):
-                return Slot(self.term(key), node.type)
+                return Placeholder(self.term(key), node.type)
         if inside is None and any(internals.alike(node, key) for key in self._group_by):
             return self._dependent(node, inside)  # a key, written out again with bound values of its own
         if isinstance(node, ColumnClause):
             if node.table is not None and internals.origin(node.table) in self.parts.enclosing:
                 return node
-            if self.backend.groups_by_primary_key and self._primary_key_is_grouped(node.table):
+            if self.renderer.groups_by_primary_key and self._primary_key_is_grouped(node.table):
                 return self._dependent(node, inside)
             self.loose |= inside is None
-            return Slot(self.term(node), node.type)
+            return Placeholder(self.term(node), node.type)
         if isinstance(node, Exists) and self._correlates(node):
             flag = case((node, literal_column("1")), else_=literal_column("0"))
             return sql("{0} = 1", self._dependent(flag, inside))
@@ -197,12 +197,12 @@ class Lifted:
             return self._dependent(node, inside) if self._correlates(node) else node
         return None
 
-    def _dependent(self, node: Expr, inside: str | None) -> Slot:
+    def _dependent(self, node: Expr, inside: str | None) -> Placeholder:
         """Outside an aggregate, a term is constant in its group. Grouping by it as well changes nothing."""
         position = self.term(node)
         if self._group_by and inside is None and position not in self.keys:
             self.keys.append(position)
-        return Slot(position, node.type)
+        return Placeholder(position, node.type)
 
     def _correlates(self, subquery: Any) -> bool:
         return internals.correlates(subquery, self.parts, self.dialect)
@@ -213,18 +213,18 @@ class Lifted:
             return False
         return all(any(internals.same(c, key) for key in self._group_by) for c in source.primary_key)
 
-    def _ask(self, median: Median, lossless: bool = False) -> Slot:
-        measure, counted = measure_of(median), counted_value(median, self.backend)
-        if lossless and self.backend.needs_lossless(measure):
+    def _question(self, median: Median, lossless: bool = False) -> Placeholder:
+        measure, counted = measure_of(median), counted_value(median, self.renderer)
+        if lossless and self.renderer.needs_lossless(measure):
             measure = replace(measure, lossless=True)
         per_row = median.per_row or (bool(median.key_count) and not self._group_by)
         weight = order = None
         if median.weight is not None:
-            weight = self.term(case((Fragment(self.backend.present, counted), median.weight)))
+            weight = self.term(case((Fragment(self.renderer.present, counted), median.weight)))
         if counted is not median.value and measure.value.family in (Family.TEXT, Family.OTHER):
             order = self.term(median.value)
         keys = tuple(dict.fromkeys(map(self.term, median.group_keys))) if per_row else None
-        ask = Ask(self.term(counted), keys, measure, median.strategy, weight, order)
-        if ask not in self.asks:
-            self.asks.append(ask)
-        return Slot(ask, median.type, median.counts)
+        question = Question(self.term(counted), keys, measure, median.strategy, weight, order)
+        if question not in self.questions:
+            self.questions.append(question)
+        return Placeholder(question, median.type, median.counts)

@@ -10,7 +10,7 @@ from sqlalchemy.sql import visitors
 from sqlalchemy.sql.compiler import SQLCompiler
 
 from .. import strategies
-from ..backends import Backend, reads_own_writes
+from ..backends import Renderer, reads_own_writes
 from ..errors import UnsupportedQuery
 from ..model.measure import Measure
 from ..model.values import ExactResult
@@ -19,7 +19,7 @@ from . import answers, checks, installed, internals, ordering
 from .construct import Median
 from .decorrelate import decorrelate
 from .internals import Parts
-from .lift import Ask, CannotLift, Lifted, as_median, counted_value, holds_median, measure_of
+from .lift import CannotLift, Lifted, Question, as_median, counted_value, holds_median, measure_of
 
 
 @dataclass(frozen=True)
@@ -38,32 +38,32 @@ def decisions(compiled: object) -> list[Decision]:
 def rewrite(select: Select[Any], compiler: SQLCompiler, in_from: bool) -> Select[Any]:
     if not any(map(holds_median, internals.median_clauses(select))):
         return select
-    backend = installed.backend_for(compiler.dialect)
-    if why := backend.unusable():
+    renderer = installed.backend_for(compiler.dialect)
+    if why := renderer.unusable():
         raise UnsupportedQuery(why)
     parts = Parts.of(select, compiler, in_from)
-    backend = backend.portable() if parts.stored else backend
+    renderer = renderer.portable() if parts.stored else renderer
     medians = _medians(parts)
     checks.check_forms(medians, parts, compiler)
     made: list[Decision] = vars(compiler).setdefault("median_udf_decisions", [])
 
     # An aggregate call can replace a median where it stands, whatever else the statement holds.
-    plans = [_plan(m.strategy, measure_of(m), backend, m.per_row, parts.stored) for m in medians]
+    plans = [_plan(m.strategy, measure_of(m), renderer, m.per_row, parts.stored) for m in medians]
     calls_suffice = all(plan.strategy in builtin.NAMES for plan in plans)
     calls_suffice &= bool(parts.group_by) or not any(median.key_count for median in medians)
     try:
         checks.check_grouping(parts)
-        lifted = Lifted(parts, backend, compiler.dialect)
+        lifted = Lifted(parts, renderer, compiler.dialect)
         clauses = _lift(parts, lifted, compiler)
     except CannotLift:
         if (
             not calls_suffice
-            or (not backend.grouping_sets and checks.has_grouping_sets(parts))
-            or any(backend.needs_lossless(measure_of(median)) for median in medians)
+            or (not renderer.grouping_sets and checks.has_grouping_sets(parts))
+            or any(renderer.needs_lossless(measure_of(median)) for median in medians)
         ):
             raise
         made += [Decision(plan.strategy, plan.reason) for plan in plans]
-        return _in_place(parts, backend)
+        return _in_place(parts, renderer)
     return _rebuilt(parts, lifted, clauses, compiler, made, calls_suffice)
 
 
@@ -86,38 +86,38 @@ def _medians(parts: Parts) -> list[Median]:
     return found
 
 
-def _plan(requested: str | None, measure: Measure, backend: Backend, per_row: bool, stored: bool) -> planner.Plan:
+def _plan(requested: str | None, measure: Measure, renderer: Renderer, per_row: bool, stored: bool) -> planner.Plan:
     if requested is None or (requested == "aggregate" and stored):
-        return planner.for_statement(measure, backend, per_row)
-    strategies.require(requested, measure, backend)
+        return planner.for_statement(measure, renderer, per_row)
+    strategies.require(requested, measure, renderer)
     return planner.Plan(requested, planner.BY_HAND)
 
 
-def _in_place(parts: Parts, backend: Backend) -> Select[Any]:
+def _in_place(parts: Parts, renderer: Renderer) -> Select[Any]:
     def call(node: Any) -> Any:
         if (median := as_median(node)) is None:
             return None
-        measure, value = measure_of(median), counted_value(median, backend)
+        measure, value = measure_of(median), counted_value(median, renderer)
         if median.counts:
-            return internals.typed(backend.count(value), median.type)
-        strategy = _plan(median.strategy, measure, backend, False, parts.stored).strategy
-        return internals.typed(builtin.exact(strategy, value, measure, backend), median.type)
+            return internals.typed(renderer.count(value), median.type)
+        strategy = _plan(median.strategy, measure, renderer, False, parts.stored).strategy
+        return internals.typed(builtin.exact(strategy, value, measure, renderer), median.type)
 
     def replaced(clause: Any) -> Any:
         return internals.swap(clause, call) if holds_median(clause) else clause
 
-    columns = _labelled([replaced(column) for column in parts.columns], parts, backend)
+    columns = _labelled([replaced(column) for column in parts.columns], parts, renderer)
     terms = ordering.terms(parts)
     order_by = ordering.by_name(terms, [*map(replaced, terms)], parts, columns)
     having = map(replaced, parts.having)
     return parts.rebuild(columns, parts.froms, parts.where, parts.group_by, having, order_by, parts.extras)
 
 
-def _labelled(expressions: list[Any], parts: Parts, backend: Backend) -> list[Any]:
+def _labelled(expressions: list[Any], parts: Parts, renderer: Renderer) -> list[Any]:
     columns = parts.labelled(expressions)
     for old, new in zip(parts.columns, columns, strict=True):
         decimal = isinstance(old.type, Numeric) and old.type.asdecimal and not isinstance(old.type, Float)
-        if decimal and backend.dialect_rounds_decimals and as_median(internals.bare(old)) is not None:
+        if decimal and renderer.dialect_rounds_decimals and as_median(internals.bare(old)) is not None:
             new.type = ExactResult()
     return columns
 
@@ -140,7 +140,7 @@ def _lift(parts: Parts, lifted: Lifted, compiler: SQLCompiler) -> _Clauses:
         [lifted.clause(term) for term in order_by],
         {name: [lifted.clause(parts.resolve(item)) for item in items] for name, items in parts.extras.items()},
     )
-    if lifted.loose and lifted.aggregates & {"min", "max"} and lifted.asks[0].keys is None:
+    if lifted.loose and lifted.aggregates & {"min", "max"} and lifted.questions[0].keys is None:
         raise CannotLift(
             "Beside a median, a column that is not grouped would not come from the row of min() or max(). "
             "Add it to GROUP BY, or find that row in a subquery."
@@ -156,50 +156,57 @@ def _rebuilt(
     made: list[Decision],
     calls_suffice: bool,
 ) -> Select[Any]:
-    backend = lifted.backend
-    if lifted.asks[0].keys is not None and (lifted.aggregates or parts.having):
+    renderer = lifted.renderer
+    if lifted.questions[0].keys is not None and (lifted.aggregates or parts.having):
         raise UnsupportedQuery(
             "With keys and no GROUP BY, a median stands on every row, so it cannot be beside an aggregate "
             "or in HAVING. Add .group_by() with the same keys."
         )
     before, after, more_keys = decorrelate(lifted)
-    keys = {ask: [*(lifted.keys if ask.keys is None else ask.keys), *more_keys] for ask in lifted.asks}
-    chosen = {ask: _decide(ask, keys[ask], lifted, compiler) for ask in lifted.asks}
+    keys = {
+        question: [*(lifted.keys if question.keys is None else question.keys), *more_keys]
+        for question in lifted.questions
+    }
+    chosen = {question: _decide(question, keys[question], lifted, compiler) for question in lifted.questions}
     made += [decision for decision, _ in chosen.values()]
 
-    names = {ask: decision.strategy for ask, (decision, _) in chosen.items()}
-    functions = {ask: function for ask, (_, function) in chosen.items() if function is not None}
+    names = {question: decision.strategy for question, (decision, _) in chosen.items()}
+    functions = {question: function for question, (_, function) in chosen.items() if function is not None}
     calls = all(name in builtin.NAMES for name in names.values())
     # Bound values in GROUP BY and in the select list are two parameters to the server, unless lifted.
-    plain = not any(map(internals.binds, parts.group_by)) and not any(ask.measure.lossless for ask in names)
+    plain = not any(map(internals.binds, parts.group_by)) and not any(question.measure.lossless for question in names)
     plain &= all(isinstance(lifted.terms[key], ColumnClause) for key in lifted.keys[len(parts.group_by) :])
     # A call may repeat its value. And over a subquery or an outer column, an aggregate means something else.
-    inputs = [lifted.terms[ask.value] for ask in names]
+    inputs = [lifted.terms[question.value] for question in names]
     plain &= not internals.sources(*inputs) & parts.enclosing
     plain &= not any(isinstance(node, internals.SUBQUERIES) for term in inputs for node in internals.walk(term))
     if calls_suffice and calls and plain and not functions:
-        return _in_place(parts, backend)
+        return _in_place(parts, renderer)
 
     terms = [term.label(answers.term_name(i)) for i, term in enumerate(lifted.terms)]
     rows = parts.rows(terms, before).subquery("m_rows")
     lists = [clauses.columns, clauses.having, clauses.order_by, after, *clauses.extras.values()]
     flat = [clause for items in lists for clause in items]
-    one_pass = ("window",) if lifted.asks[0].keys is not None else ("window", *builtin.NAMES)
+    one_pass = ("window",) if lifted.questions[0].keys is not None else ("window", *builtin.NAMES)
     if not functions and all(name in one_pass for name in names.values()):
         answer = answers.in_one_pass(lifted, rows, names, keys, flat)
     else:
         queries = {
-            ask: installed.select_from(functions[ask], keys[ask], lifted)
-            if ask in functions
-            else strategies.summarise(names[ask], answers.rows_for(ask, keys[ask], rows), ask.measure, backend)
-            for ask in lifted.asks
+            question: installed.select_from(functions[question], keys[question], lifted)
+            if question in functions
+            else strategies.summarise(
+                names[question], answers.rows_for(question, keys[question], rows), question.measure, renderer
+            )
+            for question in lifted.questions
         }
         answer = answers.by_summaries(lifted, rows, queries, flat)
 
     filled = iter(answer.clauses)
     columns, having, order_by, where, *extras = ([next(filled) for _ in items] for items in lists)
-    columns = _labelled(columns, parts, backend)
-    if not any(ask.measure.lossless for ask in lifted.asks):  # such a column may be text, which sorts wrongly
+    columns = _labelled(columns, parts, renderer)
+    if not any(
+        question.measure.lossless for question in lifted.questions
+    ):  # such a column may be text, which sorts wrongly
         order_by = ordering.by_name(ordering.terms(parts), order_by, parts, columns)
     if not answer.aggregated:
         where, having = where + having, []
@@ -207,17 +214,17 @@ def _rebuilt(
     return parts.rebuild(columns, [answer.source], where, answer.group_by, having, order_by, more)
 
 
-def _decide(ask: Ask, keys: list[int], lifted: Lifted, compiler: SQLCompiler) -> tuple[Decision, Any]:
+def _decide(question: Question, keys: list[int], lifted: Lifted, compiler: SQLCompiler) -> tuple[Decision, Any]:
     """The decision, and the installed function to select from, if any."""
-    backend = lifted.backend
-    plan = _plan(ask.strategy, ask.measure, backend, ask.keys is not None, lifted.parts.stored)
-    found = installed.covering(ask, keys, lifted, bool(compiler.schema_translate_map))
+    renderer = lifted.renderer
+    plan = _plan(question.strategy, question.measure, renderer, question.keys is not None, lifted.parts.stored)
+    found = installed.covering(question, keys, lifted, bool(compiler.schema_translate_map))
     if isinstance(found, str):
         return Decision(plan.strategy, f"{plan.reason}; {found}"), None
-    if plan.strategy == "aggregate" and backend.aggregate_beats(found.strategy, found.reason):
+    if plan.strategy == "aggregate" and renderer.aggregate_beats(found.strategy, found.reason):
         return Decision(plan.strategy, f"the aggregate is faster here than {found.name}"), None
-    if lifted.parts.where and found.requested is None and not backend.filters_reach(found.strategy):
+    if lifted.parts.where and found.requested is None and not renderer.filters_reach(found.strategy):
         return Decision(found.strategy, f"the method of {found.name}, written out so that WHERE comes first"), None
-    if ask.measure.lossless:
+    if question.measure.lossless:
         return Decision(found.strategy, f"the method of {found.name}, written out to keep every digit"), None
     return Decision(found.strategy, f"it covers this table, value and keys; {found.reason}", found.name), found

@@ -13,7 +13,7 @@ from .sql import Expr, sql, verbatim
 from .values import ValueType
 
 if TYPE_CHECKING:
-    from ..backends import Backend
+    from ..backends import Renderer
     from ..backends.arithmetic import Arithmetic
 
 KINDS = ("interpolated", "low", "high", "tie_weighted")
@@ -55,21 +55,21 @@ class Measure:
         """Whether the result is arithmetic on the middle values, and not one of them."""
         return self.kind not in ("low", "high")
 
-    def skipped(self, count: Expr, backend: Backend) -> Expr:
+    def skipped(self, count: Expr, renderer: Renderer) -> Expr:
         """How many values come before the lower middle one. Never negative: OFFSET forbids that."""
         if self.fraction == HALF:
-            return backend.quotient(sql("{0} - 1", count), verbatim("2"))
-        return backend.quotient(self._scaled(count), verbatim(str(self.fraction.denominator)))
+            return renderer.quotient(sql("{0} - 1", count), verbatim("2"))
+        return renderer.quotient(self._scaled(count), verbatim(str(self.fraction.denominator)))
 
-    def spread(self, count: Expr, backend: Backend) -> Expr:
+    def spread(self, count: Expr, renderer: Renderer) -> Expr:
         """1 when the position falls between two values, and 0 when it falls on one."""
         if self.fraction == HALF:
-            return sql("1 - " + backend.modulo, count, 2)
-        return sql("CASE WHEN {0} = 0 THEN 0 ELSE 1 END", self.remainder(count, backend))
+            return sql("1 - " + renderer.modulo, count, 2)
+        return sql("CASE WHEN {0} = 0 THEN 0 ELSE 1 END", self.remainder(count, renderer))
 
-    def remainder(self, count: Expr, backend: Arithmetic) -> Expr:
+    def remainder(self, count: Expr, renderer: Arithmetic) -> Expr:
         """How far the position lies past the lower value, in parts of the fraction's denominator."""
-        return sql(backend.modulo, self._scaled(count), self.fraction.denominator)
+        return sql(renderer.modulo, self._scaled(count), self.fraction.denominator)
 
     def _scaled(self, count: Expr) -> Expr:
         return sql("{0} * CASE WHEN {1} > 0 THEN {1} - 1 ELSE 0 END", self.fraction.numerator, count)

@@ -36,7 +36,7 @@ class ValueType:
     family: Family
     precision: int | None = None
     scale: int | None = None
-    whole: bool = False  # a 64-bit integer
+    bigint: bool = False  # a 64-bit integer
     timezone: bool = False
     boolean: bool = False
     guid: bool = False
@@ -56,7 +56,7 @@ def classify(type_: types.TypeEngine[Any], *, declared: bool = True) -> ValueTyp
     if type(type_).__name__ in ("MONEY", "SMALLMONEY"):
         return ValueType(Family.EXACT, 19, 4) if declared else ValueType(Family.EXACT)
     if isinstance(type_, types.BigInteger):
-        return ValueType(Family.EXACT, 20, 0, whole=True) if declared else ValueType(Family.EXACT, whole=True)
+        return ValueType(Family.EXACT, 20, 0, bigint=True) if declared else ValueType(Family.EXACT, bigint=True)
     if isinstance(type_, types.Integer):
         return ValueType(Family.INTEGER)
     if isinstance(type_, types.Float):

@@ -63,7 +63,7 @@ def _type_name(column: Any) -> str:
     value = classify(column.type)
     if value.family is Family.EXACT:
         size = "" if value.precision is None else f"({value.precision},{value.scale or 0})"
-        return "bigint" if value.whole else f"decimal{size}"
+        return "bigint" if value.bigint else f"decimal{size}"
     if value.family is Family.MOMENT:
         return "timestamptz" if value.timezone else "datetime"
     return {Family.UNTYPED: "", Family.OTHER: "bit" if value.boolean else "enum"}.get(value.family, value.family.value)

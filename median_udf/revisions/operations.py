@@ -116,7 +116,7 @@ class Uninstall(_Operation):
         operations.invoke(cls(schema))
 
     def apply(self, change: Change, tenant: Tenant) -> None:
-        if change.blind:
+        if change.offline:
             left = f"EXISTS (SELECT 1 FROM {change.own(FUNCTIONS)})"
             change.add(change.backend.require(left, "median functions are still installed"))
             lifecycle.remove_everything(change)
@@ -160,7 +160,7 @@ class Create(_Operation):
         migrations.upgrade(change)
         if (name := self._stored(tenant)) != quote(self.name):
             change.notes.append(f"{self.name} belongs to another schema's table, so this one is called {name}.")
-        functions.put(change, self.new.request, name, self.new.create_index, "migration", redefine)
+        functions.create_or_replace(change, self.new.request, name, self.new.create_index, "migration", redefine)
 
     def reverse(self) -> MigrateOperation:
         return Drop(self.schema, self.name, old=self.new)
@@ -186,7 +186,7 @@ class Replace(Create):
         operations.invoke(cls(schema, name, Spec(table, value, **options), Spec(**existing) if existing else None))
 
     def apply(self, change: Change, tenant: Tenant, redefine: bool = True) -> None:
-        if change.blind:
+        if change.offline:
             Drop(self.schema, self.name, old=self.old).apply(change, tenant)
         super().apply(change, tenant, redefine)
 

@@ -36,7 +36,7 @@ class Tenant:
         """The name in the catalogue of what a revision calls `name`."""
         change = self.change
         home = change.translated(table_schema)
-        if change.blind or (table_schema is not None and home == table_schema):
+        if change.offline or (table_schema is not None and home == table_schema):
             return name  # the same table for every tenant
         home = home or change.home
         own = names.shorten(f"{home}_{name}", change.backend.longest_name)

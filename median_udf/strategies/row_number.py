@@ -4,7 +4,7 @@ from typing import Any
 
 from sqlalchemy import Select, Subquery, select
 
-from ..backends import Backend
+from ..backends import Renderer
 from ..model.measure import Measure
 from ..model.sql import Expr, Fragment
 from .rows import Rows
@@ -19,5 +19,5 @@ def _narrow(values: Select[Any], value: Expr, skip: Expr, take: Expr, groups: Su
     return select(numbered.c.value).where(middle).correlate(groups)
 
 
-def build(rows: Rows, measure: Measure, backend: Backend) -> Select[Any]:
-    return seek(rows, measure, backend, _narrow)
+def build(rows: Rows, measure: Measure, renderer: Renderer) -> Select[Any]:
+    return seek(rows, measure, renderer, _narrow)

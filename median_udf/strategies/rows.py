@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from sqlalchemy import FromClause, select
 
-from ..backends import Backend
+from ..backends import Renderer
 from ..model.sql import Expr
 from ..model.values import ValueType
 
@@ -25,8 +25,8 @@ class Rows:
         """Another reading of the same rows."""
         return replace(self, source=self.source.alias(alias))
 
-    def sortable(self, type_: ValueType, backend: Backend) -> Rows:
-        value = backend.sortable(self.value, type_)
+    def sortable(self, type_: ValueType, renderer: Renderer) -> Rows:
+        value = renderer.sortable(self.value, type_)
         if value is self.value:
             return self
         name = f"m_sortable_{len(self.source.c)}"

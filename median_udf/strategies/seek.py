@@ -7,7 +7,7 @@ from typing import Any
 
 from sqlalchemy import Select, Subquery, select, union_all
 
-from ..backends import Backend
+from ..backends import Renderer
 from ..model.measure import Measure, Middle
 from ..model.sql import Apply, Expr, Fragment, sql
 from .rows import Rows, key_labels, keys_of
@@ -17,20 +17,20 @@ from .rows import Rows, key_labels, keys_of
 Narrow = Callable[[Select[Any], Expr, Expr, Expr, Subquery], Select[Any]]
 
 
-def _group_counts(rows: Rows, backend: Backend) -> Subquery:
+def _group_counts(rows: Rows, renderer: Renderer) -> Subquery:
     rows = rows.named("m_all")
-    counts = select(*key_labels(rows.keys), backend.count(rows.value).label("value_count"))
+    counts = select(*key_labels(rows.keys), renderer.count(rows.value).label("value_count"))
     return counts.group_by(*rows.keys).subquery("m_group")
 
 
-def seek(rows: Rows, measure: Measure, backend: Backend, narrow: Narrow) -> Select[Any]:
-    groups = _group_counts(rows, backend)
+def seek(rows: Rows, measure: Measure, renderer: Renderer, narrow: Narrow) -> Select[Any]:
+    groups = _group_counts(rows, renderer)
     keys, count = keys_of(groups), groups.c.value_count
-    skip, take = measure.skipped(count, backend), sql("1 + {0}", measure.spread(count, backend))
+    skip, take = measure.skipped(count, renderer), sql("1 + {0}", measure.spread(count, renderer))
 
     rows = rows.named("m_row")
     values = select(rows.value.label("value")).where(Fragment("{0} IS NOT NULL", rows.value)).correlate(groups)
-    choices = [values.where(match) for match in backend.seeks(rows.keys, keys)] if keys else [values]
+    choices = [values.where(match) for match in renderer.seeks(rows.keys, keys)] if keys else [values]
     found = [narrow(choice, rows.value, skip, take, groups).subquery("m_pair") for choice in choices]
     pair = found[0] if len(found) == 1 else union_all(*map(select, found)).subquery("m_pairs")
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from sqlalchemy import Select, Subquery, select
 
-from ..backends import Backend
+from ..backends import Renderer
 from ..model.measure import Measure, Middle
 from ..model.sql import Expr, Fragment, joined, sql, verbatim
 from .rows import Rows, key_labels, keys_of
@@ -32,27 +32,27 @@ FROM m_walk
 WHERE m_walk.reached > {4} AND {6})"""
 
 
-def _group_counts(rows: Rows, backend: Backend) -> Subquery:
+def _group_counts(rows: Rows, renderer: Renderer) -> Subquery:
     """All rows less the NULLs, which a seek finds: COUNT(*) need not decode each value, and COUNT(value) must."""
     every, nulls = rows.named("m_all"), rows.named("m_row")
-    missing = select(backend.count()).where(Fragment("{0} IS NULL", nulls.value)).correlate(every.source)
+    missing = select(renderer.count()).where(Fragment("{0} IS NULL", nulls.value)).correlate(every.source)
     if every.keys:
-        missing = missing.where(backend.same_keys(nulls.keys, every.keys))
-    count = sql("{0} - {1}", backend.count(), missing.scalar_subquery()).label("value_count")
+        missing = missing.where(renderer.same_keys(nulls.keys, every.keys))
+    count = sql("{0} - {1}", renderer.count(), missing.scalar_subquery()).label("value_count")
     return select(*key_labels(every.keys), count).select_from(every.source).group_by(*every.keys).subquery("m_group")
 
 
-def build(rows: Rows, measure: Measure, backend: Backend) -> Select[Any]:
-    groups = _group_counts(rows, backend)
+def build(rows: Rows, measure: Measure, renderer: Renderer) -> Select[Any]:
+    groups = _group_counts(rows, renderer)
     keys, count = keys_of(groups), groups.c.value_count
-    skip = measure.skipped(count, backend)
+    skip = measure.skipped(count, renderer)
     rows = rows.named("m_row")
     value, here, reached = rows.value, verbatim("m_walk.value"), verbatim("m_walk.reached")
 
     def in_group(column: Expr, condition: Expr, tail: str = "") -> Expr:
         found = select(column).select_from(rows.source).where(condition).correlate(groups)
         if keys:
-            found = found.where(backend.same_keys(rows.keys, keys))
+            found = found.where(renderer.same_keys(rows.keys, keys))
         if tail:
             found = found.suffix_with(Fragment("ORDER BY {0} " + tail, value))  # type: ignore[arg-type]
         return found.scalar_subquery()
@@ -67,18 +67,18 @@ def build(rows: Rows, measure: Measure, backend: Backend) -> Select[Any]:
         "CASE WHEN {0} > {1} + {2} THEN {3} ELSE {4} END",
         reached,
         skip,
-        measure.spread(count, backend),
+        measure.spread(count, renderer),
         here,
         ahead(1),
     )
     median = Fragment(
         WALK,
         first,
-        in_group(backend.count(), Fragment("{0} = {1}", value, first)),
-        in_group(backend.count(), Fragment("{0} > {1} AND {0} <= m_walk.ahead", value, here)),
+        in_group(renderer.count(), Fragment("{0} = {1}", value, first)),
+        in_group(renderer.count(), Fragment("{0} > {1} AND {0} <= m_walk.ahead", value, here)),
         sql("CASE {0} END", joined(" ", arms)),
         skip,
-        backend.result(Middle(here, high, count), measure),
-        Fragment("{0} IS NOT NULL", backend.checked(in_group(value, present, "DESC LIMIT 1"), measure, keys)),
+        renderer.result(Middle(here, high, count), measure),
+        Fragment("{0} IS NOT NULL", renderer.guarded(in_group(value, present, "DESC LIMIT 1"), measure, keys)),
     )
     return select(*keys, median.label("median"), count)

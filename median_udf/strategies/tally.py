@@ -4,34 +4,34 @@ from typing import Any
 
 from sqlalchemy import Select, select
 
-from ..backends import Backend
+from ..backends import Renderer
 from ..model.measure import Measure, Middle
 from ..model.sql import Fragment, sql
 from .rows import Rows, key_labels, keys_of
 
 
-def build(rows: Rows, measure: Measure, backend: Backend) -> Select[Any]:
+def build(rows: Rows, measure: Measure, renderer: Renderer) -> Select[Any]:
     rows = rows.named("m_row")
     # NULL is tallied too, with a count of 0, so that a group without values keeps its row.
-    counted = sql("CASE WHEN {0} IS NULL THEN 0 ELSE {1} END", rows.value, backend.count())
+    counted = sql("CASE WHEN {0} IS NULL THEN 0 ELSE {1} END", rows.value, renderer.count())
     tally = (
         select(*key_labels(rows.keys), rows.value.label("value"), counted.label("ties"))
         .group_by(*rows.keys, rows.value)
         .subquery("m_tally")
     )
     keys, total = keys_of(tally), sql("SUM({0})", tally.c.ties)
-    order = backend.sort_terms(tally.c.value, measure.value)
+    order = renderer.sort_terms(tally.c.value, measure.value)
     running = select(
         *keys,
-        backend.checked(tally.c.value, measure, keys).label("value"),
+        renderer.guarded(tally.c.value, measure, keys).label("value"),
         tally.c.ties,
-        backend.whole(backend.over(total, keys, order, "ROWS UNBOUNDED PRECEDING")).label("reached"),
-        backend.whole(backend.over(total, keys)).label("value_count"),
+        renderer.as_count(renderer.over(total, keys, order, "ROWS UNBOUNDED PRECEDING")).label("reached"),
+        renderer.as_count(renderer.over(total, keys)).label("value_count"),
     ).subquery("m_running")
 
     value, ties, reached, count = (running.c[name] for name in ("value", "ties", "reached", "value_count"))
-    low = measure.skipped(count, backend)
-    high = sql("{0} + {1}", low, measure.spread(count, backend))
+    low = measure.skipped(count, renderer)
+    high = sql("{0} + {1}", low, measure.spread(count, renderer))
     counts = []
     if measure.kind == "tie_weighted":
         counts = [

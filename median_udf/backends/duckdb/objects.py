@@ -67,7 +67,7 @@ class DuckDB(Queries):
         moved = f"current_database() <> {self.literal(self.database)}"  # by USE
         if not qualified:
             moved += f" OR current_schema() <> {self.string(function.target.schema)}"
-        return Fragment("{0} AND {1}", current, self.unless(verbatim(moved), STALE))
+        return Fragment("{0} AND {1}", current, self.raise_if(verbatim(moved), STALE))
 
     def function_rows(self, function: Function) -> FromClause:
         table, family = super().function_rows(function), function.measure.value.family
@@ -81,7 +81,7 @@ class DuckDB(Queries):
             read: Expr = cast.label(value.name)
         else:
             fault, read = Fragment("typeof({0}) NOT SIMILAR TO {1}", value, self.string(_TYPES[family])), value
-        return select(read, *keys).where(self.unless(fault, RETYPED)).subquery("m_typed")
+        return select(read, *keys).where(self.raise_if(fault, RETYPED)).subquery("m_typed")
 
     def own_median(self, connection: Connection) -> str | None:
         return "SELECT g, MEDIAN(v) FROM {t} GROUP BY g"

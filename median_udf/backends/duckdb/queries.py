@@ -10,11 +10,11 @@ from ...model.measure import Measure
 from ...model.sql import Expr, Fragment, sql
 from ...model.values import EXTRA_DIGITS, Family, ValueType
 from ..arithmetic import Decimal38
-from ..installer import Deployable
+from ..installer import Installer
 from ..renderer import Rule
 
 
-class Queries(Decimal38, Deployable):
+class Queries(Decimal38, Installer):
     title = "DuckDB"
     text_dialect = PGDialect
     strategies = ("window", "tally", "native")
@@ -37,10 +37,10 @@ class Queries(Decimal38, Deployable):
     def release(self) -> tuple[int, ...]:
         return tuple(map(int, metadata.version("duckdb").split(".")[:3])) if self.version else ()
 
-    def unless(self, fault: Expr, message: str) -> Expr:
+    def raise_if(self, fault: Expr, message: str) -> Expr:
         return Fragment("CASE WHEN {0} THEN ERROR({1}) ELSE TRUE END", fault, self.string(message))
 
-    def whole(self, total: Expr) -> Expr:
+    def as_count(self, total: Expr) -> Expr:
         return sql("CAST({0} AS BIGINT)", total)
 
     def exact_midpoint(self, low: Expr, high: Expr, measure: Measure) -> Expr:
@@ -56,10 +56,10 @@ class Queries(Decimal38, Deployable):
             *(digits, divisor, 10**EXTRA_DIGITS, "0." + "1".zfill(places), places),
         )
 
-    def microseconds(self, low: Expr, high: Expr, value: ValueType) -> Expr:
+    def microseconds_between(self, low: Expr, high: Expr, value: ValueType) -> Expr:
         return sql("EPOCH_US({1}) - EPOCH_US({0})", low, high)
 
-    def later(self, moment: Expr, microseconds: Expr, value: ValueType) -> Expr:
+    def add_microseconds(self, moment: Expr, microseconds: Expr, value: ValueType) -> Expr:
         return sql("{0} + TO_MICROSECONDS({1})", moment, microseconds)
 
     def native(self, value: Expr, measure: Measure) -> Expr | None:

@@ -53,8 +53,8 @@ def digits_of(node: Any) -> Digits | None:
 
 def _declared(type_: types.TypeEngine[Any]) -> Digits | None:
     value = classify(type_)
-    if value.family is Family.INTEGER or value.whole:
-        return (19 if value.whole else 10, 0)
+    if value.family is Family.INTEGER or value.bigint:
+        return (19 if value.bigint else 10, 0)
     return None if value.precision is None else (value.precision, value.scale or 0)
 
 

@@ -20,7 +20,7 @@ from ...model.formatting import STEP, indent
 from ...model.sql import Expr, FunctionCall, verbatim
 from ...model.values import EXTRA_DIGITS, Family, ValueType
 from ..arithmetic import scale_of
-from ..installer import MARK, OBJECTS, RETYPED, Deployable, Shared, Statement, fetch
+from ..installer import MARK, OBJECTS, RETYPED, Installer, Shared, Statement, fetch
 from ..routines import HasRoutines, Routine
 from . import clr, platforms
 from .batches import Batches
@@ -65,7 +65,7 @@ class SqlServer(Batches, HasRoutines):
     def on(self, version: str) -> SqlServer:
         return SqlServer(self._dialect, PLATFORMS[version])
 
-    def variants(self) -> list[tuple[str, Deployable]]:
+    def variants(self) -> list[tuple[str, Installer]]:
         if self.platform is not UNKNOWN:
             return [("", self)]
         modern = f"{MAJOR} >= 11 AND {LEVEL} >= 110"
@@ -211,12 +211,12 @@ class SqlServer(Batches, HasRoutines):
             plain = "smalldatetime datetime" + " date datetime2" * self.platform.datetime2
             names = "datetimeoffset" if value.timezone else plain
         elif value.family is Family.EXACT:
-            names = "tinyint smallint int bigint" + ("" if value.whole else " decimal numeric smallmoney money")
+            names = "tinyint smallint int bigint" + ("" if value.bigint else " decimal numeric smallmoney money")
         else:
             names = "tinyint smallint int real float"
         found = f"CAST(SQL_VARIANT_PROPERTY({MARK}.low_value, 'BaseType') AS varchar(128))"
         listed = ", ".join(f"'{name}'" for name in names.split())
-        return self.unless(verbatim(f"{MARK}.low_value IS NOT NULL AND {found} NOT IN ({listed})"), RETYPED)
+        return self.raise_if(verbatim(f"{MARK}.low_value IS NOT NULL AND {found} NOT IN ({listed})"), RETYPED)
 
     def create_function(self, function: Function, body: Select[Any], old: Function | None) -> list[Statement]:
         name, needs = self.qualified(function.schema, function.name), self.create_function_right
@@ -247,9 +247,11 @@ class SqlServer(Batches, HasRoutines):
         where = f"object_id = {self.object_id(schema, table)} AND name = {listed}"
         return f"EXISTS (SELECT 1 FROM sys.indexes WHERE {where})"
 
-    def create_index(self, name: str, schema: str, table: str, columns: Sequence[str], blind: bool) -> list[Statement]:
+    def create_index(
+        self, name: str, schema: str, table: str, columns: Sequence[str], offline: bool
+    ) -> list[Statement]:
         text = self.index_sql(name, schema, table, columns)
-        if blind:
+        if offline:
             text = f"IF NOT {self._index_exists(name, schema, table)}\n{STEP}{text}"
         return [Statement(text, needs=f"ALTER on {table}")]
 

@@ -11,13 +11,13 @@ from ...model.measure import HALF, Measure, Middle
 from ...model.sql import Expr, Fragment, sql
 from ...model.values import EXTRA_DIGITS, Family, ValueType
 from ..arithmetic import TOO_FINE, TOO_WIDE, Decimal38, scale_of
-from ..installer import Deployable
+from ..installer import Installer
 from ..renderer import Rule
 from .decimals import digits_of
 from .platforms import Platform, by_dialect
 
 
-class Queries(Decimal38, Deployable):
+class Queries(Decimal38, Installer):
     title = "SQL Server"
     count_function = "COUNT_BIG"
     same = "{0} = {1} OR ({0} IS NULL AND {1} IS NULL)"
@@ -50,18 +50,18 @@ class Queries(Decimal38, Deployable):
     def string(self, text: str) -> str:
         return "N" + super().string(text)
 
-    def unless(self, fault: Expr, message: str) -> Expr:
+    def raise_if(self, fault: Expr, message: str) -> Expr:
         return Fragment("CAST(CASE WHEN {0} THEN {1} END AS int) IS NULL", fault, super().string(message))
 
     def result(self, middle: Middle, measure: Measure) -> Expr:
         measure = self._as_typed_here(middle, measure)
         result, value = super().result(middle, measure), measure.value
-        if self.platform.infers_decimals or value.family is not Family.EXACT or (value.whole and not measure.computed):
+        if self.platform.infers_decimals or value.family is not Family.EXACT or (value.bigint and not measure.computed):
             return result
         extra = 0 if not measure.computed else 1 if measure.plain or measure.weight else EXTRA_DIGITS
         type_ = f"decimal(38, {scale_of(value) + extra})"
         if extra != EXTRA_DIGITS:
-            result = self._checked(result, Fragment("CAST({0} AS {1}) <> {0}", result, type_), TOO_FINE)
+            result = self._unless_faulty(result, Fragment("CAST({0} AS {1}) <> {0}", result, type_), TOO_FINE)
         return sql("CAST({0} AS {1})", result, type_)
 
     def _as_typed_here(self, middle: Middle, measure: Measure) -> Measure:
@@ -80,13 +80,13 @@ class Queries(Decimal38, Deployable):
 
     def exact_midpoint(self, low: Expr, high: Expr, measure: Measure) -> Expr:
         value = measure.value
-        if value.precision is not None or value.whole or not self.platform.infers_decimals:
+        if value.precision is not None or value.bigint or not self.platform.infers_decimals:
             return super().exact_midpoint(low, high, measure)
         if (digits := digits_of(low)) is not None and (digits[0] <= 35 or digits[1] < 6):
             return super().exact_midpoint(low, high, measure)
         # It may have 38 digits. Then * 0.5 takes a place away, and / 2 keeps those that it has.
         midpoint = sql("({0} + 0.0 + {1}) / 2", low, high)
-        return self._checked(midpoint, self._off_centre(midpoint, low, high, value), TOO_WIDE)
+        return self._unless_faulty(midpoint, self._off_centre(midpoint, low, high, value), TOO_WIDE)
 
     def decimal_quotient(self, dividend: Expr, divisor: Expr, scale: int) -> Expr:
         if not self.platform.infers_decimals:
@@ -95,15 +95,15 @@ class Queries(Decimal38, Deployable):
         return super().decimal_quotient(dividend, divisor, scale)
 
     def summable(self, weight: Expr, type_: ValueType) -> Expr:
-        if type_.whole or type_.family is Family.INTEGER:
+        if type_.bigint or type_.family is Family.INTEGER:
             return sql("CAST({0} AS decimal(19, 0))", weight)
         return sql("{0} + 0.0", weight) if type_.family is Family.EXACT else super().summable(weight, type_)
 
-    def pick(self, value: Expr, condition: Expr, type_: ValueType, over: Expr | None = None) -> Expr:
+    def value_where(self, value: Expr, condition: Expr, type_: ValueType, over: Expr | None = None) -> Expr:
         if type_.guid and not self.platform.guid_extremes:  # one row meets the condition, so the text's order is moot
-            text = super().pick(sql("CAST({0} AS char(36))", value), condition, type_, over)
+            text = super().value_where(sql("CAST({0} AS char(36))", value), condition, type_, over)
             return sql("CAST({0} AS uniqueidentifier)", text)
-        return super().pick(sql("CAST({0} AS int)", value) if type_.boolean else value, condition, type_, over)
+        return super().value_where(sql("CAST({0} AS int)", value) if type_.boolean else value, condition, type_, over)
 
     def filters_reach(self, strategy: str) -> bool:
         # Below compatibility level 160, a filter with a parameter is not pushed under a window function.
@@ -115,7 +115,7 @@ class Queries(Decimal38, Deployable):
             moment = sql("SWITCHOFFSET({0}, '+00:00')", moment)
         return sql("CAST({0} AS datetime2)" if self.platform.datetime2 else "CAST({0} AS datetime)", moment)
 
-    def microseconds(self, low: Expr, high: Expr, value: ValueType) -> Expr:
+    def microseconds_between(self, low: Expr, high: Expr, value: ValueType) -> Expr:
         # DATEDIFF returns an int, so days are counted apart from the time of day.
         low, high = self._utc(low, value), self._utc(high, value)
         days = sql("DATEDIFF(day, {0}, {1})", low, high)
@@ -128,7 +128,7 @@ class Queries(Decimal38, Deployable):
             *(low, high, days),
         )
 
-    def later(self, moment: Expr, microseconds: Expr, value: ValueType) -> Expr:
+    def add_microseconds(self, moment: Expr, microseconds: Expr, value: ValueType) -> Expr:
         fraction = "microsecond, CAST({1} % 1000000 AS int)"
         if not self.platform.datetime2:
             fraction = "millisecond, CAST({1} % 1000000 / 1000 AS int)"
@@ -139,7 +139,7 @@ class Queries(Decimal38, Deployable):
         )
         return sql("TODATETIMEOFFSET({0}, '+00:00')", moved) if value.timezone else moved
 
-    def slice(self, select: Select[Any], order: Expr, take: Expr, skip: Expr | None = None) -> Select[Any]:
+    def ordered_slice(self, select: Select[Any], order: Expr, take: Expr, skip: Expr | None = None) -> Select[Any]:
         # SQLAlchemy takes only constants for TOP, and drops the ORDER BY of a subquery that has none.
         query: Any = select
         if skip is None:
@@ -159,7 +159,7 @@ class Queries(Decimal38, Deployable):
         if type_.precision is None or type_.scale is None or type_.scale > 10 or type_.precision - type_.scale > 27:
             return None
         # The model may declare fewer places than the column has.
-        fits = self.unless(
+        fits = self.raise_if(
             Fragment("CAST({0} AS decimal(37, 10)) <> {0}", value), "median-udf: declare the column's scale"
         )
         name = self.qualified(self.clr_schema, "median_decimal")

@@ -104,7 +104,7 @@ def _create_function(server: SqlServer, schema: str) -> str:
         "@kind = 'high'": server.render(HIGH),
         "@type IN ('tinyint', 'smallint', 'int')": median_text(server, ValueType(Family.INTEGER)),
         "@type IN ('real', 'float')": median_text(server, ValueType(Family.FLOAT)),
-        "@type = 'bigint'": median_text(server, ValueType(Family.EXACT, 20, 0, whole=True)),
+        "@type = 'bigint'": median_text(server, ValueType(Family.EXACT, 20, 0, bigint=True)),
         "@type IN ('money', 'smallmoney') OR (@is_decimal = 1 AND @precision <= 35)": median_text(server, exact),
         "@is_decimal = 1 AND CAST(@scale AS int) <= 32": server.render(wide),
         "@type = 'datetimeoffset'": median_text(server, ValueType(Family.MOMENT, timezone=True)),
@@ -113,7 +113,7 @@ def _create_function(server: SqlServer, schema: str) -> str:
     }
 
     guarded = {
-        "@type = 'bigint'": ValueType(Family.EXACT, whole=True),
+        "@type = 'bigint'": ValueType(Family.EXACT, bigint=True),
         "@type IN ('money', 'smallmoney') OR @is_decimal = 1": exact,
         "@type = 'datetimeoffset'": ValueType(Family.MOMENT, timezone=True),
         "@is_date = 1 AND @major >= 10": ValueType(Family.MOMENT),

@@ -42,13 +42,13 @@ def median_text(server: SqlServer, value: ValueType) -> str:
 
 class Templates:
     def __init__(self, server: SqlServer) -> None:
-        def pick(value: Expr, condition: Expr, type_: ValueType, over: Expr | None = None) -> Expr:
+        def value_where(value: Expr, condition: Expr, type_: ValueType, over: Expr | None = None) -> Expr:
             """Leaves room for a cast around a value that has no MIN."""
             cast = Fragment("{0}{1}{2}", variable("cast_open"), value, variable("cast_close"))
-            return server.pick(cast, condition, type_, over)
+            return server.value_where(cast, condition, type_, over)
 
         self.server = copy.copy(server)
-        vars(self.server)["pick"] = pick
+        vars(self.server)["value_where"] = value_where
         self.lists: list[tuple[str, str]] = []  # (text for one key, separator) of @list_1, @list_2 ...
 
     def body(self, strategy: str, keyed: bool) -> str:

@@ -66,7 +66,7 @@ class MySQL(Queries):
         if family not in _UNFIT or not (measure.computed or family is Family.FLOAT):
             return table
         fault = Fragment(_UNFIT[family], table.c[function.target.value])
-        return select(table).where(self.unless(fault, RETYPED.replace("'s", ""))).subquery("m_typed")
+        return select(table).where(self.raise_if(fault, RETYPED.replace("'s", ""))).subquery("m_typed")
 
     def own_median(self, connection: Connection) -> str | None:
         # Not SELECT DISTINCT: after a window, MariaDB takes over twenty minutes to reduce 100,000 groups that way.
@@ -244,10 +244,14 @@ class MySQL(Queries):
         SELECT 1 FROM {FUNCTIONS} AS o WHERE o.index_name = f.index_name AND o.name <> f.name)"""
         return self._prepared(f"COALESCE(({drop}), 'DO 0')", "INDEX on the table")
 
-    def create_index(self, name: str, schema: str, table: str, columns: Sequence[str], blind: bool) -> list[Statement]:
+    def create_index(
+        self, name: str, schema: str, table: str, columns: Sequence[str], offline: bool
+    ) -> list[Statement]:
         text = self.index_sql(name, schema, table, columns)
         return (
-            self._if_index(False, name, schema, table, text) if blind else [Statement(text, needs=f"INDEX on {table}")]
+            self._if_index(False, name, schema, table, text)
+            if offline
+            else [Statement(text, needs=f"INDEX on {table}")]
         )
 
     def drop_index(self, name: str, schema: str, table: str, connection: Connection | None) -> list[Statement]:

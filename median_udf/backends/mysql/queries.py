@@ -11,7 +11,7 @@ from ...model.measure import Measure, Middle
 from ...model.sql import Expr, Fragment, joined, sql
 from ...model.values import EXTRA_DIGITS, NUMBERS, Family, ValueType, classify
 from ..arithmetic import Shares, scale_of
-from ..installer import Deployable
+from ..installer import Installer
 from ..renderer import Rule
 
 _MOST_DIGITS = 65
@@ -24,7 +24,7 @@ def _may_be_text(key: Expr) -> bool:
     return family is Family.UNTYPED or family not in (*NUMBERS, Family.MOMENT)
 
 
-class Queries(Deployable):
+class Queries(Installer):
     title = "MySQL"
     text_dialect = MySQLDialect
     rules = (Rule("tally", "values repeat, so counting them beats numbering them", rows_per_value=2),)
@@ -50,21 +50,21 @@ class Queries(Deployable):
             )
         return None
 
-    def unless(self, fault: Expr, message: str) -> Expr:
+    def raise_if(self, fault: Expr, message: str) -> Expr:
         # The overflow's error quotes the expression, and so the message.
         return Fragment("EXP(CHAR_LENGTH({1}) * CASE WHEN {0} THEN 1000 ELSE 0 END) = 1", fault, self.string(message))
 
     def as_float(self, number: Expr) -> Expr:
         return sql("{0} + 0E0", number)
 
-    def whole(self, total: Expr) -> Expr:
+    def as_count(self, total: Expr) -> Expr:
         return sql("CAST({0} AS SIGNED)", total)
 
-    def number(self, value: Expr) -> Expr:
+    def as_number(self, value: Expr) -> Expr:
         # Arithmetic accepts anything here: it reads text as 0 and a date as 20240229.
         numeric = "'^ *[-+]?[0-9.]+([eE][-+]?[0-9]+)? *$'"
         other = Fragment("CAST({0} AS CHAR) NOT REGEXP {1}", value, numeric)
-        check = self.unless(other, "median-udf: the value is not a number. Give it a type")
+        check = self.raise_if(other, "median-udf: the value is not a number. Give it a type")
         return sql("CASE WHEN {0} THEN {1} + 0E0 END", check, value)
 
     # A sort looks only at the first max_sort_length bytes of each term's weights: 1,024 by default, and at least 64.
@@ -88,22 +88,22 @@ class Queries(Deployable):
         # A FLOAT is sent with six digits, and a DOUBLE with all.
         return self.as_float(result) if measure.value.family is Family.FLOAT and not measure.computed else result
 
-    def checked(self, value: Expr, measure: Measure, keys: Sequence[Expr]) -> Expr:
+    def guarded(self, value: Expr, measure: Measure, keys: Sequence[Expr]) -> Expr:
         checks, most = [], self.longest_key
         if long := [Fragment("OCTET_LENGTH({0}) > {1}", key, most) for key in keys if _may_be_text(key)]:
             message = f"median-udf: a key of over {most} bytes. Group by SHA2(WEIGHT_STRING(key), 256)"
-            checks.append(self.unless(joined(" OR ", long), message))
+            checks.append(self.raise_if(joined(" OR ", long), message))
         if not measure.computed and measure.value.family not in (Family.INTEGER, Family.FLOAT, Family.EXACT):
             fault = Fragment(f"OCTET_LENGTH({{0}}) > CASE WHEN {_SIMPLE} THEN {{1}} ELSE 500 END", value, most)
-            checks.append(self.unless(fault, "median-udf: a value is too long to sort. Take LEFT(value, 100)"))
+            checks.append(self.raise_if(fault, "median-udf: a value is too long to sort. Take LEFT(value, 100)"))
         if measure.computed and measure.value.family is Family.MOMENT:
             zero = Fragment("MONTH({0}) = 0 OR DAYOFMONTH({0}) = 0", value)
-            checks.append(self.unless(zero, "median-udf: a date such as 0000-00-00 has no midpoint. Make it NULL"))
+            checks.append(self.raise_if(zero, "median-udf: a date such as 0000-00-00 has no midpoint. Make it NULL"))
         return sql("CASE WHEN {0} THEN {1} END", joined(" AND ", checks), value) if checks else value
 
     def exact_midpoint(self, low: Expr, high: Expr, measure: Measure) -> Expr:
         midpoint = super().exact_midpoint(low, high, measure)
-        return midpoint if measure.value.whole and measure.value.precision else self._unclipped(midpoint)
+        return midpoint if measure.value.bigint and measure.value.precision else self._unclipped(midpoint)
 
     def exact_blend(self, low: Expr, high: Expr, shares: Shares, measure: Measure) -> Expr:
         # A model may declare fewer places than its column has. Zero, as text, shows them all after "0.".
@@ -116,17 +116,17 @@ class Queries(Deployable):
         """A temporary table turns a decimal that is too wide for it into all nines."""
         digits = sql("CHAR_LENGTH(ABS({0})) - SIGN(INSTR({0}, '.'))", result)
         message = f"median-udf: the exact result needs over {_MOST_DIGITS} digits. Cast the value to a narrower decimal"
-        return self._checked(result, sql("{0} > {1}", digits, _MOST_DIGITS), message)
+        return self._unless_faulty(result, sql("{0} > {1}", digits, _MOST_DIGITS), message)
 
-    def microseconds(self, low: Expr, high: Expr, value: ValueType) -> Expr:
+    def microseconds_between(self, low: Expr, high: Expr, value: ValueType) -> Expr:
         return sql("TIMESTAMPDIFF(MICROSECOND, {0}, {1})", low, high)
 
-    def later(self, moment: Expr, microseconds: Expr, value: ValueType) -> Expr:
+    def add_microseconds(self, moment: Expr, microseconds: Expr, value: ValueType) -> Expr:
         return sql("TIMESTAMPADD(MICROSECOND, {1}, CAST({0} AS DATETIME(6)))", moment, microseconds)
 
-    def pick(self, value: Expr, condition: Expr, type_: ValueType, over: Expr | None = None) -> Expr:
+    def value_where(self, value: Expr, condition: Expr, type_: ValueType, over: Expr | None = None) -> Expr:
         if over is None:
-            return super().pick(value, condition, type_)
+            return super().value_where(value, condition, type_)
         # MariaDB reads the whole partition again for each row of MIN() OVER.
         first = "FIRST_VALUE(CASE WHEN {1} THEN {0} END) OVER ({2} ORDER BY CASE WHEN {1} THEN 0 ELSE 1 END)"
         return Fragment(first, value, condition, over)

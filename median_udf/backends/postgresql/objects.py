@@ -51,7 +51,7 @@ class PostgreSQL(Queries):
             self.string(self.qualified(target.schema, target.table)),
         )
         moved = verbatim(f"to_regclass({bare}) IS DISTINCT FROM to_regclass({full})")
-        return Fragment("{0} AND {1}", current, self.unless(moved, f"{STALE}: search_path has changed"))
+        return Fragment("{0} AND {1}", current, self.raise_if(moved, f"{STALE}: search_path has changed"))
 
     def unfit(self, function: Function) -> str | None:
         if any(" collate " in (type_ or "") for type_ in function.column_types):
@@ -215,7 +215,7 @@ class PostgreSQL(Queries):
         for column, types in safe.items():
             now = f"pg_typeof(COALESCE((NULL::{table}).{self.quote(column)}, NULL))"  # a domain's base type
             listed = ", ".join(f"{self.string(name)}::regtype" for name in types)
-            yield self.unless(verbatim(f"{now} NOT IN ({listed})"), RETYPED)
+            yield self.raise_if(verbatim(f"{now} NOT IN ({listed})"), RETYPED)
 
     def grants(self, connection: Connection, function: Function) -> list[Statement]:
         name = f"{self.qualified(function.schema, function.name)}()"

@@ -12,11 +12,11 @@ from ...model.measure import Measure
 from ...model.sql import Expr, Fragment, joined, sql, verbatim
 from ...model.values import EXTRA_DIGITS, Family, ValueType
 from ..arithmetic import Shares, scale_of
-from ..installer import Deployable
+from ..installer import Installer
 from ..renderer import Rule
 
 
-class Queries(Deployable):
+class Queries(Installer):
     title = "PostgreSQL"
     text_dialect = PGDialect
     strategies = ("offset", "top_top", "row_number", "window", "tally", "native")
@@ -34,10 +34,10 @@ class Queries(Deployable):
     groups_by_primary_key = True
     default_schema = "public"
 
-    def unless(self, fault: Expr, message: str) -> Expr:
+    def raise_if(self, fault: Expr, message: str) -> Expr:
         return Fragment("CAST(CASE WHEN {0} THEN {1} END AS integer) IS NULL", fault, self.string(message))
 
-    def whole(self, total: Expr) -> Expr:
+    def as_count(self, total: Expr) -> Expr:
         return sql("CAST({0} AS bigint)", total)
 
     def float_quotient(self, dividend: Expr, divisor: Expr) -> Expr:
@@ -57,7 +57,7 @@ class Queries(Deployable):
             *(low, high, *shares, "0" * 30, scale_of(measure.value), EXTRA_DIGITS),
         )
 
-    def microseconds(self, low: Expr, high: Expr, value: ValueType) -> Expr:
+    def microseconds_between(self, low: Expr, high: Expr, value: ValueType) -> Expr:
         # Adding an interval turns a date into a timestamp, and leaves both kinds of timestamp as they are.
         return sql(
             "CASE WHEN {0} = {1} THEN 0 ELSE"
@@ -65,16 +65,16 @@ class Queries(Deployable):
             *(low, high),
         )
 
-    def later(self, moment: Expr, microseconds: Expr, value: ValueType) -> Expr:
+    def add_microseconds(self, moment: Expr, microseconds: Expr, value: ValueType) -> Expr:
         # In hours, since the length of a day depends on the session's time zone.
         return sql(
             "{0} + {1} / 3600000000 * INTERVAL '1 hour' + MOD({1}, 3600000000) * INTERVAL '1 microsecond'",
             *(moment, microseconds),
         )
 
-    def pick(self, value: Expr, condition: Expr, type_: ValueType, over: Expr | None = None) -> Expr:
+    def value_where(self, value: Expr, condition: Expr, type_: ValueType, over: Expr | None = None) -> Expr:
         if type_.family is not Family.OTHER:
-            return super().pick(value, condition, type_, over)
+            return super().value_where(value, condition, type_, over)
         window = "" if over is None else " OVER ({2})"  # there is no MIN for boolean or uuid
         parts = [value, condition] if over is None else [value, condition, over]
         return sql("(ARRAY_AGG({0}) FILTER (WHERE {1})" + window + ")[1]", *parts)
@@ -95,7 +95,7 @@ class Queries(Deployable):
         matches = [sql("{0} = {1} OR {0} {2} AND {1} {2}", *pair, null) for pair in pairs]
         return [equal, Fragment("({0}) AND {1}", any_null, joined(" AND ", matches))]
 
-    def slice(self, select: Select[Any], order: Expr, take: Expr, skip: Expr | None = None) -> Select[Any]:
+    def ordered_slice(self, select: Select[Any], order: Expr, take: Expr, skip: Expr | None = None) -> Select[Any]:
         offset = verbatim("") if skip is None else Fragment(" OFFSET {0}", skip)
         return select.suffix_with(Fragment("ORDER BY {0} LIMIT {1}{2}", order, take, offset))  # type: ignore[arg-type]
 

@@ -6,10 +6,10 @@ from ...model.measure import Measure, Middle
 from ...model.sql import Expr, Fragment, sql
 from ...model.values import Family, ValueType
 from ..arithmetic import TOO_WIDE, Decimal38, scale_of
-from ..renderer import Backend
+from ..renderer import Renderer
 
 
-class Spark(Decimal38, Backend):
+class Spark(Decimal38, Renderer):
     title = "Spark SQL"
     strategies = ("window", "tally", "native")
     nulls_first = False
@@ -19,7 +19,7 @@ class Spark(Decimal38, Backend):
     double = "DOUBLE"
     widest_sum = 37
 
-    def unless(self, fault: Expr, message: str) -> Expr:
+    def raise_if(self, fault: Expr, message: str) -> Expr:
         return Fragment("CASE WHEN {0} THEN RAISE_ERROR('{1}') END IS NULL", fault, message)
 
     def result(self, middle: Middle, measure: Measure) -> Expr:
@@ -51,11 +51,11 @@ class Spark(Decimal38, Backend):
         return sql("{0} OR (STARTSWITH(TYPEOF({1}), 'decimal') AND {2})", fault, value, decimal_fault)
 
     def summable(self, weight: Expr, type_: ValueType) -> Expr:
-        return sql("CAST({0} AS DECIMAL(20, 0))", weight) if type_.whole else super().summable(weight, type_)
+        return sql("CAST({0} AS DECIMAL(20, 0))", weight) if type_.bigint else super().summable(weight, type_)
 
     # A model's DateTime may be either of Spark's timestamps, so these work on whichever the column holds.
 
-    def microseconds(self, low: Expr, high: Expr, value: ValueType) -> Expr:
+    def microseconds_between(self, low: Expr, high: Expr, value: ValueType) -> Expr:
         return sql(
             "CASE WHEN TYPEOF({0}) = 'timestamp'"
             " THEN UNIX_MICROS(CAST({1} AS TIMESTAMP)) - UNIX_MICROS(CAST({0} AS TIMESTAMP))"
@@ -63,12 +63,12 @@ class Spark(Decimal38, Backend):
             *(low, high),
         )
 
-    def later(self, moment: Expr, microseconds: Expr, value: ValueType) -> Expr:
+    def add_microseconds(self, moment: Expr, microseconds: Expr, value: ValueType) -> Expr:
         add = "{0} + MAKE_DT_INTERVAL(CAST({1} DIV 86400000000 AS INT), 0, 0, {1} % 86400000000 * 0.000001)"
         start = sql("COALESCE({0}, CAST(NULL AS TIMESTAMP_NTZ))", moment)  # changes only a date
         # Days are added by the session's calendar, so a second step makes up for any change of its clocks.
         near = sql(add, start, microseconds)
-        return sql(add, near, sql("{0} - {1}", microseconds, self.microseconds(start, near, value)))
+        return sql(add, near, sql("{0} - {1}", microseconds, self.microseconds_between(start, near, value)))
 
     def native(self, value: Expr, measure: Measure) -> Expr | None:
         # Spark's percentiles all go through a double, which holds any 32-bit integer.

@@ -35,7 +35,9 @@ class SQLite(Queries):
             f" IS NOT (SELECT definition FROM {FUNCTIONS} WHERE name = {name})"
             f" OR EXISTS (SELECT 1 FROM sqlite_temp_master WHERE name = {table} COLLATE NOCASE)"
         )
-        return Fragment("{0} AND {1}", super().still_current(function, qualified), self.unless(verbatim(moved), STALE))
+        return Fragment(
+            "{0} AND {1}", super().still_current(function, qualified), self.raise_if(verbatim(moved), STALE)
+        )
 
     def own_median(self, connection: Connection) -> str | None:
         class Usual(list[Any]):
@@ -145,7 +147,7 @@ class SQLite(Queries):
                 f" AND name = {self.string(target.table)} AND sql NOT LIKE 'CREATE VIRTUAL%') WHERE {has('')}"
                 f" AND NOT ({has(function.column_types[0])} OR {has('/*')} OR {has('--')}))"
             )
-            body = body.where(self.unless(verbatim(retyped), RETYPED))
+            body = body.where(self.raise_if(verbatim(retyped), RETYPED))
         return f"{self.quote(function.name)} AS\n{self.render(body)}"
 
     def drop_listed_index(self, schema: str, function: str, usual_name: str) -> list[Statement]:

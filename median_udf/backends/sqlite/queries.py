@@ -11,7 +11,7 @@ from ...model.measure import Measure
 from ...model.sql import Expr, Fragment, sql, verbatim
 from ...model.values import NUMBERS, Family, ValueType
 from ..arithmetic import Shares
-from ..installer import Deployable
+from ..installer import Installer
 from ..renderer import BY_HAND, Rule
 from .aggregates import register
 
@@ -20,7 +20,7 @@ _NOT_A_NUMBER = f"median-udf: the column holds TEXT or BLOB values. Clean them, 
 _NOT_A_DATE = f"median-udf: a date is not ISO text, such as 2024-02-29. Convert the column. {_IF_RETYPED}"
 
 
-class Queries(Deployable):
+class Queries(Installer):
     title = "SQLite"
     text_dialect = SQLiteDialect
     strategies = ("stride", "window", "tally", "aggregate")
@@ -49,28 +49,28 @@ class Queries(Deployable):
             return f"{self.description} is too old for median-udf. Use a Python that comes with SQLite 3.35 or later."
         return None
 
-    def unless(self, fault: Expr, message: str) -> Expr:
+    def raise_if(self, fault: Expr, message: str) -> Expr:
         # A path that does not start with $ is an error, which quotes the path.
         return Fragment("JSON_EXTRACT('0', CASE WHEN {0} THEN {1} ELSE '$' END) = 0", fault, self.string(message))
 
-    def number(self, value: Expr) -> Expr:
+    def as_number(self, value: Expr) -> Expr:
         return value  # `checked` refuses text, which arithmetic would read as 0
 
-    def checked(self, value: Expr, measure: Measure, keys: Sequence[Expr]) -> Expr:
+    def guarded(self, value: Expr, measure: Measure, keys: Sequence[Expr]) -> Expr:
         family = measure.value.family
         if family is Family.MOMENT and measure.computed:
-            failure = self.unless(Fragment("{0} IS NOT NULL", value), _NOT_A_DATE)
+            failure = self.raise_if(Fragment("{0} IS NOT NULL", value), _NOT_A_DATE)
             return sql("CASE WHEN TYPEOF({0}) IN ('text', 'null') THEN {0} ELSE {1} END", value, failure)
         if family not in NUMBERS or (family is Family.UNTYPED and not measure.computed):
             return value
-        failure = self.unless(Fragment("{0} IS NOT NULL", value), _NOT_A_NUMBER)
+        failure = self.raise_if(Fragment("{0} IS NOT NULL", value), _NOT_A_NUMBER)
         return sql("CASE WHEN TYPEOF({0}) IN ('text', 'blob') THEN {1} ELSE {0} END", value, failure)
 
     def inexact(self, type_: ValueType) -> bool:
-        return type_.family is not Family.INTEGER and not type_.whole
+        return type_.family is not Family.INTEGER and not type_.bigint
 
     def needs_lossless(self, measure: Measure) -> bool:
-        return measure.computed and measure.value.whole
+        return measure.computed and measure.value.bigint
 
     def integer_midpoint(self, low: Expr, high: Expr) -> Expr:
         return sql("({0} + {1}) / 2.0", low, high)  # any integer may have 64 bits; a sum too large turns REAL
@@ -106,7 +106,7 @@ class Queries(Deployable):
             )
         if places and measure.value.scale:
             real = sql("ROUND({0}, {1})", real, measure.value.scale + places)
-        elif not measure.value.whole:
+        elif not measure.value.bigint:
             # Fourteen digits of the larger value: the difference of two values has no more than they had.
             size = sql("MAX(ABS({0} * 1.0), ABS({1} * 1.0))", low, high)
             digits = sql("MAX(13 - SUBSTR(PRINTF('%.0e', {0}), 3), {1})", size, (measure.value.scale or 0) + 1)
@@ -129,16 +129,16 @@ class Queries(Deployable):
             "CASE WHEN TYPEOF({0}) <> 'text' THEN {0} WHEN DATETIME({0}) IS NULL THEN {4}"
             " WHEN {0} GLOB '????-??-??' THEN {0} WHEN SUBSTR({0}, 20, 1) = '.' THEN {1} || {2} || {3}"
             " ELSE DATETIME({0}) || '.000000' || {3} END",
-            *(value, whole, fraction, zone, self.unless(Fragment("{0} IS NOT NULL", value), _NOT_A_DATE)),
+            *(value, whole, fraction, zone, self.raise_if(Fragment("{0} IS NOT NULL", value), _NOT_A_DATE)),
         )
 
-    def microseconds(self, low: Expr, high: Expr, value: ValueType) -> Expr:
+    def microseconds_between(self, low: Expr, high: Expr, value: ValueType) -> Expr:
         return sql("{1} - {0}", self._since_1970(low), self._since_1970(high))
 
     def _since_1970(self, moment: Expr) -> Expr:
         return Fragment("(STRFTIME('%s', SUBSTR({0}, 1, 19)) * 1000000 + SUBSTR({0}, 21, 6))", moment)
 
-    def later(self, moment: Expr, microseconds: Expr, value: ValueType) -> Expr:
+    def add_microseconds(self, moment: Expr, microseconds: Expr, value: ValueType) -> Expr:
         total = sql("SUBSTR({0}, 21, 6) + {1}", moment, microseconds)
         return sql(
             "DATETIME(STRFTIME('%s', SUBSTR({0}, 1, 19)) + {1} / 1000000, 'unixepoch')"
@@ -152,7 +152,7 @@ class Queries(Deployable):
         if measure.value.family is Family.UNTYPED and not measure.computed:
             return None
         midpoint, low, high = (
-            self.checked(sql(f"median_udf_{name}({{0}})", value), measure, []) for name in ("midpoint", "low", "high")
+            self.guarded(sql(f"median_udf_{name}({{0}})", value), measure, []) for name in ("midpoint", "low", "high")
         )
         if measure.computed and measure.value.family is not Family.EXACT:
             return midpoint

@@ -10,8 +10,8 @@ import sqlalchemy as sa
 
 from median_udf.cli import main
 
+from .commands.test_cli import run
 from .support import tsql
-from .test_cli import run
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

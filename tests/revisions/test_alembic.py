@@ -12,10 +12,10 @@ from sqlalchemy import orm
 
 from median_udf import MedianFunction, UsageError
 
-from .support import tsql
-from .support.databases import only
+from ..support import tsql
+from ..support.databases import only
 
-EXAMPLE = Path(__file__).parent.parent / "examples" / "shop"
+EXAMPLE = Path(__file__).parents[2] / "examples" / "shop"
 DECLARATION = 'MedianFunction("sales_median", Sale.amount, by=[Sale.person], create_index=True)'
 with_alembic = only("sqlite", "postgresql", "mariadb")  # Alembic has no DuckDB support of its own
 

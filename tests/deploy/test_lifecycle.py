@@ -13,9 +13,9 @@ import median_udf
 from median_udf import MedianError, StaleFunction
 from median_udf.deploy import migrations
 
-from .support.databases import SERVERS, STRATEGIES, installable, only
+from ..support.databases import SERVERS, STRATEGIES, installable, only
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 TARGET = {"value": "amount", "by": "person", "name": "f"}
 ANSWER = {("a", 2, 3), ("b", 200, 2)}
 indexed = only("sqlite", "postgresql", "mariadb", "mssql")

@@ -11,7 +11,7 @@ from click.testing import CliRunner
 import median_udf
 from median_udf.cli import main
 
-from .support.databases import SERVERS, only
+from ..support.databases import SERVERS, only
 
 TARGET = ["--table", "sales", "--value", "amount", "--by", "person"]
 

@@ -9,7 +9,7 @@ from sqlalchemy.ext.hybrid import hybrid_property
 
 from median_udf import UnsupportedQuery
 
-from .support.databases import installable
+from ..support.databases import installable
 
 pytestmark = installable
 

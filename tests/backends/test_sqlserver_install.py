@@ -16,7 +16,7 @@ from median_udf.backends.mssql.platforms import PLATFORMS
 from median_udf.deploy import migrations, shared
 from median_udf.deploy.change import Change
 
-from .support import tsql, tsql_rules
+from ..support import tsql, tsql_rules
 from .test_sqlserver import INSTALL_SQL
 
 

@@ -9,9 +9,9 @@ from sqlalchemy import func
 
 import median_udf
 
-from .support import oracle
-from .support.databases import STRATEGIES, every_engine
-from .support.sessions import every_session
+from ..support import oracle
+from ..support.databases import STRATEGIES, every_engine
+from ..support.sessions import every_session
 
 KINDS = ("interpolated", "low", "high", "tie_weighted")
 # For each engine, collations and what each makes of a text before comparing it.

@@ -18,9 +18,9 @@ import median_udf
 from median_udf import MedianError, UsageError
 from median_udf.deploy import urls
 
-from .support import servers
-from .support.databases import SERVERS, only
-from .test_cli import TARGET, run
+from ..commands.test_cli import TARGET, run
+from ..support import servers
+from ..support.databases import SERVERS, only
 
 
 @pytest.fixture

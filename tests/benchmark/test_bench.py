@@ -14,9 +14,9 @@ from median_udf.benchmark.historic import METHODS
 from median_udf.model.function import measure_for
 from median_udf.strategies import planner
 
-from .support import oracle
-from .support.databases import SERVERS, only
-from .test_cli import run
+from ..commands.test_cli import run
+from ..support import oracle
+from ..support.databases import SERVERS, only
 
 
 @only(*SERVERS, "mssql")

@@ -11,7 +11,7 @@ import median_udf
 from median_udf.deploy import migrations
 from median_udf.deploy.change import changing
 
-from .support.databases import only
+from ..support.databases import only
 from .test_sqlserver import INSTALL_SQL
 
 pytestmark = only("mssql")

@@ -9,8 +9,8 @@ import sqlalchemy as sa
 from sqlalchemy import func
 from sqlalchemy.dialects import mssql
 
-from .support import oracle
-from .support.databases import DATE, STRATEGIES, TIMESTAMP, TSQL
+from ..support import oracle
+from ..support.databases import DATE, STRATEGIES, TIMESTAMP, TSQL
 
 DAY, MINUTE = 86400 * 10**6, 60 * 10**6
 

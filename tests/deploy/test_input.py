@@ -9,8 +9,8 @@ import median_udf
 from median_udf import MedianError, UsageError
 from median_udf.deploy import names, urls
 
-from .support import tsql
-from .support.databases import SERVERS, installable, only
+from ..support import tsql
+from ..support.databases import SERVERS, installable, only
 
 ANY_NAME = st.text(
     st.characters(exclude_categories=["Cc", "Cs"]) | st.sampled_from("[]\"`.,' "), min_size=1, max_size=9

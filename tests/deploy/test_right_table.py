@@ -17,8 +17,8 @@ import median_udf.alembic
 from median_udf import MedianError, MedianFunction
 from median_udf.commands import cli
 
-from .support import servers
-from .support.databases import SERVERS, only
+from ..support import servers
+from ..support.databases import SERVERS, only
 from .test_lifecycle import ANSWER, TARGET, create_foreign, drift, drop_function
 
 

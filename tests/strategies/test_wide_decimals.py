@@ -7,8 +7,8 @@ import pytest
 import sqlalchemy as sa
 from sqlalchemy import func
 
-from .support import oracle
-from .support.databases import SPARK, STRATEGIES, only
+from ..support import oracle
+from ..support.databases import SPARK, STRATEGIES, only
 
 ENGINES = [SPARK if name == "spark" else name for name in STRATEGIES if name != "sqlite"]
 DECLARED = [(), (9, 2), (38, 2), (20, 18), (38, 18), (65, 2)]

@@ -15,9 +15,9 @@ from median_udf.backends.mssql.platforms import PLATFORMS
 from median_udf.deploy import catalogue
 from median_udf.expression.installed import ATTACHED, Attachment
 
-from .support import tsql, tsql_rules
-from .support.databases import only
-from .test_queries import forms
+from ..expression.test_queries import forms
+from ..support import tsql, tsql_rules
+from ..support.databases import only
 from .test_sqlserver import INSTALL_SQL, TYPES, script
 
 T = sa.Table(

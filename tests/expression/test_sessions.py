@@ -8,10 +8,11 @@ from unittest import mock
 import sqlalchemy as sa
 from sqlalchemy import func
 
-from . import test_queries, test_values
-from .support import oracle
-from .support.databases import STRATEGIES, fits
-from .support.sessions import every_session
+from ..strategies import test_values
+from ..support import oracle
+from ..support.databases import STRATEGIES, fits
+from ..support.sessions import every_session
+from . import test_queries
 
 
 class Findings(dict):

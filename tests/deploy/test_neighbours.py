@@ -15,7 +15,7 @@ from median_udf import MedianError, MedianFunction, UsageError
 from median_udf.backends.mysql import objects as mysql
 from median_udf.revisions import autogenerate
 
-from .support.databases import Database, only
+from ..support.databases import Database, only
 from .test_lifecycle import ANSWER, TARGET, drift, grouped
 
 ASKED = {"table": "sales", "value": "amount", "by": "person"}

@@ -16,9 +16,9 @@ from median_udf.backends.mssql import SqlServer, clr
 from median_udf.backends.mssql.platforms import PLATFORMS
 from median_udf.expression.installed import ATTACHED, Attachment
 
-from .support import oracle, tsql
-from .support.databases import only
-from .support.servers import program
+from ..support import oracle, tsql
+from ..support.databases import only
+from ..support.servers import program
 
 
 @pytest.fixture(scope="module")
@@ -31,7 +31,7 @@ def assembly(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def host(assembly):
-    exe, source = assembly.with_name("Host.exe"), Path(__file__).parent / "support" / "Host.cs"
+    exe, source = assembly.with_name("Host.exe"), Path(__file__).parents[1] / "support" / "Host.cs"
     subprocess.run([program("mcs", "mono-devel"), "-r:System.Data", f"-out:{exe}", source], check=True)
 
     def run(aggregate, commands):

@@ -16,7 +16,7 @@ from sqlalchemy.dialects import mysql
 import median_udf
 from median_udf import UnsupportedQuery, UsageError
 
-from .support.databases import SPARK, STRATEGIES, every_engine, installable, only
+from ..support.databases import SPARK, STRATEGIES, every_engine, installable, only
 
 
 def text_of(statement, db):

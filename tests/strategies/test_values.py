@@ -18,7 +18,7 @@ from sqlalchemy.dialects import mssql, mysql, postgresql
 import median_udf
 from median_udf import MedianError
 
-from .support.databases import DATE, SPARK, STRATEGIES, TIMESTAMP, every_engine, installable, only
+from ..support.databases import DATE, SPARK, STRATEGIES, TIMESTAMP, every_engine, installable, only
 
 D, INF, MAX = Decimal, math.inf, 1.7976931348623157e308
 UTC = dt.timezone.utc

@@ -12,7 +12,7 @@ import sqlalchemy as sa
 import median_udf
 from median_udf import MedianError, backends
 
-from .support.databases import SERVERS, only
+from ..support.databases import SERVERS, only
 from .test_lifecycle import ANSWER, TARGET, drift, drop_function
 
 

@@ -16,10 +16,10 @@ from median_udf.deploy import catalogue, functions
 from median_udf.expression.installed import ATTACHED, Attachment
 from median_udf.strategies import planner
 
-from .support import tsql
-from .test_queries import forms
+from ..expression.test_queries import forms
+from ..support import tsql
 
-INSTALL_SQL = Path(__file__).parent.parent / "install.sql"
+INSTALL_SQL = Path(__file__).parents[2] / "install.sql"
 VERSIONS = list(PLATFORMS)
 TYPES = ["int", "bigint", "float", "money", "decimal(9,2)", "decimal(38,10)", "datetime", "datetimeoffset"]
 

@@ -11,7 +11,7 @@ from sqlalchemy.ext.asyncio import create_async_engine
 import median_udf
 from median_udf import UnsupportedQuery
 
-from .support.databases import STRATEGIES, every_engine, installable, only
+from ..support.databases import STRATEGIES, every_engine, installable, only
 
 
 def forms(t, m):

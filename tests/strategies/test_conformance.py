@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sqlalchemy import func
 
-from .support import oracle
-from .support.databases import DATE, TIMESTAMP, every_engine, fits, with_strategies
+from ..support import oracle
+from ..support.databases import DATE, TIMESTAMP, every_engine, fits, with_strategies
 
 TYPES = {
     "int": (sa.Integer, st.integers(-(2**31), 2**31 - 1) | st.integers(-3, 3), float),

@@ -15,7 +15,8 @@ from ..errors import UnsupportedQuery
 from ..model.measure import Measure
 from ..model.values import ExactResult
 from ..strategies import builtin, planner
-from . import answers, checks, installed, internals, ordering
+from . import building as answers
+from . import checks, installed, internals, ordering
 from .construct import Median
 from .decorrelate import decorrelate
 from .internals import Parts

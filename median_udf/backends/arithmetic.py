@@ -38,6 +38,22 @@ class Arithmetic(ABC):
     def exact_blend(self, low: Expr, high: Expr, shares: Shares, measure: Measure) -> Expr:
         """The weighted mean of two decimals, to `EXTRA_DIGITS` more places than they have."""
 
+    def rows_before(self, count: Expr, measure: Measure) -> Expr:
+        """How many values come before the lower middle one. Never negative: OFFSET forbids that."""
+        if measure.fraction == HALF:
+            return self.quotient(sql("{0} - 1", count), verbatim("2"))
+        return self.quotient(_scaled(count, measure), verbatim(str(measure.fraction.denominator)))
+
+    def spread(self, count: Expr, measure: Measure) -> Expr:
+        """1 when the position falls between two values, and 0 when it falls on one."""
+        if measure.fraction == HALF:
+            return sql("1 - " + self.modulo, count, 2)
+        return sql("CASE WHEN {0} = 0 THEN 0 ELSE 1 END", self.remainder(count, measure))
+
+    def remainder(self, count: Expr, measure: Measure) -> Expr:
+        """How far the position lies past the lower value, in parts of the fraction's denominator."""
+        return sql(self.modulo, _scaled(count, measure), measure.fraction.denominator)
+
     def result(self, middle: Middle, measure: Measure) -> Expr:
         low, high = middle.low_value, middle.high_value
         if not measure.computed:
@@ -46,7 +62,7 @@ class Arithmetic(ABC):
         if middle.low_ties is not None and middle.high_ties is not None:
             shares = middle.low_ties, middle.high_ties
         elif measure.fraction != HALF:
-            past = measure.remainder(middle.value_count, self)
+            past = self.remainder(middle.value_count, measure)
             shares = sql("{0} - {1}", measure.fraction.denominator, past), past
 
         if measure.value.family is Family.MOMENT:
@@ -162,6 +178,10 @@ class Decimal38(Arithmetic):
     def _rounds(self, low: Expr, high: Expr, digits: int, scale: int | str) -> Expr:
         type_ = f"DECIMAL({digits}, {scale})"
         return Fragment("CAST({0} AS {2}) <> {0} OR CAST({1} AS {2}) <> {1}", low, high, type_)
+
+
+def _scaled(count: Expr, measure: Measure) -> Expr:
+    return sql("{0} * CASE WHEN {1} > 0 THEN {1} - 1 ELSE 0 END", measure.fraction.numerator, count)
 
 
 def scale_of(value: ValueType) -> int:

@@ -15,7 +15,8 @@ from .. import backends
 from ..backends.installer import FUNCTIONS, STALE
 from ..errors import StaleFunction, UsageError
 from ..expression.installed import ATTACHED, Attachment
-from ..expression.rewrite import Decision, decisions
+from ..expression.planning import Pass
+from ..expression.rewrite import passes_of
 from ..model.function import Function
 from ..strategies import SEEKING
 from . import catalogue, drift, indexes, source
@@ -87,7 +88,7 @@ def _objection(change: Change, function: Function, spellings: Counter[tuple[str,
 def _stale(context: ExceptionContext) -> None:
     """Turn the failure of a function that has gone into a clear error, and stop using that function."""
     attachment = ATTACHED.get(context.dialect)
-    made = decisions(getattr(context.execution_context, "compiled", None))
+    made = passes_of(getattr(context.execution_context, "compiled", None))
     if attachment is None or context.engine is None or not made:
         return
     message = str(context.original_exception)
@@ -109,7 +110,7 @@ def _stale(context: ExceptionContext) -> None:
 class Explanation:
     """How a statement is answered: one decision for each distinct median, and the SQL."""
 
-    medians: list[Decision]
+    medians: list[Pass]
     sql: str
 
     @property
@@ -141,4 +142,4 @@ def explain(statement: Any, engine: Any) -> Explanation:
     statement = getattr(statement, "statement", statement)  # a legacy Query
     translate = statement.get_execution_options().get("schema_translate_map", options.get("schema_translate_map"))
     compiled = statement.compile(dialect=engine.dialect, column_keys=[], schema_translate_map=translate)
-    return Explanation(list(decisions(compiled)), str(compiled))
+    return Explanation(list(passes_of(compiled)), str(compiled))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from weakref import WeakKeyDictionary
 
 from sqlalchemy import (
@@ -22,17 +22,15 @@ from sqlalchemy import (
 from sqlalchemy.sql import elements, operators
 
 from ..backends import Installer, Renderer, for_dialect
-from ..model.function import output_names
+from ..model.function import Function, output_names
 from ..model.measure import HALF
 from ..model.sql import sql
 from ..model.values import Family
 from ..strategies.rows import key_labels
 from . import internals
 from .decorrelate import comparable, conjuncts
-from .lift import Lifted, Question
-
-if TYPE_CHECKING:
-    from ..model.function import Function
+from .lift import Question
+from .reading import Reading
 
 # With these, a condition on the keys keeps or drops a group whole. LIKE, for one, can split a group.
 _WHOLE_GROUP = {
@@ -106,22 +104,22 @@ def _pinned(where: list[Any]) -> set[str | None]:
     }
 
 
-def covering(question: Question, keys: list[int], lifted: Lifted, translated: bool) -> Function | str:
+def covering(question: Question, keys: tuple[int, ...], reading: Reading) -> Function | str:
     """The installed function that answers this median, or why there is none."""
-    parts, attachment = lifted.parts, ATTACHED.get(lifted.dialect)
+    parts, attachment = reading.parts, ATTACHED.get(reading.dialect)
     if attachment is None:
         return "attach() has not been called"
     if parts.stored:
         return "the SQL may be stored, so it stands alone"
     table = _table(parts)
-    if not isinstance(table, TableClause) or parts.hinted or translated:
+    if not isinstance(table, TableClause) or parts.hinted or parts.translated:
         return "the rows are not simply those of one table"
-    if internals.sources(*parts.where, *lifted.terms) & parts.enclosing:
+    if internals.sources(*parts.where, *reading.terms) & parts.enclosing:
         return "the subquery is correlated"
 
     default = attachment.backend.default_schema
-    wanted = ((table.schema or default).lower(), table.name.lower(), _name(lifted.terms[question.value]))
-    grouped = {_name(lifted.terms[key]) for key in keys}
+    wanted = ((table.schema or default).lower(), table.name.lower(), _name(reading.terms[question.value]))
+    grouped = {_name(reading.terms[key]) for key in keys}
     why = "no installed function has this table, value, kind and keys"
     for function in attachment.functions:
         target, names = function.target, {key.lower() for key in function.target.keys}
@@ -147,9 +145,9 @@ def covering(question: Question, keys: list[int], lifted: Lifted, translated: bo
     return why
 
 
-def select_from(function: Function, keys: list[int], lifted: Lifted) -> Select[Any]:
+def select_from(function: Function, keys: tuple[int, ...], reading: Reading) -> Select[Any]:
     """The function's rows, in the form that a strategy gives."""
-    renderer, target = ATTACHED[lifted.dialect].backend, function.target
+    renderer, target = ATTACHED[reading.dialect].backend, function.target
     names = output_names(target.keys)
     source = renderer.function_source(function, names).alias("m_function")
     columns = {key.lower(): source.c[name] for key, name in zip(target.keys, names, strict=True)}
@@ -161,7 +159,7 @@ def select_from(function: Function, keys: list[int], lifted: Lifted) -> Select[A
     if target.keys and not keys:  # WHERE picks one group. If it is absent, there is still a row to return.
         median, count = sql("MAX({0})", median), sql("COALESCE(MAX({0}), 0)", count)  # type: ignore[assignment]
     query = select(
-        *key_labels([own(lifted.terms[k]) for k in keys]), median.label("median"), count.label("value_count")
+        *key_labels([own(reading.terms[k]) for k in keys]), median.label("median"), count.label("value_count")
     )
-    current = renderer.still_current(function, qualified=_table(lifted.parts).schema is not None)
-    return internals.plain(query.where(*map(own, lifted.parts.where), current))
+    current = renderer.still_current(function, qualified=_table(reading.parts).schema is not None)
+    return internals.plain(query.where(*map(own, reading.parts.where), current))

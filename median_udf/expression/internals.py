@@ -249,6 +249,7 @@ class Parts:
     enclosing: set[Any]  # FROM items of enclosing queries that this one may refer to
     outermost: bool  # its rows go straight to Python
     stored: bool  # it may be run later, by another client
+    translated: bool  # its tables may stand for those of other schemas
 
     @classmethod
     def of(cls, select: Any, compiler: Any, in_from: bool) -> Parts:
@@ -259,7 +260,15 @@ class Parts:
             visible, nearest = visible - nearest, set()
         froms = list(state._get_display_froms(explicit_correlate_froms=visible, implicit_correlate_froms=nearest))
         enclosing, stored = {*map(origin, visible)} - sources(*froms), not executes(compiler)
-        return cls(select, state, froms, enclosing, not stored and not compiler.stack, stored)
+        return cls(
+            select,
+            state,
+            froms,
+            enclosing,
+            not stored and not compiler.stack,
+            stored,
+            bool(compiler.schema_translate_map),
+        )
 
     @property
     def columns(self) -> list[Any]:

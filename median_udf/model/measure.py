@@ -1,4 +1,4 @@
-"""Which statistic is asked for, and where its two middle values lie in a sorted group."""
+"""Which statistic is asked for, and the two middle values that decide it."""
 
 from __future__ import annotations
 
@@ -6,15 +6,10 @@ from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 from numbers import Real
-from typing import TYPE_CHECKING
 
 from ..errors import UsageError
-from .sql import Expr, sql, verbatim
+from .sql import Expr
 from .values import ValueType
-
-if TYPE_CHECKING:
-    from ..backends import Renderer
-    from ..backends.arithmetic import Arithmetic
 
 KINDS = ("interpolated", "low", "high", "tie_weighted")
 STRATEGIES = ("offset", "top_top", "row_number", "stride", "window", "tally", "native", "aggregate")
@@ -54,25 +49,6 @@ class Measure:
     def computed(self) -> bool:
         """Whether the result is arithmetic on the middle values, and not one of them."""
         return self.kind not in ("low", "high")
-
-    def skipped(self, count: Expr, renderer: Renderer) -> Expr:
-        """How many values come before the lower middle one. Never negative: OFFSET forbids that."""
-        if self.fraction == HALF:
-            return renderer.quotient(sql("{0} - 1", count), verbatim("2"))
-        return renderer.quotient(self._scaled(count), verbatim(str(self.fraction.denominator)))
-
-    def spread(self, count: Expr, renderer: Renderer) -> Expr:
-        """1 when the position falls between two values, and 0 when it falls on one."""
-        if self.fraction == HALF:
-            return sql("1 - " + renderer.modulo, count, 2)
-        return sql("CASE WHEN {0} = 0 THEN 0 ELSE 1 END", self.remainder(count, renderer))
-
-    def remainder(self, count: Expr, renderer: Arithmetic) -> Expr:
-        """How far the position lies past the lower value, in parts of the fraction's denominator."""
-        return sql(renderer.modulo, self._scaled(count), self.fraction.denominator)
-
-    def _scaled(self, count: Expr) -> Expr:
-        return sql("{0} * CASE WHEN {1} > 0 THEN {1} - 1 ELSE 0 END", self.fraction.numerator, count)
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ def _group_counts(rows: Rows, renderer: Renderer) -> Subquery:
 def seek(rows: Rows, measure: Measure, renderer: Renderer, narrow: Narrow) -> Select[Any]:
     groups = _group_counts(rows, renderer)
     keys, count = keys_of(groups), groups.c.value_count
-    skip, take = measure.skipped(count, renderer), sql("1 + {0}", measure.spread(count, renderer))
+    skip, take = renderer.rows_before(count, measure), sql("1 + {0}", renderer.spread(count, measure))
 
     rows = rows.named("m_row")
     values = select(rows.value.label("value")).where(Fragment("{0} IS NOT NULL", rows.value)).correlate(groups)

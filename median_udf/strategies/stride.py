@@ -45,7 +45,7 @@ def _group_counts(rows: Rows, renderer: Renderer) -> Subquery:
 def build(rows: Rows, measure: Measure, renderer: Renderer) -> Select[Any]:
     groups = _group_counts(rows, renderer)
     keys, count = keys_of(groups), groups.c.value_count
-    skip = measure.skipped(count, renderer)
+    skip = renderer.rows_before(count, measure)
     rows = rows.named("m_row")
     value, here, reached = rows.value, verbatim("m_walk.value"), verbatim("m_walk.reached")
 
@@ -67,7 +67,7 @@ def build(rows: Rows, measure: Measure, renderer: Renderer) -> Select[Any]:
         "CASE WHEN {0} > {1} + {2} THEN {3} ELSE {4} END",
         reached,
         skip,
-        measure.spread(count, renderer),
+        renderer.spread(count, measure),
         here,
         ahead(1),
     )

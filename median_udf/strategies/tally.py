@@ -30,8 +30,8 @@ def build(rows: Rows, measure: Measure, renderer: Renderer) -> Select[Any]:
     ).subquery("m_running")
 
     value, ties, reached, count = (running.c[name] for name in ("value", "ties", "reached", "value_count"))
-    low = measure.skipped(count, renderer)
-    high = sql("{0} + {1}", low, measure.spread(count, renderer))
+    low = renderer.rows_before(count, measure)
+    high = sql("{0} + {1}", low, renderer.spread(count, measure))
     counts = []
     if measure.kind == "tie_weighted":
         counts = [

@@ -50,8 +50,8 @@ class Ranking:
         if measure.weight is not None:
             return source.c["low_place" + self.tag], source.c["high_place" + self.tag]
         count = source.c["value_count" + self.tag]
-        low = sql("{0} + 1", measure.skipped(count, renderer))
-        high = sql("{0} + {1}", low, measure.spread(count, renderer))
+        low = sql("{0} + 1", renderer.rows_before(count, measure))
+        high = sql("{0} + {1}", low, renderer.spread(count, measure))
         if self._from_top(renderer):
             return sql("{0} + 1 - {1}", count, low), sql("{0} + 1 - {1}", count, high)
         return low, high

@@ -3,6 +3,8 @@
 import doctest
 import re
 import shlex
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -28,12 +30,26 @@ def test_python_examples(page, tmp_path, monkeypatch):
     assert outcome.attempted and not outcome.failed
 
 
-def test_the_readme(db, sales):
+def commands(page):
+    """Each command on the sample database, with the output that the page shows under it."""
+    example = r"(?m)^\$ median-udf (\w+ shop\.db.*)\n((?:(?!\$).*\n)*)"
+    return [found for block in blocks(page, "console") for found in re.findall(example, block)]
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.name)
+def test_command_examples(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    sales = [("Ana", 80), ("Ana", 95.5), ("Ana", 120), ("Ana", 9800), ("Bo", 40.01), ("Bo", 40.02)]
+    with closing(sqlite3.connect("shop.db")) as db, db:
+        db.execute("CREATE TABLE sales (person varchar(20), amount numeric(9, 2))")
+        db.executemany("INSERT INTO sales VALUES (?, ?)", sales)
+    for command, shown in commands(page):
+        said = run(*shlex.split(command, comments=True))
+        assert not shown or said == re.sub(r"SQLite [\d.]+", f"SQLite {sqlite3.sqlite_version}", shown)
+
+
+def test_the_readmes_statement(db, sales):
     readme = PAGES[0]
-    commands = [line[2:] for block in blocks(readme, "console") for line in block.splitlines() if "$URL" in line]
-    assert commands
-    for command in commands:
-        run(*shlex.split(command.replace("$URL", db.url))[1:])
     names = {"engine": db.engine, "sales": sales}
     exec(blocks(readme, "python")[0], names)
     assert isinstance(names["query"], sa.Select) and set(db.rows(names["query"])) == {("a", 2, 3), ("b", 200, 2)}
@@ -57,4 +73,4 @@ def test_links(page):
         assert target.exists(), path
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8"))
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]

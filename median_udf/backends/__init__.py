@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from importlib import import_module
+from typing import Any, cast
 
 from sqlalchemy import Connection, Dialect
 
@@ -10,46 +11,51 @@ from ..errors import MedianError, UnsupportedQuery
 from .installer import Installer
 from .renderer import Renderer
 
-__all__ = ["Installer", "Renderer", "detect", "for_dialect", "reads_own_writes", "supports"]
+__all__ = ["Installer", "Renderer", "detect", "for_dialect", "installer_for", "reads_own_writes", "supports"]
 
-_CLASSES = {
+# By dialect: the folder, whose queries.py has the renderer `Queries`, and the installer in its objects.py, if any.
+_ENGINES = {
     "mssql": ("mssql", "SqlServer"),
     "postgresql": ("postgresql", "PostgreSQL"),
     "sqlite": ("sqlite", "SQLite"),
     "mysql": ("mysql", "MySQL"),
     "mariadb": ("mysql", "MySQL"),
     "duckdb": ("duckdb", "DuckDB"),
-    "databricks": ("spark", "Spark"),
+    "databricks": ("spark", None),
 }
 
 
-def _class_for(name: str) -> type[Renderer]:
-    if name not in _CLASSES:
-        raise UnsupportedQuery(f"median-udf does not support {name}. It supports: {', '.join(_CLASSES)}.")
-    module, cls = _CLASSES[name]
-    return getattr(import_module(f"{__name__}.{module}"), cls)  # type: ignore[no-any-return]
+def _module(dialect: Dialect, name: str) -> Any:
+    if dialect.name not in _ENGINES:
+        raise UnsupportedQuery(f"median-udf does not support {dialect.name}. It supports: {', '.join(_ENGINES)}.")
+    return import_module(f"{__name__}.{_ENGINES[dialect.name][0]}.{name}")
 
 
 def supports(dialect: Dialect) -> bool:
     """Whether objects can be installed on this engine."""
-    return dialect.name in _CLASSES and issubclass(_class_for(dialect.name), Installer)
+    return dialect.name in _ENGINES and _ENGINES[dialect.name][1] is not None
 
 
 def reads_own_writes(dialect: Dialect) -> bool:
-    return dialect.name in _CLASSES and _class_for(dialect.name).updates_read_own_writes
+    return dialect.name in _ENGINES and _module(dialect, "queries").Queries.updates_read_own_writes
 
 
 def for_dialect(dialect: Dialect) -> Renderer:
     """From what SQLAlchemy already knows of the server."""
-    return _class_for(dialect.name)(dialect)
+    return cast(Renderer, _module(dialect, "queries").Queries(dialect))
+
+
+def installer_for(dialect: Dialect) -> type[Installer]:
+    if not supports(dialect):
+        raise MedianError(
+            f"There is nothing to install on {for_dialect(dialect).title}. Call func.median_by() as it is."
+        )
+    return cast("type[Installer]", getattr(_module(dialect, "objects"), str(_ENGINES[dialect.name][1])))
 
 
 def detect(dialect: Dialect, connection: Connection | None, server_version: str | None = None) -> Installer:
     """From the server itself if there is a connection, unless `server_version` says otherwise."""
-    cls = _class_for(dialect.name)
-    if not issubclass(cls, Installer):
-        raise MedianError(f"There is nothing to install on {cls.title}. Call func.median_by() as it is.")
-    backend = cls.detect(dialect, connection, server_version)
-    if why := backend.unusable():
+    backend = installer_for(dialect).detect(dialect, connection, server_version)
+    if why := backend.renderer.unusable():
         raise MedianError(why)
     return backend

@@ -7,32 +7,30 @@ cannot see the database, and because some engines commit half-way through a chan
 from __future__ import annotations
 
 import time
-from abc import abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from sqlalchemy import Connection, Dialect, FromClause, Select, TableClause, column, quoted_name
+from sqlalchemy import Connection, Dialect, FromClause, Select, TableClause
 
 from ..errors import MedianError, UsageError
-from ..model.formatting import comment, format_select
+from ..model.formatting import comment
+from ..model.function import Function
 from ..model.sql import Expr, verbatim
 from ..model.values import parse_type
 from .renderer import Renderer
 
 if TYPE_CHECKING:
-    from pathlib import Path
-
     from typing_extensions import Self
-
-    from ..model.function import Function
 
 MARK = "by_median_udf"  # an alias in every body that we write; engines drop comments, but keep aliases
 STALE = "median-udf: stale function"
 RETYPED = "median-udf: a column's type has changed. Run median-udf upgrade"
 INDEX_PREFIX = "median_udf_"
 LOCK_SECONDS = 300
+AFTER_COMMIT = "-- This waits until the rest is committed.\n"  # opens a statement that the installer must hold back
 VERSIONS, FUNCTIONS, COLUMNS, OBJECTS = TABLES = tuple(
     f"median_udf_{name}" for name in ("version", "functions", "columns", "objects")
 )
@@ -55,6 +53,8 @@ class Shared:
     create: Statement
     drop: Statement
     only_if: str = ""  # a SQL condition, where a script has to find out whether the server can hold it
+    outdated: str = ""  # a SQL condition: it has another release's text, which `create` replaces, keeping the grants
+    built_on: str = ""  # a SQL condition: the object exists that must be committed before this one is made
 
 
 _AS_IT_IS: dict[str, Any] = {"no_parameters": True, "stream_results": False, "yield_per": None}
@@ -85,8 +85,8 @@ def lock_timeout() -> MedianError:
     return MedianError(f"Another session held the lock for {LOCK_SECONDS} seconds. Try again when it has finished.")
 
 
-class Installer(Renderer):
-    text_dialect: ClassVar[type[Dialect]]  # writes the SQL that we store; needs no driver
+class Installer(ABC):
+    renderer_type: ClassVar[Callable[..., Renderer]]
     object_kind = "VIEW"
     has_schemas = False
     has_indexes = True
@@ -103,24 +103,23 @@ class Installer(Renderer):
     fresh_reads = ""  # opens our transaction, so that it sees what the last holder of the lock wrote
     latest = ""  # ends a SELECT that has to see past the snapshot of the caller's transaction
     current_schema_sql = ""  # where a session can change it
-    database: str | None = None  # the one that the session is in, where SQL may name others
     how_to_run = "It is safe to run twice. Have the client stop at the first error."
-    analyse = ""  # the command that brings a table's statistics up to date
     one_row = "(SELECT 1 AS one) AS one"
     create_table_right = "CREATE"
     create_function_right = "CREATE"
 
-    def __init__(self, dialect: Dialect) -> None:
-        super().__init__(dialect)
-        self.writer = self.text_dialect(paramstyle="named")  # type: ignore[call-arg]
+    def __init__(self, dialect: Dialect, *options: Any) -> None:
+        self.renderer = renderer = type(self).renderer_type(dialect, *options)
+        # Nearly every statement has names and text in it, which the renderer writes.
+        self.quote, self.qualified, self.string = renderer.quote, renderer.qualified, renderer.string
         if self.has_schemas:
             self.default_schema = dialect.default_schema_name or self.default_schema
 
     @classmethod
     def detect(cls, dialect: Dialect, connection: Connection | None, server_version: str | None) -> Self:
-        if server_version is not None:
-            raise UsageError(f"--server-version is for SQL Server, and this is {cls.title}. Leave it out.")
         backend = cls(dialect)
+        if server_version is not None:
+            raise UsageError(f"--server-version is for SQL Server, and this is {backend.renderer.title}. Leave it out.")
         if connection is not None:
             backend.locate(connection)
         return backend
@@ -135,42 +134,9 @@ class Installer(Renderer):
         """For a script that has to find out the server's version as it runs: a condition for each."""
         return [("", self)]
 
-    # Names and text
-
-    def quote(self, name: str) -> str:
-        return str(self.writer.identifier_preparer.quote_identifier(name))
-
-    def literal(self, text: str | int | None) -> str:
-        if text is None or isinstance(text, int):
-            return "NULL" if text is None else str(int(text))
-        return self.string(text)
-
-    def string(self, text: str) -> str:
-        return "'" + text.replace("'", "''") + "'"
-
-    def fold(self, name: str) -> str:
-        """A name as the engine stores it when it is written without quotes."""
-        return name
-
     def local(self, schema: str) -> str:
         """A schema name as we record it."""
         return schema
-
-    def unshadowed(self, schema: str, name: str, columns: Iterable[str]) -> TableClause:
-        """A table that has been looked up, in a form that no temporary table can hide. Not for stored SQL."""
-        return self.table(schema, name, columns)
-
-    def qualified(self, schema: str, name: str) -> str:
-        return f"{self.quote(schema)}.{self.quote(name)}" if schema else self.quote(name)
-
-    def table(self, schema: str, name: str, columns: Iterable[str], kind: type = TableClause) -> TableClause:
-        names: list[Any] = [column(quoted_name(name, True)) for name in dict.fromkeys(columns)]
-        return kind(quoted_name(name, True), *names, schema=quoted_name(schema, True) if schema else None)  # type: ignore[no-any-return]
-
-    def render(self, query: Select[Any] | Expr) -> str:
-        preparer = self.writer.identifier_preparer
-        text = str(query.compile(dialect=self.writer, compile_kwargs={"literal_binds": True}))
-        return format_select(text, (preparer.initial_quote, preparer.final_quote))
 
     # Reading the server's catalogue
 
@@ -275,7 +241,7 @@ class Installer(Renderer):
 
     def require(self, fault: str, message: str) -> Statement:
         """Stop a script if a condition holds."""
-        check = self.render(self.raise_if(verbatim(f"({fault})"), f"median-udf: {message}"))
+        check = self.renderer.render(self.renderer.raise_if(verbatim(f"({fault})"), f"median-udf: {message}"))
         return Statement(f"SELECT 1 FROM {self.one_row} WHERE NOT ({check})", f"Stop if {message}.")
 
     def when(self, condition: str, statements: list[Statement]) -> list[Statement]:
@@ -305,11 +271,13 @@ class Installer(Renderer):
     def function_rows(self, function: Function) -> FromClause:
         """What a function reads. It may check that the value still has the type that the arithmetic is for."""
         target = function.target
-        return with_key_types(self.table(target.schema, target.table, target.columns), function.column_types)
+        return with_key_types(self.renderer.table(target.schema, target.table, target.columns), function.column_types)
 
     def create_function(self, function: Function, body: Select[Any], old: Function | None) -> list[Statement]:
         """Create the function, or replace it and keep its grants. `old` is what is known to stand there."""
-        text = f"CREATE OR REPLACE VIEW {self.qualified(function.schema, function.name)} AS\n{self.render(body)}"
+        text = (
+            f"CREATE OR REPLACE VIEW {self.qualified(function.schema, function.name)} AS\n{self.renderer.render(body)}"
+        )
         return [Statement(text, needs=self.create_function_right)]
 
     def stored_text(self, function: Function, body: Select[Any]) -> str:
@@ -353,37 +321,22 @@ class Installer(Renderer):
         """Statements that restore a function's grants, where replacing it may lose them."""
         return []
 
+    def schema_advice(self, connection: Connection, schema: str) -> list[str]:
+        """What an administrator should know about the schema that our objects go in."""
+        return []
+
     def shared_objects(self, schema: str) -> list[Shared]:
+        """The shared objects of revision 0002, as they were released."""
         return []
 
     def shared_removals(self, schema: str) -> list[Shared]:
         """Every shared object that any version of this server may hold, for dropping."""
         return []
 
-    def clr_objects(self, schema: str, assembly: bytes = b"") -> list[Shared]:
-        return []
-
-    def clr_assembly(self, connection: Connection | None, path: Path | None) -> tuple[bytes, str]:
-        """The assembly to install, and what an administrator must do first. Raises if it cannot be loaded."""
-        raise MedianError(f"{self.description} has no CLR. Leave --clr out: func.median_by() works without it.")
-
-    def use_clr(self, connection: Connection, schema: str) -> None:
-        """Called by `attach()` when the CLR aggregate is installed."""
-
-    def forget_aggregate(self, error: str) -> bool:
-        """Stop using the installed aggregate if this error says that it has gone."""
-        return False
-
-    # For the benchmark
-
-    def own_median(self, connection: Connection) -> str | None:
-        """The usual way to a median on this engine without median-udf, as rows (g, median) of `{t}`.v."""
-        return None
-
     # Using a function
 
     def function_source(self, function: Function, key_names: list[str]) -> TableClause:
-        return self.table(function.schema, function.name, [*key_names, "median", "value_count"])
+        return self.renderer.table(function.schema, function.name, [*key_names, "median", "value_count"])
 
     def call_sql(self, function: Function) -> str:
         name = self.qualified(function.schema, function.name)
@@ -396,4 +349,4 @@ class Installer(Renderer):
             f" WHERE m_listed.name = {self.string(function.name)}"
             f" AND m_listed.signature = {self.string(function.signature)})"
         )
-        return self.raise_if(verbatim(listed), STALE)
+        return self.renderer.raise_if(verbatim(listed), STALE)

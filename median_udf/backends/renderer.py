@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from copy import copy
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import Any
 
-from sqlalchemy import Dialect, Select
+from sqlalchemy import Dialect, Engine, Select, TableClause, column, quoted_name
+from sqlalchemy.engine.default import DefaultDialect
 
+from ..model.formatting import format_select
 from ..model.measure import Measure
 from ..model.sql import Expr, Fragment, joined, sql, verbatim
 from ..model.values import Family, ValueType
 from .arithmetic import Arithmetic
-
-if TYPE_CHECKING:
-    from sqlalchemy import Engine
 
 BY_HAND = "chosen by hand"
 
@@ -37,9 +37,11 @@ class Rule:
 
 
 class Renderer(Arithmetic):
-    """An engine's query side. It does no I/O. `Installer` adds what installing needs."""
+    """An engine's query side. It does no I/O."""
 
     title: str
+    text_dialect: type[Dialect] = DefaultDialect  # writes the SQL that we store; needs no driver
+    database: str | None = None  # the one that the session is in, where SQL may name others
     strategies: tuple[str, ...] = ("window", "tally")
     rules: tuple[Rule, ...] = ()
     nulls_first = True  # or else `ascending` puts them last
@@ -77,6 +79,45 @@ class Renderer(Arithmetic):
         plain = copy(self)
         plain.has_aggregate = False
         return plain
+
+    # Names and text
+
+    @cached_property
+    def writer(self) -> Dialect:
+        return self.text_dialect(paramstyle="named")  # type: ignore[call-arg]
+
+    def quote(self, name: str) -> str:
+        return str(self.writer.identifier_preparer.quote_identifier(name))
+
+    def literal(self, text: str | int | None) -> str:
+        if text is None or isinstance(text, int):
+            return "NULL" if text is None else str(int(text))
+        return self.string(text)
+
+    def string(self, text: str) -> str:
+        return "'" + text.replace("'", "''") + "'"
+
+    def fold(self, name: str) -> str:
+        """A name as the engine stores it when it is written without quotes."""
+        return name
+
+    def unshadowed(self, schema: str, name: str, columns: Iterable[str]) -> TableClause:
+        """A table that has been looked up, in a form that no temporary table can hide. Not for stored SQL."""
+        return self.table(schema, name, columns)
+
+    def qualified(self, schema: str, name: str) -> str:
+        return f"{self.quote(schema)}.{self.quote(name)}" if schema else self.quote(name)
+
+    def table(self, schema: str, name: str, columns: Iterable[str], kind: type = TableClause) -> TableClause:
+        names: list[Any] = [column(quoted_name(name, True)) for name in dict.fromkeys(columns)]
+        return kind(quoted_name(name, True), *names, schema=quoted_name(schema, True) if schema else None)  # type: ignore[no-any-return]
+
+    def render(self, query: Select[Any] | Expr) -> str:
+        preparer = self.writer.identifier_preparer
+        text = str(query.compile(dialect=self.writer, compile_kwargs={"literal_binds": True}))
+        return format_select(text, (preparer.initial_quote, preparer.final_quote))
+
+    # The parts of a query
 
     def partition_terms(self, key: Expr) -> list[Expr]:
         """What PARTITION BY needs in order to part the rows as GROUP BY does."""

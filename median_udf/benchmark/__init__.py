@@ -38,7 +38,10 @@ def bench(
     with scratch_engine(bind) as engine:
         with engine.connect() as connection:
             backend = detect(engine.dialect, connection)
-        run, results = Bench(engine, backend, rows, seed, repeats, progress), Results(backend.description, rows, seed)
+        run, results = (
+            Bench(engine, backend, rows, seed, repeats, progress),
+            Results(backend.renderer.description, rows, seed),
+        )
         for part in parts:
             if part in WORKLOADS:
                 results.races += run.races(part)

@@ -11,7 +11,8 @@ from typing import Any
 from sqlalchemy import Connection, Executable, FromClause, Table, func, select, text
 
 from .. import strategies
-from ..backends import Installer
+from ..backends import Renderer
+from ..backends.mssql.platforms import UNKNOWN
 from ..errors import MedianError
 from ..model.measure import Measure
 from ..model.values import Family, ValueType
@@ -23,6 +24,31 @@ _MEDIANS: dict[str, Callable[[list[int]], float]] = {
     "low": statistics.median_low,
     "high": statistics.median_high,
 }
+_OWN_MEDIANS = {  # the usual way on each engine without median-udf, as rows (g, median) of {t}.v
+    "SQL Server": "SELECT DISTINCT g, PERCENTILE_CONT(0.5) WITHIN GROUP (ORDER BY v) OVER (PARTITION BY g) FROM {t}",
+    "PostgreSQL": "SELECT g, PERCENTILE_CONT(0.5) WITHIN GROUP (ORDER BY v) FROM {t} GROUP BY g",
+    # Not SELECT DISTINCT: after a window, MariaDB takes over twenty minutes to reduce 100,000 groups that way.
+    "MariaDB": "SELECT g, MAX(m) FROM (SELECT g, MEDIAN(v) OVER (PARTITION BY g) AS m FROM {t}) AS each_row GROUP BY g",
+    "SQLite": "SELECT g, usual_median(v) FROM {t} GROUP BY g",
+    "DuckDB": "SELECT g, MEDIAN(v) FROM {t} GROUP BY g",
+}
+
+
+class _UsualMedian(list[Any]):
+    def step(self, value: Any) -> None:
+        if value is not None:
+            self.append(value)
+
+    def finalize(self) -> Any:
+        return statistics.median(self) if self else None
+
+
+def _own_median(connection: Connection, renderer: Renderer) -> str | None:
+    if renderer.title == "SQLite":
+        driver: Any = connection.connection.driver_connection
+        driver.create_aggregate("usual_median", 1, _UsualMedian)
+    platform = getattr(renderer, "platform", UNKNOWN)
+    return _OWN_MEDIANS.get(renderer.title) if platform.percentile_cont and not platform.old_level else None
 
 
 def fetch(connection: Connection, statement: Executable) -> Sequence[Sequence[Any]]:
@@ -53,14 +79,14 @@ def floor(table: Table) -> Any:
     return select(table.c.g, func.count(table.c.v)).group_by(table.c.g)
 
 
-def field(connection: Connection, backend: Installer, table: Table, indexed: bool) -> dict[str, Contestant]:
+def field(connection: Connection, renderer: Renderer, table: Table, indexed: bool) -> dict[str, Contestant]:
     statements: dict[str, Executable] = {FLOOR: floor(table), AUTO: automatic(table)}
     measure = Measure(ValueType(Family.INTEGER))
-    for name in backend.strategies:
-        if not strategies.refusal(name, measure, backend) and (indexed or name not in strategies.SEEKING):
-            summary = strategies.summarise(name, strategies.Rows(table, "v", ("g",)), measure, backend).subquery()
+    for name in renderer.strategies:
+        if not strategies.refusal(name, measure, renderer) and (indexed or name not in strategies.SEEKING):
+            summary = strategies.summarise(name, strategies.Rows(table, "v", ("g",)), measure, renderer).subquery()
             statements[name] = select(summary.c.key_1, summary.c.median)
-    if own := backend.own_median(connection):
+    if own := _own_median(connection, renderer):
         statements[ENGINE] = text(own.format(t=table.name))
     contestants: dict[str, Contestant] = {name: partial(fetch, connection, s) for name, s in statements.items()}
     return contestants | {PYTHON: partial(in_python, connection, table)}

@@ -20,6 +20,7 @@ WORKLOADS = {
 }
 MOST_ROWS = 10**9
 _PRIME = 2**31 - 1
+_ANALYSE = {"PostgreSQL": "VACUUM ANALYZE", "MySQL": "ANALYZE TABLE", "MariaDB": "ANALYZE TABLE"}
 
 
 def _key_and_value(workload: str, n: Expr, rows: int, seed: int, backend: Installer) -> tuple[Expr, Expr]:
@@ -31,7 +32,7 @@ def _key_and_value(workload: str, n: Expr, rows: int, seed: int, backend: Instal
         "distinct": (sql("{0} % 100", n), distinct),
         "small": (sql("{0} % {1}", n, tenth), sql("{0} % 1000", scrambled)),
         "single": (verbatim("0"), distinct),
-        "skewed": (backend.quotient(verbatim(str(tenth)), sql("1 + {0} % {1}", scrambled, tenth)), distinct),
+        "skewed": (backend.renderer.quotient(verbatim(str(tenth)), sql("1 + {0} % {1}", scrambled, tenth)), distinct),
     }[workload]
 
 
@@ -72,6 +73,6 @@ def add_index(engine: Engine, backend: Installer, table: Table) -> None:
 
 def _settle(engine: Engine, backend: Installer, table: Table) -> None:
     """Bring statistics to where a table in use would have them."""
-    if backend.analyse:
+    if analyse := _ANALYSE.get(backend.renderer.title):
         with engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
-            backend.run(connection, f"{backend.analyse} {table.name}")
+            backend.run(connection, f"{analyse} {table.name}")

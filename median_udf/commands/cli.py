@@ -16,15 +16,17 @@ from typing import Any
 import click
 from rich.console import Console
 
-import median_udf
-
 from ..benchmark import PARTS, report
-from ..deploy import urls
+from ..benchmark import bench as run_bench
+from ..deploy import drift, lifecycle, urls
 from ..deploy.change import DEFAULT_SCHEMA, Report
 from ..deploy.connect import describe
 from ..errors import MedianError, UsageError
 from ..model.measure import KINDS, STRATEGIES
+from ..version import __version__
+from .demo import demo as run_demo
 from .output import WRITERS, printable
+from .query import query as run_query
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -121,7 +123,7 @@ class Commands(click.Group):
 
 
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
-@click.version_option(median_udf.__version__, prog_name="median-udf")
+@click.version_option(__version__, prog_name="median-udf")
 def main() -> None:
     """Exact, fast medians inside your database.
 
@@ -161,7 +163,7 @@ def show(outcome: Report, done: str, unchanged: str, functions: bool = True) -> 
 @change
 def install(url: str, **options: Any) -> None:
     """Install median-udf, and a function for one table's median."""
-    show(median_udf.install(url, **options), "Installed", "Already installed")
+    show(lifecycle.install(url, **options), "Installed", "Already installed")
 
 
 @main.command()
@@ -169,7 +171,7 @@ def install(url: str, **options: Any) -> None:
 @change
 def upgrade(url: str, **options: Any) -> None:
     """Migrate, and choose each function's strategy again."""
-    show(median_udf.upgrade(url, **options), "Upgraded", "Already up to date")
+    show(lifecycle.upgrade(url, **options), "Upgraded", "Already up to date")
 
 
 @main.command()
@@ -179,7 +181,7 @@ def upgrade(url: str, **options: Any) -> None:
 @change
 def uninstall(url: str, **options: Any) -> None:
     """Remove one function, or everything that median-udf made."""
-    show(median_udf.uninstall(url, **options), "Removed", "Nothing to remove", functions=False)
+    show(lifecycle.uninstall(url, **options), "Removed", "Nothing to remove", functions=False)
 
 
 @main.command()
@@ -190,7 +192,7 @@ def uninstall(url: str, **options: Any) -> None:
 @server_version
 def status(url: str, as_json: bool, check: bool, **options: Any) -> None:
     """Show what is installed, and any drift. Writes nothing."""
-    found = median_udf.status(url, **options)
+    found = drift.status(url, **options)
     if as_json:
         click.echo(json.dumps(found.as_dict(), indent=2))
     elif not found.installed:
@@ -216,14 +218,14 @@ def query(url: str, form: str, **options: Any) -> None:
     """Print a table's medians. Needs nothing installed."""
     if form != "table":
         reconfigure_output(encoding="utf-8")
-    median_udf.query(url, into=lambda result: WRITERS[form](list(result.keys()), result, sys.stdout), **options)
+    run_query(url, into=lambda result: WRITERS[form](list(result.keys()), result, sys.stdout), **options)
 
 
 @main.command()
 @optional_url
 def demo(url: str | None) -> None:
     """Show the whole story on sample data. With no URL, in a temporary SQLite file."""
-    median_udf.demo(url)
+    run_demo(url)
 
 
 def _writable(ctx: click.Context, option: click.Parameter, path: Path | None) -> Path | None:
@@ -255,7 +257,7 @@ def bench(url: str | None, json_path: Path | None, chart: Path | None, **options
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a kill removes the scratch tables too
     with log.status("starting") as spinner:
         progress = spinner.update if log.is_terminal else partial(click.echo, err=True)
-        results = median_udf.bench(url, progress=progress, **options)
+        results = run_bench(url, progress=progress, **options)
     report.show(results, Console())
     if json_path:
         json_path.write_text(json.dumps(results.as_dict(), indent=2) + "\n", encoding="utf-8")

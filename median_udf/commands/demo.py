@@ -55,7 +55,7 @@ def demo(bind: Any = None, *, out: TextIO | None = None) -> None:
             sales.create(connection)
             stack.callback(sales.drop, engine)
             connection.execute(sales.insert(), [{"person": p, "amount": a and Decimal(a)} for p, a in SALES])
-        step(f"1. A table on {backend.description}, with an outlier and some NULLs", f"SELECT * FROM {name};")
+        step(f"1. A table on {backend.renderer.description}, with an outlier and some NULLs", f"SELECT * FROM {name};")
         show(lambda connection: connection.execute(select(sales)))
 
         step(

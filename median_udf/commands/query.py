@@ -11,8 +11,9 @@ from sqlalchemy.types import NullType
 
 from ..backends.installer import with_key_types
 from ..deploy import indexes, source
-from ..deploy.change import DEFAULT_SCHEMA, Change, looking
+from ..deploy.change import DEFAULT_SCHEMA, Change
 from ..deploy.connect import command
+from ..deploy.transactions import looking
 from ..model.function import measure_for, output_names
 from ..model.sql import sql
 from ..model.values import ExactResult, Opaque, parse_type, result_type
@@ -39,7 +40,7 @@ def query(
     """
     request = source.Request.of(table, value, by, kind=kind, strategy=strategy, type=type)
     with looking(connection, DEFAULT_SCHEMA, server_version) as change:
-        change.backend.enable_aggregate(connection.engine)
+        change.renderer.enable_aggregate(connection.engine)
         options = {"stream_results": change.backend.streams(connection)}
         with connection.execute(_statement(change, request), execution_options=options) as stream:
             return into(stream)
@@ -47,18 +48,18 @@ def query(
 
 def _statement(change: Change, request: source.Request) -> Executable:
     found, kind, strategy = source.resolve(change, request), request.kind, request.strategy
-    target, backend = found.target, change.backend
+    target, renderer = found.target, change.renderer
     measure = measure_for(found.value_type, kind)
-    plan = planner.for_table(measure, backend, indexes.usable(change, target), source.shape(change, target), strategy)
-    if planner.for_statement(measure, backend).strategy == "aggregate" and backend.aggregate_beats(
+    plan = planner.for_table(measure, renderer, indexes.usable(change, target), source.shape(change, target), strategy)
+    if planner.for_statement(measure, renderer).strategy == "aggregate" and renderer.aggregate_beats(
         plan.strategy, plan.reason
     ):
-        plan = planner.for_statement(measure, backend)
+        plan = planner.for_statement(measure, renderer)
 
-    table = with_key_types(backend.unshadowed(target.schema, target.table, target.columns), found.column_types)
+    table = with_key_types(renderer.unshadowed(target.schema, target.table, target.columns), found.column_types)
     rows = Rows(table, target.value, target.keys)
     summary = summarise(
-        plan.strategy, rows, replace(measure, lossless=backend.needs_lossless(measure)), backend
+        plan.strategy, rows, replace(measure, lossless=renderer.needs_lossless(measure)), renderer
     ).subquery()
     keys, type_ = keys_of(summary), parse_type(found.value_type)
     named = zip(keys, output_names(target.keys), strict=True)
@@ -67,7 +68,7 @@ def _statement(change: Change, request: source.Request) -> Executable:
     ]  # as the driver has it
     result = result_type(Opaque() if type_ is None else type_, kind)
     if type_ is not None and type_.__class__ is Numeric:  # money, too: keep what the server sent
-        result = ExactResult() if measure.computed or backend.dialect_rounds_decimals else NullType()
+        result = ExactResult() if measure.computed or renderer.dialect_rounds_decimals else NullType()
     nulls_last = [term for key in keys for term in (sql("CASE WHEN {0} IS NULL THEN 1 ELSE 0 END", key), key)]
     statement = select(*labels, type_coerce(summary.c.median, result).label("median"), summary.c.value_count)
     return statement.order_by(*(term.asc() for term in nulls_last))

@@ -13,6 +13,8 @@ from sqlalchemy.exc import DBAPIError
 
 from .. import backends
 from ..backends.installer import FUNCTIONS, STALE
+from ..backends.mssql import clr
+from ..backends.mssql.objects import SqlServer
 from ..errors import StaleFunction, UsageError
 from ..expression.installed import ATTACHED, Attachment
 from ..expression.planning import Pass
@@ -53,7 +55,7 @@ def _attach(connection: Connection, schema: str, server_version: str | None) -> 
             f"median-udf cannot read its catalogue, so it will use no installed function: {why}", stacklevel=2
         )
         attachment.functions = []
-    change.backend.enable_aggregate(engine)
+    change.renderer.enable_aggregate(engine)
     ATTACHED[engine.dialect] = attachment
     engine.clear_compiled_cache()
     if not event.contains(engine, "handle_error", _stale):
@@ -69,8 +71,12 @@ def _survey(change: Change, attachment: Attachment) -> None:
     for function in found.functions:
         if why := _objection(change, function, spellings):
             attachment.passed_over[function.name] = why
-    if "aggregate" in found.objects.values() and change.connection is not None:
-        change.backend.use_clr(change.connection, change.schema)
+    if (
+        "aggregate" in found.objects.values()
+        and isinstance(change.backend, SqlServer)
+        and change.connection is not None
+    ):
+        clr.use(change.backend, change.connection, change.schema)
 
 
 def _objection(change: Change, function: Function, spellings: Counter[tuple[str, str]]) -> str | None:
@@ -96,7 +102,7 @@ def _stale(context: ExceptionContext) -> None:
     signs = {sign for f in used for sign in (STALE, FUNCTIONS, f.name, f.schema, "median-udf upgrade") if sign}
     names = [function.name for function in used if any(sign in message for sign in signs)]
     attachment.passed_over |= dict.fromkeys(names, "it changed after attach()")
-    if attachment.backend.forget_aggregate(message):
+    if isinstance(attachment.backend, SqlServer) and clr.forget(attachment.backend, message):
         names.append("The CLR aggregate")
     if names:
         context.engine.clear_compiled_cache()

@@ -3,42 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..backends import Installer
 from ..backends.installer import COLUMNS, FUNCTIONS, OBJECTS, TABLES, VERSIONS, Statement
 from ..errors import MedianError
 from ..model.function import Function, Target
 from ..version import __version__
-
-if TYPE_CHECKING:
-    from .change import Change
+from . import history
+from .change import Catalogue, Change
 
 _FIELDS = (
     *("name", "value_type", "signature", "origin", "strategy", "requested", "reason"),
     *("wants_index", "index_name", "owns_index", "package_version"),
 )
 _WRITE = "INSERT and DELETE on the median-udf catalogue"
-
-
-@dataclass
-class Catalogue:
-    tables: set[str] = field(default_factory=set)
-    revisions: set[str] = field(default_factory=set)
-    functions: list[Function] = field(default_factory=list)
-    objects: dict[str, str] = field(default_factory=dict)  # name: kind
-
-    @property
-    def installed(self) -> bool:
-        return OBJECTS in self.tables  # the first to be made, and the last to go
-
-    @property
-    def complete(self) -> bool:
-        return len(self.tables) == len(TABLES)
-
-    def find(self, name: str) -> Function | None:
-        return next((f for f in self.functions if f.name.casefold() == name.casefold()), None)
 
 
 def schemas_sql(backend: Installer) -> str:
@@ -48,8 +27,6 @@ def schemas_sql(backend: Installer) -> str:
 
 
 def read(change: Change) -> Catalogue:
-    from . import migrations
-
     backend, table = change.backend, change.own
     found = Catalogue()
     found.tables = {
@@ -66,7 +43,7 @@ def read(change: Change) -> Catalogue:
         )
     if VERSIONS in found.tables:
         found.revisions = {revision for (revision,) in _rows(change, f"SELECT version_num FROM {table(VERSIONS)}")}
-    if newer := found.revisions - set(migrations.known()):
+    if newer := found.revisions - set(history.known()):
         raise NewerCatalogue(
             f"The catalogue is at revision {max(newer)}, which median-udf {__version__} does not know. "
             "Upgrade the package."
@@ -117,7 +94,7 @@ def forget(change: Change, name: str, then: list[Statement] | None = None) -> li
 
 def record(change: Change, function: Function, definition_sql: str = "NULL") -> list[Statement]:
     backend, target = change.backend, function.target
-    literal = backend.literal
+    literal = backend.renderer.literal
 
     def type_of(place: int, column: str) -> str:
         if function.column_types:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -12,13 +12,14 @@ from typing import Any
 from sqlalchemy import Connection
 from sqlalchemy.exc import DBAPIError
 
-from ..backends import Installer, detect
-from ..backends.installer import Statement, fetch
+from ..backends import Installer, Renderer, detect
+from ..backends.installer import OBJECTS, TABLES, Statement, fetch
+from ..backends.mssql import clr
+from ..backends.mssql.objects import SqlServer
 from ..errors import MedianError, UsageError
 from ..model.function import Function
 from ..version import __version__
-from . import catalogue, names
-from .catalogue import Catalogue
+from . import names
 from .connect import Link, cause
 
 DEFAULT_SCHEMA = "median_udf"
@@ -41,6 +42,25 @@ class Report:
 
     def __str__(self) -> str:
         return "\n".join(self.notes) if self.script is None else self.script
+
+
+@dataclass
+class Catalogue:
+    tables: set[str] = field(default_factory=set)
+    revisions: set[str] = field(default_factory=set)
+    functions: list[Function] = field(default_factory=list)
+    objects: dict[str, str] = field(default_factory=dict)  # name: kind
+
+    @property
+    def installed(self) -> bool:
+        return OBJECTS in self.tables  # the first to be made, and the last to go
+
+    @property
+    def complete(self) -> bool:
+        return len(self.tables) == len(TABLES)
+
+    def find(self, name: str) -> Function | None:
+        return next((f for f in self.functions if f.name.casefold() == name.casefold()), None)
 
 
 @dataclass
@@ -67,8 +87,12 @@ class Change:
             raise UsageError(f"The schema's name is over {backend.longest_name} bytes long. Choose a shorter one.")
         change = cls(backend, connection, schema if backend.has_schemas else "")
         if not backend.has_schemas and schema != DEFAULT_SCHEMA:
-            change.notes.append(f"{backend.title} has no schemas, so {schema} is not used.")
+            change.notes.append(f"{backend.renderer.title} has no schemas, so {schema} is not used.")
         return change
+
+    @property
+    def renderer(self) -> Renderer:
+        return self.backend.renderer
 
     @property
     def offline(self) -> bool:
@@ -100,14 +124,12 @@ class Change:
         assert self.connection is not None
         return fetch(self.connection, text)
 
-    def pairs(self, text: str) -> dict[str, str]:
-        return {row[0]: row[1] for row in self.fetch(text)}
-
     def add(self, *statements: Statement) -> None:
         self.statements += statements
 
     def assembly(self) -> bytes:
-        assembly, steps = self.backend.clr_assembly(self.connection, self.assembly_path)
+        assert isinstance(self.backend, SqlServer)
+        assembly, steps = clr.prepare(self.backend, self.connection, self.assembly_path)
         self.notes += [steps] if steps else []
         return assembly
 
@@ -142,65 +164,9 @@ class Change:
         script = None
         if sql:
             header = [
-                f"median-udf {__version__}: {action}, for {self.backend.description}.",
+                f"median-udf {__version__}: {action}, for {self.renderer.description}.",
                 self.backend.how_to_run,
             ]
             script = self.backend.script("\n".join([*header, *self.notes]), self.statements)
         statements, calls = [s.sql for s in self.statements], [*map(self.backend.call_sql, self.functions)]
-        return Report(self.backend.description, statements, self.functions, calls, self.notes, script)
-
-
-@contextmanager
-def looking(link: Link, schema: str, server_version: str | None = None) -> Iterator[Change]:
-    """Every command starts here, so that none depends on the session's settings or spoils them."""
-    change = Change.on(link, schema, server_version)
-    with nullcontext() if change.connection is None else change.backend.session(change.connection):
-        yield change
-
-
-@contextmanager
-def changing(link: Link, schema: str, sql: bool, server_version: str | None = None) -> Iterator[Change]:
-    """Read the catalogue under the lock, let the caller add statements, and run them unless `sql` is set."""
-    joined = isinstance(link, Connection) and link.in_transaction()
-    with looking(link, schema, server_version) as change, ExitStack() as stack:
-        if change.connection is not None:
-            change.backend.require_database()
-            if not sql:
-                stack.enter_context(change.backend.around_transaction())
-                stack.enter_context(_transaction(change.connection, change.backend, joined))
-                change.locked = True
-            change.catalogue = catalogue.read(change)
-        yield change
-        if not sql:
-            change.run()
-
-
-@contextmanager
-def _transaction(connection: Connection, backend: Installer, joined: bool) -> Iterator[None]:
-    """Our own transaction, or a savepoint in the caller's, which is then the caller's to commit."""
-    with ExitStack() as stack:
-        if not joined:
-            connection.rollback()  # detection has begun one
-            stack.enter_context(connection.begin())
-        explicit = backend.transactional_ddl and backend.autocommits(connection)
-        if explicit:
-            stack.enter_context(_explicit(connection, backend))
-        if backend.fresh_reads and (explicit or not joined):
-            backend.run(connection, backend.fresh_reads)
-        stack.enter_context(backend.lock(connection))
-        if joined and not explicit and backend.has_savepoints:
-            stack.enter_context(connection.begin_nested())
-        yield
-
-
-@contextmanager
-def _explicit(connection: Connection, backend: Installer) -> Iterator[None]:
-    """A transaction on a connection whose driver begins none."""
-    backend.start(connection)
-    try:
-        yield
-    except BaseException:
-        with suppress(DBAPIError):  # the server may have rolled back already
-            backend.run(connection, "ROLLBACK")
-        raise
-    backend.run(connection, "COMMIT")
+        return Report(self.renderer.description, statements, self.functions, calls, self.notes, script)

@@ -21,7 +21,7 @@ def refuse_if_needed(change: Change, going: list[str]) -> None:
     prefix = rf"(?<![\w$]){re.escape(unquoted(change.schema))}\s*\.\s*" if change.schema else in_from
     # PostgreSQL prints a function without its schema if the schema is on the search path.
     use = re.compile(rf"{prefix}{name}|\b(?:from|join|lateral)[\s(]+{name}\(\)", re.IGNORECASE)
-    from_afar = re.compile(rf"(?<![\w$]){re.escape(unquoted(change.backend.database or ''))}\s*\.\s*{name}", re.I)
+    from_afar = re.compile(rf"(?<![\w$]){re.escape(unquoted(change.renderer.database or ''))}\s*\.\s*{name}", re.I)
     ours = {(change.schema.lower(), name.lower()) for name in (*going, *change.catalogue.objects)}
     users = sorted(
         f"{schema}.{module}" if schema else module

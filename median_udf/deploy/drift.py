@@ -15,8 +15,9 @@ from ..model.values import Family
 from ..strategies import planner
 from ..version import __version__
 from . import catalogue, functions, indexes, migrations, shared, source
-from .change import DEFAULT_SCHEMA, Change, looking
+from .change import DEFAULT_SCHEMA, Change
 from .connect import command
+from .transactions import looking
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,7 @@ def _upgrade(change: Change, purpose: str = "") -> str:
 def _status(change: Change) -> Status:
     found = change.catalogue = catalogue.read(change)
     report = Status(
-        change.backend.description, change.schema, found.installed, sorted(found.revisions), found.functions
+        change.renderer.description, change.schema, found.installed, sorted(found.revisions), found.functions
     )
     if found.installed and migrations.pending(change, "core"):
         report.drift.append(Drift("revision", "The catalogue is behind this release, or incomplete.", _upgrade(change)))
@@ -157,7 +158,7 @@ def _improvements(change: Change, function: Function) -> list[Drift]:
             cure = _upgrade(change, " to do without it")
         return [Drift("index", "The index on its keys and value is gone or unusable.", cure, name)]
     if function.requested is None:
-        plan = planner.for_table(function.measure, change.backend, indexed, source.shape(change, target))
+        plan = planner.for_table(function.measure, change.renderer, indexed, source.shape(change, target))
         if plan.strategy != function.strategy:
             return [Drift("strategy", f"{plan.strategy} now suits it better: {plan.reason}.", _upgrade(change), name)]
     if function.package_version != __version__:

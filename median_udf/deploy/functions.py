@@ -28,18 +28,18 @@ def body(function: Function, backend: Installer) -> Select[Any]:
     target = function.target
     rows = strategies.Rows(backend.function_rows(function), target.value, target.keys)
     keys = [quoted_name(name, True) for name in output_names(target.keys)]
-    return strategies.summarise(function.strategy, rows, function.measure, backend, keys)
+    return strategies.summarise(function.strategy, rows, function.measure, backend.renderer, keys)
 
 
 def stored_name(change: Change, typed: str) -> str:
     backend, name = change.backend, names.read_one(typed)
     if len(name.text.encode()) > backend.longest_name:
         raise UsageError(
-            f"The name is over {backend.title}'s limit of {backend.longest_name} bytes. Choose a shorter one."
+            f"The name is over {backend.renderer.title}'s limit of {backend.longest_name} bytes. Choose a shorter one."
         )
     if name.text.lower() in (*TABLES, *(item.name for item in backend.shared_removals(change.schema))):
         raise UsageError(f"median-udf uses the name {name.text} itself. Choose another.")
-    return name.text if name.quoted else backend.fold(name.text)
+    return name.text if name.quoted else backend.renderer.fold(name.text)
 
 
 def create_or_replace(
@@ -60,7 +60,7 @@ def create_or_replace(
     shape, measure = source.shape(change, target), measure_for(found.value_type, target.kind)
 
     def planned(server: Installer) -> Function:
-        plan = planner.for_table(measure, server, index.usable, shape, request.strategy)
+        plan = planner.for_table(measure, server.renderer, index.usable, shape, request.strategy)
         return Function(
             schema=change.schema,
             name=name,
@@ -81,7 +81,7 @@ def create_or_replace(
     if (
         len(servers) > 1
         and request.strategy
-        and any(strategies.refusal(request.strategy, measure, s) for _, s in servers)
+        and any(strategies.refusal(request.strategy, measure, s.renderer) for _, s in servers)
     ):
         raise UsageError(f"Not every server can run the strategy {request.strategy}. Give --server-version too.")
     function = planned(servers[0][1])

@@ -46,7 +46,7 @@ def choose(change: Change, source: Source, name: str, create: bool, old: Functio
     """The index for a function that replaces `old`. One made for `old` goes, unless it fits and `keep` is set."""
     backend, target = change.backend, source.target
     if not backend.has_indexes:
-        change.notes += [f"{backend.description} gains nothing from an index here, so none is made."] * create
+        change.notes += [f"{backend.renderer.description} gains nothing from an index here, so none is made."] * create
         return Choice()
     present = {} if change.offline else on_table(change, target)
     own = old.index_name if old and old.owns_index else None
@@ -60,7 +60,9 @@ def choose(change: Change, source: Source, name: str, create: bool, old: Functio
     fitting = [index for index, fits in present.items() if fits]
 
     if create and not backend.can_index(source.column_types):
-        change.notes.append(f"{backend.title} cannot index the whole of a TEXT or BLOB column, so no index is made.")
+        change.notes.append(
+            f"{backend.renderer.title} cannot index the whole of a TEXT or BLOB column, so no index is made."
+        )
     elif create and not fitting:
         index = name_for(change, name)
         if index in present:
@@ -71,7 +73,7 @@ def choose(change: Change, source: Source, name: str, create: bool, old: Functio
         return Choice(own, True, bool(fitting))
     if fitting:
         return Choice(fitting[0], any(function.owns_index for function in _users(change, target, fitting[0])), True)
-    return Choice(usable=change.offline and not backend.samples)  # a script for SQL Server assumes it
+    return Choice(usable=change.offline and not backend.renderer.samples)  # a script for SQL Server assumes it
 
 
 def _users(change: Change, target: Target, index: str | None) -> list[Function]:

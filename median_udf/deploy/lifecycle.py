@@ -9,10 +9,11 @@ from typing import Any
 from ..backends.installer import FUNCTIONS, TABLES
 from ..errors import MedianError, UsageError
 from ..model.function import Function
-from . import catalogue, dependents, functions, indexes, migrations, names
-from .change import DEFAULT_SCHEMA, Change, Report, changing
+from . import catalogue, dependents, functions, history, indexes, migrations, names, teardown
+from .change import DEFAULT_SCHEMA, Change, Report
 from .connect import Link, command
 from .source import Request
+from .transactions import changing
 
 
 @command
@@ -65,7 +66,7 @@ def _plan_undo(change: Change) -> None:
             undo.add(*backend.drop_index(function.index_name, target.schema, target.table, None))
         undo.add(*(catalogue.forget(undo, function.name) if change.catalogue.complete else []))
     if not change.catalogue.installed:
-        migrations.remove_all(undo)
+        teardown.remove_all(undo)
     change.undo = undo.statements
 
 
@@ -139,12 +140,12 @@ def remove_function(change: Change, typed: str) -> None:
 
 
 def _remove_clr(change: Change) -> None:
-    if change.offline or change.catalogue.revisions & {script.revision for script in migrations.history("clr")}:
+    if change.offline or change.catalogue.revisions & {script.revision for script in history.scripts("clr")}:
         if not change.offline:
             dependents.refuse_if_needed(
                 change, [n for n, kind in change.catalogue.objects.items() if kind == "aggregate"]
             )
-        migrations.remove_clr(change)
+        teardown.remove_clr(change)
 
 
 def remove_everything(change: Change) -> None:
@@ -153,15 +154,15 @@ def remove_everything(change: Change) -> None:
         shared = [name for name, kind in found.objects.items() if kind not in ("schema", "assembly")]
         dependents.refuse_if_needed(change, [*(function.name for function in found.functions), *shared, *TABLES])
         functions.remove(change, found.functions)
-        migrations.remove_all(change)
+        teardown.remove_all(change)
         return
     if not backend.shared_removals(change.schema) or not backend.scripts_can_loop:  # else a procedure checks
         migrations.prepare(change)  # so that the script can read the version, and be run twice
     if backend.scripts_can_loop:
-        change.add(*backend.uninstall_script(change.schema, migrations.removal(backend, change.schema)))
+        change.add(*backend.uninstall_script(change.schema, teardown.for_later(backend, change.schema)))
     else:
         change.notes.append(
             f"This script cannot see which functions {FUNCTIONS} lists, so it leaves them. Remove each with "
             "--name first, or make the script with the database's URL."
         )
-        migrations.remove_all(change)
+        teardown.remove_all(change)

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ..backends.installer import OBJECTS, Shared, Statement
-from ..backends.routines import AFTER_COMMIT, HasRoutines, Routine
+from ..backends.installer import AFTER_COMMIT, OBJECTS, Shared, Statement
+from ..backends.mssql.objects import SqlServer
 from ..errors import MedianError
 from .catalogue import insert_once
 from .change import Change
+from .tsql import procedures
 
 
 def current(change: Change) -> list[Shared]:
     """The shared objects of this release."""
-    backend = change.backend
-    return backend.current_objects(change.schema) if isinstance(backend, HasRoutines) else []
+    return procedures.objects(change.backend, change.schema) if isinstance(change.backend, SqlServer) else []
 
 
 def exists(change: Change, item: Shared) -> bool:
@@ -22,7 +22,7 @@ def exists(change: Change, item: Shared) -> bool:
 
 
 def outdated(change: Change, item: Shared) -> bool:
-    return isinstance(item, Routine) and _holds(change, item.outdated)
+    return bool(item.outdated) and _holds(change, item.outdated)
 
 
 def _holds(change: Change, condition: str) -> bool:
@@ -37,7 +37,7 @@ def _making(change: Change, item: Shared, look_first: bool) -> list[Statement]:
     backend, row = change.backend, {"kind": item.kind, "name": item.name}
     steps = [item.create, insert_once(change, OBJECTS, row, f"name = {backend.string(item.name)}")]
     wanted = f"NOT ({item.exists})"
-    if isinstance(item, Routine):
+    if item.outdated:
         wanted = f"({wanted} OR {item.outdated})"
         if item.built_on:  # it looks for itself, since more may happen before the commit
             return [replace(s, sql=AFTER_COMMIT + s.sql) for s in backend.when(f"{item.built_on} AND {wanted}", steps)]
@@ -60,7 +60,7 @@ def create(change: Change, items: list[Shared]) -> None:
 def go_back(change: Change, older: list[Shared]) -> None:
     """Put an earlier revision's objects in the place of this release's."""
     names = {item.name for item in older}
-    going = [item for item in current(change) if isinstance(item, Routine) or item.name not in names]
+    going = [item for item in current(change) if item.outdated or item.name not in names]
     drop(change, going)
     for item in older:
         if any(item.name == gone.name for gone in going):
@@ -68,7 +68,7 @@ def go_back(change: Change, older: list[Shared]) -> None:
 
 
 def advise(change: Change) -> None:
-    if change.connection is not None and isinstance(change.backend, HasRoutines):
+    if change.connection is not None:
         change.notes += change.backend.schema_advice(change.connection, change.schema)
 
 

@@ -117,7 +117,7 @@ def _as_typed(change: Change, request: Request) -> Source:
         raise UsageError("With no server to ask, the value's type is unknown. Give it, as in --type 'decimal(9,2)'.")
 
     def stored(name: names.Name) -> str:
-        return name.text if name.quoted else backend.fold(name.text)
+        return name.text if name.quoted else backend.renderer.fold(name.text)
 
     schema, table = _table_parts(request.table)
     keys = tuple(stored(key) for typed in request.by for key in names.read(typed, ","))
@@ -173,16 +173,18 @@ def _find_table(change: Change, request: Request) -> tuple[str, str]:
 
 
 def columns(change: Change, schema: str, table: str) -> dict[str, str]:
-    return change.pairs(change.backend.columns_sql(schema, table))
+    return {row[0]: row[1] for row in change.fetch(change.backend.columns_sql(schema, table))}
 
 
 def shape(change: Change, target: Target) -> Shape | None:
     """From the first rows only, so that a huge table costs no more than a small one."""
     backend = change.backend
-    if change.offline or not backend.samples:
+    if change.offline or not backend.renderer.samples:
         return None
     named = ", ".join(f"{backend.quote(column)} AS c{i}" for i, column in enumerate(target.columns))
-    table = backend.writer.identifier_preparer.format_table(backend.unshadowed(target.schema, target.table, ()))
+    table = backend.renderer.writer.identifier_preparer.format_table(
+        backend.renderer.unshadowed(target.schema, target.table, ())
+    )
     sample = f"SELECT {named} FROM {table} LIMIT {SAMPLE_ROWS}"
     keys = [f"c{i}" for i in range(1, len(target.columns))]
     pairs = f"SELECT {', '.join([*keys, 'COUNT(*) AS n'])} FROM ({sample}) AS s GROUP BY {', '.join([*keys, 'c0'])}"

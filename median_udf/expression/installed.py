@@ -61,7 +61,7 @@ ATTACHED: WeakKeyDictionary[Dialect, Attachment] = WeakKeyDictionary()
 
 
 def backend_for(dialect: Dialect) -> Renderer:
-    return ATTACHED[dialect].backend if dialect in ATTACHED else for_dialect(dialect)
+    return ATTACHED[dialect].backend.renderer if dialect in ATTACHED else for_dialect(dialect)
 
 
 def _name(expression: Any) -> str | None:

@@ -14,9 +14,10 @@ from sqlalchemy.exc import DBAPIError
 from .. import backends
 from ..backends.installer import INDEX_PREFIX, MARK, TABLES, fetch
 from ..deploy import catalogue
-from ..deploy.change import DEFAULT_SCHEMA, looking
+from ..deploy.change import DEFAULT_SCHEMA
 from ..deploy.connect import cause
 from ..deploy.names import quote
+from ..deploy.transactions import looking
 from ..errors import MedianError, UsageError
 from ..model.function import Function
 from ..model.values import Family, classify
@@ -28,7 +29,7 @@ def _catalogues(context: AutogenContext) -> dict[str, Tenant]:
     """By schema."""
     found, connection = {}, context.connection
     if connection is not None:
-        backend: Any = backends.for_dialect(connection.dialect)
+        backend = backends.installer_for(connection.dialect)(connection.dialect)
         with backend.session(connection):
             schemas = fetch(connection, catalogue.schemas_sql(backend))
         for (schema,) in schemas:
@@ -84,7 +85,7 @@ def compare(context: AutogenContext, changes: ops.UpgradeOps) -> None:
         return
     from .operations import Create, Drop, Install, Replace, Spec
 
-    backend: Any = backends.for_dialect(context.dialect)
+    backend = backends.installer_for(context.dialect)(context.dialect)
     try:
         found = _catalogues(context)
     except DBAPIError as error:

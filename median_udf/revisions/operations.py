@@ -14,9 +14,10 @@ from alembic.operations import MigrateOperation, Operations
 
 from ..backends.installer import FUNCTIONS
 from ..deploy import functions, lifecycle, migrations
-from ..deploy.change import DEFAULT_SCHEMA, Change, changing
+from ..deploy.change import DEFAULT_SCHEMA, Change
 from ..deploy.names import quote
 from ..deploy.source import Request, table_text
+from ..deploy.transactions import changing
 from ..errors import MedianError
 from .tenants import Tenant
 

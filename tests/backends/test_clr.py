@@ -12,7 +12,8 @@ import sqlalchemy as sa
 from sqlalchemy.dialects import mssql
 
 import median_udf
-from median_udf.backends.mssql import SqlServer, clr
+from median_udf.backends.mssql import clr
+from median_udf.backends.mssql.objects import SqlServer
 from median_udf.backends.mssql.platforms import PLATFORMS
 from median_udf.expression.installed import ATTACHED, Attachment
 
@@ -131,13 +132,13 @@ class Answers:
 def test_server_settings_are_printed_and_never_changed(assembly, enabled, strict):
     server, answers = SqlServer(mssql.dialect(), PLATFORMS["2019"]), Answers(enabled, strict)
     with pytest.raises(median_udf.MedianError, match="nothing was changed") as refusal:
-        server.clr_assembly(answers, assembly)
+        clr.prepare(server, answers, assembly)
     message = str(refusal.value)
     assert ("sp_configure 'clr enabled', 1" in message) == (not enabled)
     assert (hashlib.sha512(assembly.read_bytes()).hexdigest().upper() in message) == bool(strict)
     assert all(text.startswith("SELECT") for text in answers.asked)
     tsql.check([message.split("\n\n")[1], *answers.asked], "2019")
-    assert server.clr_assembly(Answers(1, strict, trusted=True), assembly) == (assembly.read_bytes(), "")
+    assert clr.prepare(server, Answers(1, strict, trusted=True), assembly) == (assembly.read_bytes(), "")
 
 
 @pytest.mark.parametrize("version", ["2008", "2012", "2025", "managed-instance"])
@@ -161,7 +162,11 @@ def test_platforms_without_it_say_so(url_and_version):
 def test_statements_use_it_where_it_is_exact():
     dialect = mssql.dialect()
     server = SqlServer(dialect, PLATFORMS["2019"])
-    server.clr_schema, server.has_aggregate, ATTACHED[dialect] = "median_udf", True, Attachment(server)
+    server.renderer.clr_schema, server.renderer.has_aggregate, ATTACHED[dialect] = (
+        "median_udf",
+        True,
+        Attachment(server),
+    )
     cases = [
         (sa.Integer, "median_float"),
         (sa.BigInteger, "median_decimal"),

@@ -9,10 +9,11 @@ import sqlalchemy as sa
 from sqlalchemy.dialects import mssql
 
 import median_udf
-from median_udf.backends.mssql import SqlServer, batches, platforms
+from median_udf.backends.mssql import batches, platforms
+from median_udf.backends.mssql.objects import SqlServer
 from median_udf.backends.mssql.platforms import PLATFORMS, identify
-from median_udf.backends.mssql.templates import Templates
 from median_udf.deploy import catalogue, functions
+from median_udf.deploy.tsql.templates import Templates
 from median_udf.expression.installed import ATTACHED, Attachment
 from median_udf.strategies import planner
 
@@ -51,9 +52,9 @@ def test_detection_decides_the_strategy(answer, title, strategy):
         SqlServer(mssql.dialect(), identify(*answer)),
         catalogue.measure_for("int", "interpolated"),
     )
-    assert server.description == title
-    assert planner.for_table(measure, server, indexed=True).strategy == strategy
-    assert planner.for_table(measure, server, indexed=False).strategy == "window"
+    assert server.renderer.description == title
+    assert planner.for_table(measure, server.renderer, indexed=True).strategy == strategy
+    assert planner.for_table(measure, server.renderer, indexed=False).strategy == "window"
 
 
 @pytest.mark.parametrize(("answer", "cure"), [((3, "8.00.760", 80, None), "2005"), ((3, "9.0.1", 80, None), "raise")])
@@ -96,7 +97,9 @@ def test_scripts_for_one_version_parse(version):
     server = SqlServer(mssql.dialect(), platform)
     types = TYPES if platform.datetime2 else TYPES[:-1]
     options = [{"type": type_} for type_ in types] + [{"type": type_, "kind": "tie_weighted"} for type_ in types]
-    options += [{"strategy": name, "by": by} for name in server.strategies if name != "aggregate" for by in ("a", ())]
+    options += [
+        {"strategy": name, "by": by} for name in server.renderer.strategies if name != "aggregate" for by in ("a", ())
+    ]
     statements = {text for option in options for text in script(version, create_index=True, **option).statements}
     removal = [median_udf.uninstall("mssql://", sql=True, server_version=version, name=n).script for n in (None, "f")]
     reads = [
@@ -142,7 +145,7 @@ def test_statements_parse(version):
         sa.select(sa.func.median_by(t.c.amount, weight=sa.cast(t.c.id, type_))).group_by(t.c.person)
         for type_ in (sa.Integer, sa.Float)
     ]
-    for strategy in set(server.strategies) - {"aggregate"}:
+    for strategy in set(server.renderer.strategies) - {"aggregate"}:
         listed = forms(t, lambda *a, strategy=strategy, **k: sa.func.median_by(*a, strategy=strategy, **k))
         statements += [statement for statement, _ in listed.values()]
         statements.append(sa.select(sa.func.percentile_by(t.c.amount, 0.9, strategy=strategy)))
@@ -158,7 +161,7 @@ def test_statements_parse(version):
 def test_the_procedure_writes_what_the_package_writes(strategy, keys):
     """Does by hand what the procedure does with its pieces, which puts them before the parser too."""
     server = SqlServer(mssql.dialect(), PLATFORMS["2012"])
-    templates = Templates(server)
+    templates = Templates(server.renderer)
     text = templates.body(strategy, bool(keys))
 
     def filled(text, **values):
@@ -171,7 +174,7 @@ def test_the_procedure_writes_what_the_package_writes(strategy, keys):
     lists |= {"cast_open": "", "cast_close": ""}
     text = filled(text, source="[dbo].[Sales]", value_sql="[Amount]", median="by_median_udf.low_value", **lists)
     (function,) = script("2012", by=keys, kind="low", strategy=strategy).functions
-    assert text == server.render(functions.body(function, server))
+    assert text == server.renderer.render(functions.body(function, server))
     tsql.check([text], "2012" if strategy == "offset" else "2005")
 
 

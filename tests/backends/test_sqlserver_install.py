@@ -11,9 +11,9 @@ from sqlalchemy.dialects import mssql
 
 import median_udf
 import median_udf.alembic
-from median_udf.backends.mssql import SqlServer
+from median_udf.backends.mssql.objects import SqlServer
 from median_udf.backends.mssql.platforms import PLATFORMS
-from median_udf.deploy import migrations, shared
+from median_udf.deploy import history, shared
 from median_udf.deploy.change import Change
 
 from ..support import tsql, tsql_rules
@@ -107,7 +107,7 @@ def test_a_fresh_install_makes_each_object_once():
 
 def test_a_downgrade_puts_back_the_released_procedures():
     change = Change(SqlServer(mssql.dialect(), PLATFORMS["2012"]), None, "median_udf")
-    migrations.history("core")[2].module.downgrade(change)
+    history.scripts("core")[2].module.downgrade(change)
     text = "\n".join(statement.sql for statement in change.statements)
     assert text.index("DROP PROCEDURE") < text.index("CREATE PROCEDURE") and "-- median-udf 0.1.1" in text
     assert "CREATE TYPE" not in text and "COLLATE" not in text

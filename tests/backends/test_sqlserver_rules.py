@@ -9,8 +9,8 @@ import sqlalchemy as sa
 from sqlalchemy.dialects import mssql
 
 import median_udf
-from median_udf.backends.mssql import SqlServer
 from median_udf.backends.mssql.decimals import digits_of
+from median_udf.backends.mssql.objects import SqlServer
 from median_udf.backends.mssql.platforms import PLATFORMS
 from median_udf.deploy import catalogue
 from median_udf.expression.installed import ATTACHED, Attachment
@@ -106,14 +106,14 @@ def written(statement, version="2019", clr=False, **attached):
     dialect = mssql.dialect()
     dialect._supports_offset_fetch = PLATFORMS[version].offset
     server = SqlServer(dialect, PLATFORMS[version])
-    server.clr_schema, server.has_aggregate = "median_udf", clr
+    server.renderer.clr_schema, server.renderer.has_aggregate = "median_udf", clr
     ATTACHED[dialect] = Attachment(server, **attached)
     return str(statement.compile(dialect=dialect, column_keys=[], compile_kwargs={"literal_binds": True}))
 
 
 @pytest.mark.parametrize("version", ["2005", "2019", "fabric"])
 def test_statements(version):
-    for strategy in set(SqlServer(mssql.dialect(), PLATFORMS[version]).strategies) - {"aggregate"}:
+    for strategy in set(SqlServer(mssql.dialect(), PLATFORMS[version]).renderer.strategies) - {"aggregate"}:
         for statement, _ in forms(SALES, partial(median_by, strategy=strategy)).values():
             tsql_rules.check(written(statement, version), version, COLUMNS)
 

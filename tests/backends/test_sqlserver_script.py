@@ -160,9 +160,9 @@ def install_0002(db):
     with db.engine.connect() as connection:
         with changing(connection, db.home, sql=False) as change:
             migrations.prepare(change)
-            migrations.history("core")[0].module.upgrade(change)
+            history.scripts("core")[0].module.upgrade(change)
         with changing(connection, db.home, sql=True) as change:
-            migrations.history("core")[1].module.upgrade(change)
+            history.scripts("core")[1].module.upgrade(change)
     for statement in change.statements:
         db.sql(statement.sql)
     db.sql(f"INSERT INTO {db.named('median_udf_version', db.home)} VALUES ('0002')")

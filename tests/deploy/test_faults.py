@@ -22,7 +22,7 @@ class Killed(BaseException):
 
 def break_at(monkeypatch, db, step, fault):
     """Make the statement with this number fail, or cut the connection there. Returns the faults that fired."""
-    cls, count, fired = type(backends.for_dialect(db.engine.dialect)), itertools.count(), []
+    cls, count, fired = backends.installer_for(db.engine.dialect), itertools.count(), []
     run = cls.run
 
     def faulty(self, connection, text):

@@ -11,7 +11,6 @@ from sqlalchemy import func, select
 
 import median_udf
 from median_udf import MedianError, StaleFunction
-from median_udf.deploy import migrations
 
 from ..support.databases import SERVERS, STRATEGIES, installable, only
 
@@ -347,7 +346,7 @@ def test_alembics_own_commands_share_the_history(db):
     alembic("upgrade", "0001")
     assert drift(db) == ["revision"]
     db.upgrade()
-    assert alembic("current").startswith(migrations.history("core")[-1].revision)
+    assert alembic("current").startswith(history.scripts("core")[-1].revision)
     alembic("downgrade", "base")
     assert db.status().revisions == [] and "median_udf_functions" not in str(db.snapshot())
 

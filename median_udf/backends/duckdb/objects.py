@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterable
 from contextlib import AbstractContextManager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from sqlalchemy import Connection, FromClause, TableClause, quoted_name, select
+from sqlalchemy import Connection, FromClause, select
 
+from ...model.function import Function
 from ...model.sql import Expr, Fragment, verbatim
 from ...model.values import NUMBERS, Family
-from ..installer import OBJECTS, RETYPED, STALE, Statement, fetch
+from ..installer import OBJECTS, RETYPED, STALE, Installer, Statement, fetch
 from .queries import Queries
-
-if TYPE_CHECKING:
-    from ...model.function import Function
 
 _HERE = "database_name = current_database()"
 _INSTALLERS = threading.RLock()  # DuckDB itself lets only one process open a file for writing
@@ -27,47 +24,28 @@ _TYPES = {  # for a script, which is told only the kind of type
 }
 
 
-class DuckDB(Queries):
+class DuckDB(Installer):
+    renderer_type = Queries
+    renderer: Queries
     has_schemas = True
+    default_schema = "main"
     has_indexes = False
     has_savepoints = False
     current_schema_sql = "SELECT current_schema()"
-    databases: frozenset[str] = frozenset()  # those that are attached, in lower case
     create_table_right = create_function_right = "a connection that is not read-only"
-
-    # Names
 
     def locate(self, connection: Connection) -> None:
         rows = fetch(connection, "SELECT current_database(), database_name FROM duckdb_databases()")
-        self.database, self.databases = rows[0][0], frozenset(name.lower() for _, name in rows)
-
-    def _path(self, schema: str, whole: bool = False) -> str:
-        """A schema that is named like a database is ambiguous alone. Others stay so: a file can be renamed."""
-        whole = whole or schema.lower() in self.databases
-        return ".".join(map(self.quote, [self.database, schema] if whole and self.database else [schema]))
-
-    def qualified(self, schema: str, name: str) -> str:
-        return f"{self._path(schema)}.{self.quote(name)}"
-
-    def table(self, schema: str, name: str, columns: Iterable[str], kind: type = TableClause) -> TableClause:
-        if schema.lower() in self.databases:
-            return self.unshadowed(schema, name, columns)
-        return super().table(schema, name, columns, kind)
-
-    def unshadowed(self, schema: str, name: str, columns: Iterable[str]) -> TableClause:
-        table = super().table(schema, name, columns)
-        if not set('."') & set(f"{self.database}{schema}"):  # duckdb-engine would split the name there
-            table.schema = quoted_name(self._path(schema, whole=True), False)
-        return table
+        self.renderer.database, self.renderer.databases = rows[0][0], frozenset(name.lower() for _, name in rows)
 
     # Using a function
 
     def still_current(self, function: Function, qualified: bool) -> Expr:
         current = super().still_current(function, qualified)
-        moved = f"current_database() <> {self.literal(self.database)}"  # by USE
+        moved = f"current_database() <> {self.renderer.literal(self.renderer.database)}"  # by USE
         if not qualified:
             moved += f" OR current_schema() <> {self.string(function.target.schema)}"
-        return Fragment("{0} AND {1}", current, self.raise_if(verbatim(moved), STALE))
+        return Fragment("{0} AND {1}", current, self.renderer.raise_if(verbatim(moved), STALE))
 
     def function_rows(self, function: Function) -> FromClause:
         table, family = super().function_rows(function), function.measure.value.family
@@ -76,15 +54,12 @@ class DuckDB(Queries):
         value, *keys = table.alias("m_table").c
         if function.column_types:
             # The cast lets the view bind whatever the column has become, so that our error is the one raised.
-            fault = Fragment("typeof({0}) <> {1}", value, self.literal(function.column_types[0]))
+            fault = Fragment("typeof({0}) <> {1}", value, self.renderer.literal(function.column_types[0]))
             cast = Fragment("TRY_CAST({0} AS {1})", value, function.column_types[0] or "")
             read: Expr = cast.label(value.name)
         else:
             fault, read = Fragment("typeof({0}) NOT SIMILAR TO {1}", value, self.string(_TYPES[family])), value
-        return select(read, *keys).where(self.raise_if(fault, RETYPED)).subquery("m_typed")
-
-    def own_median(self, connection: Connection) -> str | None:
-        return "SELECT g, MEDIAN(v) FROM {t} GROUP BY g"
+        return select(read, *keys).where(self.renderer.raise_if(fault, RETYPED)).subquery("m_typed")
 
     # The server's catalogue
 

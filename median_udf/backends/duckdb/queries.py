@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from importlib import metadata
 
+from sqlalchemy import TableClause, quoted_name
 from sqlalchemy.dialects.postgresql.base import PGDialect
 
 from ...model.measure import Measure
 from ...model.sql import Expr, Fragment, sql
 from ...model.values import EXTRA_DIGITS, Family, ValueType
 from ..arithmetic import Decimal38
-from ..installer import Installer
-from ..renderer import Rule
+from ..renderer import Renderer, Rule
 
 
-class Queries(Decimal38, Installer):
+class Queries(Decimal38, Renderer):
     title = "DuckDB"
     text_dialect = PGDialect
     strategies = ("window", "tally", "native")
@@ -26,7 +27,7 @@ class Queries(Decimal38, Installer):
     ascending = "{0} ASC NULLS LAST"  # a session can change both defaults
     dialect_rounds_decimals = True
     divide = "{0} // {1}"
-    default_schema = "main"
+    databases: frozenset[str] = frozenset()  # those that are attached, in lower case
 
     @property
     def description(self) -> str:
@@ -36,6 +37,25 @@ class Queries(Decimal38, Installer):
     @property
     def release(self) -> tuple[int, ...]:
         return tuple(map(int, metadata.version("duckdb").split(".")[:3])) if self.version else ()
+
+    def _path(self, schema: str, whole: bool = False) -> str:
+        """A schema that is named like a database is ambiguous alone. Others stay so: a file can be renamed."""
+        whole = whole or schema.lower() in self.databases
+        return ".".join(map(self.quote, [self.database, schema] if whole and self.database else [schema]))
+
+    def qualified(self, schema: str, name: str) -> str:
+        return f"{self._path(schema)}.{self.quote(name)}"
+
+    def table(self, schema: str, name: str, columns: Iterable[str], kind: type = TableClause) -> TableClause:
+        if schema.lower() in self.databases:
+            return self.unshadowed(schema, name, columns)
+        return super().table(schema, name, columns, kind)
+
+    def unshadowed(self, schema: str, name: str, columns: Iterable[str]) -> TableClause:
+        table = super().table(schema, name, columns)
+        if not set('."') & set(f"{self.database}{schema}"):  # duckdb-engine would split the name there
+            table.schema = quoted_name(self._path(schema, whole=True), False)
+        return table
 
     def raise_if(self, fault: Expr, message: str) -> Expr:
         return Fragment("CASE WHEN {0} THEN ERROR({1}) ELSE TRUE END", fault, self.string(message))

@@ -1,5 +1,1 @@
 """SQL Server 2005 and later, Azure SQL, Synapse, Fabric and Babelfish."""
-
-from .objects import SqlServer
-
-__all__ = ["SqlServer"]

@@ -13,10 +13,9 @@ from sqlalchemy.exc import DBAPIError
 
 from ...errors import MedianError
 from ...model.formatting import STEP, comment, indent
-from ..installer import LOCK_SECONDS, Statement, fetch
-from ..routines import AFTER_COMMIT
+from ..installer import AFTER_COMMIT, LOCK_SECONDS, Installer, Statement, fetch
 from . import platforms
-from .platforms import LEVEL, UNKNOWN
+from .platforms import LEVEL, UNKNOWN, Platform
 from .queries import Queries
 
 LOCK = f"""DECLARE @lock int;
@@ -38,13 +37,19 @@ _LEFT = "the functions over the table types are not up to date"
 _TOKEN = re.compile(r"'(?:[^']|'')*'|\[(?:[^\]]|\]\])*\]|\(SELECT\b|\bsys\.|[()]")
 
 
-class Batches(Queries):
+class Batches(Installer):
+    renderer_type = Queries
+    renderer: Queries
     _held: tuple[Statement, ...] = ()  # until the transaction is committed
     begin = "BEGIN TRANSACTION"
     how_to_run = (
         "Run it in the database that holds your tables, from Management Studio or with sqlcmd -b -i.\n"
         "It is safe to run twice. It grants nothing, and changes no server setting."
     )
+
+    @property
+    def platform(self) -> Platform:
+        return self.renderer.platform
 
     @contextmanager
     def lock(self, connection: Connection) -> Iterator[None]:

@@ -4,20 +4,18 @@ from __future__ import annotations
 
 import hashlib
 import os
+import re
 import shutil
 import subprocess
 import tempfile
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from sqlalchemy import Connection
 
 from ...errors import MedianError
 from ..bundled import bundled
 from ..installer import Shared, fetch
-
-if TYPE_CHECKING:
-    from .objects import SqlServer
+from .shared_objects import SharedObjects
 
 ASSEMBLY = "MedianUdf"
 _ENABLE = "EXEC sys.sp_configure 'clr enabled', 1;\nRECONFIGURE;"
@@ -71,14 +69,16 @@ def _read(path: Path) -> bytes:
     return assembly
 
 
-def prepare(server: SqlServer, connection: Connection | None, path: Path | None) -> tuple[bytes, str]:
+def prepare(server: SharedObjects, connection: Connection | None, path: Path | None) -> tuple[bytes, str]:
     """The assembly, and the server-wide steps that it needs. We never take those steps ourselves."""
     if not server.platform.clr:
         lack = "has no CLR" if server.platform.datetime2 else "limits a CLR aggregate to about 1,000 values a group"
-        raise MedianError(f"{server.description} {lack}. Leave --clr out: func.median_by() works without it.")
+        raise MedianError(f"{server.renderer.description} {lack}. Leave --clr out: func.median_by() works without it.")
     assembly = build() if path is None else _read(path)
     if not server.platform.offset and b"v4.0.30319" in assembly:
-        raise MedianError(f"{server.description} loads only .NET 2.0 assemblies. Build with mcs or .NET 3.5's csc.")
+        raise MedianError(
+            f"{server.renderer.description} loads only .NET 2.0 assemblies. Build with mcs or .NET 3.5's csc."
+        )
     digest = "0x" + hashlib.sha512(assembly).hexdigest().upper()
     trust = f"EXEC sys.sp_add_trusted_assembly @hash = {digest}, @description = N'median-udf';"
     if connection is None:
@@ -107,17 +107,26 @@ def prepare(server: SqlServer, connection: Connection | None, path: Path | None)
     )
 
 
-def usable(server: SqlServer, connection: Connection, schema: str) -> bool:
-    """Whether the CLR is on, and this login may call both aggregates."""
+def use(server: SharedObjects, connection: Connection, schema: str) -> None:
+    """Let statements call the aggregates, if the CLR is on and this login may call both."""
     rights = " + ".join(
         f"HAS_PERMS_BY_NAME({server.string(server.qualified(schema, name))}, 'OBJECT', 'EXECUTE')"
         for name in ("median_float", "median_decimal")
     )
     enabled = ("clr enabled", 1) in [tuple(row) for row in fetch(connection, _SETTINGS)]
-    return enabled and fetch(connection, f"SELECT {rights}")[0][0] == 2
+    if enabled and fetch(connection, f"SELECT {rights}")[0][0] == 2:
+        server.renderer.clr_schema, server.renderer.has_aggregate = schema, True
 
 
-def objects(server: SqlServer, schema: str, assembly: bytes) -> list[Shared]:
+def forget(server: SharedObjects, error: str) -> bool:
+    """Stop using the aggregates if this error says that they have gone."""
+    gone = server.renderer.clr_schema is not None and re.search(r"median_(float|decimal)", error) is not None
+    if gone:
+        server.renderer.clr_schema, server.renderer.has_aggregate = None, False
+    return gone
+
+
+def objects(server: SharedObjects, schema: str, assembly: bytes) -> list[Shared]:
     source = f" FROM 0x{assembly.hex().upper()} WITH PERMISSION_SET = SAFE"
     aggregates = (
         ("median_float", "float", "float", "MedianFloat"),

@@ -7,28 +7,20 @@ that it does not take.
 from __future__ import annotations
 
 import hashlib
-import re
-import textwrap
 from collections.abc import Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sqlalchemy import Connection, Dialect, Select, TableClause
-from sqlalchemy.dialects.mssql.base import MSDialect
 
 from ...model.formatting import STEP, indent
+from ...model.function import Function
 from ...model.sql import Expr, FunctionCall, verbatim
 from ...model.values import EXTRA_DIGITS, Family, ValueType
 from ..arithmetic import scale_of
 from ..installer import MARK, OBJECTS, RETYPED, Installer, Shared, Statement, fetch
-from ..routines import HasRoutines, Routine
 from . import clr, platforms
-from .batches import Batches
 from .platforms import LEVEL, MAJOR, PLATFORMS, UNKNOWN, Platform
-
-if TYPE_CHECKING:
-    from ...model.function import Function
-
+from .shared_objects import SharedObjects
 
 TYPE_NAME = (
     "CASE WHEN TYPE_NAME(c.system_type_id) = 'timestamp' THEN 'rowversion'"
@@ -38,8 +30,7 @@ TYPE_NAME = (
 )
 
 
-class SqlServer(Batches, HasRoutines):
-    text_dialect = MSDialect
+class SqlServer(SharedObjects):
     object_kind = "FUNCTION"
     has_schemas = True
     unique_index_names = False
@@ -80,17 +71,9 @@ class SqlServer(Batches, HasRoutines):
         return None
 
     def function_source(self, function: Function, key_names: list[str]) -> TableClause:
-        return self.table(function.schema, function.name, [*key_names, "median", "value_count"], FunctionCall)
-
-    def own_median(self, connection: Connection) -> str | None:
-        if not self.platform.percentile_cont or self.platform.old_level:
-            return None
-        return "SELECT DISTINCT g, PERCENTILE_CONT(0.5) WITHIN GROUP (ORDER BY v) OVER (PARTITION BY g) FROM {t}"
+        return self.renderer.table(function.schema, function.name, [*key_names, "median", "value_count"], FunctionCall)
 
     # The server's catalogue
-
-    def object_id(self, schema: str, name: str) -> str:
-        return f"OBJECT_ID({self.string(self.qualified(schema, name))})"
 
     def tables_sql(self) -> str:
         return (
@@ -216,7 +199,7 @@ class SqlServer(Batches, HasRoutines):
             names = "tinyint smallint int real float"
         found = f"CAST(SQL_VARIANT_PROPERTY({MARK}.low_value, 'BaseType') AS varchar(128))"
         listed = ", ".join(f"'{name}'" for name in names.split())
-        return self.raise_if(verbatim(f"{MARK}.low_value IS NOT NULL AND {found} NOT IN ({listed})"), RETYPED)
+        return self.renderer.raise_if(verbatim(f"{MARK}.low_value IS NOT NULL AND {found} NOT IN ({listed})"), RETYPED)
 
     def create_function(self, function: Function, body: Select[Any], old: Function | None) -> list[Statement]:
         name, needs = self.qualified(function.schema, function.name), self.create_function_right
@@ -224,19 +207,13 @@ class SqlServer(Batches, HasRoutines):
         typed = function.measure.computed and value.family is not Family.UNTYPED
         if typed and not self.platform.warehouse:  # a warehouse may lack sql_variant
             body = body.where(self.still_fits(value))
-        definition = self.function_sql(name, self.render(body))
+        definition = self.function_sql(name, self.renderer.render(body))
         if not self.platform.alter_function:
             drop = self.drop_function(function.schema, function.name)
             return [*drop, Statement(self.dynamic("CREATE " + definition), needs=needs)]
         if function.column_types:  # we have looked at the database
             return [Statement(self.dynamic(("ALTER " if old else "CREATE ") + definition), needs=needs)]
         return [Statement(self._create_or_alter(function.schema, function.name, definition))]
-
-    def _create_or_alter(self, schema: str, name: str, definition: str) -> str:
-        found = self.object_id(schema, name)
-        text = self.string("\n" + textwrap.indent(definition, STEP * 3))
-        verb = f"CASE WHEN {found} IS NULL THEN N'CREATE' ELSE N'ALTER' END"  # ALTER keeps the grants
-        return f"SET @sql = {verb};\nSET @sql = @sql + {text};\nEXEC (@sql)"
 
     def drop_function(self, schema: str, name: str) -> list[Statement]:
         drop = self.dynamic(f"DROP FUNCTION {self.qualified(schema, name)}")
@@ -260,7 +237,7 @@ class SqlServer(Batches, HasRoutines):
         return [Statement(f"IF {self._index_exists(name, schema, table)}\n{STEP}{drop}", needs=f"ALTER on {table}")]
 
     def drop_by_catalogue(self, schema: str, name: str | None) -> list[Statement]:
-        call = f"EXEC {self.qualified(schema, 'uninstall')} @name = {self.literal(name)}"
+        call = f"EXEC {self.qualified(schema, 'uninstall')} @name = {self.renderer.literal(name)}"
         return [Statement(f"IF {self.object_id(schema, OBJECTS)} IS NOT NULL\n{STEP}{call}", "The function.")]
 
     def uninstall_script(self, schema: str, teardown: list[Statement]) -> list[Statement]:
@@ -272,60 +249,5 @@ class SqlServer(Batches, HasRoutines):
             )
         ]
 
-    def shared_objects(self, schema: str) -> list[Shared]:
-        from . import released
-
-        return [] if self.platform.warehouse else released.objects(self, schema)
-
-    def current_objects(self, schema: str) -> list[Shared]:
-        from . import shared  # it renders the strategies, which import the back ends
-
-        return [] if self.platform.warehouse else shared.objects(self, schema)
-
-    def shared_removals(self, schema: str) -> list[Shared]:
-        from . import shared
-
-        return [self.shared(schema, kind, name, "", "") for name, kind in shared.KINDS.items()]
-
-    def shared(self, schema: str, kind: str, name: str, definition: str, note: str, only_if: str = "") -> Shared:
-        qualified = self.qualified(schema, name)
-        exists = f"{self.object_id(schema, name)} IS NOT NULL"
-        if kind == "TYPE":
-            exists = f"TYPE_ID({self.string(qualified)}) IS NOT NULL"
-        elif kind == "ASSEMBLY":
-            qualified = self.quote(name)
-            exists = f"EXISTS (SELECT 1 FROM sys.assemblies WHERE name = {self.string(name)})"
-        create = self.dynamic(f"CREATE {kind} {qualified}{definition}")
-        drop = self.dynamic(f"DROP {kind} {qualified}")
-        needs = f"CREATE {kind}, and ALTER on the schema"
-        return Shared(name, kind.lower(), exists, Statement(create, note, needs), Statement(drop, "", needs), only_if)
-
-    def routine(self, schema: str, kind: str, name: str, definition: str, note: str, built_on: str = "") -> Routine:
-        """A procedure or function, with a digest of its text by which a later release knows to replace it."""
-        item, found = self.shared(schema, kind, name, "", note), self.object_id(schema, name)
-        anywhere = definition.replace(schema, "").replace("median_udf", "")
-        digest = "text " + hashlib.sha256(anywhere.encode()).hexdigest()[:16]
-        text = self._create_or_alter(schema, name, f"{kind} {self.qualified(schema, name)} /* {digest} */{definition}")
-        drop = f"IF {item.exists} AND {platforms.BABELFISH}\n{STEP}{item.drop.sql};\n"  # it has no ALTER for these
-        older = f"object_id = {found} AND CHARINDEX({self.string(digest)}, definition) = 0"
-        return Routine(
-            *(name, item.kind, item.exists, Statement(drop + text, note, item.create.needs), item.drop),
-            outdated=f"EXISTS (SELECT 1 FROM sys.sql_modules WHERE {older})",
-            built_on=built_on,
-        )
-
     def clr_objects(self, schema: str, assembly: bytes = b"") -> list[Shared]:
         return clr.objects(self, schema, assembly)
-
-    def clr_assembly(self, connection: Connection | None, path: Path | None) -> tuple[bytes, str]:
-        return clr.prepare(self, connection, path)
-
-    def use_clr(self, connection: Connection, schema: str) -> None:
-        if clr.usable(self, connection, schema):
-            self.clr_schema, self.has_aggregate = schema, True
-
-    def forget_aggregate(self, error: str) -> bool:
-        gone = self.clr_schema is not None and re.search(r"median_(float|decimal)", error) is not None
-        if gone:
-            self.clr_schema, self.has_aggregate = None, False
-        return gone

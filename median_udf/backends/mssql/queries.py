@@ -6,19 +6,20 @@ from dataclasses import replace
 from typing import Any
 
 from sqlalchemy import Dialect, Select
+from sqlalchemy.dialects.mssql.base import MSDialect
 
 from ...model.measure import HALF, Measure, Middle
 from ...model.sql import Expr, Fragment, sql
 from ...model.values import EXTRA_DIGITS, Family, ValueType
 from ..arithmetic import TOO_FINE, TOO_WIDE, Decimal38, scale_of
-from ..installer import Installer
-from ..renderer import Rule
+from ..renderer import Renderer, Rule
 from .decimals import digits_of
 from .platforms import Platform, by_dialect
 
 
-class Queries(Decimal38, Installer):
+class Queries(Decimal38, Renderer):
     title = "SQL Server"
+    text_dialect = MSDialect
     count_function = "COUNT_BIG"
     same = "{0} = {1} OR ({0} IS NULL AND {1} IS NULL)"
     double = "float"

@@ -6,19 +6,17 @@ import hashlib
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sqlalchemy import Connection, FromClause, Select, select
 from sqlalchemy.exc import DBAPIError
 
 from ...errors import UsageError
+from ...model.function import Function
 from ...model.sql import Fragment
 from ...model.values import Family
-from ..installer import FUNCTIONS, LOCK_SECONDS, RETYPED, Statement, fetch, lock_timeout
+from ..installer import FUNCTIONS, LOCK_SECONDS, RETYPED, Installer, Statement, fetch, lock_timeout
 from .queries import Queries
-
-if TYPE_CHECKING:
-    from ...model.function import Function
 
 _LOCK = "LEFT(CONCAT('median_udf:', DATABASE()), 64)"
 _HERE = "IF(@@lower_case_table_names, {0} = DATABASE(), CAST({0} AS BINARY) = CAST(DATABASE() AS BINARY))"
@@ -44,7 +42,8 @@ def _set(settings: dict[str, str]) -> str:
     return "SET " + ", ".join(f"SESSION {name} = {value}" for name, value in settings.items())
 
 
-class MySQL(Queries):
+class MySQL(Installer):
+    renderer_type = Queries
     unique_index_names = False
     has_savepoints = False
     transactional_ddl = False
@@ -55,7 +54,6 @@ class MySQL(Queries):
     begin = "START TRANSACTION"  # in ORACLE mode, BEGIN opens a block
     latest = " LOCK IN SHARE MODE"
     _wrote = False
-    analyse = "ANALYZE TABLE"
     create_function_right = "CREATE VIEW and DROP"
 
     # Using a function
@@ -66,28 +64,19 @@ class MySQL(Queries):
         if family not in _UNFIT or not (measure.computed or family is Family.FLOAT):
             return table
         fault = Fragment(_UNFIT[family], table.c[function.target.value])
-        return select(table).where(self.raise_if(fault, RETYPED.replace("'s", ""))).subquery("m_typed")
-
-    def own_median(self, connection: Connection) -> str | None:
-        # Not SELECT DISTINCT: after a window, MariaDB takes over twenty minutes to reduce 100,000 groups that way.
-        query = "SELECT g, MAX(m) FROM (SELECT g, MEDIAN(v) OVER (PARTITION BY g) AS m FROM {t}) AS each_row GROUP BY g"
-        return query if self.title == "MariaDB" else None
+        return select(table).where(self.renderer.raise_if(fault, RETYPED.replace("'s", ""))).subquery("m_typed")
 
     # The server's catalogue
 
-    def string(self, text: str) -> str:
-        # What a backslash means depends on sql_mode; hexadecimal does not.
-        return f"_utf8mb4 X'{text.encode().hex()}'" if "\\" in text else super().string(text)
-
     def locate(self, connection: Connection) -> None:
-        self.database = fetch(connection, "SELECT DATABASE() LIMIT 1")[0][0]
+        self.renderer.database = fetch(connection, "SELECT DATABASE() LIMIT 1")[0][0]
 
     def require_database(self) -> None:
-        if self.database is None:
+        if self.renderer.database is None:
             raise UsageError("The URL names no database. Add one after the host, as in mysql://host/shop.")
 
     def local(self, schema: str) -> str:
-        return "" if schema == self.database else schema
+        return "" if schema == self.renderer.database else schema
 
     def _of(self, schema: str, table: str) -> str:
         return f"table_schema = {self.string(schema) if schema else 'DATABASE()'} AND table_name = {self.string(table)}"
@@ -120,15 +109,15 @@ class MySQL(Queries):
         # The server writes the database's name into a view, and a dump may be restored under another.
         recorded, table = function.definition or "", "." + self.quote(function.target.table)
         then = re.search(rf"from \(*(`(?:[^`]|``)+`){re.escape(table)}", recorded)
-        if then and self.database and not function.target.schema:
-            recorded = recorded.replace(then[1] + table, self.quote(self.database) + table)
+        if then and self.renderer.database and not function.target.schema:
+            recorded = recorded.replace(then[1] + table, self.quote(self.renderer.database) + table)
         return text == recorded
 
     def can_index(self, column_types: Sequence[str | None]) -> bool:
         return not any(re.match(r"\w*(text|blob)\b", name or "") for name in column_types)  # only by a prefix
 
     def unseen_modules(self, connection: Connection) -> str | None:
-        here = re.escape(self.database or "").replace("_", r"\\?_")
+        here = re.escape(self.renderer.database or "").replace("_", r"\\?_")
         enough = re.compile(rf'GRANT (ALL PRIVILEGES|.*\bTRIGGER\b.*) ON (\*|[`"]{here}[`"])\.\*')
         if not any(enough.match(grant) for (grant,) in fetch(connection, "SHOW GRANTS")):
             return "triggers (that takes the TRIGGER right) and other logins' routines"
@@ -168,8 +157,8 @@ class MySQL(Queries):
 
     def _locks(self) -> list[str]:
         """The second is the one that 0.1 takes. MySQL 9.6 has no MD5(), so the server is not asked for it."""
-        digest = hashlib.md5((self.database or "").encode(), usedforsecurity=False).hexdigest()
-        return [_LOCK, f"'median_udf.{digest}'"] if self.database else [_LOCK]
+        digest = hashlib.md5((self.renderer.database or "").encode(), usedforsecurity=False).hexdigest()
+        return [_LOCK, f"'median_udf.{digest}'"] if self.renderer.database else [_LOCK]
 
     @contextmanager
     def lock(self, connection: Connection) -> Iterator[None]:
@@ -221,7 +210,9 @@ class MySQL(Queries):
         return super().embedded([*first, *statements, Statement(_set({name: f"@median_udf_{name}" for name in ours}))])
 
     def create_function(self, function: Function, body: Select[Any], old: Function | None) -> list[Statement]:
-        text = f"CREATE OR REPLACE SQL SECURITY INVOKER VIEW {self.quote(function.name)} AS\n{self.render(body)}"
+        text = (
+            f"CREATE OR REPLACE SQL SECURITY INVOKER VIEW {self.quote(function.name)} AS\n{self.renderer.render(body)}"
+        )
         return [Statement(text, needs=self.create_function_right)]
 
     def _if_index(self, present: bool, name: str, schema: str, table: str, text: str) -> list[Statement]:

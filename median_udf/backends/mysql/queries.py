@@ -11,8 +11,7 @@ from ...model.measure import Measure, Middle
 from ...model.sql import Expr, Fragment, joined, sql
 from ...model.values import EXTRA_DIGITS, NUMBERS, Family, ValueType, classify
 from ..arithmetic import Shares, scale_of
-from ..installer import Installer
-from ..renderer import Rule
+from ..renderer import Renderer, Rule
 
 _MOST_DIGITS = 65
 # Common collations that give each character one weight. Any other may need far more room to sort than the text has.
@@ -24,7 +23,7 @@ def _may_be_text(key: Expr) -> bool:
     return family is Family.UNTYPED or family not in (*NUMBERS, Family.MOMENT)
 
 
-class Queries(Installer):
+class Queries(Renderer):
     title = "MySQL"
     text_dialect = MySQLDialect
     rules = (Rule("tally", "values repeat, so counting them beats numbering them", rows_per_value=2),)
@@ -49,6 +48,10 @@ class Queries(Installer):
                 "MariaDB 10.6, or select the values and call statistics.median() on them."
             )
         return None
+
+    def string(self, text: str) -> str:
+        # What a backslash means depends on sql_mode; hexadecimal does not.
+        return f"_utf8mb4 X'{text.encode().hex()}'" if "\\" in text else super().string(text)
 
     def raise_if(self, fault: Expr, message: str) -> Expr:
         # The overflow's error quotes the expression, and so the message.

@@ -1,5 +1,1 @@
 """PostgreSQL 14 and later. Each target gets a SQL function that the planner inlines."""
-
-from .objects import PostgreSQL
-
-__all__ = ["PostgreSQL"]

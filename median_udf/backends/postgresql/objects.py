@@ -4,17 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sqlalchemy import Connection, Select, TableClause
 
+from ...model.function import Function
 from ...model.sql import Expr, Fragment, FunctionCall, verbatim
 from ...model.values import AS_FLOAT, NUMBERS, Family, classify, parse_type
-from ..installer import COLUMNS, FUNCTIONS, INDEX_PREFIX, MARK, OBJECTS, RETYPED, STALE, Statement, fetch
+from ..installer import COLUMNS, FUNCTIONS, INDEX_PREFIX, MARK, OBJECTS, RETYPED, STALE, Installer, Statement, fetch
 from .queries import Queries
-
-if TYPE_CHECKING:
-    from ...model.function import Function
 
 _LOCK = "SELECT pg_advisory_xact_lock(7882828026394539364)"  # "median_d", as a number
 _USER_SCHEMA = "n.nspname <> 'information_schema' AND n.nspname !~ '^pg_'"
@@ -26,20 +24,21 @@ _COMPUTABLE = {  # the types on which each kind of arithmetic is exact
 }
 
 
-class PostgreSQL(Queries):
+class PostgreSQL(Installer):
+    renderer_type = Queries
     object_kind = "FUNCTION"
     has_schemas = True
     scripts_can_loop = True
     longest_name = 63
     fresh_reads = "SET TRANSACTION ISOLATION LEVEL READ COMMITTED"
     current_schema_sql = "SELECT current_schema()"
-    analyse = "VACUUM ANALYZE"
+    default_schema = "public"
     create_table_right = create_function_right = "CREATE on the schema"
 
     # Using a function
 
     def function_source(self, function: Function, key_names: list[str]) -> TableClause:
-        return self.table(function.schema, function.name, [*key_names, "median", "value_count"], FunctionCall)
+        return self.renderer.table(function.schema, function.name, [*key_names, "median", "value_count"], FunctionCall)
 
     def still_current(self, function: Function, qualified: bool) -> Expr:
         current, target = super().still_current(function, qualified), function.target
@@ -51,24 +50,14 @@ class PostgreSQL(Queries):
             self.string(self.qualified(target.schema, target.table)),
         )
         moved = verbatim(f"to_regclass({bare}) IS DISTINCT FROM to_regclass({full})")
-        return Fragment("{0} AND {1}", current, self.raise_if(moved, f"{STALE}: search_path has changed"))
+        return Fragment("{0} AND {1}", current, self.renderer.raise_if(moved, f"{STALE}: search_path has changed"))
 
     def unfit(self, function: Function) -> str | None:
         if any(" collate " in (type_ or "") for type_ in function.column_types):
             return "a function's result loses the collation of its columns"
         return None
 
-    def own_median(self, connection: Connection) -> str | None:
-        return "SELECT g, PERCENTILE_CONT(0.5) WITHIN GROUP (ORDER BY v) FROM {t} GROUP BY g"
-
     # The server's catalogue
-
-    def string(self, text: str) -> str:
-        quoted = super().string(text)
-        return "E" + quoted.replace("\\", "\\\\") if "\\" in text else quoted
-
-    def fold(self, name: str) -> str:
-        return "".join(letter.lower() if letter.isascii() else letter for letter in name)
 
     def _relation(self, schema: str, table: str) -> str:
         return (
@@ -197,7 +186,7 @@ class PostgreSQL(Queries):
         create = (
             f"CREATE OR REPLACE FUNCTION {self.qualified(function.schema, function.name)}()\n"
             f"RETURNS TABLE (\n{columns}\n)\nLANGUAGE sql STABLE PARALLEL SAFE AS "
-            f"{self._dollar_quoted(self.render(body))}"
+            f"{self._dollar_quoted(self.renderer.render(body))}"
         )
         drop = self.drop_function(function.schema, function.name) if _reshaped(old, function) else []
         return [*drop, Statement(create, needs=self.create_function_right)]
@@ -215,7 +204,7 @@ class PostgreSQL(Queries):
         for column, types in safe.items():
             now = f"pg_typeof(COALESCE((NULL::{table}).{self.quote(column)}, NULL))"  # a domain's base type
             listed = ", ".join(f"{self.string(name)}::regtype" for name in types)
-            yield self.raise_if(verbatim(f"{now} NOT IN ({listed})"), RETYPED)
+            yield self.renderer.raise_if(verbatim(f"{now} NOT IN ({listed})"), RETYPED)
 
     def grants(self, connection: Connection, function: Function) -> list[Statement]:
         name = f"{self.qualified(function.schema, function.name)}()"

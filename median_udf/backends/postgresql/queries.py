@@ -12,11 +12,10 @@ from ...model.measure import Measure
 from ...model.sql import Expr, Fragment, joined, sql, verbatim
 from ...model.values import EXTRA_DIGITS, Family, ValueType
 from ..arithmetic import Shares, scale_of
-from ..installer import Installer
-from ..renderer import Rule
+from ..renderer import Renderer, Rule
 
 
-class Queries(Installer):
+class Queries(Renderer):
     title = "PostgreSQL"
     text_dialect = PGDialect
     strategies = ("offset", "top_top", "row_number", "window", "tally", "native")
@@ -32,7 +31,13 @@ class Queries(Installer):
     modulo = "MOD({0}, {1})"  # some drivers take % for a placeholder
     present = "{0} IS DISTINCT FROM NULL"  # IS NULL looks inside a composite
     groups_by_primary_key = True
-    default_schema = "public"
+
+    def string(self, text: str) -> str:
+        quoted = super().string(text)
+        return "E" + quoted.replace("\\", "\\\\") if "\\" in text else quoted
+
+    def fold(self, name: str) -> str:
+        return "".join(letter.lower() if letter.isascii() else letter for letter in name)
 
     def raise_if(self, fault: Expr, message: str) -> Expr:
         return Fragment("CAST(CASE WHEN {0} THEN {1} END AS integer) IS NULL", fault, self.string(message))

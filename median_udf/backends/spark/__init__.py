@@ -1,5 +1,1 @@
 """Spark SQL, through Databricks' SQLAlchemy dialect. Queries only."""
-
-from .queries import Spark
-
-__all__ = ["Spark"]

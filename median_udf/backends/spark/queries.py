@@ -9,7 +9,7 @@ from ..arithmetic import TOO_WIDE, Decimal38, scale_of
 from ..renderer import Renderer
 
 
-class Spark(Decimal38, Renderer):
+class Queries(Decimal38, Renderer):
     title = "Spark SQL"
     strategies = ("window", "tally", "native")
     nulls_first = False

@@ -1,5 +1,1 @@
 """SQLite 3.35 and later. Each target gets a view in plain SQL; `attach()` adds an aggregate in Python."""
-
-from .objects import SQLite
-
-__all__ = ["SQLite"]

@@ -2,26 +2,24 @@
 
 from __future__ import annotations
 
-import statistics
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from sqlalchemy import Connection, Select, TableClause
+from sqlalchemy import Connection, Select
 from sqlalchemy.exc import OperationalError
 
 from ...errors import MedianError
+from ...model.function import Function
 from ...model.sql import Expr, Fragment, verbatim
-from ..installer import FUNCTIONS, RETYPED, STALE, Statement, fetch, until_locked
+from ..installer import FUNCTIONS, RETYPED, STALE, Installer, Statement, fetch, until_locked
 from .queries import Queries
-
-if TYPE_CHECKING:
-    from ...model.function import Function
 
 _LAYOUT = " \t\r\n\"'`[]"
 
 
-class SQLite(Queries):
+class SQLite(Installer):
+    renderer_type = Queries
     begin = "BEGIN IMMEDIATE"
     databases: tuple[str, ...] = ("main",)  # in the order in which a bare name is looked for
 
@@ -36,21 +34,8 @@ class SQLite(Queries):
             f" OR EXISTS (SELECT 1 FROM sqlite_temp_master WHERE name = {table} COLLATE NOCASE)"
         )
         return Fragment(
-            "{0} AND {1}", super().still_current(function, qualified), self.raise_if(verbatim(moved), STALE)
+            "{0} AND {1}", super().still_current(function, qualified), self.renderer.raise_if(verbatim(moved), STALE)
         )
-
-    def own_median(self, connection: Connection) -> str | None:
-        class Usual(list[Any]):
-            def step(self, value: Any) -> None:
-                if value is not None:
-                    self.append(value)
-
-            def finalize(self) -> Any:
-                return statistics.median(self) if self else None
-
-        driver: Any = connection.connection.driver_connection
-        driver.create_aggregate("usual_median", 1, Usual)
-        return "SELECT g, usual_median(v) FROM {t} GROUP BY g"
 
     # The server's catalogue
 
@@ -60,9 +45,6 @@ class SQLite(Queries):
     def locate(self, connection: Connection) -> None:
         names = [row[1] for row in fetch(connection, "PRAGMA database_list")]
         self.databases = tuple(sorted(names, key=lambda name: name != "temp"))
-
-    def unshadowed(self, schema: str, name: str, columns: Iterable[str]) -> TableClause:
-        return self.table(schema or "main", name, columns)
 
     def tables_sql(self) -> str:
         listed = [f"{self.quote(name)}.sqlite_master WHERE type IN ('table', 'view')" for name in self.databases]
@@ -147,8 +129,8 @@ class SQLite(Queries):
                 f" AND name = {self.string(target.table)} AND sql NOT LIKE 'CREATE VIRTUAL%') WHERE {has('')}"
                 f" AND NOT ({has(function.column_types[0])} OR {has('/*')} OR {has('--')}))"
             )
-            body = body.where(self.raise_if(verbatim(retyped), RETYPED))
-        return f"{self.quote(function.name)} AS\n{self.render(body)}"
+            body = body.where(self.renderer.raise_if(verbatim(retyped), RETYPED))
+        return f"{self.quote(function.name)} AS\n{self.renderer.render(body)}"
 
     def drop_listed_index(self, schema: str, function: str, usual_name: str) -> list[Statement]:
         shared = (

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
-from sqlalchemy import Engine, event
+from sqlalchemy import Engine, TableClause, event
 from sqlalchemy.dialects.sqlite.base import SQLiteDialect
 
 from ...model.measure import Measure
 from ...model.sql import Expr, Fragment, sql, verbatim
 from ...model.values import NUMBERS, Family, ValueType
 from ..arithmetic import Shares
-from ..installer import Installer
-from ..renderer import BY_HAND, Rule
+from ..renderer import BY_HAND, Renderer, Rule
 from .aggregates import register
 
 _IF_RETYPED = "If its type has changed, run median-udf upgrade"
@@ -20,7 +19,7 @@ _NOT_A_NUMBER = f"median-udf: the column holds TEXT or BLOB values. Clean them, 
 _NOT_A_DATE = f"median-udf: a date is not ISO text, such as 2024-02-29. Convert the column. {_IF_RETYPED}"
 
 
-class Queries(Installer):
+class Queries(Renderer):
     title = "SQLite"
     text_dialect = SQLiteDialect
     strategies = ("stride", "window", "tally", "aggregate")
@@ -49,12 +48,15 @@ class Queries(Installer):
             return f"{self.description} is too old for median-udf. Use a Python that comes with SQLite 3.35 or later."
         return None
 
+    def unshadowed(self, schema: str, name: str, columns: Iterable[str]) -> TableClause:
+        return self.table(schema or "main", name, columns)
+
     def raise_if(self, fault: Expr, message: str) -> Expr:
         # A path that does not start with $ is an error, which quotes the path.
         return Fragment("JSON_EXTRACT('0', CASE WHEN {0} THEN {1} ELSE '$' END) = 0", fault, self.string(message))
 
     def as_number(self, value: Expr) -> Expr:
-        return value  # `checked` refuses text, which arithmetic would read as 0
+        return value  # `guarded` refuses text, which arithmetic would read as 0
 
     def guarded(self, value: Expr, measure: Measure, keys: Sequence[Expr]) -> Expr:
         family = measure.value.family

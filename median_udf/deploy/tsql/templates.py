@@ -9,18 +9,15 @@ from __future__ import annotations
 
 import copy
 import re
-from typing import TYPE_CHECKING
 
 from sqlalchemy import column, quoted_name, table
 
+from ...backends.installer import MARK
+from ...backends.mssql.queries import Queries
 from ...model.measure import Measure, Middle
 from ...model.sql import Expr, Fragment, verbatim
 from ...model.values import Family, ValueType
 from ...strategies import Rows, summarise
-from ..installer import MARK
-
-if TYPE_CHECKING:
-    from .objects import SqlServer
 
 LOW, HIGH = verbatim(f"{MARK}.low_value"), verbatim(f"{MARK}.high_value")
 
@@ -30,25 +27,25 @@ def variable(name: str) -> quoted_name:
     return quoted_name(f"\x02{name}\x03", False)
 
 
-def joined_text(server: SqlServer, text: str) -> str:
+def joined_text(renderer: Queries, text: str) -> str:
     """A T-SQL expression for marked text."""
     pieces = re.split("\x02(\\w+)\x03", text)
-    return " + ".join(f"@{piece}" if i % 2 else server.string(piece) for i, piece in enumerate(pieces) if piece)
+    return " + ".join(f"@{piece}" if i % 2 else renderer.string(piece) for i, piece in enumerate(pieces) if piece)
 
 
-def median_text(server: SqlServer, value: ValueType) -> str:
-    return server.render(server.result(Middle(LOW, HIGH, verbatim("NULL")), Measure(value)))
+def median_text(renderer: Queries, value: ValueType) -> str:
+    return renderer.render(renderer.result(Middle(LOW, HIGH, verbatim("NULL")), Measure(value)))
 
 
 class Templates:
-    def __init__(self, server: SqlServer) -> None:
+    def __init__(self, renderer: Queries) -> None:
         def value_where(value: Expr, condition: Expr, type_: ValueType, over: Expr | None = None) -> Expr:
             """Leaves room for a cast around a value that has no MIN."""
             cast = Fragment("{0}{1}{2}", variable("cast_open"), value, variable("cast_close"))
-            return server.value_where(cast, condition, type_, over)
+            return renderer.value_where(cast, condition, type_, over)
 
-        self.server = copy.copy(server)
-        vars(self.server)["value_where"] = value_where
+        self.renderer = copy.copy(renderer)
+        vars(self.renderer)["value_where"] = value_where
         self.lists: list[tuple[str, str]] = []  # (text for one key, separator) of @list_1, @list_2 ...
 
     def body(self, strategy: str, keyed: bool) -> str:
@@ -59,8 +56,8 @@ class Templates:
         rows = Rows(table(variable("source"), *map(column, (*keys, value))), value, keys)
         names = [variable(f"output{n}") for n in numbers]
         measure = Measure(ValueType(Family.INTEGER))
-        query = summarise(strategy, rows, measure, self.server, names, lambda *_: verbatim(variable("median")))
-        text = re.sub(r"\bkey_(\d)", "key_\x02number\\1\x03", self.server.render(query))
+        query = summarise(strategy, rows, measure, self.renderer, names, lambda *_: verbatim(variable("median")))
+        text = re.sub(r"\bkey_(\d)", "key_\x02number\\1\x03", self.renderer.render(query))
         while "2\x03" in re.sub("\x02list_\\d+\x03", "", text):
             text = self._fold_list(text)
         return text

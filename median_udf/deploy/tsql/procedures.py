@@ -7,27 +7,20 @@ from string import Template
 
 from sqlalchemy import column, quoted_name, table
 
+from ...backends.arithmetic import TOO_WIDE
+from ...backends.installer import COLUMNS, FUNCTIONS, MARK, OBJECTS, VERSIONS, Shared
+from ...backends.mssql import platforms
+from ...backends.mssql.batches import CATCH, LOCK
+from ...backends.mssql.objects import TYPE_NAME, SqlServer
+from ...backends.mssql.shared_objects import HAS_TABLE_TYPES, KINDS
 from ...model.formatting import STEP, indent
 from ...model.measure import Measure
 from ...model.values import Family, ValueType
 from ...strategies import Rows, planner, summarise
 from ...version import __version__
-from ..arithmetic import TOO_WIDE
-from ..installer import COLUMNS, FUNCTIONS, MARK, OBJECTS, VERSIONS, Shared
-from . import platforms
-from .batches import CATCH, LOCK
-from .objects import TYPE_NAME, SqlServer
+from .. import history, teardown
 from .templates import HIGH, LOW, Templates, joined_text, median_text, variable
 
-KINDS = {
-    "float_values": "TYPE",
-    "decimal_values": "TYPE",
-    "median_of_floats": "FUNCTION",
-    "median_of_decimals": "FUNCTION",
-    "create_function": "PROCEDURE",
-    "uninstall": "PROCEDURE",
-}
-HAS_TABLE_TYPES = f"{platforms.MAJOR} >= 10 AND NOT ({platforms.BABELFISH})"
 _LISTS = (
     ("float", "float", ValueType(Family.FLOAT)),
     ("decimal", "decimal(35, 10)", ValueType(Family.EXACT, 35, 10)),
@@ -38,6 +31,8 @@ def objects(server: SqlServer, schema: str) -> list[Shared]:
     def routine(name: str, definition: str, note: str, built_on: str = "") -> Shared:
         return server.routine(schema, KINDS[name], name, definition, note, built_on)
 
+    if server.platform.warehouse:
+        return []
     # The text is the same on every server, so that it stays right after the server is upgraded.
     modern = server.on("2012")
     found = []
@@ -50,7 +45,7 @@ def objects(server: SqlServer, schema: str) -> list[Shared]:
             "value",
             ("group_key",),
         )
-        body = modern.render(summarise("window", rows, Measure(value), modern, ["group_key"]))
+        body = modern.renderer.render(summarise("window", rows, Measure(value), modern.renderer, ["group_key"]))
         head = f" (@values {server.qualified(schema, word + '_values')} READONLY)\nRETURNS TABLE\nAS RETURN\n"
         note = f"The median of each group in a {word}_values."
         found += [table_type, routine(f"median_of_{word}s", head + body, note, table_type.exists)]
@@ -62,8 +57,6 @@ def objects(server: SqlServer, schema: str) -> list[Shared]:
 
 
 def _procedure(server: SqlServer, schema: str, name: str, **parts: str) -> str:
-    from ...deploy import migrations
-
     template = Template(Path(__file__).with_name(f"{name}.sql").read_text(encoding="ascii"))
     tables = {"functions": FUNCTIONS, "columns": COLUMNS, "versions": VERSIONS, "objects": OBJECTS}
     return (
@@ -76,40 +69,41 @@ def _procedure(server: SqlServer, schema: str, name: str, **parts: str) -> str:
             babelfish=platforms.BABELFISH,
             lock=indent(LOCK, 2).lstrip(),
             catch=indent(CATCH).lstrip(),
-            revisions=", ".join(map(server.string, migrations.known())),
+            revisions=", ".join(map(server.string, history.known())),
             **parts,
         ).rstrip()
     )
 
 
 def _create_function(server: SqlServer, schema: str) -> str:
-    templates = Templates(server)
+    renderer = server.renderer
+    templates = Templates(renderer)
     bodies = [
         f"IF @strategy = '{strategy}' AND @key_count {'>' if keyed else '='} 0\n{STEP}SET @body = "
-        + joined_text(server, "\n" + templates.body(strategy, keyed))
+        + joined_text(renderer, "\n" + templates.body(strategy, keyed))
         + ";"
         for strategy in ("offset", "top_top", "window")
         for keyed in (True, False)
     ]
     lists = [
-        f"SET @list_{i} = COALESCE(@list_{i} + {server.string(separator)}, N'') + {joined_text(server, text)};"
+        f"SET @list_{i} = COALESCE(@list_{i} + {server.string(separator)}, N'') + {joined_text(renderer, text)};"
         for i, (text, separator) in enumerate(templates.lists, 1)
     ]
-    wide = server.wide_midpoint(LOW, HIGH, variable("scale"), variable("finer"), variable("digits"), TOO_WIDE)
+    wide = renderer.wide_midpoint(LOW, HIGH, variable("scale"), variable("finer"), variable("digits"), TOO_WIDE)
     exact = ValueType(Family.EXACT, 35)
     medians = {
-        "@type = 'uniqueidentifier' AND @kind = 'low'": f"CAST({server.render(LOW)} AS uniqueidentifier)",
-        "@type = 'uniqueidentifier' AND @kind = 'high'": f"CAST({server.render(HIGH)} AS uniqueidentifier)",
-        "@kind = 'low'": server.render(LOW),
-        "@kind = 'high'": server.render(HIGH),
-        "@type IN ('tinyint', 'smallint', 'int')": median_text(server, ValueType(Family.INTEGER)),
-        "@type IN ('real', 'float')": median_text(server, ValueType(Family.FLOAT)),
-        "@type = 'bigint'": median_text(server, ValueType(Family.EXACT, 20, 0, bigint=True)),
-        "@type IN ('money', 'smallmoney') OR (@is_decimal = 1 AND @precision <= 35)": median_text(server, exact),
-        "@is_decimal = 1 AND CAST(@scale AS int) <= 32": server.render(wide),
-        "@type = 'datetimeoffset'": median_text(server, ValueType(Family.MOMENT, timezone=True)),
-        "@is_date = 1 AND @major >= 10": median_text(server, ValueType(Family.MOMENT)),
-        "@is_date = 1": median_text(server.on("2005"), ValueType(Family.MOMENT)),
+        "@type = 'uniqueidentifier' AND @kind = 'low'": f"CAST({renderer.render(LOW)} AS uniqueidentifier)",
+        "@type = 'uniqueidentifier' AND @kind = 'high'": f"CAST({renderer.render(HIGH)} AS uniqueidentifier)",
+        "@kind = 'low'": renderer.render(LOW),
+        "@kind = 'high'": renderer.render(HIGH),
+        "@type IN ('tinyint', 'smallint', 'int')": median_text(renderer, ValueType(Family.INTEGER)),
+        "@type IN ('real', 'float')": median_text(renderer, ValueType(Family.FLOAT)),
+        "@type = 'bigint'": median_text(renderer, ValueType(Family.EXACT, 20, 0, bigint=True)),
+        "@type IN ('money', 'smallmoney') OR (@is_decimal = 1 AND @precision <= 35)": median_text(renderer, exact),
+        "@is_decimal = 1 AND CAST(@scale AS int) <= 32": renderer.render(wide),
+        "@type = 'datetimeoffset'": median_text(renderer, ValueType(Family.MOMENT, timezone=True)),
+        "@is_date = 1 AND @major >= 10": median_text(renderer, ValueType(Family.MOMENT)),
+        "@is_date = 1": median_text(server.on("2005").renderer, ValueType(Family.MOMENT)),
     }
 
     guarded = {
@@ -119,15 +113,15 @@ def _create_function(server: SqlServer, schema: str) -> str:
         "@is_date = 1 AND @major >= 10": ValueType(Family.MOMENT),
         "@type IN ('tinyint', 'smallint', 'int', 'real', 'float')": ValueType(Family.FLOAT),
     }
-    guards = {test: server.render(server.still_fits(value)) for test, value in guarded.items()}
-    guards["@is_date = 1"] = server.render(server.on("2005").still_fits(ValueType(Family.MOMENT)))
+    guards = {test: renderer.render(server.still_fits(value)) for test, value in guarded.items()}
+    guards["@is_date = 1"] = renderer.render(server.on("2005").still_fits(ValueType(Family.MOMENT)))
 
     def branches(texts: dict[str, str]) -> str:
-        lines = (f"WHEN {test}\n{STEP}THEN {joined_text(server, text)}" for test, text in texts.items())
+        lines = (f"WHEN {test}\n{STEP}THEN {joined_text(renderer, text)}" for test, text in texts.items())
         return indent("\n".join(lines), 3).lstrip()
 
     def reason(version: str, indexed: bool) -> str:
-        return server.string(planner.for_table(Measure(exact), server.on(version), indexed).reason)
+        return server.string(planner.for_table(Measure(exact), server.on(version).renderer, indexed).reason)
 
     return _procedure(
         server,
@@ -141,16 +135,14 @@ def _create_function(server: SqlServer, schema: str) -> str:
         medians=branches(medians),
         guards=branches(guards),
         bodies=indent("\n".join(bodies), 2).lstrip(),
-        definition=joined_text(server, server.function_sql(variable("function"), "").rstrip()),
+        definition=joined_text(renderer, server.function_sql(variable("function"), "").rstrip()),
         offset_reason=reason("2012", True),
         top_top_reason=reason("2008", True),
         window_reason=reason("2012", False),
-        indexed_window_reason=server.string(planner.for_table(Measure(ValueType(Family.OTHER)), server, True).reason),
+        indexed_window_reason=server.string(planner.for_table(Measure(ValueType(Family.OTHER)), renderer, True).reason),
     )
 
 
 def _uninstall(server: SqlServer, schema: str) -> str:
-    from ...deploy import migrations
-
-    teardown = "\n".join(map(server.written, migrations.removal(server, schema)))
-    return _procedure(server, schema, "uninstall", teardown=server.dynamic(teardown))
+    steps = "\n".join(map(server.written, teardown.for_later(server, schema)))
+    return _procedure(server, schema, "uninstall", teardown=server.dynamic(steps))

@@ -1,0 +1,80 @@
+"""The DDL around what SQL Server gets once: types, routines and the assembly."""
+
+from __future__ import annotations
+
+import hashlib
+import re
+import textwrap
+from dataclasses import replace
+from pathlib import Path
+
+from ...model.formatting import STEP
+from ..installer import Shared, Statement
+from . import platforms
+from .batches import Batches
+
+KINDS = {
+    "float_values": "TYPE",
+    "decimal_values": "TYPE",
+    "median_of_floats": "FUNCTION",
+    "median_of_decimals": "FUNCTION",
+    "create_function": "PROCEDURE",
+    "uninstall": "PROCEDURE",
+}
+HAS_TABLE_TYPES = f"{platforms.MAJOR} >= 10 AND NOT ({platforms.BABELFISH})"
+
+
+class SharedObjects(Batches):
+    def object_id(self, schema: str, name: str) -> str:
+        return f"OBJECT_ID({self.string(self.qualified(schema, name))})"
+
+    def _create_or_alter(self, schema: str, name: str, definition: str) -> str:
+        found = self.object_id(schema, name)
+        text = self.string("\n" + textwrap.indent(definition, STEP * 3))
+        verb = f"CASE WHEN {found} IS NULL THEN N'CREATE' ELSE N'ALTER' END"  # ALTER keeps the grants
+        return f"SET @sql = {verb};\nSET @sql = @sql + {text};\nEXEC (@sql)"
+
+    def shared_objects(self, schema: str) -> list[Shared]:
+        """Their text is data, so that no change to a strategy can reach it."""
+
+        def escaped(marker: re.Match[str]) -> str:
+            """A marker shows what ' and ] become at its depth of quoting."""
+            return schema.replace("'", marker[1]).replace("]", marker[2])
+
+        text = Path(__file__).with_name("revision_0002.sql").read_text(encoding="ascii")
+        parts = re.split(r"(?m)^-- object (\w+): (.*)\n", text)[1:]
+        found = []
+        for name, note, create in zip(parts[::3], parts[1::3], parts[2::3], strict=True):
+            procedure = KINDS[name] == "PROCEDURE"
+            if not self.platform.warehouse and (procedure or self.platform.table_types):
+                item = self.shared(schema, KINDS[name], name, "", note, "" if procedure else HAS_TABLE_TYPES)
+                statement = re.sub(r"<schema('+)(\]+)>", escaped, create.rstrip("\n"))
+                found.append(replace(item, create=replace(item.create, sql=statement)))
+        return found
+
+    def shared_removals(self, schema: str) -> list[Shared]:
+        return [self.shared(schema, kind, name, "", "") for name, kind in KINDS.items()]
+
+    def shared(self, schema: str, kind: str, name: str, definition: str, note: str, only_if: str = "") -> Shared:
+        qualified = self.qualified(schema, name)
+        exists = f"{self.object_id(schema, name)} IS NOT NULL"
+        if kind == "TYPE":
+            exists = f"TYPE_ID({self.string(qualified)}) IS NOT NULL"
+        elif kind == "ASSEMBLY":
+            qualified = self.quote(name)
+            exists = f"EXISTS (SELECT 1 FROM sys.assemblies WHERE name = {self.string(name)})"
+        create = self.dynamic(f"CREATE {kind} {qualified}{definition}")
+        drop = self.dynamic(f"DROP {kind} {qualified}")
+        needs = f"CREATE {kind}, and ALTER on the schema"
+        return Shared(name, kind.lower(), exists, Statement(create, note, needs), Statement(drop, "", needs), only_if)
+
+    def routine(self, schema: str, kind: str, name: str, definition: str, note: str, built_on: str = "") -> Shared:
+        """A procedure or function, with a digest of its text by which a later release knows to replace it."""
+        item, found = self.shared(schema, kind, name, "", note), self.object_id(schema, name)
+        anywhere = definition.replace(schema, "").replace("median_udf", "")
+        digest = "text " + hashlib.sha256(anywhere.encode()).hexdigest()[:16]
+        text = self._create_or_alter(schema, name, f"{kind} {self.qualified(schema, name)} /* {digest} */{definition}")
+        drop = f"IF {item.exists} AND {platforms.BABELFISH}\n{STEP}{item.drop.sql};\n"  # it has no ALTER for these
+        older = f"object_id = {found} AND CHARINDEX({self.string(digest)}, definition) = 0"
+        outdated = f"EXISTS (SELECT 1 FROM sys.sql_modules WHERE {older})"
+        return replace(item, create=replace(item.create, sql=drop + text), outdated=outdated, built_on=built_on)

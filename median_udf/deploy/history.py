@@ -1,0 +1,33 @@
+"""The package's own Alembic revisions, loaded and in order."""
+
+from __future__ import annotations
+
+import threading
+from functools import cache
+from typing import TYPE_CHECKING
+
+from ..backends.bundled import bundled
+
+if TYPE_CHECKING:
+    from alembic.script import Script
+
+_LOADING = threading.Lock()
+
+
+@cache
+def scripts(branch: str) -> tuple[Script, ...]:
+    """The revisions of the branch "core" or "clr", oldest first."""
+    from alembic.script import ScriptDirectory
+
+    with _LOADING:
+        folder = ScriptDirectory(str(bundled("alembic")))
+        return tuple(reversed(list(folder.walk_revisions("base", f"{branch}@head"))))
+
+
+def known() -> list[str]:
+    return [script.revision for branch in ("core", "clr") for script in scripts(branch)]
+
+
+def superseded_by(script: Script) -> str | None:
+    """The revision whose objects this one makes anew, whether or not they are there."""
+    return getattr(script.module, "supersedes", None)

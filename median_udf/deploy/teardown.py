@@ -1,0 +1,43 @@
+"""The statements that take the package's revisions back, and remove its catalogue."""
+
+from __future__ import annotations
+
+from ..backends import Installer
+from ..backends.installer import TABLES, VERSIONS, Statement
+from ..backends.mssql.objects import SqlServer
+from . import history
+from .change import Change
+
+
+def _downgrade(change: Change, branch: str) -> None:
+    """To nothing. A revision that supersedes another would only put back what that one then drops."""
+    if branch == "clr" and not isinstance(change.backend, SqlServer):
+        return
+    for script in reversed(history.scripts(branch)):
+        if not history.superseded_by(script):
+            script.module.downgrade(change)
+
+
+def remove_clr(change: Change) -> None:
+    _downgrade(change, "clr")
+    revisions = ", ".join(change.backend.string(script.revision) for script in history.scripts("clr"))
+    change.add(Statement(f"DELETE FROM {change.own(VERSIONS)} WHERE version_num IN ({revisions})"))
+
+
+def remove_all(change: Change) -> None:
+    """Every downgrade, whatever the version table says: an interrupted run may be ahead of it."""
+    backend, schema = change.backend, change.schema
+    _downgrade(change, "clr")
+    _downgrade(change, "core")
+    empty_and_ours = None
+    if not change.offline and (query := backend.neighbours_sql(schema)):
+        ours = {*TABLES, *(function.name for function in change.functions)}
+        empty_and_ours = "schema" in change.catalogue.objects.values() and {n for (n,) in change.fetch(query)} <= ours
+    change.add(backend.drop_table(schema, VERSIONS), *backend.drop_last(schema, empty_and_ours))
+
+
+def for_later(backend: Installer, schema: str) -> list[Statement]:
+    """The same, for a procedure that is to do it later."""
+    change = Change(backend, None, schema)
+    remove_all(change)
+    return change.statements

@@ -1,0 +1,1 @@
+"""SQL Server's procedures, generated from the strategies."""

@@ -17,7 +17,7 @@ engine = engine_for(options["url"])
 with engine.begin() as connection:
     change = Change.on(connection, options.get("schema", DEFAULT_SCHEMA))
     change.catalogue = catalogue.read(change)
-    migrations.prepare(change)
+    migrations.create_first_tables(change)
     change.run()
     context.configure(
         connection=connection,

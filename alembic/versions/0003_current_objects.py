@@ -14,4 +14,4 @@ def upgrade(change: Change) -> None:
 
 
 def downgrade(change: Change) -> None:
-    shared.go_back(change, change.backend.shared_objects(change.schema))
+    shared.restore_older(change, change.backend.shared_objects(change.schema))

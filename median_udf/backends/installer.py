@@ -101,7 +101,7 @@ class Installer(ABC):
     table_options = ""
     begin = "BEGIN"
     fresh_reads = ""  # opens our transaction, so that it sees what the last holder of the lock wrote
-    latest = ""  # ends a SELECT that has to see past the snapshot of the caller's transaction
+    past_snapshot = ""  # ends a SELECT that has to see past the snapshot of the caller's transaction
     current_schema_sql = ""  # where a session can change it
     how_to_run = "It is safe to run twice. Have the client stop at the first error."
     one_row = "(SELECT 1 AS one) AS one"
@@ -134,7 +134,7 @@ class Installer(ABC):
         """For a script that has to find out the server's version as it runs: a condition for each."""
         return [("", self)]
 
-    def local(self, schema: str) -> str:
+    def recorded_schema(self, schema: str) -> str:
         """A schema name as we record it."""
         return schema
 
@@ -160,7 +160,7 @@ class Installer(ABC):
     def definition_sql(self, schema: str, name: str) -> str:
         """The text of the object with this name; '' if it has none that we may read; no row if it is absent."""
 
-    def unedited(self, function: Function, text: str) -> bool:
+    def is_unedited(self, function: Function, text: str) -> bool:
         """Whether this text, from the server, is the one that we recorded."""
         return text == function.definition
 
@@ -183,7 +183,7 @@ class Installer(ABC):
         """The names of the objects in a schema, for an engine whose `drop_last` cannot look for itself."""
         return None
 
-    def unfit(self, function: Function) -> str | None:
+    def why_not_attached(self, function: Function) -> str | None:
         """Why `attach()` must not use a function that is otherwise sound."""
         return None
 
@@ -212,7 +212,7 @@ class Installer(ABC):
         return nullcontext()
 
     @abstractmethod
-    def denied(self, error: BaseException) -> bool:
+    def is_denial(self, error: BaseException) -> bool:
         """Whether a driver's error says that the login lacks a right."""
 
     def run(self, connection: Connection, text: str) -> None:
@@ -225,21 +225,21 @@ class Installer(ABC):
         """A whole file for the engine's own client."""
         if self.transactional_ddl:
             statements = [Statement(self.begin), *self.script_lock(), *statements, Statement("COMMIT")]
-        return f"{comment(header)}\n\n{self.embedded(statements)}\n"
+        return f"{comment(header)}\n\n{self.script_part(statements)}\n"
 
-    def embedded(self, statements: list[Statement]) -> str:
+    def script_part(self, statements: list[Statement]) -> str:
         """Statements as a part of someone else's script."""
-        return "\n\n".join(map(self.written, statements))
+        return "\n\n".join(map(self.statement_text, statements))
 
     def script_lock(self) -> list[Statement]:
         return []
 
-    def written(self, statement: Statement) -> str:
+    def statement_text(self, statement: Statement) -> str:
         return (comment(statement.note) + "\n" if statement.note else "") + statement.sql + ";"
 
     # DDL
 
-    def require(self, fault: str, message: str) -> Statement:
+    def stop_if(self, fault: str, message: str) -> Statement:
         """Stop a script if a condition holds."""
         check = self.renderer.render(self.renderer.raise_if(verbatim(f"({fault})"), f"median-udf: {message}"))
         return Statement(f"SELECT 1 FROM {self.one_row} WHERE NOT ({check})", f"Stop if {message}.")

@@ -18,9 +18,10 @@ from rich.console import Console
 
 from ..benchmark import PARTS, report
 from ..benchmark import bench as run_bench
-from ..deploy import drift, lifecycle, urls
+from ..deploy import lifecycle, urls
 from ..deploy.change import DEFAULT_SCHEMA, Report
 from ..deploy.connect import describe
+from ..deploy.drift import status as read_status
 from ..errors import MedianError, UsageError
 from ..model.measure import KINDS, STRATEGIES
 from ..version import __version__
@@ -192,7 +193,7 @@ def uninstall(url: str, **options: Any) -> None:
 @server_version
 def status(url: str, as_json: bool, check: bool, **options: Any) -> None:
     """Show what is installed, and any drift. Writes nothing."""
-    found = drift.status(url, **options)
+    found = read_status(url, **options)
     if as_json:
         click.echo(json.dumps(found.as_dict(), indent=2))
     elif not found.installed:

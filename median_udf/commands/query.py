@@ -13,7 +13,7 @@ from ..backends.installer import with_key_types
 from ..deploy import indexes, source
 from ..deploy.change import DEFAULT_SCHEMA, Change
 from ..deploy.connect import command
-from ..deploy.transactions import looking
+from ..deploy.transactions import inspecting
 from ..model.function import measure_for, output_names
 from ..model.sql import sql
 from ..model.values import ExactResult, Opaque, parse_type, result_type
@@ -39,7 +39,7 @@ def query(
     `into` receives the streaming result, for more groups than should be held in memory.
     """
     request = source.Request.of(table, value, by, kind=kind, strategy=strategy, type=type)
-    with looking(connection, DEFAULT_SCHEMA, server_version) as change:
+    with inspecting(connection, DEFAULT_SCHEMA, server_version) as change:
         change.renderer.enable_aggregate(connection.engine)
         options = {"stream_results": change.backend.streams(connection)}
         with connection.execute(_statement(change, request), execution_options=options) as stream:

@@ -48,7 +48,7 @@ def _attach(connection: Connection, schema: str, server_version: str | None) -> 
         with change.backend.session(connection):
             _survey(change, attachment)
     except (DBAPIError, catalogue.NewerCatalogue) as error:
-        if isinstance(error, DBAPIError) and not (error.orig and change.backend.denied(error.orig)):
+        if isinstance(error, DBAPIError) and not (error.orig and change.backend.is_denial(error.orig)):
             raise
         why = cause(error) if isinstance(error, DBAPIError) else error
         warnings.warn(
@@ -88,7 +88,7 @@ def _objection(change: Change, function: Function, spellings: Counter[tuple[str,
         return "two tables or columns differ only in letter case"
     if function.strategy in SEEKING and not function.requested and not indexes.usable(change, target):
         return f"its index is gone. Run {change.command('upgrade')}."
-    return change.backend.unfit(function)
+    return change.backend.why_not_attached(function)
 
 
 def _stale(context: ExceptionContext) -> None:

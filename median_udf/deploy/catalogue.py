@@ -60,7 +60,7 @@ class NewerCatalogue(MedianError):
 
 
 def _rows(change: Change, query: str) -> Sequence[Sequence[Any]]:
-    return change.fetch(query + change.backend.latest * change.locked)
+    return change.fetch(query + change.backend.past_snapshot * change.locked)
 
 
 def _functions(change: Change) -> list[Function]:

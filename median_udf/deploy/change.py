@@ -107,7 +107,7 @@ class Change:
     def home(self) -> str:
         """The schema of a table that is created without one."""
         if (schema := self.translated(None)) is not None:
-            return self.backend.local(schema)
+            return self.backend.recorded_schema(schema)
         query = "" if self.offline else self.backend.current_schema_sql
         return (query and self.fetch(query)[0][0]) or self.backend.default_schema
 
@@ -149,7 +149,7 @@ class Change:
         self._done = len(self.statements)
 
     def _failure(self, statement: Statement, error: DBAPIError) -> MedianError:
-        if error.orig is not None and self.backend.denied(error.orig):
+        if error.orig is not None and self.backend.is_denial(error.orig):
             right = statement.needs or "more rights"
             return MedianError(f"This login needs {right} ({cause(error)}). Grant that, and run the command again.")
         state = "Nothing was changed" if self.backend.transactional_ddl else "The change is not complete"

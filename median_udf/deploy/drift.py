@@ -17,7 +17,7 @@ from ..version import __version__
 from . import catalogue, functions, indexes, migrations, shared, source
 from .change import DEFAULT_SCHEMA, Change
 from .connect import command
-from .transactions import looking
+from .transactions import inspecting
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class Status:
 @command
 def status(connection: Connection, *, schema: str = DEFAULT_SCHEMA, server_version: str | None = None) -> Status:
     """The server, the revision, each function with its strategy and the reason, and any drift."""
-    with looking(connection, schema, server_version) as change:
+    with inspecting(connection, schema, server_version) as change:
         change.backend.require_database()
         return _status(change)
 
@@ -115,7 +115,9 @@ def faults(change: Change, function: Function) -> list[Drift]:
         found.append(("missing", "It is in the catalogue, but not in the database.", _upgrade(change)))
     elif text and MARK not in text:
         found.append(("replaced", "Another object has taken its name.", f"Run {remove}; that object stays."))
-    elif text and not change.backend.unedited(function, text):  # it is empty for a login that may not read definitions
+    elif text and not change.backend.is_unedited(
+        function, text
+    ):  # it is empty for a login that may not read definitions
         found.append(
             ("edited", "Its definition has been edited, or has followed a rename.", _upgrade(change, " to restore it"))
         )

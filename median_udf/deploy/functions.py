@@ -55,7 +55,7 @@ def create_or_replace(
     target = found.target
     if request.strategy == "aggregate":
         raise UsageError("An installed function works from any client, so it cannot use the aggregate. Leave it out.")
-    name, old, text = _claim(change, target, name, redefine)
+    name, old, text = _claim_name(change, target, name, redefine)
     index = indexes.choose(change, found, name, create_index, old, keep=create_index or not redefine)
     shape, measure = source.shape(change, target), measure_for(found.value_type, target.kind)
 
@@ -87,7 +87,7 @@ def create_or_replace(
     function = planned(servers[0][1])
     change.functions.append(function)
     _advise(change, function, index)
-    if function == old and text is not None and backend.unedited(old, text) and not index.build:
+    if function == old and text is not None and backend.is_unedited(old, text) and not index.build:
         return
 
     if change.offline:
@@ -103,7 +103,7 @@ def create_or_replace(
         change.add(*backend.when(" OR ".join(conditions) if len(variants) > 1 else "", list(same)))
 
 
-def _claim(
+def _claim_name(
     change: Change, target: Target, typed: str | None, redefine: bool
 ) -> tuple[str, Function | None, str | None]:
     """The function's name, its entry in the catalogue and its text, once the name is known to be ours to use."""
@@ -134,7 +134,7 @@ def _signature(backend: Installer, found: Source) -> str:
 
 
 def _advise(change: Change, function: Function, index: indexes.Choice) -> None:
-    if why := change.backend.unfit(function):
+    if why := change.backend.why_not_attached(function):
         change.notes.append(f"func.median_by() will not use {function.name}: {why}.")
     seeks = function.strategy in strategies.SEEKING
     if index.build or not change.backend.can_index(function.column_types) or (index.usable and not change.offline):
@@ -165,7 +165,7 @@ def _create(change: Change, backend: Installer, function: Function, old: Functio
 def _not_ours(change: Change, name: str) -> Statement:
     backend = change.backend
     foreign = f"({backend.definition_sql(change.schema, name)}) NOT LIKE '%{MARK}%'"
-    return backend.require(foreign, f"{name} exists, and median-udf did not make it")
+    return backend.stop_if(foreign, f"{name} exists, and median-udf did not make it")
 
 
 def _guards(change: Change, function: Function) -> list[Statement]:
@@ -177,7 +177,7 @@ def _guards(change: Change, function: Function) -> list[Statement]:
         f" AND (kind <> {backend.string(function.target.kind)}"
         f" OR REPLACE(signature, {backend.string(tail)}, '') = signature))"
     )
-    return [_not_ours(change, function.name), backend.require(other, f"{function.name} is another median")]
+    return [_not_ours(change, function.name), backend.stop_if(other, f"{function.name} is another median")]
 
 
 def remove(change: Change, functions: list[Function]) -> None:

@@ -157,7 +157,7 @@ def remove_everything(change: Change) -> None:
         teardown.remove_all(change)
         return
     if not backend.shared_removals(change.schema) or not backend.scripts_can_loop:  # else a procedure checks
-        migrations.prepare(change)  # so that the script can read the version, and be run twice
+        migrations.create_first_tables(change)  # so that the script can read the version, and be run twice
     if backend.scripts_can_loop:
         change.add(*backend.uninstall_script(change.schema, teardown.for_later(backend, change.schema)))
     else:

@@ -23,7 +23,7 @@ def pending(change: Change, branch: str) -> list[Any]:
     return list(scripts[max(done) if done and change.catalogue.complete else 0 :])
 
 
-def prepare(change: Change) -> None:
+def create_first_tables(change: Change) -> None:
     """The schema, the list of what we made, and the version table."""
     backend, schema = change.backend, change.schema
     if {OBJECTS, VERSIONS} <= change.catalogue.tables:
@@ -43,7 +43,7 @@ def prepare(change: Change) -> None:
 def refuse_newer(change: Change) -> None:
     """For a script. With a connection, reading the catalogue has already checked this."""
     unknown = f"SELECT 1 FROM {change.own(VERSIONS)} WHERE version_num NOT IN ({_listed(change, history.known())})"
-    change.add(change.backend.require(f"EXISTS ({unknown})", "the catalogue is from a newer release"))
+    change.add(change.backend.stop_if(f"EXISTS ({unknown})", "the catalogue is from a newer release"))
 
 
 def _listed(change: Change, revisions: list[str]) -> str:
@@ -53,7 +53,7 @@ def _listed(change: Change, revisions: list[str]) -> str:
 def upgrade(change: Change, branch: str = "core") -> None:
     string, versions = change.backend.string, change.own(VERSIONS)
     if branch == "core":
-        prepare(change)
+        create_first_tables(change)
     elif not isinstance(change.backend, SqlServer):
         raise MedianError(
             f"{change.renderer.description} has no CLR. Leave --clr out: func.median_by() works without it."

@@ -18,14 +18,14 @@ def current(change: Change) -> list[Shared]:
 
 
 def exists(change: Change, item: Shared) -> bool:
-    return _holds(change, item.exists)
+    return _is_true(change, item.exists)
 
 
 def outdated(change: Change, item: Shared) -> bool:
-    return bool(item.outdated) and _holds(change, item.outdated)
+    return bool(item.outdated) and _is_true(change, item.outdated)
 
 
-def _holds(change: Change, condition: str) -> bool:
+def _is_true(change: Change, condition: str) -> bool:
     return bool(change.fetch(f"SELECT 1 FROM {change.backend.one_row} WHERE {condition}"))
 
 
@@ -33,7 +33,7 @@ def _listed(change: Change, item: Shared) -> str:
     return f"EXISTS (SELECT 1 FROM {change.own(OBJECTS)} WHERE name = {change.backend.string(item.name)})"
 
 
-def _making(change: Change, item: Shared, look_first: bool) -> list[Statement]:
+def _create_and_record(change: Change, item: Shared, look_first: bool) -> list[Statement]:
     backend, row = change.backend, {"kind": item.kind, "name": item.name}
     steps = [item.create, insert_once(change, OBJECTS, row, f"name = {backend.string(item.name)}")]
     wanted = f"NOT ({item.exists})"
@@ -49,22 +49,22 @@ def create(change: Change, items: list[Shared]) -> None:
     for item in items:
         taken = f"the {item.kind} {item.name} exists, and median-udf did not make it"
         if change.offline:
-            change.add(change.backend.require(f"{item.exists} AND NOT {_listed(change, item)}", taken))
-            change.add(*_making(change, item, look_first=True))
+            change.add(change.backend.stop_if(f"{item.exists} AND NOT {_listed(change, item)}", taken))
+            change.add(*_create_and_record(change, item, look_first=True))
         elif (there := exists(change, item)) and item.name not in change.catalogue.objects:
             raise MedianError(f"Cannot install: {taken}. Rename it, or choose another --schema.")
         elif not there or outdated(change, item):
-            change.add(*_making(change, item, look_first=False))
+            change.add(*_create_and_record(change, item, look_first=False))
 
 
-def go_back(change: Change, older: list[Shared]) -> None:
+def restore_older(change: Change, older: list[Shared]) -> None:
     """Put an earlier revision's objects in the place of this release's."""
     names = {item.name for item in older}
     going = [item for item in current(change) if item.outdated or item.name not in names]
     drop(change, going)
     for item in older:
         if any(item.name == gone.name for gone in going):
-            change.add(*_making(change, item, look_first=change.offline))
+            change.add(*_create_and_record(change, item, look_first=change.offline))
 
 
 def advise(change: Change) -> None:

@@ -121,7 +121,7 @@ def _as_typed(change: Change, request: Request) -> Source:
 
     schema, table = _table_parts(request.table)
     keys = tuple(stored(key) for typed in request.by for key in names.read(typed, ","))
-    home = backend.default_schema if schema is None else backend.local(stored(schema))
+    home = backend.default_schema if schema is None else backend.recorded_schema(stored(schema))
     target = Target(home, stored(table), stored(names.read_one(request.value)), keys, request.kind)
     return Source(target, request.type or "", ())
 
@@ -157,7 +157,7 @@ def _find_table(change: Change, request: Request) -> tuple[str, str]:
         schema = (given or "") if request.resolved else change.translated(given)
         if schema is None:
             return {name: owner for owner, name, seen in tables if seen}
-        home = names.find(change.backend.local(schema), (row[0] for row in tables), "schema")
+        home = names.find(change.backend.recorded_schema(schema), (row[0] for row in tables), "schema")
         return {name: owner for owner, name, _ in tables if owner == home}
 
     visible = within(None)

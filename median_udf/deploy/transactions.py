@@ -15,7 +15,7 @@ from .connect import Link
 
 
 @contextmanager
-def looking(link: Link, schema: str, server_version: str | None = None) -> Iterator[Change]:
+def inspecting(link: Link, schema: str, server_version: str | None = None) -> Iterator[Change]:
     """Every command starts here, so that none depends on the session's settings or spoils them."""
     change = Change.on(link, schema, server_version)
     with nullcontext() if change.connection is None else change.backend.session(change.connection):
@@ -26,7 +26,7 @@ def looking(link: Link, schema: str, server_version: str | None = None) -> Itera
 def changing(link: Link, schema: str, sql: bool, server_version: str | None = None) -> Iterator[Change]:
     """Read the catalogue under the lock, let the caller add statements, and run them unless `sql` is set."""
     joined = isinstance(link, Connection) and link.in_transaction()
-    with looking(link, schema, server_version) as change, ExitStack() as stack:
+    with inspecting(link, schema, server_version) as change, ExitStack() as stack:
         if change.connection is not None:
             change.backend.require_database()
             if not sql:

@@ -17,7 +17,7 @@ from ..deploy import catalogue
 from ..deploy.change import DEFAULT_SCHEMA
 from ..deploy.connect import cause
 from ..deploy.names import quote
-from ..deploy.transactions import looking
+from ..deploy.transactions import inspecting
 from ..errors import MedianError, UsageError
 from ..model.function import Function
 from ..model.values import Family, classify
@@ -33,7 +33,7 @@ def _catalogues(context: AutogenContext) -> dict[str, Tenant]:
         with backend.session(connection):
             schemas = fetch(connection, catalogue.schemas_sql(backend))
         for (schema,) in schemas:
-            with looking(connection, quote(schema or DEFAULT_SCHEMA)) as change:
+            with inspecting(connection, quote(schema or DEFAULT_SCHEMA)) as change:
                 change.catalogue = catalogue.read(change)
             found[schema] = Tenant(change, context.migration_context.version_table)
     return found
@@ -89,7 +89,7 @@ def compare(context: AutogenContext, changes: ops.UpgradeOps) -> None:
     try:
         found = _catalogues(context)
     except DBAPIError as error:
-        if error.orig is None or not backend.denied(error.orig):
+        if error.orig is None or not backend.is_denial(error.orig):
             raise
         if not declarations:
             return
@@ -105,7 +105,7 @@ def compare(context: AutogenContext, changes: ops.UpgradeOps) -> None:
         return Spec(target.table, target.value, target.keys, target.kind, *options)
 
     def folded(spec: Spec) -> Spec:
-        schema = backend.local(spec.table_schema or default).lower()
+        schema = backend.recorded_schema(spec.table_schema or default).lower()
         keys = [key.lower() for key in spec.by]
         return replace(spec, table=spec.table.lower(), value=spec.value.lower(), by=keys, table_schema=schema)
 

@@ -15,6 +15,7 @@ from median_udf.backends.mssql.platforms import PLATFORMS, identify
 from median_udf.deploy import catalogue, functions
 from median_udf.deploy.tsql.templates import Templates
 from median_udf.expression.installed import ATTACHED, Attachment
+from median_udf.model.function import measure_for
 from median_udf.strategies import planner
 
 from ..expression.test_queries import forms
@@ -50,7 +51,7 @@ def script(version=None, **options):
 def test_detection_decides_the_strategy(answer, title, strategy):
     server, measure = (
         SqlServer(mssql.dialect(), identify(*answer)),
-        catalogue.measure_for("int", "interpolated"),
+        measure_for("int", "interpolated"),
     )
     assert server.renderer.description == title
     assert planner.for_table(measure, server.renderer, indexed=True).strategy == strategy

@@ -12,8 +12,8 @@ import median_udf
 from median_udf.backends.mssql.decimals import digits_of
 from median_udf.backends.mssql.objects import SqlServer
 from median_udf.backends.mssql.platforms import PLATFORMS
-from median_udf.deploy import catalogue
 from median_udf.expression.installed import ATTACHED, Attachment
+from median_udf.model.function import Function, Target
 
 from ..expression.test_queries import forms
 from ..support import tsql, tsql_rules
@@ -213,8 +213,8 @@ def test_functions_of_types_that_have_no_min(type_):
 
 @pytest.mark.parametrize(("strategy", "called"), [("window", False), ("offset", True)])
 def test_a_filter_comes_before_the_ranking(strategy, called):
-    target = catalogue.Target("dbo", "t", "amount", ("person",), "interpolated")
-    function = catalogue.Function("median_udf", "f", target, "int", "", strategy, "", ("int", "varchar"))
+    target = Target("dbo", "t", "amount", ("person",), "interpolated")
+    function = Function("median_udf", "f", target, "int", "", strategy, "", ("int", "varchar"))
     query = sa.select(T.c.person, median_by(T.c.amount)).where(T.c.person == "a").group_by(T.c.person)
     text = written(query, functions=[function])
     assert ("[f]()" in text) == called

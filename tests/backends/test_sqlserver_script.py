@@ -8,8 +8,10 @@ import pytest
 import sqlalchemy as sa
 
 import median_udf
-from median_udf.deploy import migrations
-from median_udf.deploy.change import changing
+from median_udf.backends.mssql.objects import SqlServer
+from median_udf.deploy import history, migrations
+from median_udf.deploy.transactions import changing
+from median_udf.deploy.tsql import procedures
 
 from ..support.databases import only
 from .test_sqlserver import INSTALL_SQL
@@ -159,7 +161,7 @@ def install_0002(db):
     """What release 0.1.1 installs. Each object is committed before the next is made."""
     with db.engine.connect() as connection:
         with changing(connection, db.home, sql=False) as change:
-            migrations.prepare(change)
+            migrations.create_first_tables(change)
             history.scripts("core")[0].module.upgrade(change)
         with changing(connection, db.home, sql=True) as change:
             history.scripts("core")[1].module.upgrade(change)
@@ -231,10 +233,10 @@ def test_dbo_owns_the_schema(db):
 
 def test_the_functions_over_table_types(db):
     """Babelfish finds the type only in dbo, so there the test puts it in dbo for a moment."""
-    server = median_udf.backends.mssql.SqlServer(db.engine.dialect).on("2012")
+    server = SqlServer(db.engine.dialect).on("2012")
     for word, want in (("float", 5.5), ("decimal", Decimal("5.5"))):
         home = "dbo" if db.babelfish else db.home
-        items = [item for item in server.current_objects(home) if word in item.name] if db.babelfish else []
+        items = [item for item in procedures.objects(server, home) if word in item.name] if db.babelfish else []
         db.install()
         for item in items:
             db.client(f"DECLARE @sql nvarchar(max); {item.create.sql}")

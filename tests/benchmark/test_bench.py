@@ -8,7 +8,7 @@ import pytest
 import sqlalchemy as sa
 
 import median_udf
-from median_udf.backends import for_dialect
+from median_udf.backends import detect, for_dialect
 from median_udf.benchmark import contestants, workloads
 from median_udf.benchmark.historic import METHODS
 from median_udf.model.function import measure_for
@@ -56,7 +56,7 @@ def test_an_interrupted_or_wrong_run_leaves_nothing_behind(db, monkeypatch, faul
 
 def test_workloads_are_seeded_and_have_their_shapes(db):
     def groups(workload, seed=1):
-        with workloads.loaded(db.engine, for_dialect(db.engine.dialect), workload, 20_000, seed) as table:
+        with workloads.loaded(db.engine, detect(db.engine.dialect, None), workload, 20_000, seed) as table:
             found = defaultdict(list)
             for _, key, value in db.rows(sa.select(table).order_by(table.c.id)):
                 found[key].append(value)
@@ -107,7 +107,7 @@ def test_the_planner(engine, indexed, per_group, per_value, strategy):
     indirect=["db"],
 )
 def test_one_group_picked_by_key_is_all_that_is_read(db, strategy):
-    backend = for_dialect(db.engine.dialect)
+    backend = detect(db.engine.dialect, None)
     with workloads.loaded(db.engine, backend, "article", 20_000, 1) as table:
         workloads.add_index(db.engine, backend, table)
         db.install(table=table, value="v", by="g", name="f", strategy=strategy)

@@ -11,6 +11,7 @@ from sqlalchemy import func, select
 
 import median_udf
 from median_udf import MedianError, StaleFunction
+from median_udf.deploy import history
 
 from ..support.databases import SERVERS, STRATEGIES, installable, only
 

@@ -123,7 +123,7 @@ class DuckDB(Installer):
         # not take a deleted key back. The caller's transaction may hold either pair, so we never use DELETE.
         return f"CREATE OR REPLACE TABLE {table} AS SELECT * FROM {table} WHERE NOT ({condition})"
 
-    def denied(self, error: BaseException) -> bool:
+    def is_denial(self, error: BaseException) -> bool:
         return "read-only" in str(error)
 
     def create_schema(self, schema: str, record: list[Statement], absent: bool | None) -> list[Statement]:

@@ -67,7 +67,7 @@ class Batches(Installer):
             if switch:
                 driver.autocommit = False
 
-    def denied(self, error: BaseException) -> bool:
+    def is_denial(self, error: BaseException) -> bool:
         return re.search(r"permission|must be owner|\((229|262|2760|15247)\)", str(error), re.IGNORECASE) is not None
 
     def run(self, connection: Connection, text: str) -> None:
@@ -120,9 +120,9 @@ class Batches(Installer):
 
     def script(self, header: str, statements: list[Statement]) -> str:
         options = "SET ANSI_NULLS ON;\nSET QUOTED_IDENTIFIER ON;\nGO"
-        return f"{comment(header)}\n\n{options}\n\n{self.embedded(statements)}\nGO\n"
+        return f"{comment(header)}\n\n{options}\n\n{self.script_part(statements)}\nGO\n"
 
-    def embedded(self, statements: list[Statement]) -> str:
+    def script_part(self, statements: list[Statement]) -> str:
         """One batch, so that an error stops all of it in every client."""
         held = [statement for statement in statements if statement.sql.startswith(AFTER_COMMIT)]
         statements = self._transaction([statement for statement in statements if statement not in held])
@@ -133,8 +133,8 @@ class Batches(Installer):
             statements.append(Statement(last, "A transaction that uses a table type of its own making can deadlock."))
         if self.platform is UNKNOWN:
             statements = [
-                self.require(platforms.WAREHOUSE, "this is Synapse or Fabric, whose script needs --server-version"),
-                self.require(f"{LEVEL} < 90", "the database is below compatibility level 90"),
+                self.stop_if(platforms.WAREHOUSE, "this is Synapse or Fabric, whose script needs --server-version"),
+                self.stop_if(f"{LEVEL} < 90", "the database is below compatibility level 90"),
                 *statements,
             ]
         return self._batch([self._for_sqlcmd(statement) for statement in statements])
@@ -148,7 +148,7 @@ class Batches(Installer):
         return statements
 
     def _batch(self, statements: list[Statement]) -> str:
-        body = "\n\n".join(indent(self.written(statement)) for statement in statements)
+        body = "\n\n".join(indent(self.statement_text(statement)) for statement in statements)
         return f"{_DECLARE}BEGIN TRY\n{body}\n{CATCH}"
 
     def _for_warehouse(self, text: str) -> str:
@@ -195,7 +195,7 @@ class Batches(Installer):
             text = "\n" + textwrap.indent(text, STEP * 3)
         return f"EXEC sys.sp_executesql {self.string(text)}"
 
-    def require(self, fault: str, message: str) -> Statement:
+    def stop_if(self, fault: str, message: str) -> Statement:
         text = self.string(f"median-udf: {message}.".replace("%", "%%"))
         return Statement(f"IF {fault}\n{STEP}RAISERROR ({text}, 16, 1)", f"Stop if {message}.")
 
@@ -204,5 +204,5 @@ class Batches(Installer):
             return statements
         statements = [Statement(self._for_warehouse(s.sql), s.note, s.needs) for s in statements]
         first = statements[0]
-        body = "\n".join(indent(self.written(s)) for s in [Statement(first.sql), *statements[1:]])
+        body = "\n".join(indent(self.statement_text(s)) for s in [Statement(first.sql), *statements[1:]])
         return [Statement(f"IF {condition}\nBEGIN\n{body}\nEND", first.note, first.needs)]

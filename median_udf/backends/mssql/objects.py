@@ -63,7 +63,7 @@ class SqlServer(SharedObjects):
         conditions = {"2012": modern, "2008": f"{MAJOR} >= 10 AND NOT ({modern})", "2005": f"{MAJOR} = 9"}
         return [(condition, self.on(version)) for version, condition in conditions.items()]
 
-    def unfit(self, function: Function) -> str | None:
+    def why_not_attached(self, function: Function) -> str | None:
         measure = function.measure
         places = scale_of(measure.value) + (measure.computed if measure.plain else EXTRA_DIGITS)
         if not self.platform.infers_decimals and measure.value.family is Family.EXACT and places > 8:

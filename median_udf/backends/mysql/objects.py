@@ -52,7 +52,7 @@ class MySQL(Installer):
     text_type = "LONGTEXT"
     table_options = " DEFAULT CHARACTER SET utf8mb4 COLLATE utf8mb4_bin"
     begin = "START TRANSACTION"  # in ORACLE mode, BEGIN opens a block
-    latest = " LOCK IN SHARE MODE"
+    past_snapshot = " LOCK IN SHARE MODE"
     _wrote = False
     create_function_right = "CREATE VIEW and DROP"
 
@@ -75,7 +75,7 @@ class MySQL(Installer):
         if self.renderer.database is None:
             raise UsageError("The URL names no database. Add one after the host, as in mysql://host/shop.")
 
-    def local(self, schema: str) -> str:
+    def recorded_schema(self, schema: str) -> str:
         return "" if schema == self.renderer.database else schema
 
     def _of(self, schema: str, table: str) -> str:
@@ -105,7 +105,7 @@ class MySQL(Installer):
         view = f"SELECT view_definition FROM information_schema.views WHERE {self._of('', name)}"
         return f"SELECT COALESCE(({view}), '') FROM information_schema.tables WHERE {self._of('', name)}"
 
-    def unedited(self, function: Function, text: str) -> bool:
+    def is_unedited(self, function: Function, text: str) -> bool:
         # The server writes the database's name into a view, and a dump may be restored under another.
         recorded, table = function.definition or "", "." + self.quote(function.target.table)
         then = re.search(rf"from \(*(`(?:[^`]|``)+`){re.escape(table)}", recorded)
@@ -181,7 +181,7 @@ class MySQL(Installer):
         self._wrote = True
         super().run(connection, text)
 
-    def denied(self, error: BaseException) -> bool:
+    def is_denial(self, error: BaseException) -> bool:
         return any(code in (1044, 1142, 1143, 1227) for code in (*error.args[:1], getattr(error, "errno", None)))
 
     def rehearse(self, connection: Connection, text: str) -> None:
@@ -193,7 +193,7 @@ class MySQL(Installer):
         try:
             super().run(connection, probe)
         except DBAPIError as error:
-            if error.orig is not None and self.denied(error.orig):
+            if error.orig is not None and self.is_denial(error.orig):
                 raise
 
     def script(self, header: str, statements: list[Statement]) -> str:
@@ -203,11 +203,13 @@ class MySQL(Installer):
             header, [Statement("SET NAMES utf8mb4"), *take, *statements, Statement("COMMIT"), *release]
         )
 
-    def embedded(self, statements: list[Statement]) -> str:
+    def script_part(self, statements: list[Statement]) -> str:
         ours = {"sql_mode": "'STRICT_TRANS_TABLES,NO_ENGINE_SUBSTITUTION'", **_SETTINGS}
         save = "SET " + ", ".join(f"@median_udf_{name} = @@SESSION.{name}" for name in ours)
         first = [Statement(save, "The session's settings are put back at the end."), Statement(_set(ours))]
-        return super().embedded([*first, *statements, Statement(_set({name: f"@median_udf_{name}" for name in ours}))])
+        return super().script_part(
+            [*first, *statements, Statement(_set({name: f"@median_udf_{name}" for name in ours}))]
+        )
 
     def create_function(self, function: Function, body: Select[Any], old: Function | None) -> list[Statement]:
         text = (

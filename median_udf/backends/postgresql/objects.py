@@ -52,7 +52,7 @@ class PostgreSQL(Installer):
         moved = verbatim(f"to_regclass({bare}) IS DISTINCT FROM to_regclass({full})")
         return Fragment("{0} AND {1}", current, self.renderer.raise_if(moved, f"{STALE}: search_path has changed"))
 
-    def unfit(self, function: Function) -> str | None:
+    def why_not_attached(self, function: Function) -> str | None:
         if any(" collate " in (type_ or "") for type_ in function.column_types):
             return "a function's result loses the collation of its columns"
         return None
@@ -132,7 +132,7 @@ class PostgreSQL(Installer):
     def script_lock(self) -> list[Statement]:
         return [self._block(_LOCK.replace("SELECT", "PERFORM") + ";", "Wait for any other installer.")]
 
-    def denied(self, error: BaseException) -> bool:
+    def is_denial(self, error: BaseException) -> bool:
         return "42501" in (getattr(error, "sqlstate", None), getattr(error, "pgcode", None))
 
     def _dollar_quoted(self, text: str) -> str:
@@ -144,7 +144,7 @@ class PostgreSQL(Installer):
     def _block(self, body: str, note: str = "", needs: str = "", declare: str = "") -> Statement:
         return Statement("DO " + self._dollar_quoted(f"{declare}BEGIN\n{body}\nEND"), note, needs)
 
-    def require(self, fault: str, message: str) -> Statement:
+    def stop_if(self, fault: str, message: str) -> Statement:
         error = f"RAISE EXCEPTION USING MESSAGE = {self.string('median-udf: ' + message)}"
         return self._block(f"IF {fault} THEN\n    {error};\nEND IF;", f"Stop if {message}.")
 

@@ -39,7 +39,7 @@ class SQLite(Installer):
 
     # The server's catalogue
 
-    def local(self, schema: str) -> str:
+    def recorded_schema(self, schema: str) -> str:
         return "" if schema.lower() == "main" else schema
 
     def locate(self, connection: Connection) -> None:
@@ -50,7 +50,7 @@ class SQLite(Installer):
         listed = [f"{self.quote(name)}.sqlite_master WHERE type IN ('table', 'view')" for name in self.databases]
         hidden = [f" AND name COLLATE NOCASE NOT IN (SELECT name FROM {tables})" for tables in listed]
         return " UNION ALL ".join(
-            f"SELECT {self.string(self.local(name))} AS schema_name, name AS table_name,"
+            f"SELECT {self.string(self.recorded_schema(name))} AS schema_name, name AS table_name,"
             f" 1{''.join(hidden[:place])} AS visible FROM {listed[place]}"
             for place, name in enumerate(self.databases)
         )
@@ -99,7 +99,7 @@ class SQLite(Installer):
             self.start(connection)
         yield
 
-    def denied(self, error: BaseException) -> bool:
+    def is_denial(self, error: BaseException) -> bool:
         return "readonly" in str(error)
 
     create_table_right = create_function_right = "permission to write to the database file and its folder"
@@ -137,7 +137,7 @@ class SQLite(Installer):
             f"EXISTS (SELECT 1 FROM {FUNCTIONS} WHERE index_name = {self.string(usual_name)}"
             f" AND name <> {self.string(function)})"
         )
-        check = self.require(shared, "another function uses its index, so the script needs the database's URL")
+        check = self.stop_if(shared, "another function uses its index, so the script needs the database's URL")
         return [check, *self.drop_index(usual_name, "", "its table", None)]
 
     def stored_text(self, function: Function, body: Select[Any]) -> str:

@@ -144,5 +144,5 @@ def _create_function(server: SqlServer, schema: str) -> str:
 
 
 def _uninstall(server: SqlServer, schema: str) -> str:
-    steps = "\n".join(map(server.written, teardown.for_later(server, schema)))
+    steps = "\n".join(map(server.statement_text, teardown.for_later(server, schema)))
     return _procedure(server, schema, "uninstall", teardown=server.dynamic(steps))

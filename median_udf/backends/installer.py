@@ -298,8 +298,7 @@ class Installer(ABC):
         text = self.index_sql(name, schema, table, columns)
         return [
             Statement(
-                text.replace("INDEX", "INDEX IF NOT EXISTS", 1) if offline else text,
-                needs=f"ownership of {table}",
+                text.replace("INDEX", "INDEX IF NOT EXISTS", 1) if offline else text, needs=f"ownership of {table}"
             )
         ]
 

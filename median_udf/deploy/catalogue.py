@@ -107,11 +107,7 @@ def record(change: Change, function: Function, definition_sql: str = "NULL") -> 
         for place, column in enumerate(target.columns)
     )
     row = {name: literal(getattr(function, name)) for name in _FIELDS}
-    row |= {
-        "table_schema": literal(target.schema),
-        "table_name": literal(target.table),
-        "kind": literal(target.kind),
-    }
+    row |= {"table_schema": literal(target.schema), "table_name": literal(target.table), "kind": literal(target.kind)}
     values = ",\n    ".join([*row.values(), definition_sql])
     inserts = [
         f"INSERT INTO {change.own(COLUMNS)} (function_name, place, column_name, type_name)\n{columns}",

@@ -163,10 +163,7 @@ class Change:
     def report(self, action: str, sql: bool) -> Report:
         script = None
         if sql:
-            header = [
-                f"median-udf {__version__}: {action}, for {self.renderer.description}.",
-                self.backend.how_to_run,
-            ]
+            header = [f"median-udf {__version__}: {action}, for {self.renderer.description}.", self.backend.how_to_run]
             script = self.backend.script("\n".join([*header, *self.notes]), self.statements)
         statements, calls = [s.sql for s in self.statements], [*map(self.backend.call_sql, self.functions)]
         return Report(self.renderer.description, statements, self.functions, calls, self.notes, script)

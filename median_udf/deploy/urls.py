@@ -30,13 +30,7 @@ _SYNONYMS = {  # ADO.NET's keywords, in ODBC's words
     "multi subnet failover": "multisubnetfailover",
     "multipleactiveresultsets": "mars_connection",
 }
-_SWITCHES = (
-    "trusted_connection",
-    "encrypt",
-    "trustservercertificate",
-    "multisubnetfailover",
-    "mars_connection",
-)
+_SWITCHES = ("trusted_connection", "encrypt", "trustservercertificate", "multisubnetfailover", "mars_connection")
 _SCHEMES = {"postgres": "postgresql", "sqlserver": "mssql", "sqlite3": "sqlite"}
 _DRIVERS = {  # tried in order when the URL names none: (SQLAlchemy's name, module)
     "postgresql": (("psycopg", "psycopg"), ("psycopg2", "psycopg2"), ("pg8000", "pg8000")),

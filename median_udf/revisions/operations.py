@@ -141,14 +141,7 @@ class Create(_Operation):
 
     @classmethod
     def create_median_function(
-        cls,
-        operations: Operations,
-        name: str,
-        table: str,
-        value: str,
-        *,
-        schema: str = "median_udf",
-        **options: Any,
+        cls, operations: Operations, name: str, table: str, value: str, *, schema: str = "median_udf", **options: Any
     ) -> None:
         """Create a function, with the best strategy for the server that the migration runs on.
 
@@ -201,12 +194,7 @@ class Drop(_Operation):
 
     @classmethod
     def drop_median_function(
-        cls,
-        operations: Operations,
-        name: str,
-        *,
-        existing: dict[str, Any] | None = None,
-        schema: str = "median_udf",
+        cls, operations: Operations, name: str, *, existing: dict[str, Any] | None = None, schema: str = "median_udf"
     ) -> None:
         """Drop a function, and the index that was made for it."""
         operations.invoke(cls(schema, name, old=Spec(**existing) if existing else None))

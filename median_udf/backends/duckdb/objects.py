@@ -98,13 +98,7 @@ class DuckDB(Installer):
         return f"SELECT 1 FROM duckdb_schemas() WHERE {_HERE} AND LOWER(schema_name) = LOWER({self.string(schema)})"
 
     def neighbours_sql(self, schema: str) -> str | None:
-        kinds = {
-            "tables": "table",
-            "views": "view",
-            "functions": "function",
-            "sequences": "sequence",
-            "types": "type",
-        }
+        kinds = {"tables": "table", "views": "view", "functions": "function", "sequences": "sequence", "types": "type"}
         return " UNION ALL ".join(
             f"SELECT {column}_name FROM duckdb_{view}() WHERE {_HERE} AND schema_name = {self.string(schema)}"
             for view, column in kinds.items()

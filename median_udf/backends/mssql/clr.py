@@ -45,14 +45,7 @@ def build() -> bytes:
     sources = sorted(str(path) for path in bundled("clr").glob("*.cs"))
     with tempfile.TemporaryDirectory() as folder:
         output = Path(folder, f"{ASSEMBLY}.dll")
-        command = [
-            *_compiler(),
-            "-target:library",
-            "-optimize+",
-            "-r:System.Data.dll",
-            f"-out:{output}",
-            *sources,
-        ]
+        command = [*_compiler(), "-target:library", "-optimize+", "-r:System.Data.dll", f"-out:{output}", *sources]
         done = subprocess.run(command, capture_output=True, text=True, check=False)
         if done.returncode:
             raise MedianError(f"The C# compiler failed. Pass a built --assembly instead.\n{done.stdout}{done.stderr}")
@@ -82,10 +75,7 @@ def prepare(server: SharedObjects, connection: Connection | None, path: Path | N
     digest = "0x" + hashlib.sha512(assembly).hexdigest().upper()
     trust = f"EXEC sys.sp_add_trusted_assembly @hash = {digest}, @description = N'median-udf';"
     if connection is None:
-        return (
-            assembly,
-            f"An administrator must first run:\n{_ENABLE}\nand, from SQL Server 2017 on:\n{trust}",
-        )
+        return (assembly, f"An administrator must first run:\n{_ENABLE}\nand, from SQL Server 2017 on:\n{trust}")
 
     settings = {name: value for name, value in fetch(connection, _SETTINGS)}  # noqa: C416
     steps = [] if settings.get("clr enabled") else [_ENABLE]

@@ -244,8 +244,7 @@ class SqlServer(SharedObjects):
         call = f"EXEC {self.qualified(schema, 'uninstall')}"
         return [
             Statement(
-                f"IF {self.object_id(schema, OBJECTS)} IS NOT NULL\n{STEP}{call}",
-                "The procedure removes itself too.",
+                f"IF {self.object_id(schema, OBJECTS)} IS NOT NULL\n{STEP}{call}", "The procedure removes itself too."
             )
         ]
 

@@ -37,9 +37,7 @@ class Queries(Decimal38, Renderer):
         self.rules = (
             Rule("offset", "an index on the keys and the value, and a server with OFFSET", by_default=True),
             Rule(
-                "top_top",
-                "an index on the keys and the value, and no OFFSET at this version or level",
-                by_default=True,
+                "top_top", "an index on the keys and the value, and no OFFSET at this version or level", by_default=True
             ),
         )[1 if platform.old_level else 0 :]
 

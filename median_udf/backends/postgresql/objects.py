@@ -45,10 +45,7 @@ class PostgreSQL(Installer):
         if qualified:
             return current
         # With another search_path, the statement's table is another table.
-        bare, full = (
-            self.string(self.quote(target.table)),
-            self.string(self.qualified(target.schema, target.table)),
-        )
+        bare, full = (self.string(self.quote(target.table)), self.string(self.qualified(target.schema, target.table)))
         moved = verbatim(f"to_regclass({bare}) IS DISTINCT FROM to_regclass({full})")
         return Fragment("{0} AND {1}", current, self.renderer.raise_if(moved, f"{STALE}: search_path has changed"))
 

@@ -85,12 +85,7 @@ class Queries(Renderer):
 
     def exact_blend(self, low: Expr, high: Expr, shares: Shares, measure: Measure) -> Expr:
         return self._exact(
-            low,
-            high,
-            shares,
-            measure,
-            self.float_blend(self.as_float(low), self.as_float(high), shares),
-            None,
+            low, high, shares, measure, self.float_blend(self.as_float(low), self.as_float(high), shares), None
         )
 
     def _exact(self, low: Expr, high: Expr, shares: Shares, measure: Measure, real: Expr, places: int | None) -> Expr:

@@ -21,10 +21,7 @@ from ...version import __version__
 from .. import history, teardown
 from .templates import HIGH, LOW, Templates, joined_text, median_text, variable
 
-_LISTS = (
-    ("float", "float", ValueType(Family.FLOAT)),
-    ("decimal", "decimal(35, 10)", ValueType(Family.EXACT, 35, 10)),
-)
+_LISTS = (("float", "float", ValueType(Family.FLOAT)), ("decimal", "decimal(35, 10)", ValueType(Family.EXACT, 35, 10)))
 
 
 def objects(server: SqlServer, schema: str) -> list[Shared]:
@@ -40,11 +37,7 @@ def objects(server: SqlServer, schema: str) -> list[Shared]:
         columns = f" AS TABLE (group_key nvarchar(4000) NULL, value {type_} NULL)"
         note = f"A table type for collecting {word} values."
         table_type = server.shared(schema, "TYPE", f"{word}_values", columns, note, HAS_TABLE_TYPES)
-        rows = Rows(
-            table(quoted_name("@values", False), column("group_key"), column("value")),
-            "value",
-            ("group_key",),
-        )
+        rows = Rows(table(quoted_name("@values", False), column("group_key"), column("value")), "value", ("group_key",))
         body = modern.renderer.render(summarise("window", rows, Measure(value), modern.renderer, ["group_key"]))
         head = f" (@values {server.qualified(schema, word + '_values')} READONLY)\nRETURNS TABLE\nAS RETURN\n"
         note = f"The median of each group in a {word}_values."

@@ -335,7 +335,7 @@ class Installer(ABC):
     # Using a function
 
     def function_source(self, function: Function, key_names: list[str]) -> TableClause:
-        return self.renderer.table(function.schema, function.name, [*key_names, "median", "value_count"])
+        return self.renderer.table(function.schema, function.name, [*key_names, *function.measures, "value_count"])
 
     def call_sql(self, function: Function) -> str:
         name = self.qualified(function.schema, function.name)

@@ -3,34 +3,84 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
+from fractions import Fraction
 
+from ..errors import UsageError
 from ..version import __version__
-from .measure import Measure
+from .measure import HALF, Measure
 from .values import Opaque, classify, parse_type
 
 RESULT_NAMES = ("median", "value_count")
 
 
-def output_names(keys: Iterable[str]) -> list[str]:
+def output_names(keys: Iterable[str], taken: Iterable[str] = RESULT_NAMES) -> list[str]:
     """The keys' names in a result. One that is taken, such as `median`, gets the suffix `_key`."""
     names: list[str] = []
     for name in keys:
-        while name.lower() in (*RESULT_NAMES, *map(str.lower, names)):
+        while name.lower() in (*taken, *map(str.lower, names)):
             name += "_key"
         names.append(name)
     return names
 
 
+def read_fractions(given: object, kind: str) -> tuple[Fraction, ...]:
+    """From a number, text such as "0.5,0.95", or a list of either. None, or an empty list, asks for the median."""
+    items = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given] * (given is not None)
+    found: list[Fraction] = []
+    for item in (part for item in items for part in (item.split(",") if isinstance(item, str) else [item])):
+        if (fraction := _read_fraction(item)) in found:
+            raise UsageError(f"The fraction {fraction_text(fraction)} is given twice. Give each once.")
+        found.append(fraction)
+    if found and kind == "tie_weighted":
+        raise UsageError("The kind tie_weighted is only for a median. Leave out the fractions, or choose another kind.")
+    return tuple(found)
+
+
+def _read_fraction(given: object) -> Fraction:
+    try:
+        number = Decimal(str(float(given) if isinstance(given, Fraction) else given).strip())
+        within = 0 <= number <= 1
+    except ArithmeticError:
+        raise UsageError(f"The fraction {given!r} is not a number. Give one from 0 to 1, such as 0.95.") from None
+    if not within:
+        cure = f"For {number:f} percent, give {number / 100:f}." if 1 < number <= 100 else "Give one such as 0.95."
+        raise UsageError(f"The fraction {number} is not from 0 to 1. {cure}")
+    if abs(round(number, 9) - number) > 1e-15:  # a float's own error is let through
+        raise UsageError(f"The fraction {number} is too fine. Round it to nine decimal places.")
+    return Fraction(round(number, 9))
+
+
+def fraction_text(fraction: Fraction) -> str:
+    """As a decimal, with no needless zero."""
+    whole, rest = divmod(int(fraction * 10**9), 10**9)
+    return f"{whole}.{rest:09}".rstrip("0").rstrip(".")
+
+
 @dataclass(frozen=True)
 class Target:
-    """Which median a function gives."""
+    """Which median a function gives, or which percentiles."""
 
     schema: str
     table: str
     value: str
     keys: tuple[str, ...]
     kind: str
+    fractions: tuple[Fraction, ...] = ()  # none for the median
+
+    @property
+    def results(self) -> dict[str, Fraction]:
+        """By column name: `median`, or such as `p50` and `p99_9`."""
+        return {"p" + fraction_text(100 * f).replace(".", "_"): f for f in self.fractions} or {"median": HALF}
+
+    @property
+    def key_names(self) -> list[str]:
+        return output_names(self.keys, (*self.results, "value_count"))
+
+    def measures(self, value_type: str) -> dict[str, Measure]:
+        measure = measure_for(value_type, self.kind)
+        return {name: replace(measure, fraction=fraction) for name, fraction in self.results.items()}
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -46,7 +96,7 @@ class Target:
 
     def __str__(self) -> str:
         by = f" by {', '.join(self.keys)}" if self.keys else ""
-        return f"{self.kind} median of {self.table_name}.{self.value}{by}"
+        return f"{self.kind} {', '.join(self.results)} of {self.table_name}.{self.value}{by}"
 
 
 @dataclass(frozen=True)
@@ -71,7 +121,13 @@ class Function:
 
     @property
     def measure(self) -> Measure:
+        """The value's type and the kind, which all its results share."""
         return measure_for(self.value_type, self.target.kind)
+
+    @property
+    def measures(self) -> dict[str, Measure]:
+        """What each column between the keys and `value_count` holds."""
+        return self.target.measures(self.value_type)
 
 
 def measure_for(value_type: str, kind: str) -> Measure:

@@ -71,7 +71,9 @@ class SqlServer(SharedObjects):
         return None
 
     def function_source(self, function: Function, key_names: list[str]) -> TableClause:
-        return self.renderer.table(function.schema, function.name, [*key_names, "median", "value_count"], FunctionCall)
+        return self.renderer.table(
+            function.schema, function.name, [*key_names, *function.measures, "value_count"], FunctionCall
+        )
 
     # The server's catalogue
 

@@ -38,7 +38,9 @@ class PostgreSQL(Installer):
     # Using a function
 
     def function_source(self, function: Function, key_names: list[str]) -> TableClause:
-        return self.renderer.table(function.schema, function.name, [*key_names, "median", "value_count"], FunctionCall)
+        return self.renderer.table(
+            function.schema, function.name, [*key_names, *function.measures, "value_count"], FunctionCall
+        )
 
     def still_current(self, function: Function, qualified: bool) -> Expr:
         current, target = super().still_current(function, qualified), function.target

@@ -9,11 +9,14 @@ from ..backends import detect
 from ..deploy.scratch import scratch_engine
 from ..errors import UsageError
 from ..model.measure import check_choice
+from . import comparisons
 from .results import Results
 from .runs import Bench
 from .workloads import MOST_ROWS, WORKLOADS
 
-PARTS = (*WORKLOADS, "historic", "overhead", "scaling")
+_COMPARISONS = {"flights": comparisons.flight_reports, "fractions": comparisons.fractions, "moving": comparisons.moving}
+PARTS = (*WORKLOADS, *_COMPARISONS, "historic", "overhead", "scaling")
+_ONLY_BY_NAME = ("moving", "scaling")
 
 
 def bench(
@@ -30,7 +33,9 @@ def bench(
 
     `budget` is the number of seconds that one run of a historic method may take.
     """
-    parts = list(dict.fromkeys([only] if isinstance(only, str) else only)) or PARTS[:-1]
+    parts = list(dict.fromkeys([only] if isinstance(only, str) else only)) or [
+        p for p in PARTS if p not in _ONLY_BY_NAME
+    ]
     for part in parts:
         check_choice("part", part, PARTS)
     if not 1 <= rows <= MOST_ROWS // 10 or repeats < 1 or budget <= 0:
@@ -38,15 +43,17 @@ def bench(
     with scratch_engine(bind) as engine:
         with engine.connect() as connection:
             backend = detect(engine.dialect, connection)
-        run, results = (
-            Bench(engine, backend, rows, seed, repeats, progress),
-            Results(backend.renderer.description, rows, seed),
-        )
+        run = Bench(engine, backend, rows, seed, repeats, progress)
+        results = Results(backend.renderer.description, rows, seed)
         for part in parts:
             if part in WORKLOADS:
                 results.races += run.races(part)
+            elif part in _COMPARISONS:
+                results.comparisons += _COMPARISONS[part](run)
             elif part == "historic":
                 results.historic = run.historic(budget)
-            else:
-                results.ratios |= run.overhead() if part == "overhead" else run.scaling()
+            elif part == "overhead":
+                results.ratios |= run.overhead()
+            elif part == "scaling":
+                results.ratios |= run.scaling() | comparisons.percentiles_at_ten_times_the_rows(run)
     return results

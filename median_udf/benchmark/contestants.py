@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import statistics
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -12,13 +13,12 @@ from sqlalchemy import Connection, Executable, FromClause, Table, func, select, 
 
 from .. import strategies
 from ..backends import Renderer
-from ..backends.mssql.platforms import UNKNOWN
 from ..errors import MedianError
 from ..model.measure import Measure
 from ..model.values import Family, ValueType
 from .results import AUTO, ENGINE, FLOOR, PYTHON
 
-Contestant = Callable[[], Sequence[Sequence[Any]]]  # gives rows (key, median)
+Contestant = Callable[[], Sequence[Sequence[Any]]]  # gives rows of a key and its answers
 _MEDIANS: dict[str, Callable[[list[int]], float]] = {
     "interpolated": statistics.median,
     "low": statistics.median_low,
@@ -47,8 +47,17 @@ def _own_median(connection: Connection, renderer: Renderer) -> str | None:
     if renderer.title == "SQLite":
         driver: Any = connection.connection.driver_connection
         driver.create_aggregate("usual_median", 1, _UsualMedian)
-    platform = getattr(renderer, "platform", UNKNOWN)
-    return _OWN_MEDIANS.get(renderer.title) if platform.percentile_cont and not platform.old_level else None
+    return (
+        None
+        if renderer.title == "SQL Server" and not has_percentile_cont(renderer)
+        else _OWN_MEDIANS.get(renderer.title)
+    )
+
+
+def has_percentile_cont(renderer: Renderer) -> bool:
+    if platform := getattr(renderer, "platform", None):
+        return bool(platform.percentile_cont and not platform.old_level)
+    return renderer.title in ("PostgreSQL", "DuckDB")
 
 
 def fetch(connection: Connection, statement: Executable) -> Sequence[Sequence[Any]]:
@@ -63,7 +72,18 @@ def in_python(connection: Connection, table: FromClause, kind: str = "interpolat
 
 
 def agrees(answer: Sequence[Sequence[Any]], expected: Sequence[Sequence[Any]]) -> bool:
-    return sorted((row[0], float(row[1])) for row in answer) == sorted((row[0], row[1]) for row in expected)
+    """Row for row, but for the rounding of doubles. pandas gives NaN for NULL."""
+
+    def close(got: Any, want: Any) -> bool:
+        if got is None or want is None:
+            return want is None and (got is None or math.isnan(got))
+        return math.isclose(got, want, rel_tol=1e-12, abs_tol=1e-6)
+
+    found = {row[0]: row[1:] for row in answer}
+    return len(answer) == len(expected) and all(
+        key in found and len(found[key]) == len(wanted) and all(map(close, found[key], wanted))
+        for key, *wanted in expected
+    )
 
 
 def verify(name: str, answer: Sequence[Sequence[Any]], expected: Sequence[Sequence[Any]]) -> None:

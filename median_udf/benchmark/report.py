@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from importlib.util import find_spec
+from itertools import groupby
 from pathlib import Path
 
 from rich import box
@@ -49,6 +50,15 @@ def show(results: Results, console: Console) -> None:
             table.add_row(race.title, race.chosen, f"[bold]{cells[0]}", *cells[1:], _number(race.behind_best))
         _print(console, table)
         console.print("\n".join(f"{name}: {meaning}" for name, meaning in _LEGEND.items()), highlight=False)
+    for (part, rows), comparisons in groupby(results.comparisons, lambda c: (c.part, c.rows)):
+        console.print(
+            f"\n{part}, {rows:,} rows: our time over that of each other way. Lower is better.", highlight=False
+        )
+        listed = list(comparisons)
+        table = _table("statement", "chosen", "ms", *listed[0].ratios)
+        for c in listed:
+            table.add_row(c.statement, c.chosen, _number(c.seconds[AUTO] * 1000), *map(_number, c.ratios.values()))
+        _print(console, table)
     if results.historic:
         console.print(
             "\nHistoric methods, on the article's data with its index. Growth: 1 is linear, 2 quadratic.",

@@ -36,6 +36,22 @@ class Race:
 
 
 @dataclass
+class Comparison:
+    """One statement of ours, against the other ways to its answer."""
+
+    part: str
+    statement: str
+    rows: int
+    chosen: str
+    seconds: dict[str, float]  # ours is "auto"
+
+    @property
+    def ratios(self) -> dict[str, float]:
+        """Our time over each other's."""
+        return {name: self.seconds[AUTO] / seconds for name, seconds in self.seconds.items() if name != AUTO}
+
+
+@dataclass
 class Ladder:
     """One historic method on ever larger tables, with the floor at each size."""
 
@@ -62,6 +78,7 @@ class Results:
     races: list[Race] = field(default_factory=list)
     historic: list[Ladder] = field(default_factory=list)
     ratios: dict[str, float] = field(default_factory=dict)  # the measurements that are one ratio each
+    comparisons: list[Comparison] = field(default_factory=list)
 
     @property
     def contestants(self) -> list[str]:
@@ -74,4 +91,6 @@ class Results:
             entry |= {"ratios": race.ratios, "behind_best": race.behind_best}
         for entry, ladder in zip(found["historic"], self.historic, strict=True):
             entry["growth"] = ladder.growth
+        for entry, comparison in zip(found["comparisons"], self.comparisons, strict=True):
+            entry["ratios"] = comparison.ratios
         return found

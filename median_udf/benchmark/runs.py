@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import gc
 import statistics
 import time
@@ -64,20 +65,34 @@ class Bench:
             yield table
 
     @contextmanager
-    def installed(self, *tables: Table) -> Iterator[Connection]:
+    def installed(self, *tables: Table, value: str = "v", by: str = "g") -> Iterator[Connection]:
         with scratch_install(self.engine, *(table.name for table in tables)) as schema:
             for table in tables:
-                install(self.engine, table=table.name, value="v", by="g", schema=schema)
+                install(self.engine, table=table.name, value=value, by=by, schema=schema)
             attach(self.engine, schema=schema)
             with self.engine.connect() as connection:
                 yield connection
 
+    def attached_twin(self) -> Engine:
+        """An engine on the same pool that is attached now, and so never learns of a function installed later."""
+        twin = Engine(self.engine.pool, copy.copy(self.engine.dialect), self.engine.url)  # attach() goes by the dialect
+        attach(twin)
+        return twin
+
+    def without_and_with_index(self, table: Table) -> Iterator[bool]:
+        yield False
+        if self.backend.has_indexes:
+            workloads.add_index(self.engine, self.backend, table)
+            yield True
+
+    def chosen(self, statement: Any) -> str:
+        medians = explain(statement, self.engine).medians
+        return ", ".join(dict.fromkeys(median.strategy for median in medians))
+
     def races(self, workload: str) -> Iterator[Race]:
         with self.table(workload, self.rows) as table:
-            for indexed in (False, True) if self.backend.has_indexes else (False,):
+            for indexed in self.without_and_with_index(table):
                 title = f"{workload}, {'index' if indexed else 'no index'}"
-                if indexed:
-                    workloads.add_index(self.engine, self.backend, table)
                 with self.installed(table) as connection:
                     attached: Any = backend_for(self.engine.dialect)
                     field = contestants.field(connection, attached, table, indexed)
@@ -90,7 +105,7 @@ class Bench:
                         if name not in (ENGINE, FLOOR, PYTHON):
                             verify(name, contestant(), expected)
                     self.progress(f"{title}: timing")
-                    chosen = explain(automatic(table), self.engine).strategy or ""
+                    chosen = self.chosen(automatic(table))
                     race = Race(workload, indexed, chosen, typical_times(field, self.repeats), wrong)
                 yield race
 

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import secrets
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any
 
-from sqlalchemy import BigInteger, Column, Engine, Integer, MetaData, Table, func, select, true
+from sqlalchemy import BigInteger, Column, Engine, Integer, MetaData, Select, Subquery, Table, func, select, true
 
 from ..backends import Installer
 from ..model.sql import Expr, KeyJoin, sql, verbatim
@@ -23,21 +24,29 @@ _PRIME = 2**31 - 1
 _ANALYSE = {"PostgreSQL": "VACUUM ANALYZE", "MySQL": "ANALYZE TABLE", "MariaDB": "ANALYZE TABLE"}
 
 
+def _permuted(n: Expr, seed: int, stream: int = 0) -> Expr:
+    return sql("({0} * {1} + {2}) % {3}", n, pow(1103515245, stream + 1, _PRIME), seed % _PRIME, _PRIME)
+
+
+def scrambled(n: Expr, seed: int, stream: int = 0) -> Expr:
+    """A number that looks random, and is the same on every engine. Each stream is a sequence of its own."""
+    return sql("{0} * {0} % {1}", _permuted(n, seed, stream), _PRIME)
+
+
 def _key_and_value(workload: str, n: Expr, rows: int, seed: int, backend: Installer) -> tuple[Expr, Expr]:
-    distinct = sql("({0} * 1103515245 + {1}) % {2}", n, seed % _PRIME, _PRIME)  # a permutation
-    scrambled = sql("{0} * {0} % {1}", distinct, _PRIME)
+    distinct, random = _permuted(n, seed), scrambled(n, seed)
     tenth = max(rows // 10, 1)
     return {
-        "article": (sql("{0} % 100", n), sql("{0} % 99", scrambled)),
+        "article": (sql("{0} % 100", n), sql("{0} % 99", random)),
         "distinct": (sql("{0} % 100", n), distinct),
-        "small": (sql("{0} % {1}", n, tenth), sql("{0} % 1000", scrambled)),
+        "small": (sql("{0} % {1}", n, tenth), sql("{0} % 1000", random)),
         "single": (verbatim("0"), distinct),
-        "skewed": (backend.renderer.quotient(verbatim(str(tenth)), sql("1 + {0} % {1}", scrambled, tenth)), distinct),
+        "skewed": (backend.renderer.quotient(verbatim(str(tenth)), sql("1 + {0} % {1}", random, tenth)), distinct),
     }[workload]
 
 
 @contextmanager
-def _scratch_table(engine: Engine, *columns: Column[int]) -> Iterator[Table]:
+def _scratch_table(engine: Engine, *columns: Column[Any]) -> Iterator[Table]:
     table = Table(f"median_udf_bench_{secrets.token_hex(4)}", MetaData(), *columns)
     table.create(engine)
     try:
@@ -46,28 +55,43 @@ def _scratch_table(engine: Engine, *columns: Column[int]) -> Iterator[Table]:
         table.drop(engine)
 
 
-@contextmanager
-def loaded(engine: Engine, backend: Installer, workload: str, rows: int, seed: int) -> Iterator[Table]:
+def loaded(engine: Engine, backend: Installer, workload: str, rows: int, seed: int) -> AbstractContextManager[Table]:
     """A table (id, g, v) with no index, which is dropped afterwards."""
-    with _scratch_table(engine, *(Column(name, Integer) for name in ("id", "g", "v"))) as table:
+
+    def values(numbers: Subquery) -> Select[Any]:
+        return select(numbers.c.n, *_key_and_value(workload, numbers.c.n, rows, seed, backend))
+
+    return generated(engine, backend, [Column(name, Integer) for name in ("id", "g", "v")], rows, values)
+
+
+@contextmanager
+def generated(
+    engine: Engine,
+    backend: Installer,
+    columns: Sequence[Column[Any]],
+    rows: int,
+    values: Callable[[Subquery], Select[Any]],
+) -> Iterator[Table]:
+    """A scratch table of what `values` selects from the numbers `n`, which count from zero."""
+    with _scratch_table(engine, *columns) as table:
         with _scratch_table(engine, Column("d", BigInteger)) as digits, engine.begin() as connection:
             connection.execute(digits.insert().values([{"d": d} for d in range(1000)]))
             a, b, c = (digits.alias(name) for name in "abc")
             n = sql("({0} * 1000 + {1}) * 1000 + {2}", a.c.d, b.c.d, c.c.d)
-            query = (
-                select(n.label("id"), *_key_and_value(workload, n, rows, seed, backend))
+            numbers = (
+                select(n.label("n"))
                 .select_from(KeyJoin(KeyJoin(a, b, true()), c, true()))
                 .where(sql("{0} * 1000000 < {3} AND {1} * 1000 < {3} AND {2} < {3}", a.c.d, b.c.d, n, rows))
             )
-            connection.execute(table.insert().from_select(["id", "g", "v"], query))
+            connection.execute(table.insert().from_select(columns, values(numbers.subquery("numbers"))))
             assert connection.scalar(select(func.count()).select_from(table)) == rows
         _settle(engine, backend, table)
         yield table
 
 
-def add_index(engine: Engine, backend: Installer, table: Table) -> None:
+def add_index(engine: Engine, backend: Installer, table: Table, columns: tuple[str, ...] = ("g", "v")) -> None:
     with engine.begin() as connection:
-        backend.run(connection, backend.index_sql(f"{table.name}_ix", "", table.name, ("g", "v")))
+        backend.run(connection, backend.index_sql(f"{table.name}_ix", "", table.name, columns))
     _settle(engine, backend, table)
 
 

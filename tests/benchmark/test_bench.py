@@ -9,8 +9,9 @@ import sqlalchemy as sa
 
 import median_udf
 from median_udf.backends import detect, for_dialect
-from median_udf.benchmark import contestants, workloads
+from median_udf.benchmark import comparisons, contestants, flights, summaries, workloads
 from median_udf.benchmark.historic import METHODS
+from median_udf.benchmark.runs import Bench
 from median_udf.model.function import measure_for
 from median_udf.strategies import planner
 
@@ -37,8 +38,53 @@ def test_a_small_run_leaves_nothing_behind(db):
     results = median_udf.bench(db.engine, rows=300, repeats=1, only=["article", "historic", "overhead", "scaling"])
     assert {"auto", "window", "tally", "python"} <= set(results.contestants)
     assert [ladder.rows for ladder in results.historic] == [[300]] * len(METHODS)
-    assert len(results.ratios) == 6
+    assert len(results.ratios) == 7
     assert db.snapshot() == before and not median_udf.status(db.engine).installed
+
+
+@only(*SERVERS, "mssql")
+def test_each_statement_is_compared_with_the_engines_usual_way(db):
+    before = db.snapshot()
+    results = median_udf.bench(db.engine, rows=900, repeats=1, only=["flights", "fractions"])
+    usual = "pandas" if db.name in ("sqlite", "mariadb") or db.babelfish else "percentile_cont"
+    found = [(c.part, c.rows, *c.ratios) for c in results.comparisons]
+    assert found[:6] == [("flights", 300, usual, "nothing installed")] * 6
+    assert set(found[6:]) == {("fractions", 900, usual, "p90 alone")}
+    assert db.snapshot() == before
+
+
+def test_the_twin_engine_knows_of_no_later_function(db, sales):
+    twin = Bench(db.engine, detect(db.engine.dialect, None), 1, 1, 1, print).attached_twin()
+    db.install(table=sales, value="amount", by="person", create_index=True, strategy="stride")
+    db.attach()
+    query = sa.select(sa.func.median_by(sales.c.amount)).group_by(sales.c.person)
+    assert [median_udf.explain(query, e).function for e in (db.engine, twin)] == ["sales_amount_by_person", None]
+
+
+def test_the_expected_answers_agree_with_the_oracle(db, monkeypatch):
+    values = [[7, None, 1, 40, 2], [None], [3]]
+    t = db.table("t", {"g": sa.Integer, "v": sa.Integer}, [(g, v) for g, group in enumerate(values) for v in group])
+    expected = [(g, *(oracle.percentile(v, f) for f in comparisons.TAIL), len(v)) for g, v in enumerate(values)]
+    monkeypatch.setattr(summaries, "find_spec", lambda name: None)
+    with db.engine.connect() as connection:
+        usual = summaries.Summary("g", ("v",), comparisons.TAIL).usual(connection, for_dialect(db.engine.dialect), t)
+        assert usual["python"]() == [tuple(v if v is None else float(v) for v in row) for row in expected]
+
+
+@pytest.mark.parametrize(
+    "wrong", [[], [("a", 2.5, 1)], [("a", None, 2)], [("b", 2.5, 2)], [("a", 2.5)], [("a", 2.5, 2)] * 2]
+)
+def test_any_difference_is_a_wrong_answer(wrong):
+    assert contestants.agrees([("a", 2.5, 2)], [("a", 2.5, 2)]) and not contestants.agrees(wrong, [("a", 2.5, 2)])
+
+
+def test_the_flights_have_their_shape(db):
+    with flights.loaded(db.engine, detect(db.engine.dialect, None), 50_000, 1) as table:
+        month, carrier, dest, arrival, departure, _, speed = zip(*db.rows(sa.select(table)), strict=True)
+    assert [len(set(column)) for column in (month, carrier, dest)] == [12, 16, 105]
+    assert 0.025 < arrival.count(None) / 50_000 < 0.031 and 300 < oracle.median(speed) < 450
+    assert abs(oracle.median(arrival) + 5) <= 1 and abs(oracle.percentile(arrival, 0.95) - 91) <= 5
+    assert sum(a == d for a, d in zip(arrival, departure, strict=True) if a is not None) < 2000
 
 
 @pytest.mark.parametrize("fault", [KeyboardInterrupt, median_udf.MedianError])

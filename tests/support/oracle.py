@@ -1,6 +1,7 @@
 """The right answers, from `statistics` and exact fractions. Shares no code with the package."""
 
 import datetime as dt
+import itertools
 import math
 import statistics
 from decimal import Decimal
@@ -17,11 +18,15 @@ def exact(value):
         return Fraction((value - EPOCH) // MICROSECOND)
     if isinstance(value, dt.date):
         return exact(dt.datetime.combine(value, dt.time()))
+    if isinstance(value, dt.time):
+        return exact(dt.datetime.combine(EPOCH, value))
+    if isinstance(value, dt.timedelta):
+        return Fraction(value // MICROSECOND)
     return Fraction(value)
 
 
 def median(values, kind="interpolated"):
-    """A Fraction (of microseconds, for dates), or one of the values for low and high."""
+    """A Fraction (of microseconds, for dates, times and durations), or one of the values for low and high."""
     values = [value for value in values if value is not None]
     if not values:
         return None
@@ -37,6 +42,8 @@ def percentile(values, fraction, kind="interpolated"):
     values = sorted(value for value in values if value is not None)
     if not values:
         return None
+    if kind == "discrete":
+        return discrete([(value, 1) for value in values], fraction)
     position = Fraction(str(fraction)) * (len(values) - 1)
     low, high = values[math.floor(position)], values[math.ceil(position)]
     if kind == "interpolated":
@@ -53,6 +60,43 @@ def weighted(pairs, kind="interpolated"):
     return median([value for value, weight in pairs for _ in range(int(weight * unit))], kind)
 
 
+def discrete(pairs, fraction):
+    """The first value at which the running weight reaches that share of the total."""
+    pairs = sorted((value, Fraction(str(weight))) for value, weight in pairs if value is not None and weight)
+    if not pairs or any(weight < 0 for _, weight in pairs):
+        return None
+    running = list(itertools.accumulate(weight for _, weight in pairs))
+    goal = Fraction(str(fraction)) * running[-1]
+    return next(value for (value, _), reached in zip(pairs, running, strict=True) if reached >= goal)
+
+
+def deviation(values):
+    """The median of the distances from the exact median."""
+    middle = median(values)
+    return median([abs(exact(value) - middle) for value in values if value is not None])
+
+
+def frames(orders, unit, start, end, descending=False):
+    """For each row of a sorted partition, the positions of the rows in its frame.
+
+    `orders` holds what the rows are sorted by. A bound is None for unbounded, and negative for preceding.
+    """
+    peers = [group for group, (_, run) in enumerate(itertools.groupby(orders)) for _ in run]
+
+    def distance(row, other):
+        if unit == "rows":
+            return other - row
+        if unit == "groups" or peers[other] == peers[row] or not (start or end):
+            return peers[other] - peers[row]
+        if orders[row] is None or orders[other] is None:  # no offset reaches from a value to NULL, or back
+            return math.copysign(math.inf, other - row)
+        return (exact(orders[other]) - exact(orders[row])) * (-1 if descending else 1)
+
+    first, last = -math.inf if start is None else exact(start), math.inf if end is None else exact(end)
+    positions = range(len(orders))
+    return [[other for other in positions if first <= distance(row, other) <= last] for row in positions]
+
+
 def agrees(got, want, scale=None):
     """Exact, but for one rounding: to a double, to a microsecond, or in a decimal's ninth extra place.
 
@@ -60,7 +104,7 @@ def agrees(got, want, scale=None):
     """
     if not isinstance(want, Fraction) or got is None:
         return got == want
-    if isinstance(got, dt.datetime):
+    if isinstance(got, dt.datetime | dt.time | dt.timedelta):
         return exact(got) == math.floor(want)
     if isinstance(got, Decimal):
         places = 9 if scale is None else 6

@@ -32,6 +32,10 @@ query = (
     .order_by(sales.c.person)
 )"""
 
+PERCENTILES = """\
+tail = [func.percentile_by(sales.c.amount, p / 100).label(f"p{p}") for p in (50, 90, 99)]
+query = select(sales.c.person, *tail).group_by(sales.c.person).order_by(sales.c.person)"""
+
 
 def demo(bind: Any = None, *, out: TextIO | None = None) -> None:
     """Install, query and uninstall. With no engine or URL, in a temporary SQLite file."""
@@ -78,5 +82,11 @@ def demo(bind: Any = None, *, out: TextIO | None = None) -> None:
             show(lambda connection: connection.execute(query))
             stream.write(f"\nexplain(): {explain(query, engine)}\n")
 
-            step("5. Remove it", "median-udf uninstall URL")
+            step("5. Ask for percentiles in the same way", PERCENTILES)
+            tail = [func.percentile_by(sales.c.amount, p / 100).label(f"p{p}") for p in (50, 90, 99)]
+            report = select(sales.c.person, *tail).group_by(sales.c.person).order_by(sales.c.person)
+            show(lambda connection: connection.execute(report))
+            stream.write("\nFor plain SQL, add --fraction 0.5,0.9,0.99 to the command of step 2.\n")
+
+            step("6. Remove it", "median-udf uninstall URL")
     stream.write("Done. The database is as it was.\n")

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import copy
-import gc
 import statistics
-import time
+import timeit
 import tracemalloc
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -27,19 +26,17 @@ from .results import ENGINE, FLOOR, PYTHON, Ladder, Race
 
 
 def timed(work: Callable[[], Any]) -> float:
-    gc.collect()
-    start = time.perf_counter()
-    work()
-    return time.perf_counter() - start
+    return timeit.timeit(work, number=1)  # which keeps the garbage collector out of it
 
 
 def typical_times(works: Mapping[str, Callable[[], Any]], repeats: int) -> dict[str, float]:
-    """The median time of each, over rounds that take them in turn. Those far behind stop after two rounds."""
+    """The median time of each, over rounds that take them in turn. A slow one that is far behind stops early."""
     times: dict[str, list[float]] = {name: [] for name in works}
     for round_ in range(repeats):
         leader = min(min(seconds, default=0) for name, seconds in times.items() if name != FLOOR)
         for name, work in works.items():
-            if round_ < 2 or min(times[name]) < max(1.6 * leader, 0.5):
+            patience = 3.0 if round_ < 2 else 0.5  # seconds
+            if not round_ or min(times[name]) <= max(1.6 * leader, patience):
                 times[name].append(timed(work))
     return {name: statistics.median(seconds) for name, seconds in times.items()}
 
@@ -135,7 +132,7 @@ class Bench:
         self.progress("overhead")
         with self.table("article", 1) as table, self.installed(table) as connection:
             median, count = automatic(table), floor(table)
-            median_text, count_text = (text(str(query.compile(self.engine))) for query in (median, count))
+            median_text, count_text = (text(explain(query, self.engine).sql) for query in (median, count))
 
             def many(statement: Any) -> Callable[[], Any]:
                 return lambda: [fetch(connection, statement) for _ in range(50)]

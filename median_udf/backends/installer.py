@@ -29,6 +29,7 @@ MARK = "by_median_udf"  # an alias in every body that we write; engines drop com
 STALE = "median-udf: stale function"
 RETYPED = "median-udf: a column's type has changed. Run median-udf upgrade"
 INDEX_PREFIX = "median_udf_"
+MAINTAINED = "maintained"  # the strategy that reads `Counts`
 LOCK_SECONDS = 300
 AFTER_COMMIT = "-- This waits until the rest is committed.\n"  # opens a statement that the installer must hold back
 VERSIONS, FUNCTIONS, COLUMNS, OBJECTS = TABLES = tuple(
@@ -85,8 +86,61 @@ def lock_timeout() -> MedianError:
     return MedianError(f"Another session held the lock for {LOCK_SECONDS} seconds. Try again when it has finished.")
 
 
+@dataclass
+class Counts(ABC):
+    """How often each (keys, value) occurs in a maintained function's table, as one engine keeps that."""
+
+    function: Function
+    renderer: Renderer
+
+    @property
+    def table(self) -> str:
+        return self.renderer.qualified(self.function.target.schema, self.function.target.table)
+
+    @property
+    def names(self) -> dict[str, str]:
+        """The table's column for each of ours."""
+        target = self.function.target
+        return {**{f"key_{place}": key for place, key in enumerate(target.keys, 1)}, "value": target.value}
+
+    def aliased(self, prefix: str = "") -> str:
+        return ", ".join(f"{prefix}{self.renderer.quote(column)} AS {name}" for name, column in self.names.items())
+
+    @abstractmethod
+    def rows(self) -> FromClause: ...
+
+    @abstractmethod
+    def sample_sql(self, rows: int) -> str:
+        """The first rows of the table, under our names."""
+
+    @abstractmethod
+    def obstacles(self) -> dict[str, str]:
+        """What rules the table out: a message, and the SQL condition that finds it."""
+
+    @abstractmethod
+    def costs(self) -> str:
+        """What the table's owner has to know when installing."""
+
+    @abstractmethod
+    def create(self) -> list[Statement]:
+        """Count the table, in place of any earlier counts, and follow it from then on."""
+
+    @abstractmethod
+    def drop(self) -> list[Statement]: ...
+
+    @abstractmethod
+    def fault(self, connection: Connection) -> str | None:
+        """Why the counts cannot be trusted. It reads neither them nor the table."""
+
+    @abstractmethod
+    def differ(self, connection: Connection) -> bool:
+        """Whether counts that have no fault disagree with the table. False if this login may not read both."""
+
+
 class Installer(ABC):
     renderer_type: ClassVar[Callable[..., Renderer]]
+    counts_type: ClassVar[type[Counts]]
+    why_no_counts = ""  # where the renderer does not offer the strategy `maintained`
     object_kind = "VIEW"
     has_schemas = False
     has_indexes = True
@@ -333,6 +387,13 @@ class Installer(ABC):
         return []
 
     # Using a function
+
+    def counts(self, function: Function) -> Counts:
+        return self.counts_type(function, self.renderer)
+
+    def counted_rows(self, function: Function) -> FromClause:
+        """A maintained function's (key_1 ... key_n, value, ties). Reading them fails if they cannot be trusted."""
+        return self.counts(function).rows()
 
     def function_source(self, function: Function, key_names: list[str]) -> TableClause:
         return self.renderer.table(function.schema, function.name, [*key_names, *function.measures, "value_count"])

@@ -14,7 +14,7 @@ from ..model.function import Function, measure_for
 from ..model.values import Family
 from ..strategies import planner
 from ..version import __version__
-from . import catalogue, functions, indexes, migrations, shared, source
+from . import catalogue, functions, indexes, maintained, migrations, shared, source
 from .change import DEFAULT_SCHEMA, Change
 from .connect import command
 from .transactions import inspecting
@@ -22,7 +22,7 @@ from .transactions import inspecting
 
 @dataclass(frozen=True)
 class Drift:
-    kind: str  # missing, unfinished, edited, replaced, column, type, index, strategy, release or revision
+    kind: str  # missing, unfinished, edited, replaced, column, type, counts, index, strategy, release or revision
     problem: str
     cure: str
     function: str | None = None
@@ -92,12 +92,12 @@ def _status(change: Change) -> Status:
                 problem = f"The {item.kind} {item.name} is from an older release."
                 report.drift.append(Drift("release", problem, _upgrade(change)))
     for function in found.functions:
-        report.drift += faults(change, function) or _improvements(change, function)
+        report.drift += faults(change, function, compare=True) or _improvements(change, function)
     return report
 
 
-def faults(change: Change, function: Function) -> list[Drift]:
-    """Drift that could make the function fail, or give a wrong answer."""
+def faults(change: Change, function: Function, compare: bool = False) -> list[Drift]:
+    """Drift that could make the function fail, or give a wrong answer. `compare` checks counts against the table."""
     target, name = function.target, function.name
     remove = change.command("uninstall", name)
     found = []
@@ -132,6 +132,8 @@ def faults(change: Change, function: Function) -> list[Drift]:
             found.append(
                 ("type", f"{target.table_name}.{column} is {now}, and was taken to be {then}.", _upgrade(change))
             )
+    if not found and (problem := maintained.problem(change, function, compare)):
+        found.append(("counts", problem, _upgrade(change, " to count again")))
     return [Drift(*drift, function=name) for drift in found]
 
 

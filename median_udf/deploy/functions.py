@@ -9,11 +9,11 @@ from sqlalchemy import Select, quoted_name
 
 from .. import strategies
 from ..backends import Installer
-from ..backends.installer import FUNCTIONS, MARK, TABLES, Statement
+from ..backends.installer import FUNCTIONS, MAINTAINED, MARK, TABLES, Statement
 from ..errors import MedianError, UsageError
 from ..model.function import Function, Target, measure_for, output_names
 from ..strategies import planner
-from . import catalogue, indexes, names, source
+from . import catalogue, indexes, maintained, names, source
 from .change import Change
 from .source import Request, Source
 
@@ -55,6 +55,11 @@ def create_or_replace(
     target = found.target
     if request.strategy == "aggregate":
         raise UsageError("An installed function works from any client, so it cannot use the aggregate. Leave it out.")
+    if request.strategy == MAINTAINED and MAINTAINED not in backend.renderer.strategies:
+        raise MedianError(
+            f"{backend.renderer.description} cannot keep maintained counts: {backend.why_no_counts}. "
+            "Leave --strategy out."
+        )
     name, old, text = _claim_name(change, target, name, redefine)
     index = indexes.choose(change, found, name, create_index, old, keep=create_index or not redefine)
     shape, measure = source.shape(change, target), measure_for(found.value_type, target.kind)
@@ -87,14 +92,15 @@ def create_or_replace(
     function = planned(servers[0][1])
     change.functions.append(function)
     _advise(change, function, index)
-    if function == old and text is not None and backend.is_unedited(old, text) and not index.build:
+    counting = maintained.statements(change, function, old)
+    if function == old and text is not None and backend.is_unedited(old, text) and not index.build and not counting:
         return
 
     if change.offline:
         change.add(*_guards(change, function))
     if not backend.transactional_ddl:  # claim the name first, so that an interrupted run can be found
         change.add(*catalogue.record(change, function))
-    change.add(*index.build)
+    change.add(*counting, *index.build)
     variants: dict[tuple[Statement, ...], list[str]] = {}
     for condition, server in servers:
         steps = _create(change, server, planned(server), None if text is None else old)
@@ -137,6 +143,8 @@ def _advise(change: Change, function: Function, index: indexes.Choice) -> None:
     if why := change.backend.why_not_attached(function):
         change.notes.append(f"func.median_by() will not use {function.name}: {why}.")
     seeks = function.strategy in strategies.SEEKING
+    if function.strategy == MAINTAINED:
+        return
     if index.build or not change.backend.can_index(function.column_types) or (index.usable and not change.offline):
         return
     if seeks:
@@ -190,6 +198,7 @@ def remove(change: Change, functions: list[Function]) -> None:
             change.functions.append(function)
         else:
             change.notes.append(f"{change.own(function.name)} is no longer the one that median-udf made, so it stays.")
+        change.add(*maintained.removal(change, function))
         change.add(*indexes.drop(change, function, going), *catalogue.forget(change, function.name))
 
 

@@ -19,6 +19,7 @@ from ...model.values import EXTRA_DIGITS, Family, ValueType
 from ..arithmetic import scale_of
 from ..installer import MARK, OBJECTS, RETYPED, Installer, Shared, Statement, fetch
 from . import clr, platforms
+from .counts import IndexedView
 from .platforms import LEVEL, MAJOR, PLATFORMS, UNKNOWN, Platform
 from .shared_objects import SharedObjects
 
@@ -31,6 +32,8 @@ TYPE_NAME = (
 
 
 class SqlServer(SharedObjects):
+    counts_type = IndexedView
+    why_no_counts = "it has no indexed views"
     object_kind = "FUNCTION"
     has_schemas = True
     unique_index_names = False

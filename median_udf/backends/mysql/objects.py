@@ -44,6 +44,7 @@ def _set(settings: dict[str, str]) -> str:
 
 class MySQL(Installer):
     renderer_type = Queries
+    why_no_counts = "its triggers miss TRUNCATE and cascades"
     unique_index_names = False
     has_savepoints = False
     transactional_ddl = False

@@ -11,7 +11,21 @@ from sqlalchemy import Connection, Select, TableClause
 from ...model.function import Function
 from ...model.sql import Expr, Fragment, FunctionCall, verbatim
 from ...model.values import AS_FLOAT, NUMBERS, Family, classify, parse_type
-from ..installer import COLUMNS, FUNCTIONS, INDEX_PREFIX, MARK, OBJECTS, RETYPED, STALE, Installer, Statement, fetch
+from ..installer import (
+    COLUMNS,
+    FUNCTIONS,
+    INDEX_PREFIX,
+    MAINTAINED,
+    MARK,
+    OBJECTS,
+    RETYPED,
+    STALE,
+    Installer,
+    Statement,
+    fetch,
+)
+from .counts import TriggerCounts, drop_sql
+from .plpgsql import block, dollar_quoted
 from .queries import Queries
 
 _LOCK = "SELECT pg_advisory_xact_lock(7882828026394539364)"  # "median_d", as a number
@@ -26,6 +40,7 @@ _COMPUTABLE = {  # the types on which each kind of arithmetic is exact
 
 class PostgreSQL(Installer):
     renderer_type = Queries
+    counts_type = TriggerCounts
     object_kind = "FUNCTION"
     has_schemas = True
     scripts_can_loop = True
@@ -129,29 +144,20 @@ class PostgreSQL(Installer):
         yield
 
     def script_lock(self) -> list[Statement]:
-        return [self._block(_LOCK.replace("SELECT", "PERFORM") + ";", "Wait for any other installer.")]
+        return [block(_LOCK.replace("SELECT", "PERFORM") + ";", "Wait for any other installer.")]
 
     def is_denial(self, error: BaseException) -> bool:
         return "42501" in (getattr(error, "sqlstate", None), getattr(error, "pgcode", None))
 
-    def _dollar_quoted(self, text: str) -> str:
-        tag = "$body$"
-        while tag[:-1] in text:
-            tag = tag[:-1] + "_$"
-        return f"{tag}\n{text}\n{tag}"
-
-    def _block(self, body: str, note: str = "", needs: str = "", declare: str = "") -> Statement:
-        return Statement("DO " + self._dollar_quoted(f"{declare}BEGIN\n{body}\nEND"), note, needs)
-
     def stop_if(self, fault: str, message: str) -> Statement:
         error = f"RAISE EXCEPTION USING MESSAGE = {self.string('median-udf: ' + message)}"
-        return self._block(f"IF {fault} THEN\n    {error};\nEND IF;", f"Stop if {message}.")
+        return block(f"IF {fault} THEN\n    {error};\nEND IF;", f"Stop if {message}.")
 
     def when(self, condition: str, statements: list[Statement]) -> list[Statement]:
         if not condition:
             return statements
         body = "\n".join(f"{statement.sql};" for statement in statements)
-        return [self._block(f"IF {condition} THEN\n{body}\nEND IF;", statements[0].note, statements[0].needs)]
+        return [block(f"IF {condition} THEN\n{body}\nEND IF;", statements[0].note, statements[0].needs)]
 
     def create_schema(self, schema: str, record: list[Statement], absent: bool | None) -> list[Statement]:
         create = Statement(f"CREATE SCHEMA {self.quote(schema)}", "The schema.", "CREATE on the database")
@@ -167,7 +173,7 @@ class PostgreSQL(Installer):
             "EXCEPTION WHEN dependent_objects_still_exist THEN NULL;\nEND;"
         )
         note = "The schema goes only if median-udf made it and nothing else is in it."
-        return [self._block(body, note, "ownership of the schema", "DECLARE made boolean;\n")]
+        return [block(body, note, "ownership of the schema", "DECLARE made boolean;\n")]
 
     def create_function(self, function: Function, body: Select[Any], old: Function | None) -> list[Statement]:
         target, value = function.target, function.measure.value
@@ -185,7 +191,7 @@ class PostgreSQL(Installer):
         create = (
             f"CREATE OR REPLACE FUNCTION {self.qualified(function.schema, function.name)}()\n"
             f"RETURNS TABLE (\n{columns}\n)\nLANGUAGE sql STABLE PARALLEL SAFE AS "
-            f"{self._dollar_quoted(self.renderer.render(body))}"
+            f"{dollar_quoted(self.renderer.render(body))}"
         )
         drop = self.drop_function(function.schema, function.name) if _reshaped(old, function) else []
         return [*drop, Statement(create, needs=self.create_function_right)]
@@ -245,7 +251,7 @@ class PostgreSQL(Installer):
 
     def drop_index(self, name: str, schema: str, table: str, connection: Connection | None) -> list[Statement]:
         body = self._drop_index(*map(self.string, (name, schema, table)))
-        return [self._block(body, f"Drop the index {name}.", f"ownership of {table}")]
+        return [block(body, f"Drop the index {name}.", f"ownership of {table}")]
 
     def drop_function(self, schema: str, name: str) -> list[Statement]:
         return [Statement(f"DROP FUNCTION IF EXISTS {self.qualified(schema, name)}()", needs="ownership of it")]
@@ -259,12 +265,15 @@ FOR f IN DELETE FROM {functions} WHERE {"true" if name is None else "name = " + 
             AND strpos(prosrc, '{MARK}') > 0) THEN
         EXECUTE format('DROP FUNCTION %I.%I()', {home}, f.name);
     END IF;
+    IF f.strategy = '{MAINTAINED}' THEN
+        {drop_sql(home, "f.name")}
+    END IF;
     IF f.owns_index = 1 AND NOT EXISTS (SELECT 1 FROM {functions}
             WHERE index_name = f.index_name AND table_schema = f.table_schema) THEN
         {self._drop_index("f.index_name", "f.table_schema", "f.table_name")}
     END IF;
 END LOOP;"""
-        return [self._block(body, "The functions, and the indexes made for them.", declare="DECLARE f record;\n")]
+        return [block(body, "The functions, and the indexes made for them.", declare="DECLARE f record;\n")]
 
 
 def _reshaped(old: Function | None, new: Function) -> bool:

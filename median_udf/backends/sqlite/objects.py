@@ -20,6 +20,7 @@ _LAYOUT = " \t\r\n\"'`[]"
 
 class SQLite(Installer):
     renderer_type = Queries
+    why_no_counts = "its triggers miss the rows that REPLACE deletes"
     begin = "BEGIN IMMEDIATE"
     databases: tuple[str, ...] = ("main",)  # in the order in which a bare name is looked for
 

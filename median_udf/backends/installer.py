@@ -56,6 +56,7 @@ class Shared:
     only_if: str = ""  # a SQL condition, where a script has to find out whether the server can hold it
     outdated: str = ""  # a SQL condition: it has another release's text, which `create` replaces, keeping the grants
     built_on: str = ""  # a SQL condition: the object exists that must be committed before this one is made
+    optional: bool = False  # nothing of ours needs it, so it gives way to a user's object of the same name
 
 
 _AS_IT_IS: dict[str, Any] = {"no_parameters": True, "stream_results": False, "yield_per": None}
@@ -380,6 +381,10 @@ class Installer(ABC):
 
     def shared_objects(self, schema: str) -> list[Shared]:
         """The shared objects of revision 0002, as they were released."""
+        return []
+
+    def current_objects(self, schema: str) -> list[Shared]:
+        """The shared objects of this release. SQL Server's are generated from the strategies, in `deploy/tsql`."""
         return []
 
     def shared_removals(self, schema: str) -> list[Shared]:

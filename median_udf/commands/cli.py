@@ -54,6 +54,9 @@ target = together(
     click.option("--value", help="The column to take the median of."),
     click.option("--by", multiple=True, help="A column to group by. Repeat it, or use commas."),
     click.option("--kind", type=click.Choice(KINDS), default="interpolated", show_default=True),
+    click.option(
+        "--fraction", multiple=True, help="A percentile, such as 0.95, in the median's place. Repeat it, or use commas."
+    ),
     click.option("--strategy", type=click.Choice(STRATEGIES), help="Override the planner."),
     click.option("--type", help="The value's SQL type, where there is no server to say, such as decimal(9,2)."),
 )
@@ -163,7 +166,7 @@ def show(outcome: Report, done: str, unchanged: str, functions: bool = True) -> 
 @click.option("--assembly", type=click.Path(path_type=Path), help="A built assembly, in place of compiling one.")
 @change
 def install(url: str, **options: Any) -> None:
-    """Install median-udf, and a function for one table's median."""
+    """Install median-udf, and a function for one table's median or percentiles."""
     show(lifecycle.install(url, **options), "Installed", "Already installed")
 
 
@@ -216,7 +219,7 @@ def status(url: str, as_json: bool, check: bool, **options: Any) -> None:
 @click.option("--format", "form", type=click.Choice(list(WRITERS)), default="table", show_default=True)
 @server_version
 def query(url: str, form: str, **options: Any) -> None:
-    """Print a table's medians. Needs nothing installed."""
+    """Print a table's medians or percentiles. Needs nothing installed."""
     if form != "table":
         reconfigure_output(encoding="utf-8")
     run_query(url, into=lambda result: WRITERS[form](list(result.keys()), result, sys.stdout), **options)

@@ -14,7 +14,7 @@ from ..deploy import indexes, source
 from ..deploy.change import DEFAULT_SCHEMA, Change
 from ..deploy.connect import command
 from ..deploy.transactions import inspecting
-from ..model.function import measure_for, output_names
+from ..model.function import measure_for
 from ..model.sql import sql
 from ..model.values import ExactResult, Opaque, parse_type, result_type
 from ..strategies import Rows, planner, summarise
@@ -29,6 +29,7 @@ def query(
     value: Any = None,
     by: Any = (),
     kind: str = "interpolated",
+    fraction: Any = None,
     strategy: str | None = None,
     type: str | None = None,
     server_version: str | None = None,
@@ -36,9 +37,10 @@ def query(
 ) -> Any:
     """The rows (keys, `median`, `value_count`), in key order, by the best strategy for this table.
 
+    `fraction`, such as `[0.5, 0.95]`, puts those percentiles in the median's place.
     `into` receives the streaming result, for more groups than should be held in memory.
     """
-    request = source.Request.of(table, value, by, kind=kind, strategy=strategy, type=type)
+    request = source.Request.of(table, value, by, kind=kind, fraction=fraction, strategy=strategy, type=type)
     with inspecting(connection, DEFAULT_SCHEMA, server_version) as change:
         change.renderer.enable_aggregate(connection.engine)
         options = {"stream_results": change.backend.streams(connection)}
@@ -50,7 +52,10 @@ def _statement(change: Change, request: source.Request) -> Executable:
     found, kind, strategy = source.resolve(change, request), request.kind, request.strategy
     target, renderer = found.target, change.renderer
     measure = measure_for(found.value_type, kind)
-    plan = planner.for_table(measure, renderer, indexes.usable(change, target), source.shape(change, target), strategy)
+    measures = {
+        name: replace(m, lossless=renderer.needs_lossless(m)) for name, m in target.measures(found.value_type).items()
+    }
+    plan = planner.for_table(measures, renderer, indexes.usable(change, target), source.shape(change, target), strategy)
     if planner.for_statement(measure, renderer).strategy == "aggregate" and renderer.aggregate_beats(
         plan.strategy, plan.reason
     ):
@@ -58,11 +63,9 @@ def _statement(change: Change, request: source.Request) -> Executable:
 
     table = with_key_types(renderer.unshadowed(target.schema, target.table, target.columns), found.column_types)
     rows = Rows(table, target.value, target.keys)
-    summary = summarise(
-        plan.strategy, rows, replace(measure, lossless=renderer.needs_lossless(measure)), renderer
-    ).subquery()
+    summary = summarise(plan.strategy, rows, measures, renderer).subquery()
     keys, type_ = keys_of(summary), parse_type(found.value_type)
-    named = zip(keys, output_names(target.keys), strict=True)
+    named = zip(keys, target.key_names, strict=True)
     labels = [
         type_coerce(key, NullType()).label(quoted_name(name, True)) for key, name in named
     ]  # as the driver has it
@@ -70,5 +73,6 @@ def _statement(change: Change, request: source.Request) -> Executable:
     if type_ is not None and type_.__class__ is Numeric:  # money, too: keep what the server sent
         result = ExactResult() if measure.computed or renderer.dialect_rounds_decimals else NullType()
     nulls_last = [term for key in keys for term in (sql("CASE WHEN {0} IS NULL THEN 1 ELSE 0 END", key), key)]
-    statement = select(*labels, type_coerce(summary.c.median, result).label("median"), summary.c.value_count)
+    results = [type_coerce(summary.c[name], result).label(name) for name in measures]
+    statement = select(*labels, *results, summary.c.value_count)
     return statement.order_by(*(term.asc() for term in nulls_last))

@@ -8,7 +8,7 @@ from typing import Any
 from ..backends import Installer
 from ..backends.installer import COLUMNS, FUNCTIONS, OBJECTS, TABLES, VERSIONS, Statement
 from ..errors import MedianError
-from ..model.function import Function, Target
+from ..model.function import Function, Target, fraction_text, read_fractions
 from ..version import __version__
 from . import history
 from .change import Catalogue, Change
@@ -18,6 +18,17 @@ _FIELDS = (
     *("wants_index", "index_name", "owns_index", "package_version"),
 )
 _WRITE = "INSERT and DELETE on the median-udf catalogue"
+# A percentile function has a kind of its own, which no reader from before them can take for a median's.
+# Its fractions end its signature, which has room for any number of them.
+_PERCENTILES, _AT = " percentiles", " at ("
+
+
+def stored_kind(target: Target) -> str:
+    return target.kind + _PERCENTILES * bool(target.fractions)
+
+
+def signature_end(target: Target) -> str:
+    return f"{_AT}{','.join(map(fraction_text, target.fractions))})" if target.fractions else ""
 
 
 def schemas_sql(backend: Installer) -> str:
@@ -76,7 +87,9 @@ def _functions(change: Change) -> list[Function]:
         if row["name"] not in columns:
             raise MedianError(f"{change.own(COLUMNS)} has lost the rows for {row['name']}. Restore that table.")
         (value, *keys), types = zip(*columns[row["name"]], strict=True)
-        target = Target(schema, table, value, tuple(keys), kind)
+        fractions = row["signature"].rpartition(_AT)[2][:-1] if kind.endswith(_PERCENTILES) else None
+        kind = kind.removesuffix(_PERCENTILES)
+        target = Target(schema, table, value, tuple(keys), kind, read_fractions(fractions, kind))
         functions.append(Function(change.schema, target=target, column_types=types, definition=definition, **row))
     return functions
 
@@ -107,7 +120,11 @@ def record(change: Change, function: Function, definition_sql: str = "NULL") -> 
         for place, column in enumerate(target.columns)
     )
     row = {name: literal(getattr(function, name)) for name in _FIELDS}
-    row |= {"table_schema": literal(target.schema), "table_name": literal(target.table), "kind": literal(target.kind)}
+    row |= {
+        "table_schema": literal(target.schema),
+        "table_name": literal(target.table),
+        "kind": literal(stored_kind(target)),
+    }
     values = ",\n    ".join([*row.values(), definition_sql])
     inserts = [
         f"INSERT INTO {change.own(COLUMNS)} (function_name, place, column_name, type_name)\n{columns}",

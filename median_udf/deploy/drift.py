@@ -46,6 +46,7 @@ class Status:
                 "value": function.target.value,
                 "keys": list(function.target.keys),
                 "kind": function.target.kind,
+                "fractions": [float(fraction) for fraction in function.target.fractions],
                 "strategy": function.strategy,
                 "reason": function.reason,
                 "index": function.index_name,
@@ -88,7 +89,7 @@ def _status(change: Change) -> Status:
         for item in shared.current(change):
             if not shared.exists(change, item):
                 report.drift.append(Drift("missing", f"The {item.kind} {item.name} is not there.", _upgrade(change)))
-            elif shared.outdated(change, item):
+            elif shared.outdated(change, item) and not shared.gives_way(change, item):
                 problem = f"The {item.kind} {item.name} is from an older release."
                 report.drift.append(Drift("release", problem, _upgrade(change)))
     for function in found.functions:
@@ -162,7 +163,7 @@ def _improvements(change: Change, function: Function) -> list[Drift]:
             cure = _upgrade(change, " to do without it")
         return [Drift("index", "The index on its keys and value is gone or unusable.", cure, name)]
     if function.requested is None:
-        plan = planner.for_table(function.measure, change.renderer, indexed, source.shape(change, target))
+        plan = planner.for_table(function.measures, change.renderer, indexed, source.shape(change, target))
         if plan.strategy != function.strategy:
             return [Drift("strategy", f"{plan.strategy} now suits it better: {plan.reason}.", _upgrade(change), name)]
     if function.package_version != __version__:

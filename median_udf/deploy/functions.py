@@ -11,7 +11,7 @@ from .. import strategies
 from ..backends import Installer
 from ..backends.installer import FUNCTIONS, MAINTAINED, MARK, TABLES, Statement
 from ..errors import MedianError, UsageError
-from ..model.function import Function, Target, measure_for, output_names
+from ..model.function import Function, Target
 from ..strategies import planner
 from . import catalogue, indexes, maintained, names, source
 from .change import Change
@@ -27,8 +27,8 @@ def definition(change: Change, name: str) -> str | None:
 def body(function: Function, backend: Installer) -> Select[Any]:
     target = function.target
     rows = strategies.Rows(backend.function_rows(function), target.value, target.keys)
-    keys = [quoted_name(name, True) for name in output_names(target.keys)]
-    return strategies.summarise(function.strategy, rows, function.measure, backend.renderer, keys)
+    keys = [quoted_name(name, True) for name in target.key_names]
+    return strategies.summarise(function.strategy, rows, function.measures, backend.renderer, keys)
 
 
 def stored_name(change: Change, typed: str) -> str:
@@ -37,7 +37,10 @@ def stored_name(change: Change, typed: str) -> str:
         raise UsageError(
             f"The name is over {backend.renderer.title}'s limit of {backend.longest_name} bytes. Choose a shorter one."
         )
-    if name.text.lower() in (*TABLES, *(item.name for item in backend.shared_removals(change.schema))):
+    if name.text.lower() in (
+        *TABLES,
+        *(item.name for item in backend.shared_removals(change.schema) if not item.optional),
+    ):
         raise UsageError(f"median-udf uses the name {name.text} itself. Choose another.")
     return name.text if name.quoted else backend.renderer.fold(name.text)
 
@@ -62,10 +65,10 @@ def create_or_replace(
         )
     name, old, text = _claim_name(change, target, name, redefine)
     index = indexes.choose(change, found, name, create_index, old, keep=create_index or not redefine)
-    shape, measure = source.shape(change, target), measure_for(found.value_type, target.kind)
+    shape, measures = source.shape(change, target), target.measures(found.value_type)
 
     def planned(server: Installer) -> Function:
-        plan = planner.for_table(measure, server.renderer, index.usable, shape, request.strategy)
+        plan = planner.for_table(measures, server.renderer, index.usable, shape, request.strategy)
         return Function(
             schema=change.schema,
             name=name,
@@ -86,7 +89,7 @@ def create_or_replace(
     if (
         len(servers) > 1
         and request.strategy
-        and any(strategies.refusal(request.strategy, measure, s.renderer) for _, s in servers)
+        and any(strategies.refusal(request.strategy, m, s.renderer) for _, s in servers for m in measures.values())
     ):
         raise UsageError(f"Not every server can run the strategy {request.strategy}. Give --server-version too.")
     function = planned(servers[0][1])
@@ -115,9 +118,10 @@ def _claim_name(
     """The function's name, its entry in the catalogue and its text, once the name is known to be ours to use."""
     if typed is None:
         limit = change.backend.longest_name
-        usual = names.default_name(target.table, target.value, target.keys, limit)
+        value = "_".join([target.value, *(target.results if target.fractions else ())])
+        usual = names.default_name(target.table, value, target.keys, limit)
         taken = change.catalogue.find(usual)
-        of_schema = names.default_name(target.table_name, target.value, target.keys, limit)
+        of_schema = names.default_name(target.table_name, value, target.keys, limit)
         elsewhere = change.catalogue.find(of_schema) or (taken and taken.target.schema != target.schema)
         typed = names.quote(of_schema if elsewhere else usual)
     name = stored_name(change, typed)
@@ -136,7 +140,8 @@ def _claim_name(
 def _signature(backend: Installer, found: Source) -> str:
     target = found.target
     columns = ", ".join(map(backend.quote, target.index_columns))
-    return f"{target.kind} {found.value_type} {backend.qualified(target.schema, target.table)} ({columns})"
+    table = backend.qualified(target.schema, target.table)
+    return f"{target.kind} {found.value_type} {table} ({columns}){catalogue.signature_end(target)}"
 
 
 def _advise(change: Change, function: Function, index: indexes.Choice) -> None:
@@ -182,7 +187,7 @@ def _guards(change: Change, function: Function) -> list[Statement]:
     tail = function.signature.removeprefix(f"{function.target.kind} {function.value_type}")
     other = (
         f"EXISTS (SELECT 1 FROM {change.own(FUNCTIONS)} WHERE name = {backend.string(function.name)}"
-        f" AND (kind <> {backend.string(function.target.kind)}"
+        f" AND (kind <> {backend.string(catalogue.stored_kind(function.target))}"
         f" OR REPLACE(signature, {backend.string(tail)}, '') = signature))"
     )
     return [_not_ours(change, function.name), backend.stop_if(other, f"{function.name} is another median")]

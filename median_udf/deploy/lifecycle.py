@@ -6,14 +6,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..backends.installer import FUNCTIONS, TABLES
+from ..backends.installer import FUNCTIONS, OBJECTS, TABLES, Statement
+from ..backends.mssql.objects import SqlServer
 from ..errors import MedianError, UsageError
-from ..model.function import Function
+from ..model.function import Function, read_fractions
 from . import catalogue, dependents, functions, history, indexes, migrations, names, teardown
 from .change import DEFAULT_SCHEMA, Change, Report
 from .connect import Link, command
 from .source import Request
 from .transactions import changing
+
+BY_CREATE_ALL = "median_udf_create_all"  # listed as an object where drop_all() may remove the catalogue
 
 
 @command
@@ -25,6 +28,7 @@ def install(
     by: Any = (),
     name: str | None = None,
     kind: str = "interpolated",
+    fraction: Any = None,
     strategy: str | None = None,
     create_index: bool = False,
     clr: bool = False,
@@ -37,13 +41,17 @@ def install(
     """Install the package's objects and, given a table and a value, a function for that median.
 
     The first argument is an engine, a connection or a URL. `table`, `value` and `by` are names, or
-    SQLAlchemy's objects. With `sql=True` nothing changes, and the report holds the script.
+    SQLAlchemy's objects. `fraction`, such as `[0.5, 0.95]`, asks for those percentiles in the median's place.
+    With `sql=True` nothing changes, and the report holds the script.
     """
     request = None
-    if any(given is not None for given in (table, value, name, strategy, type)) or create_index or by != ():
-        request = Request.of(table, value, by, kind=kind, strategy=strategy, type=type)
+    named = any(given is not None for given in (table, value, name, strategy, type))
+    if named or create_index or by != () or read_fractions(fraction, kind):
+        request = Request.of(table, value, by, kind=kind, fraction=fraction, strategy=strategy, type=type)
     with changing(link, schema, sql, server_version) as change:
         migrations.upgrade(change)
+        if BY_CREATE_ALL in change.catalogue.objects:
+            change.add(Statement(change.backend.delete(change.own(OBJECTS), f"name = '{BY_CREATE_ALL}'")))
         if clr or assembly is not None:
             change.assembly_path = None if assembly is None else Path(assembly)
             migrations.upgrade(change, "clr")
@@ -156,7 +164,7 @@ def remove_everything(change: Change) -> None:
         functions.remove(change, found.functions)
         teardown.remove_all(change)
         return
-    if not backend.shared_removals(change.schema) or not backend.scripts_can_loop:  # else a procedure checks
+    if not isinstance(backend, SqlServer) or not backend.scripts_can_loop:  # else a procedure checks
         migrations.create_first_tables(change)  # so that the script can read the version, and be run twice
     if backend.scripts_can_loop:
         change.add(*backend.uninstall_script(change.schema, teardown.for_later(backend, change.schema)))

@@ -14,7 +14,14 @@ from .tsql import procedures
 
 def current(change: Change) -> list[Shared]:
     """The shared objects of this release."""
-    return procedures.objects(change.backend, change.schema) if isinstance(change.backend, SqlServer) else []
+    if isinstance(change.backend, SqlServer):
+        return procedures.objects(change.backend, change.schema)
+    return change.backend.current_objects(change.schema)
+
+
+def gives_way(change: Change, item: Shared) -> bool:
+    """Whether the user has an object of this name, which we can do without."""
+    return item.optional and item.name not in change.catalogue.objects and exists(change, item)
 
 
 def exists(change: Change, item: Shared) -> bool:
@@ -48,7 +55,12 @@ def create(change: Change, items: list[Shared]) -> None:
     """Make those that are missing, and replace the routines that have an older text."""
     for item in items:
         taken = f"the {item.kind} {item.name} exists, and median-udf did not make it"
-        if change.offline:
+        if change.offline and item.optional:
+            free = f"NOT ({item.exists}) OR {_listed(change, item)}"
+            change.add(*change.backend.when(free, _create_and_record(change, item, look_first=True)))
+        elif not change.offline and gives_way(change, item):
+            change.notes.append(f"Ours is not installed, since {taken}.")
+        elif change.offline:
             change.add(change.backend.stop_if(f"{item.exists} AND NOT {_listed(change, item)}", taken))
             change.add(*_create_and_record(change, item, look_first=True))
         elif (there := exists(change, item)) and item.name not in change.catalogue.objects:
@@ -77,6 +89,10 @@ def drop(change: Change, items: list[Shared]) -> None:
     for item in reversed(items):
         forget = Statement(f"DELETE FROM {change.own(OBJECTS)} WHERE name = {backend.string(item.name)}")
         if change.offline:
-            change.add(*backend.when(_listed(change, item), [*backend.when(item.exists, [item.drop]), forget]))
+            change.add(
+                *backend.when(
+                    _listed(change, item), [*backend.when("" if item.optional else item.exists, [item.drop]), forget]
+                )
+            )
         elif item.name in change.catalogue.objects:
-            change.add(*([item.drop] if exists(change, item) else []), forget)
+            change.add(*([item.drop] if item.optional or exists(change, item) else []), forget)

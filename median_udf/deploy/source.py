@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 from sqlalchemy import Column, Table
 
 from ..errors import MedianError, UsageError
-from ..model.function import Target
+from ..model.function import Target, read_fractions
 from ..model.measure import KINDS, STRATEGIES, check_choice
 from ..model.values import Opaque, parse_type, result_type
 from ..strategies.planner import Shape
@@ -29,6 +30,7 @@ class Request:
     kind: str = "interpolated"
     strategy: str | None = None
     type: str | None = None  # of the value, where the server cannot say
+    fractions: tuple[Fraction, ...] = ()
     resolved: bool = False  # the table comes from the catalogue, so its schema is not translated again
 
     def __post_init__(self) -> None:
@@ -39,7 +41,7 @@ class Request:
             raise UsageError(f"Unknown type {self.type!r}. Give one such as int, bigint, decimal(9,2), float or date.")
 
     @classmethod
-    def of(cls, table: Any, value: Any, by: Any, **options: Any) -> Request:
+    def of(cls, table: Any, value: Any, by: Any, kind: str, fraction: Any, **options: Any) -> Request:
         """From names, or from SQLAlchemy's tables, mapped classes and columns."""
         column = getattr(value, "expression", value)
         table = getattr(column, "table", None) if table is None else getattr(table, "__table__", table)
@@ -48,7 +50,14 @@ class Request:
         if isinstance(table, Table):
             table = table_text(table.schema, table.name)
         keys = by if isinstance(by, Sequence) and not isinstance(by, str) else [] if by is None else [by]
-        return cls(table, _column_text(value), tuple(map(_column_text, keys)), **options)
+        return cls(
+            table,
+            _column_text(value),
+            tuple(map(_column_text, keys)),
+            kind,
+            fractions=read_fractions(fraction, kind),
+            **options,
+        )
 
     @classmethod
     def again(cls, target: Target, **options: Any) -> Request:
@@ -58,6 +67,7 @@ class Request:
             names.quote(target.value),
             keys,
             target.kind,
+            fractions=target.fractions,
             resolved=True,
             **options,
         )
@@ -113,7 +123,7 @@ def _table_parts(typed: str) -> tuple[names.Name | None, names.Name]:
 
 def _as_typed(change: Change, request: Request) -> Source:
     backend = change.backend
-    if request.type is None and request.kind not in ("low", "high"):
+    if request.type is None and request.kind not in ("low", "high", "discrete"):
         raise UsageError("With no server to ask, the value's type is unknown. Give it, as in --type 'decimal(9,2)'.")
 
     def stored(name: names.Name) -> str:
@@ -122,7 +132,7 @@ def _as_typed(change: Change, request: Request) -> Source:
     schema, table = _table_parts(request.table)
     keys = tuple(stored(key) for typed in request.by for key in names.read(typed, ","))
     home = backend.default_schema if schema is None else backend.recorded_schema(stored(schema))
-    target = Target(home, stored(table), stored(names.read_one(request.value)), keys, request.kind)
+    target = Target(home, stored(table), stored(names.read_one(request.value)), keys, request.kind, request.fractions)
     return Source(target, request.type or "", ())
 
 
@@ -141,7 +151,8 @@ def _looked_up(change: Change, request: Request) -> Source:
         return found
 
     (value,) = find(request.value, "\0")
-    target = Target(schema, table, value, tuple(key for typed in request.by for key in find(typed, ",")), request.kind)
+    keys = tuple(key for typed in request.by for key in find(typed, ","))
+    target = Target(schema, table, value, keys, request.kind, request.fractions)
     for name in (schema, table, *target.columns):
         names.read_one(names.quote(name or " "))  # refuses control characters
     unknown = not types[value] or parse_type(types[value]) is None

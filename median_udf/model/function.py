@@ -29,7 +29,7 @@ def read_fractions(given: object, kind: str) -> tuple[Fraction, ...]:
     """From a number, text such as "0.5,0.95", or a list of either. None, or an empty list, asks for the median."""
     items = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given] * (given is not None)
     found: list[Fraction] = []
-    for item in (part for item in items for part in (item.split(",") if isinstance(item, str) else [item])):
+    for item in (part for one in items for part in (one.split(",") if isinstance(one, str) else [one])):
         if (fraction := _read_fraction(item)) in found:
             raise UsageError(f"The fraction {fraction_text(fraction)} is given twice. Give each once.")
         found.append(fraction)

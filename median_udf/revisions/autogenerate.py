@@ -20,7 +20,6 @@ from ..deploy.names import quote
 from ..deploy.transactions import inspecting
 from ..errors import MedianError, UsageError
 from ..model.function import Function
-from ..model.values import Family, classify
 from .declaration import INFO_KEY, MedianFunction
 from .tenants import Tenant
 
@@ -59,17 +58,6 @@ def hide_our_objects(context: AutogenContext, _: ops.UpgradeOps) -> None:
     context.run_object_filters = include_object  # type: ignore[method-assign,assignment]
 
 
-def _type_name(column: Any) -> str:
-    """A name that `parse_type` reads back as the same kind of value, on any engine."""
-    value = classify(column.type)
-    if value.family is Family.EXACT:
-        size = "" if value.precision is None else f"({value.precision},{value.scale or 0})"
-        return "bigint" if value.bigint else f"decimal{size}"
-    if value.family is Family.MOMENT:
-        return "timestamptz" if value.timezone else "datetime"
-    return {Family.UNTYPED: "", Family.OTHER: "bit" if value.boolean else "enum"}.get(value.family, value.family.value)
-
-
 def _declared(context: AutogenContext) -> Iterator[tuple[Any, MedianFunction]]:
     for table in context.sorted_tables:
         for declared in table.metadata.info.get(INFO_KEY, {}).get(table.key, {}).values():
@@ -101,7 +89,7 @@ def compare(context: AutogenContext, changes: ops.UpgradeOps) -> None:
     def spec_of(function: Function) -> Spec:
         target = function.target
         schema = None if target.schema == default else target.schema
-        options = (function.requested, function.wants_index, schema, function.value_type)
+        options = (function.requested, function.wants_index, schema, function.value_type, target.fractions)
         return Spec(target.table, target.value, target.keys, target.kind, *options)
 
     def folded(spec: Spec) -> Spec:
@@ -123,9 +111,7 @@ def compare(context: AutogenContext, changes: ops.UpgradeOps) -> None:
             matched.add(function)
         if not context.run_object_filters(table, table.name, "table", False, None):
             continue
-        value, *keys = declared.columns
-        options = (declared.strategy, declared.create_index, table.schema, _type_name(value))
-        new = Spec(table.name, value.name, [key.name for key in keys], declared.kind, *options)
+        new = Spec.declared(table, declared)
         if home not in found and home not in installing:
             installing.add(home)
             after.append(Install(declared.schema))

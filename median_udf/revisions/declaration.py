@@ -1,4 +1,4 @@
-"""Declares a median function beside its table, for Alembic's autogenerate to find."""
+"""Declares a median function beside its table, for `create_all()` and Alembic's autogenerate to find."""
 
 from __future__ import annotations
 
@@ -7,8 +7,10 @@ from typing import Any
 
 from sqlalchemy import Column, Table, event
 from sqlalchemy.schema import SchemaItem
+from sqlalchemy.sql.ddl import SchemaDropper, SchemaGenerator
 
 from ..errors import UsageError
+from ..model.function import read_fractions
 from ..model.measure import KINDS, STRATEGIES, check_choice
 
 INFO_KEY = "median_udf"
@@ -27,6 +29,7 @@ class MedianFunction(SchemaItem):
         *,
         by: Any = (),
         kind: str = "interpolated",
+        fraction: Any = None,
         strategy: str | None = None,
         create_index: bool = False,
         schema: str = "median_udf",
@@ -35,6 +38,7 @@ class MedianFunction(SchemaItem):
         if strategy is not None:
             check_choice("strategy", strategy, STRATEGIES)
         self.name, self.kind, self.strategy = name, kind, strategy
+        self.fractions = read_fractions(fraction, kind)
         self.create_index, self.schema = create_index, schema
         keys = by if isinstance(by, Sequence) and not isinstance(by, str) else [by]
         self._given = [self._column(given) for given in (value, *keys)]
@@ -65,3 +69,16 @@ class MedianFunction(SchemaItem):
             self.columns.append(parent.c[given] if isinstance(given, str) else given)
         # Not in the table's own info, which Alembic copies into create_table().
         parent.metadata.info.setdefault(INFO_KEY, {}).setdefault(parent.key, {})[self.name] = self
+        for name in ("after_create", "before_drop"):
+            if not event.contains(parent, name, _follow_table):
+                event.listen(parent, name, _follow_table)
+
+
+def _follow_table(table: Table, connection: Any, _ddl_runner: Any = None, **_: Any) -> None:
+    """Alembic announces its tables too, even those that a batch only copies. There the operations do this work."""
+    if isinstance(_ddl_runner, SchemaGenerator | SchemaDropper):
+        from . import metadata
+
+        act = metadata.create if isinstance(_ddl_runner, SchemaGenerator) else metadata.drop
+        for declared in table.metadata.info.get(INFO_KEY, {}).get(table.key, {}).values():
+            act(table, connection, declared)

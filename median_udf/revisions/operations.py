@@ -11,6 +11,7 @@ from typing import Any
 from alembic.autogenerate import renderers
 from alembic.autogenerate.api import AutogenContext
 from alembic.operations import MigrateOperation, Operations
+from sqlalchemy import Table
 
 from ..backends.installer import FUNCTIONS
 from ..deploy import functions, lifecycle, migrations
@@ -19,6 +20,8 @@ from ..deploy.names import quote
 from ..deploy.source import Request, table_text
 from ..deploy.transactions import changing
 from ..errors import MedianError
+from ..model.function import read_fractions
+from ..model.values import Family, classify
 from .tenants import Tenant
 
 log = logging.getLogger("alembic.median_udf")
@@ -36,22 +39,52 @@ class Spec:
     create_index: bool = False
     table_schema: str | None = None
     type_: str | None = field(default=None, compare=False)  # only --sql needs it
+    fraction: Any = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "by", (self.by,) if isinstance(self.by, str) else tuple(self.by))
+        object.__setattr__(self, "fraction", tuple(map(float, read_fractions(self.fraction, self.kind))))
+
+    @classmethod
+    def declared(cls, table: Table, declared: Any) -> Spec:
+        """From a `MedianFunction`."""
+        value, *keys = declared.columns
+        options = (declared.strategy, declared.create_index, table.schema, _type_name(value), declared.fractions)
+        return cls(table.name, value.name, [key.name for key in keys], declared.kind, *options)
 
     @property
     def request(self) -> Request:
         table, keys = table_text(self.table_schema, self.table), tuple(map(quote, self.by))
-        return Request(table, quote(self.value), keys, self.kind, self.strategy, self.type_)
+        return Request(
+            table,
+            quote(self.value),
+            keys,
+            self.kind,
+            self.strategy,
+            self.type_,
+            read_fractions(self.fraction, self.kind),
+        )
 
     def options(self) -> dict[str, Any]:
         defaults = {option.name: option.default for option in fields(self)}
         given = {name: value for name, value in asdict(self).items() if value != defaults[name]}
-        return {
-            name: list(map(str, v)) if name == "by" else str(v) if isinstance(v, str) else v
-            for name, v in given.items()
-        }
+        return {name: [*map(_plain, v)] if isinstance(v, tuple) else _plain(v) for name, v in given.items()}
+
+
+def _plain(value: Any) -> Any:
+    """Without the subclass of `str` that SQLAlchemy gives a name."""
+    return str(value) if isinstance(value, str) else value
+
+
+def _type_name(column: Any) -> str:
+    """A name that `parse_type` reads back as the same kind of value, on any engine."""
+    value = classify(column.type)
+    if value.family is Family.EXACT:
+        size = "" if value.precision is None else f"({value.precision},{value.scale or 0})"
+        return "bigint" if value.bigint else f"decimal{size}"
+    if value.family is Family.MOMENT:
+        return "timestamptz" if value.timezone else "datetime"
+    return {Family.UNTYPED: "", Family.OTHER: "bit" if value.boolean else "enum"}.get(value.family, value.family.value)
 
 
 @contextmanager
@@ -145,7 +178,7 @@ class Create(_Operation):
     ) -> None:
         """Create a function, with the best strategy for the server that the migration runs on.
 
-        The options are `by`, `kind`, `strategy`, `create_index`, `table_schema` and `type_`.
+        The options are `by`, `kind`, `fraction`, `strategy`, `create_index`, `table_schema` and `type_`.
         """
         operations.invoke(cls(schema, name, Spec(table, value, **options)))
 

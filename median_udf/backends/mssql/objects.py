@@ -68,7 +68,9 @@ class SqlServer(SharedObjects):
 
     def why_not_attached(self, function: Function) -> str | None:
         measure = function.measure
-        places = scale_of(measure.value) + (measure.computed if measure.plain else EXTRA_DIGITS)
+        places = scale_of(measure.value) + max(
+            m.computed * (1 if m.plain else EXTRA_DIGITS) for m in function.measures.values()
+        )
         if not self.platform.infers_decimals and measure.value.family is Family.EXACT and places > 8:
             return "Babelfish sends only eight decimal places of a function's result, unless the caller casts it"
         return None

@@ -21,9 +21,11 @@ from ..installer import (
     RETYPED,
     STALE,
     Installer,
+    Shared,
     Statement,
     fetch,
 )
+from . import aggregates
 from .counts import TriggerCounts, drop_sql
 from .plpgsql import block, dollar_quoted
 from .queries import Queries
@@ -175,6 +177,28 @@ class PostgreSQL(Installer):
         note = "The schema goes only if median-udf made it and nothing else is in it."
         return [block(body, note, "ownership of the schema", "DECLARE made boolean;\n")]
 
+    def current_objects(self, schema: str) -> list[Shared]:
+        return [self._aggregate(schema, name) for name in aggregates.NAMES]
+
+    shared_removals = current_objects
+
+    def _aggregate(self, schema: str, name: str) -> Shared:
+        create, digest = aggregates.creation(self.renderer, schema, name)
+        found = (
+            "FROM pg_aggregate a JOIN pg_proc p ON p.oid = a.aggfnoid JOIN pg_namespace n ON n.oid = p.pronamespace"
+            f" WHERE n.nspname = {self.string(schema)} AND p.proname = '{name}'"
+        )
+        current = f"(SELECT strpos(prosrc, '{digest}') FROM pg_proc WHERE oid = a.aggfinalfn) > 0"
+        return Shared(
+            name,
+            "aggregate",
+            f"EXISTS (SELECT 1 {found})",
+            block(create, f"The aggregate {name}, for each type.", "CREATE on the schema"),
+            block(aggregates.removal(self.renderer, schema, name), needs="ownership of the aggregate"),
+            outdated=f"(SELECT count(*) {found} AND {current}) < {len(aggregates.TYPES)}",
+            optional=True,
+        )
+
     def create_function(self, function: Function, body: Select[Any], old: Function | None) -> list[Statement]:
         target, value = function.target, function.measure.value
         table = self.qualified(target.schema, target.table)
@@ -186,7 +210,7 @@ class PostgreSQL(Installer):
             median = "timestamptz" if value.timezone else "timestamp"
         else:
             median = "double precision" if value.family in AS_FLOAT else "numeric"
-        types = [*keys, median, "bigint"]
+        types = [*keys, *[median] * len(target.results), "bigint"]
         columns = ",\n".join(f"    {self.quote(c.name)} {t}" for c, t in zip(body.selected_columns, types, strict=True))
         create = (
             f"CREATE OR REPLACE FUNCTION {self.qualified(function.schema, function.name)}()\n"

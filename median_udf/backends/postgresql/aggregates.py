@@ -1,0 +1,90 @@
+"""median(x) and percentile(x, f), as aggregates that need no superuser.
+
+Both collect a group's values, sort them, and use the arithmetic of `func.median_by()`. `median` collects with the
+server's `array_append`, which adds in place. Nothing in the server does that and also takes a fraction, and the state
+that a function of ours returns is copied for each row. So `percentile` keeps its state short: it moves each full chunk
+into a cursor, the one store that also works in a read-only transaction. Without that its time would be quadratic.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import re
+from pathlib import Path
+from string import Template
+
+from ...model.function import measure_for
+from ...model.measure import Middle
+from ...model.sql import verbatim
+from ..installer import MARK
+from ..renderer import Renderer
+
+NAMES = ("median", "percentile")
+# Each value's type, and its result's. The server casts smallint and real to float8.
+TYPES = {
+    "int4": "float8",
+    "int8": "numeric",
+    "numeric": "numeric",
+    "float8": "float8",
+    "date": "timestamp",
+    "timestamp": "timestamp",
+    "timestamptz": "timestamptz",
+}
+_SETTINGS = (
+    "LANGUAGE plpgsql STABLE STRICT\nSET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan"
+)
+
+
+def creation(renderer: Renderer, schema: str, name: str) -> tuple[str, str]:
+    """The PL/pgSQL that makes or replaces an aggregate for every type, and the digest that its functions carry."""
+    text = Path(__file__).with_suffix(".sql").read_text(encoding="ascii")
+    parts = re.split(r"(?m)^-- part: (\w+)\n", text)[1:]
+    templates = {part: Template(body.strip()) for part, body in zip(parts[::2], parts[1::2], strict=True)}
+
+    def written(schema: str, digest: str) -> str:
+        quote = "$code$"
+        while quote[:-1] in schema:
+            quote = quote[:-1] + "_$"
+        common = {"home": renderer.quote(schema), "mark": MARK, "digest": digest, "settings": _SETTINGS, "quote": quote}
+        steps = [templates["helpers"].substitute(common, chunk=256)] if name == "percentile" else []
+        steps += [templates[name].substitute(common, **_for_type(renderer, schema, type_)) for type_ in TYPES]
+        return "\n\n".join(steps)
+
+    digest = hashlib.sha256(written("", "").encode()).hexdigest()[:16]
+    return written(schema, digest), digest
+
+
+def _for_type(renderer: Renderer, schema: str, type_: str) -> dict[str, str]:
+    # A numeric keeps the places that its values have.
+    measure = measure_for("numeric(38, 0)" if type_ == "numeric" else type_, "interpolated")
+    low, high, state = verbatim("low"), verbatim("high"), renderer.qualified(schema, f"median_udf_{type_}")
+    shared_out = Middle(low, high, verbatim("NULL"), verbatim("(parts - past)"), verbatim("past"))
+    return {
+        "type": f"pg_catalog.{type_}",
+        "result": f"pg_catalog.{TYPES[type_]}",
+        "state": state,
+        "state_text": renderer.string(state),
+        "value": renderer.render(renderer.guarded(verbatim("x"), measure, [])),
+        "midpoint": renderer.render(renderer.result_of_pair(low, high, measure)),
+        "blend": renderer.render(renderer.result(shared_out, measure)),
+    }
+
+
+def removal(renderer: Renderer, schema: str, name: str) -> str:
+    """Nothing cascades, so the server refuses while a view uses the aggregate."""
+    home = renderer.quote(schema)
+
+    def each(kind: str, signature: str) -> str:
+        return f"DROP {kind} IF EXISTS {', '.join(f'{home}.' + signature.replace('<type>', t) for t in TYPES)};"
+
+    if name == "median":
+        return each("AGGREGATE", "median(<type>)") + "\n" + each("FUNCTION", "median_udf_median(<type>[])")
+    steps = [f"{home}.median_udf_{step}(anyelement, anycompatible, float8)" for step in ("add", "spill", "drop_first")]
+    return "\n".join(
+        [
+            each("AGGREGATE", "percentile(<type>, float8)"),
+            *(each("FUNCTION", f"median_udf_{final}({home}.median_udf_<type>)") for final in ("finish", "percentile")),
+            f"DROP FUNCTION IF EXISTS {', '.join(steps)}, {home}.median_udf_gather(anyelement, boolean);",
+            each("TYPE", "median_udf_<type>"),
+        ]
+    )

@@ -1,0 +1,75 @@
+"""What `create_all()` and `drop_all()` do for a table's declared functions: what its revisions would."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from typing import Any
+
+from sqlalchemy import DDL, Connection, Table
+
+from .. import backends
+from ..backends.installer import OBJECTS
+from ..deploy import catalogue, lifecycle
+from ..deploy.change import Change
+from ..deploy.names import quote
+from ..deploy.transactions import changing
+from ..errors import MedianError
+from .operations import Create, Drop, Spec, log
+from .tenants import Tenant
+
+
+@contextmanager
+def _changing(connection: Any, schema: str) -> Iterator[tuple[Change, Tenant]]:
+    mock = not isinstance(connection, Connection)
+    # Python's SQLite driver commits DDL at once, unless a transaction is open. Ours must not hold the next table back.
+    driver = None if mock else connection.connection.driver_connection
+    idle = getattr(driver, "in_transaction", None) is False
+    try:
+        with changing(connection.dialect if mock else connection, quote(schema), mock) as change:
+            yield change, Tenant(change, "alembic_version")
+    finally:
+        if idle and not connection.invalidated and getattr(driver, "in_transaction", False):
+            connection.exec_driver_sql("COMMIT")  # after a failure, our savepoint has been rolled back
+    for note in change.notes:
+        log.info("%s", note)
+    if mock:
+        connection.execute(DDL(change.backend.script_part(change.statements).removesuffix(";").replace("%", "%%")))
+
+
+def create(table: Table, connection: Any, declared: Any) -> None:
+    if not backends.supports(connection.dialect):
+        return
+    with _changing(connection, declared.schema) as (change, tenant):
+        spec = Spec.declared(table, declared)
+        if spec.strategy not in (None, *change.renderer.strategies):  # chosen for another engine; the answers are alike
+            log.warning("%s cannot run %s, so the planner chooses.", change.renderer.description, spec.strategy)
+            spec = replace(spec, strategy=None)
+        old = change.catalogue.find(tenant.name(declared.name, table.schema))
+        # The table is new, so a function of its revisions that reads it is left from a table that was dropped by hand.
+        left_over = old is not None and old.origin == "migration" and old.target.table.lower() == table.name.lower()
+        Create(declared.schema, declared.name, spec).apply(change, tenant, redefine=left_over)
+        if not change.offline and not change.catalogue.installed:
+            row = {"kind": "origin", "name": lifecycle.BY_CREATE_ALL}
+            change.add(catalogue.insert_once(change, OBJECTS, row, "kind = 'origin'"))
+
+
+def drop(table: Table, connection: Any, declared: Any) -> None:
+    """The catalogue goes with the last function, if `create_all()` installed it and nothing else has come to use it."""
+    if not backends.supports(connection.dialect):
+        return
+    with _changing(connection, declared.schema) as (change, tenant):
+        old = change.catalogue.find(tenant.name(declared.name, table.schema))
+        if not change.offline and (old is None or not _reads(change, old.target, table)):
+            return
+        if change.catalogue.functions == [old] and lifecycle.BY_CREATE_ALL in change.catalogue.objects:
+            with suppress(MedianError):  # it refuses before it adds a statement
+                lifecycle.remove_everything(change)
+                return
+        Drop(declared.schema, declared.name, old=Spec.declared(table, declared)).apply(change, tenant)
+
+
+def _reads(change: Change, target: Any, table: Table) -> bool:
+    schema = change.backend.recorded_schema(change.translated(table.schema) or change.home)
+    return (target.schema.lower(), target.table.lower()) == (schema.lower(), table.name.lower())

@@ -55,7 +55,9 @@ def _statement(change: Change, request: source.Request) -> Executable:
     measures = {
         name: replace(m, lossless=renderer.needs_lossless(m)) for name, m in target.measures(found.value_type).items()
     }
-    plan = planner.for_table(measures, renderer, indexes.usable(change, target), source.shape(change, target), strategy)
+    plan = planner.for_table(
+        measures["median"], renderer, indexes.usable(change, target), source.shape(change, target), strategy
+    )
     if planner.for_statement(measure, renderer).strategy == "aggregate" and renderer.aggregate_beats(
         plan.strategy, plan.reason
     ):
@@ -63,7 +65,7 @@ def _statement(change: Change, request: source.Request) -> Executable:
 
     table = with_key_types(renderer.unshadowed(target.schema, target.table, target.columns), found.column_types)
     rows = Rows(table, target.value, target.keys)
-    summary = summarise(plan.strategy, rows, measures, renderer).subquery()
+    summary = summarise(plan.strategy, rows, measures["median"], renderer).subquery()
     keys, type_ = keys_of(summary), parse_type(found.value_type)
     named = zip(keys, target.key_names, strict=True)
     labels = [

@@ -28,7 +28,7 @@ def body(function: Function, backend: Installer) -> Select[Any]:
     target = function.target
     rows = strategies.Rows(backend.function_rows(function), target.value, target.keys)
     keys = [quoted_name(name, True) for name in target.key_names]
-    return strategies.summarise(function.strategy, rows, function.measures, backend.renderer, keys)
+    return strategies.summarise(function.strategy, rows, function.measures["median"], backend.renderer, keys)
 
 
 def stored_name(change: Change, typed: str) -> str:
@@ -68,7 +68,7 @@ def create_or_replace(
     shape, measures = source.shape(change, target), target.measures(found.value_type)
 
     def planned(server: Installer) -> Function:
-        plan = planner.for_table(measures, server.renderer, index.usable, shape, request.strategy)
+        plan = planner.for_table(measures["median"], server.renderer, index.usable, shape, request.strategy)
         return Function(
             schema=change.schema,
             name=name,

@@ -119,7 +119,7 @@ def test_an_ordinary_owner_installs_them_and_a_dump_restores_them(db, sales, req
         db.sql(f"CREATE VIEW report AS {query}")
         dump = subprocess.check_output([Path(servers.psql()).with_name("pg_dump"), db.url.replace("+psycopg", "")])
         with opened("postgresql", request, tmp_path) as copy:
-            copy.client(dump.decode())
+            copy.client(dump.decode().replace("SET transaction_timeout = 0;", ""))  # pg_dump may be the newer
             assert copy.sql("SELECT * FROM report") == [(9, 2)] and copy.status(schema="a $code$ b").drift == []
     finally:
         db.sql(f"DROP OWNED BY {role} CASCADE; DROP ROLE {role}")

@@ -342,6 +342,16 @@ class Installer(ABC):
     def drop_function(self, schema: str, name: str) -> list[Statement]:
         return [Statement(f"DROP VIEW IF EXISTS {self.qualified(schema, name)}", needs="DROP, or ownership")]
 
+    def routine_view(self, function: Function) -> Select[Any] | None:
+        """The function's SELECT, if it leaves its strategy to a routine of its own, which `create_function` makes."""
+        return None
+
+    def routine_fault(self, connection: Connection, function: Function) -> str | None:
+        return None
+
+    def drop_routine(self, function_name: str, connection: Connection | None) -> list[Statement]:
+        return []
+
     def index_sql(self, name: str, schema: str, table: str, columns: Sequence[str]) -> str:
         listed = ", ".join(map(self.quote, columns))
         return f"CREATE INDEX {self.quote(name)} ON {self.qualified(schema, table)} ({listed})"

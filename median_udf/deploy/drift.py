@@ -14,7 +14,7 @@ from ..model.function import Function, measure_for
 from ..model.values import Family
 from ..strategies import planner
 from ..version import __version__
-from . import catalogue, functions, indexes, maintained, migrations, shared, source
+from . import catalogue, functions, indexes, maintained, migrations, routines, shared, source
 from .change import DEFAULT_SCHEMA, Change
 from .connect import command
 from .transactions import inspecting
@@ -114,6 +114,8 @@ def faults(change: Change, function: Function, compare: bool = False) -> list[Dr
         )
     elif text is None:
         found.append(("missing", "It is in the catalogue, but not in the database.", _upgrade(change)))
+    elif change.connection is not None and (fault := change.backend.routine_fault(change.connection, function)):
+        found.append(("missing", fault, _upgrade(change, " to restore it")))
     elif text and MARK not in text:
         found.append(("replaced", "Another object has taken its name.", f"Run {remove}; that object stays."))
     elif text and not change.backend.is_unedited(
@@ -162,7 +164,7 @@ def _improvements(change: Change, function: Function) -> list[Drift]:
         else:
             cure = _upgrade(change, " to do without it")
         return [Drift("index", "The index on its keys and value is gone or unusable.", cure, name)]
-    if function.requested is None:
+    if function.requested is None and (function.strategy != routines.STRATEGY or not routines.offered(change)):
         plan = planner.for_table(function.measure, change.renderer, indexed, source.shape(change, target))
         if plan.strategy != function.strategy:
             return [Drift("strategy", f"{plan.strategy} now suits it better: {plan.reason}.", _upgrade(change), name)]

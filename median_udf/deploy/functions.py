@@ -13,7 +13,7 @@ from ..backends.installer import FUNCTIONS, MAINTAINED, MARK, TABLES, Statement
 from ..errors import MedianError, UsageError
 from ..model.function import Function, Target
 from ..strategies import planner
-from . import catalogue, indexes, maintained, names, source
+from . import catalogue, indexes, maintained, names, routines, source
 from .change import Change
 from .source import Request, Source
 
@@ -25,6 +25,8 @@ def definition(change: Change, name: str) -> str | None:
 
 
 def body(function: Function, backend: Installer) -> Select[Any]:
+    if (view := backend.routine_view(function)) is not None:
+        return view
     target = function.target
     rows = strategies.Rows(backend.function_rows(function), target.value, target.keys)
     keys = [quoted_name(name, True) for name in target.key_names]
@@ -66,10 +68,11 @@ def create_or_replace(
     name, old, text = _claim_name(change, target, name, redefine)
     index = indexes.choose(change, found, name, create_index, old, keep=create_index or not redefine)
     shape, measures = source.shape(change, target), target.measures(found.value_type)
+    by_hand = None if request.strategy == routines.STRATEGY and routines.offered(change) else request.strategy
 
     def planned(server: Installer) -> Function:
-        plan = planner.for_table(measures["median"], server.renderer, index.usable, shape, request.strategy)
-        return Function(
+        plan = planner.for_table(measures["median"], server.renderer, index.usable, shape, by_hand)
+        function = Function(
             schema=change.schema,
             name=name,
             target=target,
@@ -84,6 +87,7 @@ def create_or_replace(
             index_name=index.name,
             owns_index=index.ours,
         )
+        return routines.reconsider(change, function, index.usable, shape, old)
 
     servers = backend.variants()
     if (
@@ -92,11 +96,12 @@ def create_or_replace(
         and any(strategies.refusal(request.strategy, m, s.renderer) for _, s in servers for m in measures.values())
     ):
         raise UsageError(f"Not every server can run the strategy {request.strategy}. Give --server-version too.")
-    function = planned(servers[0][1])
+    versions = [planned(server) for _, server in servers]
+    function = versions[0]
     change.functions.append(function)
     _advise(change, function, index)
     counting = maintained.statements(change, function, old)
-    if function == old and text is not None and backend.is_unedited(old, text) and not index.build and not counting:
+    if function == old and _intact(change, old, text) and not index.build and not counting:
         return
 
     if change.offline:
@@ -105,11 +110,18 @@ def create_or_replace(
         change.add(*catalogue.record(change, function))
     change.add(*counting, *index.build)
     variants: dict[tuple[Statement, ...], list[str]] = {}
-    for condition, server in servers:
-        steps = _create(change, server, planned(server), None if text is None else old)
+    for (condition, server), version in zip(servers, versions, strict=True):
+        steps = _create(change, server, version, None if text is None else old)
         variants.setdefault(tuple(steps), []).append(f"({condition})")
     for same, conditions in variants.items():
         change.add(*backend.when(" OR ".join(conditions) if len(variants) > 1 else "", list(same)))
+
+
+def _intact(change: Change, function: Function, text: str | None) -> bool:
+    backend, connection = change.backend, change.connection
+    if text is None or connection is None:
+        return False
+    return backend.is_unedited(function, text) and not backend.routine_fault(connection, function)
 
 
 def _claim_name(
@@ -171,6 +183,11 @@ def _create(change: Change, backend: Installer, function: Function, old: Functio
         replace(first, note=note),
         *rest,
         *grants,
+        *(
+            backend.drop_routine(function.name, change.connection)
+            if old and old.strategy == routines.STRATEGY != function.strategy
+            else []
+        ),
         *catalogue.record(change, function, backend.stored_text(function, query)),
     ]
 
@@ -203,7 +220,9 @@ def remove(change: Change, functions: list[Function]) -> None:
             change.functions.append(function)
         else:
             change.notes.append(f"{change.own(function.name)} is no longer the one that median-udf made, so it stays.")
-        change.add(*maintained.removal(change, function))
+        change.add(
+            *change.backend.drop_routine(function.name, change.connection), *maintained.removal(change, function)
+        )
         change.add(*indexes.drop(change, function, going), *catalogue.forget(change, function.name))
 
 
@@ -213,6 +232,6 @@ def remove_offline(change: Change, name: str) -> None:
     if backend.scripts_can_loop:
         change.add(*backend.drop_by_catalogue(change.schema, name))
         return
-    change.add(_not_ours(change, name), *backend.drop_function(change.schema, name))
+    change.add(_not_ours(change, name), *backend.drop_function(change.schema, name), *backend.drop_routine(name, None))
     change.add(*backend.drop_listed_index(change.schema, name, indexes.name_for(change, name)))
     change.add(*catalogue.forget(change, name))

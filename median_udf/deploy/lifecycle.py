@@ -68,7 +68,7 @@ def _plan_undo(change: Change) -> None:
         return
     undo = replace(change, statements=[])
     for function in (f for f in change.functions if change.catalogue.find(f.name) is None):
-        undo.add(*backend.drop_function(change.schema, function.name))
+        undo.add(*backend.drop_function(change.schema, function.name), *backend.drop_routine(function.name, None))
         if function.owns_index and function.index_name == indexes.name_for(change, function.name):
             target = function.target
             undo.add(*backend.drop_index(function.index_name, target.schema, target.table, None))

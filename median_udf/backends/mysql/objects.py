@@ -16,6 +16,7 @@ from ...model.function import Function
 from ...model.sql import Fragment
 from ...model.values import Family
 from ..installer import FUNCTIONS, LOCK_SECONDS, RETYPED, Installer, Statement, fetch, lock_timeout
+from . import routine
 from .queries import Queries
 
 _LOCK = "LEFT(CONCAT('median_udf:', DATABASE()), 64)"
@@ -117,10 +118,14 @@ class MySQL(Installer):
     def can_index(self, column_types: Sequence[str | None]) -> bool:
         return not any(re.match(r"\w*(text|blob)\b", name or "") for name in column_types)  # only by a prefix
 
-    def unseen_modules(self, connection: Connection) -> str | None:
+    def _granted(self, connection: Connection, right: str) -> bool:
+        """On the whole database."""
         here = re.escape(self.renderer.database or "").replace("_", r"\\?_")
-        enough = re.compile(rf'GRANT (ALL PRIVILEGES|.*\bTRIGGER\b.*) ON (\*|[`"]{here}[`"])\.\*')
-        if not any(enough.match(grant) for (grant,) in fetch(connection, "SHOW GRANTS")):
+        enough = re.compile(rf'GRANT (ALL PRIVILEGES|.*\b{right}\b.*) ON (\*|[`"]{here}[`"])\.\*')
+        return any(enough.match(grant) for (grant,) in fetch(connection, "SHOW GRANTS"))
+
+    def unseen_modules(self, connection: Connection) -> str | None:
+        if not self._granted(connection, "TRIGGER"):
             return "triggers (that takes the TRIGGER right) and other logins' routines"
         hidden = [name for schema, name, text in fetch(connection, self.modules_sql()) if not schema and not text]
         return ", ".join(hidden) or None
@@ -216,7 +221,30 @@ class MySQL(Installer):
         text = (
             f"CREATE OR REPLACE SQL SECURITY INVOKER VIEW {self.quote(function.name)} AS\n{self.renderer.render(body)}"
         )
-        return [Statement(text, needs=self.create_function_right)]
+        view = Statement(text, needs=self.create_function_right)
+        if function.strategy != "offset":
+            return [view]
+        return [routine.create(self.renderer, function, _UNFIT[function.measure.value.family]), view]
+
+    def routine_view(self, function: Function) -> Select[Any] | None:
+        return routine.view(self.renderer, function) if function.strategy == "offset" else None
+
+    def routine_fault(self, connection: Connection, function: Function) -> str | None:
+        return routine.fault(connection, self.renderer, function) if function.strategy == "offset" else None
+
+    def why_no_routine(self, connection: Connection) -> str | None:
+        if fetch(connection, "SELECT @@log_bin AND NOT @@log_bin_trust_function_creators")[0][0]:
+            return "binary logging forbids a stored function unless log_bin_trust_function_creators is on"
+        if not all(self._granted(connection, right) for right in ("CREATE ROUTINE", "ALTER ROUTINE", "EXECUTE")):
+            return "this login lacks CREATE ROUTINE, ALTER ROUTINE or EXECUTE on the database"
+        return None
+
+    def drop_routine(self, function_name: str, connection: Connection | None) -> list[Statement]:
+        found = f"SELECT 1 {routine.listed(self.renderer, function_name)}"
+        drop = f"DROP FUNCTION IF EXISTS {self.quote(routine.name_for(function_name))}"
+        if connection is None:
+            return self._prepared(f"IF(EXISTS ({found}), {self.string(drop)}, 'DO 0')", "ALTER ROUTINE")
+        return [Statement(drop, needs="ALTER ROUTINE")] if fetch(connection, found) else []
 
     def _if_index(self, present: bool, name: str, schema: str, table: str, text: str) -> list[Statement]:
         """MySQL has no IF [NOT] EXISTS for an index."""

@@ -83,7 +83,21 @@ END
 DECLARE
     added bigint;
 BEGIN
-    IF TG_RELID <> $table_oid::oid AND pg_partition_root(TG_RELID) IS DISTINCT FROM $table_oid::regclass THEN
+    -- The usual write comes first, in as few steps as can be. Grouping a few rows would cost more than it saves.
+    IF TG_OP = 'INSERT' AND TG_LEVEL = 'STATEMENT' AND current_setting('transaction_isolation') <> 'serializable'
+        AND (TG_RELID = $table_oid::oid OR pg_partition_root(TG_RELID) = $table_oid::regclass)
+        AND ${own}_fits($table_oid::regclass, $counts_oid::regclass)
+    THEN
+        INSERT INTO $counts SELECT $aliased, 1, 0 FROM new_rows AS t LIMIT 10;
+        GET DIAGNOSTICS added = ROW_COUNT;
+        IF added = 10 THEN
+            INSERT INTO $counts
+            SELECT $columns, count(*), 0 FROM (SELECT $aliased FROM new_rows AS t OFFSET 10) AS t
+            GROUP BY $grouping;
+            GET DIAGNOSTICS added = ROW_COUNT;
+            added := added + 10;
+        END IF;
+    ELSIF TG_RELID <> $table_oid::oid AND pg_partition_root(TG_RELID) IS DISTINCT FROM $table_oid::regclass THEN
         RETURN NULL;  -- a partition that has been detached, or a restored copy
     ELSIF TG_NARGS > 0 OR NOT ${own}_fits($table_oid::regclass, $counts_oid::regclass) THEN
         added := setval(to_regclass($missed), 1);

@@ -67,7 +67,8 @@ def create_or_replace(
         )
     name, old, text = _claim_name(change, target, name, redefine)
     index = indexes.choose(change, found, name, create_index, old, keep=create_index or not redefine)
-    shape, measures = source.shape(change, target), target.measures(found.value_type)
+    shape = None if request.strategy == MAINTAINED else source.shape(change, target)
+    measures = target.measures(found.value_type)
     by_hand = None if request.strategy == routines.STRATEGY and routines.offered(change) else request.strategy
 
     def planned(server: Installer) -> Function:

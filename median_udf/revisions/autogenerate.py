@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import sys
 from collections.abc import Iterator
 from dataclasses import replace
@@ -22,6 +23,8 @@ from ..errors import MedianError, UsageError
 from ..model.function import Function
 from .declaration import INFO_KEY, MedianFunction
 from .tenants import Tenant
+
+_OF_COUNTS = re.compile(rf"^{INDEX_PREFIX}\w*_[0-9a-f]{{8}}(_[a-z_]+)?$")  # a maintained function's tables and triggers
 
 
 def _catalogues(context: AutogenContext) -> dict[str, Tenant]:
@@ -46,13 +49,17 @@ def hide_our_objects(context: AutogenContext, _: ops.UpgradeOps) -> None:
 
     def include_name(name: Any, type_: Any, parents: Any) -> bool:
         ours = name in TABLES if type_ == "table" else type_ == "index" and (name or "").startswith(INDEX_PREFIX)
+        ours = ours or bool(_OF_COUNTS.search(name or ""))
         return (not ours or name in declared) and bool(their_names(name, type_, parents))
 
     def include_object(item: Any, name: Any, type_: Any, reflected: bool, compare_to: Any) -> bool:
         """alembic_utils compares functions, views and grants too."""
         function = type_ in ("function", "view") and MARK in str(getattr(item, "definition", ""))
         grant = type_ == "grant_table" and getattr(item, "table", None) in TABLES
-        return not (reflected and (function or grant)) and their_objects(item, name, type_, reflected, compare_to)
+        counts = _OF_COUNTS.search(str(getattr(item, "signature", None) or getattr(item, "table", "")))
+        return not (reflected and (function or grant or counts)) and their_objects(
+            item, name, type_, reflected, compare_to
+        )
 
     context.run_name_filters = include_name  # type: ignore[method-assign,assignment]
     context.run_object_filters = include_object  # type: ignore[method-assign,assignment]

@@ -58,7 +58,7 @@ def drop_sql(schema: str, name: str) -> str:
     """PL/pgSQL that drops a function's counts, given SQL for its schema and name. It follows `TriggerCounts.stem`."""
     plain = f"left(regexp_replace({name}, '[^a-z0-9_]', '', 'g'), 30)"
     digest = f"left(encode(sha256(convert_to({schema} || '.' || {name}, 'UTF8')), 'hex'), 8)"
-    return _fill(_parts()["drop"], {"prefix": f"format('%I.{INDEX_PREFIX}%s_%s', {schema},\n{plain},\n{digest})"})
+    return _fill(_parts()["drop"], {"prefix": f"format('%I.{INDEX_PREFIX}%s_%s', {schema}, {plain},\n{STEP}{digest})"})
 
 
 class RightJoin(Join):
@@ -131,15 +131,10 @@ class TriggerCounts(Counts):
 
     def create(self) -> list[Statement]:
         needs = f"ownership of {self.function.target.table}, and CREATE on the schema"
-        # Dropping a trigger takes the strongest lock, and raising a lock that is already held can deadlock.
-        lock = (
-            f"IF to_regproc({self.renderer.string(self.own + '_follow')}) IS NULL THEN\n"
-            f"{STEP}LOCK TABLE {self.table} IN SHARE ROW EXCLUSIVE MODE;\n"
-            f"ELSE\n{STEP}LOCK TABLE {self.table} IN ACCESS EXCLUSIVE MODE;\nEND IF;"
-        )
+        lock = f"LOCK TABLE {self.table} IN SHARE ROW EXCLUSIVE MODE;"
         return [
-            block(lock, "Writers wait from here until the commit, so that no row is missed.", needs),
             *self.drop(),
+            block(lock, "Writers wait from here until the commit, so that no row is missed.", needs),
             Statement("DO " + dollar_quoted(self._creation()), "The counts, and their triggers.", needs),
         ]
 

@@ -287,6 +287,9 @@ BEGIN
     counts := $counts_name::regclass;
     CREATE TABLE ${own}_seal (state text[]);
     $routines
+    IF NOT ${own}_fits(source, counts) THEN
+        RAISE 'median-udf: the table has changed since it was checked';
+    END IF;
     GRANT SELECT ON $own, ${own}_seal, ${own}_missed TO PUBLIC;
     GRANT EXECUTE ON FUNCTION ${own}_follow, ${own}_fault, ${own}_usable, ${own}_recount TO PUBLIC;
     BEGIN
@@ -299,7 +302,10 @@ BEGIN
 END
 
 -- part: drop
--- Takes SQL for the start of the objects' names. A writer or reader locks the table first, so its triggers go first.
+-- Takes SQL for the start of the objects' names. Writers and readers lock the table first, so that comes first here.
+EXECUTE coalesce((
+    SELECT string_agg(format('LOCK TABLE %s', tgrelid::regclass), ';') FROM pg_trigger
+    WHERE tgfoid = to_regproc($prefix || '_follow') AND tgparentid = 0 AND tgname ~ '_replica$$'), 'SELECT');
 EXECUTE format('
     DROP FUNCTION IF EXISTS %1$$s_follow() CASCADE;
     DROP STATISTICS IF EXISTS %1$$s_witness;

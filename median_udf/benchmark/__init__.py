@@ -9,14 +9,14 @@ from ..backends import detect
 from ..deploy.scratch import scratch_engine
 from ..errors import UsageError
 from ..model.measure import check_choice
-from . import comparisons
+from . import comparisons, maintained
 from .results import Results
 from .runs import Bench
 from .workloads import MOST_ROWS, WORKLOADS
 
 _COMPARISONS = {"flights": comparisons.flight_reports, "fractions": comparisons.fractions, "moving": comparisons.moving}
-PARTS = (*WORKLOADS, *_COMPARISONS, "historic", "overhead", "scaling")
-_ONLY_BY_NAME = ("moving", "scaling")
+PARTS = (*WORKLOADS, *_COMPARISONS, "historic", "overhead", "scaling", "maintained")
+_ONLY_BY_NAME = ("moving", "scaling", "maintained")
 
 
 def bench(
@@ -54,6 +54,8 @@ def bench(
                 results.historic = run.historic(budget)
             elif part == "overhead":
                 results.ratios |= run.overhead()
+            elif part == "maintained":
+                results.ratios |= maintained.measure(run)
             elif part == "scaling":
                 results.ratios |= run.scaling() | comparisons.percentiles_at_ten_times_the_rows(run)
     return results

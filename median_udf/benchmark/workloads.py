@@ -46,7 +46,7 @@ def _key_and_value(workload: str, n: Expr, rows: int, seed: int, backend: Instal
 
 
 @contextmanager
-def _scratch_table(engine: Engine, *columns: Column[Any]) -> Iterator[Table]:
+def scratch_table(engine: Engine, *columns: Column[Any]) -> Iterator[Table]:
     table = Table(f"median_udf_bench_{secrets.token_hex(4)}", MetaData(), *columns)
     table.create(engine)
     try:
@@ -73,8 +73,8 @@ def generated(
     values: Callable[[Subquery], Select[Any]],
 ) -> Iterator[Table]:
     """A scratch table of what `values` selects from the numbers `n`, which count from zero."""
-    with _scratch_table(engine, *columns) as table:
-        with _scratch_table(engine, Column("d", BigInteger)) as digits, engine.begin() as connection:
+    with scratch_table(engine, *columns) as table:
+        with scratch_table(engine, Column("d", BigInteger)) as digits, engine.begin() as connection:
             connection.execute(digits.insert().values([{"d": d} for d in range(1000)]))
             a, b, c = (digits.alias(name) for name in "abc")
             n = sql("({0} * 1000 + {1}) * 1000 + {2}", a.c.d, b.c.d, c.c.d)

@@ -1,6 +1,6 @@
 -- median-udf 0.1.1: install, for SQL Server.
 -- Run it in the database that holds your tables, from Management Studio or with sqlcmd -b -i.
--- It is safe to run twice. It grants nothing, and changes no server setting.
+-- It is safe to run twice. It opens your data to nobody, and changes no server setting.
 
 SET ANSI_NULLS ON;
 SET QUOTED_IDENTIFIER ON;
@@ -140,13 +140,13 @@ BEGIN TRY
         RAISERROR (N'median-udf: the procedure create_function exists, and median-udf did not make it.', 16, 1);
 
     -- Makes a median function for a table.
-    IF (NOT (OBJECT_ID(N'[median_udf].[create_function]') IS NOT NULL) OR EXISTS (SELECT 1 FROM sys.sql_modules WHERE object_id = OBJECT_ID(N'[median_udf].[create_function]') AND CHARINDEX(N'text 0e49dd7178b70edd', definition) = 0))
+    IF (NOT (OBJECT_ID(N'[median_udf].[create_function]') IS NOT NULL) OR EXISTS (SELECT 1 FROM sys.sql_modules WHERE object_id = OBJECT_ID(N'[median_udf].[create_function]') AND CHARINDEX(N'text 7751cf4011b3f006', definition) = 0))
     BEGIN
         IF OBJECT_ID(N'[median_udf].[create_function]') IS NOT NULL AND SERVERPROPERTY('Babelfish') IS NOT NULL
             EXEC sys.sp_executesql N'DROP PROCEDURE [median_udf].[create_function]';
         SET @sql = CASE WHEN OBJECT_ID(N'[median_udf].[create_function]') IS NULL THEN N'CREATE' ELSE N'ALTER' END;
         SET @sql = @sql + N'
-            PROCEDURE [median_udf].[create_function] /* text 0e49dd7178b70edd */
+            PROCEDURE [median_udf].[create_function] /* text 7751cf4011b3f006 */
                 @table nvarchar(4000),              -- Sales, dbo.Sales or [dbo].[Order Lines]; a view will do
                 @value nvarchar(4000),              -- the column to take the median of
                 @keys nvarchar(4000) = NULL,        -- the columns to group by, with commas between them
@@ -375,6 +375,117 @@ BEGIN TRY
                     ELSE
                         SELECT @strategy = ''top_top'', @reason = N''an index on the keys and the value, and no OFFSET at this version or level'';
 
+                    DECLARE @poor int,
+                        @view nvarchar(max),
+                        @reader nvarchar(max),
+                        @counted nvarchar(max),
+                        @aliased nvarchar(max),
+                        @names nvarchar(max),
+                        @rights nvarchar(max),
+                        @source_text nvarchar(max),
+                        @key_text nvarchar(max),
+                        @counts nvarchar(max),
+                        @go nvarchar(max),
+                        @batch_1 nvarchar(max),
+                        @batch_2 nvarchar(max),
+                        @batch_3 nvarchar(max),
+                        @batch_4 nvarchar(max);
+                    -- The strategy maintained: what rules the table out, and the statements that make its counts.
+                    SELECT @view = QUOTENAME(N''median_udf'') + N''.'' + QUOTENAME(N''median_udf_counts_'' + @name),
+                        @reader = QUOTENAME(N''median_udf'') + N''.'' + QUOTENAME(N''median_udf_reader_'' + @name);
+                    IF @strategy = ''maintained''
+                    BEGIN
+                        IF SERVERPROPERTY(''Babelfish'') IS NOT NULL AND @print_only = 0
+                            RAISERROR (N''median-udf: Babelfish has no indexed views. Leave @strategy out.'', 16, 1);
+                        IF LEN(@name) > 110
+                            RAISERROR (N''median-udf: the function''''s name is over 110 characters long. Choose a shorter one.'', 16, 1);
+                        IF COALESCE(OBJECTPROPERTY(@object, ''IsUserTable''), 0) = 0 OR COALESCE(OBJECTPROPERTY(@object, ''TableIsMemoryOptimized''), 0) = 1
+                            RAISERROR (N''median-udf: an indexed view needs an ordinary table on disk. Name one.'', 16, 1);
+                        IF COALESCE(OBJECTPROPERTY(@object, ''IsAnsiNullsOn''), 0) = 0
+                            RAISERROR (N''median-udf: the table was created with ANSI_NULLS off. Create it again with that on.'', 16, 1);
+                        IF COALESCE(OBJECTPROPERTY(@object, ''OwnerId''), 0) <> (SELECT principal_id FROM sys.schemas WHERE name = N''median_udf'')
+                            RAISERROR (N''median-udf: an indexed view must have its table''''s owner. Install in a schema that the table''''s owner owns.'', 16, 1);
+                        IF EXISTS (SELECT 1 FROM sys.columns AS c WHERE c.object_id = @object AND c.column_id IN (SELECT column_id FROM @columns)
+                            AND (TYPE_NAME(c.system_type_id) IN (''float'', ''real'')))
+                            RAISERROR (N''median-udf: an indexed view cannot group by float or real. Use a decimal column.'', 16, 1);
+                        IF EXISTS (SELECT 1 FROM sys.columns AS c WHERE c.object_id = @object AND c.column_id IN (SELECT column_id FROM @columns)
+                            AND (c.max_length = -1 OR TYPE_NAME(c.user_type_id) IN (''text'', ''ntext'', ''image'', ''xml'', ''json'', ''geometry'', ''geography'')))
+                            RAISERROR (N''median-udf: a column''''s type cannot be an index key. Use a column of limited length.'', 16, 1);
+                        IF (SELECT COUNT(*) FROM sys.columns AS c WHERE c.object_id = @object AND c.column_id IN (SELECT column_id FROM @columns)) > 16
+                            OR (SELECT SUM(CAST(c.max_length AS int)) FROM sys.columns AS c WHERE c.object_id = @object AND c.column_id IN (SELECT column_id FROM @columns)) > 900
+                            RAISERROR (N''median-udf: the keys and the value pass an index key''''s 16 columns or 900 bytes, so a write could fail. Use fewer.'', 16, 1);
+                        IF EXISTS (SELECT 1 FROM sys.columns AS c WHERE c.object_id = @object AND c.column_id IN (SELECT column_id FROM @columns)
+                            AND (c.is_computed = 1 AND 0 IN (COLUMNPROPERTY(c.object_id, c.name, ''IsDeterministic''), COLUMNPROPERTY(c.object_id, c.name, ''IsPrecise''))))
+                            RAISERROR (N''median-udf: a computed column is not deterministic and precise. Use the columns that it comes from.'', 16, 1);
+                        IF EXISTS (SELECT 1 FROM sys.columns AS c WHERE c.object_id = @object AND c.column_id IN (SELECT column_id FROM @columns)
+                            AND ((SELECT (SELECT CAST(is_masked AS int) + COALESCE(encryption_type, 0) FROM sys.columns AS f WHERE f.object_id = c.object_id AND f.column_id = c.column_id) FROM (SELECT 0 AS is_masked, 0 AS encryption_type) AS before_2016) > 0))
+                            RAISERROR (N''median-udf: the counts would show a masked or encrypted column. Use another strategy.'', 16, 1);
+                        IF EXISTS (SELECT 1 FROM sys.sql_modules AS m JOIN sys.objects AS o ON o.object_id = m.object_id
+                            WHERE o.is_ms_shipped = 0 AND (m.uses_ansi_nulls = 0 OR m.uses_quoted_identifier = 0)
+                            AND CHARINDEX(OBJECT_NAME(@object) COLLATE Latin1_General_CI_AS, UPPER(m.definition COLLATE Latin1_General_CI_AS)) > 0
+                            AND (CHARINDEX(N''INSERT'', UPPER(m.definition COLLATE Latin1_General_CI_AS)) > 0 OR CHARINDEX(N''UPDATE'', UPPER(m.definition COLLATE Latin1_General_CI_AS)) > 0 OR CHARINDEX(N''DELETE'', UPPER(m.definition COLLATE Latin1_General_CI_AS)) > 0 OR CHARINDEX(N''MERGE'', UPPER(m.definition COLLATE Latin1_General_CI_AS)) > 0))
+                            RAISERROR (N''median-udf: a procedure or trigger that may write the table would fail, as it has ANSI_NULLS or QUOTED_IDENTIFIER off. Find it in sys.sql_modules, and create it again with both on.'', 16, 1);
+
+                        SET @position = 1;
+                        WHILE @position <= @key_count + 1
+                        BEGIN
+                            SELECT @key = QUOTENAME(name),
+                                @output = CASE place WHEN 0 THEN N''value'' ELSE N''key_'' + CAST(place AS nvarchar(10)) END
+                            FROM @columns
+                            WHERE place = @position % (@key_count + 1);
+                            SET @counted = COALESCE(@counted + N'', '', N'''') + @key;
+                            SET @names = COALESCE(@names + N'', '', N'''') + @output;
+                            SET @aliased = COALESCE(@aliased + N'', '', N'''') + @key + N'' AS '' + @output;
+                            SELECT @source_text = N''N'''''' + REPLACE(@source, N'''''''', N'''''''''''') + N'''''''',
+                                @key_text = N''N'''''' + REPLACE(@key, N'''''''', N'''''''''''') + N'''''''';
+                            SET @rights = COALESCE(@rights + N'' AND '', N'''') + N''HAS_PERMS_BY_NAME('' + @source_text + N'', ''''OBJECT'''', ''''SELECT'''', '' + @key_text + N'', ''''COLUMN'''') = 1'';
+                            SET @position = @position + 1;
+                        END;
+                        SET @batch_1 = N''CREATE VIEW '' + @view + N'' WITH SCHEMABINDING AS
+            SELECT '' + @aliased + N'', COUNT_BIG(*) AS ties
+            FROM '' + @source + N'' AS by_median_udf
+            GROUP BY '' + @counted;
+                        SET @batch_2 = N''SET ANSI_PADDING, ANSI_WARNINGS, ARITHABORT, CONCAT_NULL_YIELDS_NULL ON;
+            SET NUMERIC_ROUNDABORT OFF;
+            CREATE UNIQUE CLUSTERED INDEX median_udf_counts ON '' + @view + N'' ('' + @names + N'')'';
+                        SET @batch_3 = N''CREATE FUNCTION '' + @reader + N'' ()
+            RETURNS TABLE
+            AS RETURN
+            SELECT '' + @names + N'', ties
+            FROM '' + @view + N'' AS by_median_udf WITH (NOEXPAND)
+            WHERE CAST(CASE WHEN CASE WHEN '' + @rights + N'' THEN 1 ELSE 0 END = 0 THEN ''''median-udf: stale function: its counts need SELECT on the columns of the table'''' END AS int) IS NULL'';
+                        SET @batch_4 = N''DENY SELECT ON '' + @view + N'' TO public;
+            GRANT SELECT ON '' + @reader + N'' TO public'';
+                        SET @go = NCHAR(10) + N''GO'' + NCHAR(10);
+                        SET @counts = @batch_1 + @go + @batch_2 + @go + @batch_3 + @go + @batch_4 + @go;
+
+                        PRINT N''median-udf: An indexed view keeps the counts. While it stands, the table cannot be truncated, dropped or renamed, nor these columns altered, and switching a partition is refused. Writers of the same keys and value wait for each other, and can deadlock. Every writer needs ANSI_NULLS, ANSI_PADDING, ANSI_WARNINGS, ARITHABORT, CONCAT_NULL_YIELDS_NULL and QUOTED_IDENTIFIER on, and NUMERIC_ROUNDABORT off: sqlcmd without -I and Agent job steps do not start so. A caller needs SELECT on these columns.'';
+                        SET @sql = N''SELECT @poor = CASE WHEN SUM(n) >= 100 AND SUM(n) < 2 * COUNT(*) THEN 1 ELSE 0 END FROM (''
+                            + N''SELECT COUNT(*) AS n FROM (SELECT TOP 100000 '' + @aliased + N'' FROM '' + @source + N'') AS s''
+                            + N'' GROUP BY '' + @names + N'') AS p'';
+                        EXEC sys.sp_executesql @sql, N''@poor int OUTPUT'', @poor = @poor OUTPUT;
+                        IF @poor = 1
+                            PRINT N''median-udf: values hardly repeat in this table, so maintained will not pay.'';
+                        IF @create_index = 0
+                            SET @index_sql = NULL;
+                    END;
+                    IF @print_only = 0
+                    BEGIN
+                        SET @sql = QUOTENAME(N''median_udf'') + N''.'' + QUOTENAME(N''median_udf_reader_'' + @name);
+                        IF OBJECT_ID(@sql) IS NOT NULL
+                            EXEC (N''DROP FUNCTION '' + @sql);
+                        SET @sql = QUOTENAME(N''median_udf'') + N''.'' + QUOTENAME(N''median_udf_counts_'' + @name);
+                        IF OBJECT_ID(@sql) IS NOT NULL
+                            EXEC (N''DROP VIEW '' + @sql);
+                        IF @strategy = ''maintained''
+                        BEGIN
+                            EXEC (@batch_1);
+                            EXEC (@batch_2);
+                            EXEC (@batch_3);
+                            EXEC (@batch_4);
+                        END;
+                    END;
+
                     IF @strategy = ''offset'' AND @key_count > 0
                         SET @body = N''
             SELECT '' + @list_1 + N'',
@@ -576,7 +687,7 @@ BEGIN TRY
 
                     SELECT @function AS function_name, @strategy AS strategy, @reason AS reason,
                         CASE WHEN @create_index = 0 OR @print_only = 1 THEN @index_sql END AS index_to_create,
-                        CASE WHEN @print_only = 1 THEN N''CREATE '' + @body END AS definition;
+                        CASE WHEN @print_only = 1 THEN COALESCE(@counts, N'''') + N''CREATE '' + @body END AS definition;
                 END TRY
                 BEGIN CATCH
                     DECLARE @error nvarchar(2048);
@@ -596,13 +707,13 @@ BEGIN TRY
         RAISERROR (N'median-udf: the procedure uninstall exists, and median-udf did not make it.', 16, 1);
 
     -- Removes one function, or all of median-udf.
-    IF (NOT (OBJECT_ID(N'[median_udf].[uninstall]') IS NOT NULL) OR EXISTS (SELECT 1 FROM sys.sql_modules WHERE object_id = OBJECT_ID(N'[median_udf].[uninstall]') AND CHARINDEX(N'text 41c6e96e91f67271', definition) = 0))
+    IF (NOT (OBJECT_ID(N'[median_udf].[uninstall]') IS NOT NULL) OR EXISTS (SELECT 1 FROM sys.sql_modules WHERE object_id = OBJECT_ID(N'[median_udf].[uninstall]') AND CHARINDEX(N'text 6022fc91e0b66932', definition) = 0))
     BEGIN
         IF OBJECT_ID(N'[median_udf].[uninstall]') IS NOT NULL AND SERVERPROPERTY('Babelfish') IS NOT NULL
             EXEC sys.sp_executesql N'DROP PROCEDURE [median_udf].[uninstall]';
         SET @sql = CASE WHEN OBJECT_ID(N'[median_udf].[uninstall]') IS NULL THEN N'CREATE' ELSE N'ALTER' END;
         SET @sql = @sql + N'
-            PROCEDURE [median_udf].[uninstall] /* text 41c6e96e91f67271 */
+            PROCEDURE [median_udf].[uninstall] /* text 6022fc91e0b66932 */
                 @name nvarchar(4000) = NULL         -- one function; by default, everything that median-udf made
             AS
             BEGIN
@@ -664,6 +775,14 @@ BEGIN TRY
                         IF EXISTS (SELECT 1 FROM sys.sql_modules
                                 WHERE object_id = OBJECT_ID(@function) AND CHARINDEX(N''by_median_udf'', definition) > 0)
                             EXEC (@sql);
+
+                        -- A maintained function''s counts.
+                        SET @sql = QUOTENAME(N''median_udf'') + N''.'' + QUOTENAME(N''median_udf_reader_'' + @next);
+                        IF OBJECT_ID(@sql) IS NOT NULL
+                            EXEC (N''DROP FUNCTION '' + @sql);
+                        SET @sql = QUOTENAME(N''median_udf'') + N''.'' + QUOTENAME(N''median_udf_counts_'' + @next);
+                        IF OBJECT_ID(@sql) IS NOT NULL
+                            EXEC (N''DROP VIEW '' + @sql);
 
                         -- An index goes if median-udf made it and no other function uses it.
                         -- Babelfish lists an index under another name, but it has IF EXISTS.

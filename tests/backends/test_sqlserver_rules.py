@@ -35,6 +35,7 @@ T = sa.Table(
 COLUMNS = {"t": {column.name: column.type.compile(mssql.dialect()) for column in T.c}}
 SALES = sa.table("t", sa.column("id", sa.Integer), sa.column("person", sa.String), sa.column("amount", sa.Integer))
 VIEW = "CREATE VIEW dbo.v WITH SCHEMABINDING AS SELECT person, {} AS n FROM dbo.t GROUP BY person"
+INDEX = VIEW.format("COUNT_BIG(*)") + ";\nCREATE {} INDEX i ON dbo.v ({})"
 NEW_TYPE = "BEGIN TRANSACTION; CREATE TYPE s.l AS TABLE (v int); {} DECLARE @v s.l; COMMIT"
 median_by = sa.func.median_by
 
@@ -82,6 +83,9 @@ CASES = [
         "SET @n = (SELECT MIN(name) FROM sys.objects); INSERT INTO t (person) SELECT @n",
     ),
     ("indexed-view", "2019", VIEW.format("COUNT(*)"), VIEW.format("COUNT_BIG(*)")),
+    ("indexed-view", "2019", VIEW.format("GETDATE() AS d, COUNT_BIG(*)"), VIEW.format("1 AS d, COUNT_BIG(*)")),
+    ("view-index", "2019", INDEX.format("UNIQUE CLUSTERED", "n"), INDEX.format("UNIQUE CLUSTERED", "person")),
+    ("view-index", "2019", INDEX.format("CLUSTERED", "person"), INDEX.format("UNIQUE CLUSTERED", "person")),
     ("new-type", "2019", NEW_TYPE.format(""), NEW_TYPE.format("COMMIT; BEGIN TRANSACTION;")),
     ("unread", "2019", "SELECT 1 FROM t WHERE (", "SELECT 1 FROM t"),
 ]

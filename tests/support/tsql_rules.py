@@ -29,6 +29,7 @@ RULES = {
     "platform": "Each feature's 'Applies to'; T-SQL surface area in Fabric; T-SQL features in Synapse SQL",
     "distributed": "Limitations of Fabric Warehouse: a statement on tables cannot also read sys views (15816)",
     "indexed-view": "Create indexed views: what the definition may hold (10113 to 10138)",
+    "view-index": "Create indexed views: schema-bound; unique and clustered; a key of grouped, precise columns",
     "new-type": "Aaron Bertrand, Following a single-transaction deadlock: commit a type before using it (1205)",
     "unread": "this checker could not read the statement, and so cannot pass it",
 }
@@ -87,6 +88,7 @@ def violations(text, platform, columns=None):
         found.append(Violation(rule, f"{detail}: {shown[:300]}" if detail else shown[:300]))
 
     _check_new_types(text, report)
+    _check_view_indexes("\n".join([text, *tsql.nested(text)]), columns or {}, report)
     for batch in (text, *tsql.nested(text)):
         tables, bound = dict(columns or {}), False
         for statement in statements(batch):
@@ -227,6 +229,8 @@ def _check_select(node, typer, report):
 def _check_indexed_view(query, report):
     """A schema-bound view is taken to be one that is to get an index."""
     barred = (exp.Min, exp.Max, exp.Avg, exp.Window, exp.Subquery, exp.Exists, exp.SetOperation, exp.With)
+    barred += (exp.Stddev, exp.Variance, exp.GroupConcat, exp.TableSample, exp.Pivot, exp.GroupingSets)
+    barred += (exp.CurrentTimestamp, exp.Rand, exp.Uuid)  # not deterministic
     barred += (exp.Distinct, exp.Having, exp.Limit, exp.Order, exp.Lateral, exp.Rollup, exp.Cube)
     for node in query.walk():
         if (
@@ -238,8 +242,35 @@ def _check_indexed_view(query, report):
             report("indexed-view", node)
     if any(isinstance(table, exp.Table) and (not table.db or table.catalog) for table in sources(query).values()):
         report("indexed-view", query, "a table needs a two-part name")
+    if len(names := [table.name for table in query.find_all(exp.Table)]) > len(set(names)):
+        report("indexed-view", query, "a table is joined to itself")
     if query.args.get("group") and not any(count.find(exp.Star) for count in query.find_all(exp.Count)):
         report("indexed-view", query, "GROUP BY needs COUNT_BIG(*)")
+
+
+def _check_view_indexes(text, columns, report):
+    """The first index on each view that the text creates, from a string of its own or at the top."""
+    for view, options, body in re.findall(
+        r"(?ms)^CREATE VIEW (\S+)(.*?) AS\s+(SELECT.*?)(?:;|\n(?=SET|CREATE|GO)|\Z)", text
+    ):
+        if not (index := re.search(rf"(?m)\bCREATE ([A-Z ]*)INDEX \S+ ON {re.escape(view)} \((.*?)\)", text)):
+            continue
+        query = sqlglot.parse_one(body, "tsql")
+        typer, selected = (
+            Typer(columns, lambda *_: None),
+            {item.alias_or_name: item.unalias() for item in query.selects},
+        )
+        keys = [selected[name.strip(" []")] for name in index[2].split(",")]
+        faults = {
+            "the view is not schema-bound": "SCHEMABINDING" not in options,
+            "the first index is not unique and clustered": index[1].split() != ["UNIQUE", "CLUSTERED"],
+            "a key is not grouped by": query.args.get("group")
+            and not set(keys) <= set(query.args["group"].expressions),
+            "a key's type is barred": any(typer(key).name in ("float", "real", *_NO_ORDER) for key in keys),
+            "over 16 keys": len(keys) > 16,
+        }
+        for detail in (detail for detail, fault in faults.items() if fault):
+            report("view-index", index[0], detail)
 
 
 def _check_new_types(text, report):

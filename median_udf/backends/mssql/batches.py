@@ -44,7 +44,7 @@ class Batches(Installer):
     begin = "BEGIN TRANSACTION"
     how_to_run = (
         "Run it in the database that holds your tables, from Management Studio or with sqlcmd -b -i.\n"
-        "It is safe to run twice. It grants nothing, and changes no server setting."
+        "It is safe to run twice. It opens your data to nobody, and changes no server setting."
     )
 
     @property

@@ -186,6 +186,8 @@ BEGIN
         ELSE
             SELECT @strategy = 'top_top', @reason = $top_top_reason;
 
+        $counts
+
         $bodies
         -- The function fails if its column is given a type that needs other arithmetic.
         IF @kind = 'interpolated' SET @body = @body + NCHAR(10) + N'WHERE ' + CASE
@@ -220,6 +222,6 @@ BEGIN
 
         SELECT @function AS function_name, @strategy AS strategy, @reason AS reason,
             CASE WHEN @create_index = 0 OR @print_only = 1 THEN @index_sql END AS index_to_create,
-            CASE WHEN @print_only = 1 THEN N'CREATE ' + @body END AS definition;
+            CASE WHEN @print_only = 1 THEN COALESCE(@counts, N'') + N'CREATE ' + @body END AS definition;
     $catch
 END

@@ -19,6 +19,7 @@ from ...model.values import Family, ValueType
 from ...strategies import Rows, planner, summarise
 from ...version import __version__
 from .. import history, teardown
+from . import counts
 from .templates import HIGH, LOW, Templates, joined_text, median_text, variable
 
 _LISTS = (("float", "float", ValueType(Family.FLOAT)), ("decimal", "decimal(35, 10)", ValueType(Family.EXACT, 35, 10)))
@@ -125,6 +126,7 @@ def _create_function(server: SqlServer, schema: str) -> str:
         type_name=TYPE_NAME,
         list_variables=", ".join(f"@list_{i + 1} nvarchar(max)" for i in range(len(lists))),
         lists=indent("\n".join(lists), 4).lstrip(),
+        counts=indent(counts.creating(renderer, schema), 2).lstrip(),
         medians=branches(medians),
         guards=branches(guards),
         bodies=indent("\n".join(bodies), 2).lstrip(),
@@ -138,4 +140,5 @@ def _create_function(server: SqlServer, schema: str) -> str:
 
 def _uninstall(server: SqlServer, schema: str) -> str:
     steps = "\n".join(map(server.statement_text, teardown.for_later(server, schema)))
-    return _procedure(server, schema, "uninstall", teardown=server.dynamic(steps))
+    drop_counts = indent(counts.dropping(server.renderer, schema, "@next"), 3).lstrip()
+    return _procedure(server, schema, "uninstall", teardown=server.dynamic(steps), drop_counts=drop_counts)

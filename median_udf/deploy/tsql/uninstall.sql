@@ -58,6 +58,9 @@ BEGIN
                     WHERE object_id = OBJECT_ID(@function) AND CHARINDEX(N'$mark', definition) > 0)
                 EXEC (@sql);
 
+            -- A maintained function's counts.
+            $drop_counts
+
             -- An index goes if median-udf made it and no other function uses it.
             -- Babelfish lists an index under another name, but it has IF EXISTS.
             SET @sql = CASE WHEN $babelfish THEN N'DROP INDEX IF EXISTS ' ELSE N'DROP INDEX ' END

@@ -177,6 +177,8 @@ class TriggerCounts(Counts):
             **{name: string(f"{own}_{name}") for name in ("credit", "missed", "follow")},
             "table": self.table,
             "table_name": string(self.table),
+            "schema_name": string(self.function.target.schema),
+            "bare_name": string(self.function.target.table),
             "lock": str(int(self.digest, 16) // 2),
             "columns": ", ".join(self.names),
             "aliased": self.aliased("t."),

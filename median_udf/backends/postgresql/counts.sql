@@ -201,7 +201,8 @@ BEGIN
     WHERE (SELECT count(*) FROM ${own}_seal) = 1
         AND EXISTS (SELECT FROM pg_trigger AS t WHERE t.tgrelid = $table_oid AND t.xmin = s.xmin);
     RETURN CASE
-        WHEN to_regclass($table_name) IS DISTINCT FROM $table_oid::regclass
+        WHEN (pg_identify_object_as_address('pg_class'::regclass, $table_oid, 0)).object_names
+                IS DISTINCT FROM ARRAY[$schema_name, $bare_name]
             THEN 'the table has been renamed, replaced or restored'
         WHEN sealed IS NULL
             THEN 'they have been restored, their triggers have changed, or they are newer than this transaction'
@@ -221,7 +222,7 @@ BEGIN
     IF fault IS NOT NULL THEN
         RAISE object_not_in_prerequisite_state USING MESSAGE = format($stale, fault);
     END IF;
-    IF row_security_active($table_oid::oid) OR EXISTS (
+    IF row_security_active($table_oid::oid) OR NOT has_schema_privilege($schema_name, 'USAGE') OR EXISTS (
         SELECT FROM unnest($places) AS place WHERE NOT has_column_privilege($table_oid::oid, place, 'SELECT')
     ) THEN
         RETURN false;

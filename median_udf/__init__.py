@@ -1,13 +1,13 @@
 """Exact, fast medians inside your database.
 
-Importing the package registers `func.median_by()` and `func.percentile_by()` with SQLAlchemy.
+Importing the package registers `func.median_by()`, `func.percentile_by()` and `func.mad_by()` with SQLAlchemy.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .errors import MedianError, StaleFunction, UnsupportedQuery, UsageError
-from .expression import median_by, percentile_by
+from .expression import mad_by, median_by, percentile_by
 from .revisions.declaration import MedianFunction
 from .version import __version__
 
@@ -31,6 +31,7 @@ __all__ = [
     "demo",
     "explain",
     "install",
+    "mad_by",
     "median_by",
     "percentile_by",
     "query",

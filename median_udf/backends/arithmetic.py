@@ -10,10 +10,13 @@ from abc import ABC, abstractmethod
 from ..errors import UnsupportedQuery
 from ..model.measure import HALF, Measure, Middle
 from ..model.sql import Expr, Fragment, sql, verbatim
-from ..model.values import ASSUMED_SCALE, Family, ValueType
+from ..model.values import ASSUMED_SCALE, SPANS, Family, ValueType
 
 Shares = tuple[Expr, Expr]  # whole-number weights of the low and the high value
 TOO_WIDE = "median-udf: the exact result needs more than 38 digits. Cast the value to a narrower decimal"
+IN_MONTHS = (
+    "median-udf: an interval in months or years has no fixed length. Convert it to days, or use kind low or high"
+)
 TOO_FINE = "median-udf: the value has more decimal places than its type declares. Correct the type, or cast the value"
 
 
@@ -21,6 +24,8 @@ class Arithmetic(ABC):
     double = "DOUBLE PRECISION"
     divide = "{0} / {1}"  # of integers, rounding towards zero
     modulo = "{0} % {1}"
+    has_intervals = False  # or else SQLAlchemy stores a duration as the moment that long after 1970 began
+    epoch = "TIMESTAMP '1970-01-01 00:00:00'"
 
     @abstractmethod
     def raise_if(self, fault: Expr, message: str) -> Expr:
@@ -38,17 +43,53 @@ class Arithmetic(ABC):
     def exact_blend(self, low: Expr, high: Expr, shares: Shares, measure: Measure) -> Expr:
         """The weighted mean of two decimals, to `EXTRA_DIGITS` more places than they have."""
 
+    @abstractmethod
+    def in_microseconds(self, value: Expr, type_: ValueType) -> Expr:
+        """A duration's length, or the time since midnight or since 1970 began, as a 64-bit integer."""
+
+    def from_microseconds(self, count: Expr, type_: ValueType) -> Expr:
+        """A duration or a time of day, in the form that a column of that type has."""
+        start = "TIME '00:00:00'" if type_.family is Family.TIME else self.epoch
+        if self.is_interval(type_):
+            start = "INTERVAL '0 seconds'"
+        return self.add_microseconds(verbatim(start), count, type_)
+
+    def is_interval(self, type_: ValueType) -> bool:
+        return type_.family is Family.DURATION and self.has_intervals and not type_.emulated
+
+    def elapsed(self, start: Expr, end: Expr, type_: ValueType) -> Expr:
+        """The microseconds from one moment to another, both as they are stored."""
+        return self.microseconds_between(start, end, type_)
+
+    def difference(self, left: Expr, right: Expr, type_: ValueType) -> Expr:
+        """One number less another, in a type that has room for it."""
+        if type_.bigint:
+            return sql("CAST({0} AS DECIMAL(21, 0)) - {1}", left, right)
+        if type_.family in (Family.EXACT, *SPANS):
+            return sql("{0} - {1}", left, right)
+        return sql("CASE WHEN {0} = {1} THEN 0 ELSE {2} - {1} END", left, right, self.as_float(left))  # infinities too
+
     def rows_before(self, count: Expr, measure: Measure) -> Expr:
         """How many values come before the lower middle one. Never negative: OFFSET forbids that."""
+        if measure.kind == "discrete" and measure.fraction != HALF:
+            reached = sql("CASE WHEN {0} * {1} > 0 THEN {0} * {1} - 1 ELSE 0 END", measure.fraction.numerator, count)
+            return self.quotient(reached, verbatim(str(measure.fraction.denominator)))
         if measure.fraction == HALF:
             return self.quotient(sql("{0} - 1", count), verbatim("2"))
         return self.quotient(_scaled(count, measure), verbatim(str(measure.fraction.denominator)))
 
     def spread(self, count: Expr, measure: Measure) -> Expr:
         """1 when the position falls between two values, and 0 when it falls on one."""
+        if measure.kind == "discrete":
+            return verbatim("0")
         if measure.fraction == HALF:
             return sql("1 - " + self.modulo, count, 2)
         return sql("CASE WHEN {0} = 0 THEN 0 ELSE 1 END", self.remainder(count, measure))
+
+    def places(self, count: Expr, measure: Measure) -> tuple[Expr, Expr]:
+        """Of the two middle values, counted from 1."""
+        low = sql("{0} + 1", self.rows_before(count, measure))
+        return low, sql("{0} + {1}", low, self.spread(count, measure))
 
     def remainder(self, count: Expr, measure: Measure) -> Expr:
         """How far the position lies past the lower value, in parts of the fraction's denominator."""
@@ -57,7 +98,8 @@ class Arithmetic(ABC):
     def result(self, middle: Middle, measure: Measure) -> Expr:
         low, high = middle.low_value, middle.high_value
         if not measure.computed:
-            return low if measure.kind == "low" else high
+            picked = high if measure.kind == "high" else low
+            return self.from_microseconds(picked, measure.value) if measure.value.family in SPANS else picked
         shares: Shares | None = None
         if middle.low_ties is not None and middle.high_ties is not None:
             shares = middle.low_ties, middle.high_ties
@@ -66,7 +108,11 @@ class Arithmetic(ABC):
             shares = sql("{0} - {1}", measure.fraction.denominator, past), past
 
         if measure.value.family is Family.MOMENT:
-            return self._between_moments(low, high, shares, measure.value)
+            gap = self.microseconds_between(low, high, measure.value)
+            return self.add_microseconds(low, self._share_of(gap, shares), measure.value)
+        if measure.value.family in SPANS:
+            gap = sql("{1} - {0}", low, high)
+            return self.from_microseconds(sql("{0} + {1}", low, self._share_of(gap, shares)), measure.value)
         if measure.value.family is Family.EXACT:
             if shares is None:
                 return self.exact_midpoint(low, high, measure)
@@ -119,13 +165,13 @@ class Arithmetic(ABC):
     def _unless_faulty(self, result: Expr, fault: Expr, message: str) -> Expr:
         return sql("CASE WHEN {0} THEN {1} END", self.raise_if(fault, message), result)
 
-    def _between_moments(self, low: Expr, high: Expr, shares: Shares | None, value: ValueType) -> Expr:
-        gap = self.microseconds_between(low, high, value)
+    def _share_of(self, gap: Expr, shares: Shares | None) -> Expr:
+        """How far past the low value the result lies, rounded down to a whole number."""
         if shares is None:
-            return self.add_microseconds(low, self.quotient(gap, verbatim("2")), value)
+            return self.quotient(gap, verbatim("2"))
         total = sql("{0} + {1}", *shares)
         rest = self.quotient(sql("{0} * {1}", sql(self.modulo, gap, total), shares[1]), total)
-        return self.add_microseconds(low, sql("{0} * {1} + {2}", self.quotient(gap, total), shares[1], rest), value)
+        return sql("{0} * {1} + {2}", self.quotient(gap, total), shares[1], rest)
 
 
 class Decimal38(Arithmetic):

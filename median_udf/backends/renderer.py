@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,12 +12,15 @@ from sqlalchemy import Dialect, Engine, Select, TableClause, column, quoted_name
 from sqlalchemy.engine.default import DefaultDialect
 
 from ..model.formatting import format_select
-from ..model.measure import Measure
+from ..model.measure import HALF, Found, Frame, Measure
 from ..model.sql import Expr, Fragment, joined, sql, verbatim
-from ..model.values import Family, ValueType
+from ..model.values import SPANS, Family, ValueType
 from .arithmetic import Arithmetic
 
 BY_HAND = "chosen by hand"
+
+# Makes an aggregate call a column with this name, and returns that column. Results that need the same call share it.
+Named = Callable[[str, Expr], Expr]
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,24 @@ class Rule:
     beats_aggregate: bool = False  # faster than an aggregate in the application's own process
 
 
+def is_dyadic(measure: Measure, finest: int = 1024) -> bool:
+    """Whether an engine that finds the position in floating point finds it exactly."""
+    return measure.kind == "interpolated" and finest % measure.fraction.denominator == 0
+
+
+def discrete_fractions(measure: Measure) -> tuple[str, str] | None:
+    """The fractions at which SQL's discrete percentile, row CEIL(f * n), is the low and the high value for any n.
+
+    They lie a hair to one side, so that no rounding of f * n can pick a neighbour. That holds to 10^11 rows.
+    """
+    if measure.fraction == HALF:
+        return "0.5", "0.50000000000001"
+    if measure.kind == "discrete" and measure.fraction.denominator <= 10_000:
+        below = f"{max(0, float(measure.fraction) - 2e-15):.16f}"
+        return below, below
+    return None
+
+
 class Renderer(Arithmetic):
     """An engine's query side. It does no I/O."""
 
@@ -45,8 +66,9 @@ class Renderer(Arithmetic):
     strategies: tuple[str, ...] = ("window", "tally")
     rules: tuple[Rule, ...] = ()
     nulls_first = True  # or else `ascending` puts them last
+    places_nulls = True  # NULLS FIRST and NULLS LAST
     windows_use_indexes = True
-    running_sums = True  # SUM() OVER (ORDER BY ...)
+    running_sums = True  # SUM() OVER (ORDER BY ...), and frames
     outer_references = True  # a subquery in FROM may use the columns of an enclosing query
     groups_by_primary_key = False  # GROUP BY id lets the other columns through, but only from a real table
     dialect_rounds_decimals = False  # SQLAlchemy reads its Numeric through a float, though the driver does not
@@ -56,6 +78,7 @@ class Renderer(Arithmetic):
     has_aggregate = False  # attach() has found or registered our own
     same = "{0} IS NOT DISTINCT FROM {1}"
     ascending = "{0}"
+    rounded = "FLOOR({0})"  # a float made whole, in any way that keeps the order
     present = "{0} IS NOT NULL"  # of a value that may be a composite
 
     def __init__(self, dialect: Dialect) -> None:
@@ -127,20 +150,25 @@ class Renderer(Arithmetic):
         """What ORDER BY needs in order to sort the values as < compares them."""
         return [value]
 
-    def window(
-        self, keys: Sequence[Expr], order: Sequence[Expr] = (), frame: str = "", downwards: bool = False
-    ) -> Expr:
-        """What stands inside OVER ( )."""
+    def window(self, keys: Sequence[Expr], order: Sequence[Expr] = (), frame: str = "", direction: str = "") -> Expr:
+        """What stands inside OVER ( ). `direction` is a template for each term of the order."""
         partition = [term for key in keys for term in self.partition_terms(key)]
-        terms = [Fragment("{0} DESC" if downwards else self.ascending, term) for term in order]
+        terms = [Fragment(direction or self.ascending, term) for term in order]
         parts: list[Expr] = [Fragment("PARTITION BY {0}", joined(", ", partition))] if keys else []
         parts += [Fragment("ORDER BY {0}", joined(", ", terms))] if order else []
         return joined(" ", parts + [verbatim(frame)] * bool(frame))
 
     def over(
-        self, function: Expr, keys: Sequence[Expr], order: Sequence[Expr] = (), frame: str = "", downwards: bool = False
+        self, function: Expr, keys: Sequence[Expr], order: Sequence[Expr] = (), frame: str = "", direction: str = ""
     ) -> Expr:
-        return Fragment("{0} OVER ({1})", function, self.window(keys, order, frame, downwards))
+        return Fragment("{0} OVER ({1})", function, self.window(keys, order, frame, direction))
+
+    def sorted_by(self, term: Expr, descending: bool, nulls: str | None) -> list[Expr]:
+        """A term of the user's ORDER BY. `nulls` is FIRST, LAST, or None for the engine's own place."""
+        directed = Fragment("{0} DESC" if descending else "{0} ASC", term)
+        if nulls is None or self.places_nulls:
+            return [Fragment("{0} NULLS {1}", directed, nulls) if nulls else directed]
+        return [sql("CASE WHEN {0} IS NULL THEN {1} ELSE 1 END", term, 0 if nulls == "FIRST" else 2), directed]
 
     def count(self, value: Expr | str = "*") -> Expr:
         return sql(self.count_function + "({0})", value)
@@ -167,7 +195,7 @@ class Renderer(Arithmetic):
 
     def sortable(self, value: Expr, type_: ValueType) -> Expr:
         """The value in a form that sorts rightly. If that is another form, no index helps."""
-        return value
+        return self.in_microseconds(value, type_) if type_.family in SPANS and not type_.counted else value
 
     def needs_lossless(self, measure: Measure) -> bool:
         """Whether some results fit in none of the engine's number types."""
@@ -190,21 +218,23 @@ class Renderer(Arithmetic):
         """Order and limit a subquery by counts that come from the enclosing query."""
         raise NotImplementedError
 
-    def native(self, value: Expr, measure: Measure) -> Expr | None:
-        """The engine's own aggregate, if it gives the exact answer."""
+    # Aggregates that do a strategy's work. Each gives None unless all of its answers are exact.
+
+    def native(self, value: Expr, measures: Sequence[Measure], named: Named) -> list[Found] | None:
+        """By the engine's own aggregates."""
         return None
 
-    def aggregate(self, value: Expr, measure: Measure) -> Expr | None:
-        """Our own aggregate, if `attach()` found or registered one that gives the exact answer."""
+    def aggregate(self, value: Expr, measures: Sequence[Measure], named: Named) -> list[Found] | None:
+        """By our own, if `attach()` has found or registered them."""
+        return None
+
+    def moving(self, value: Expr, measures: Sequence[Measure], named: Named, frame: Frame) -> list[Found] | None:
+        """By aggregates that can take OVER and this frame. `named` adds that clause."""
         return None
 
     def filters_reach(self, strategy: str) -> bool:
         """Whether the engine applies a filter on a function's keys before it computes the medians."""
         return True
-
-    def aggregate_beats(self, strategy: str, reason: str) -> bool:
-        """Whether our aggregate is faster than the planner's choice for a table."""
-        return False
 
     def enable_aggregate(self, engine: Engine) -> None:
         """Register our aggregate with the driver, on an engine that runs in this process."""

@@ -55,13 +55,8 @@ def _statement(change: Change, request: source.Request) -> Executable:
     measures = {
         name: replace(m, lossless=renderer.needs_lossless(m)) for name, m in target.measures(found.value_type).items()
     }
-    plan = planner.for_table(
-        measures["median"], renderer, indexes.usable(change, target), source.shape(change, target), strategy
-    )
-    if planner.for_statement(measure, renderer).strategy == "aggregate" and renderer.aggregate_beats(
-        plan.strategy, plan.reason
-    ):
-        plan = planner.for_statement(measure, renderer)
+    plan = planner.for_table(measures, renderer, indexes.usable(change, target), source.shape(change, target), strategy)
+    plan = planner.or_aggregate(plan, measures, renderer)
 
     table = with_key_types(renderer.unshadowed(target.schema, target.table, target.columns), found.column_types)
     rows = Rows(table, target.value, target.keys)

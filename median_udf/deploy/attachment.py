@@ -114,10 +114,15 @@ def _stale(context: ExceptionContext) -> None:
 
 @dataclass(frozen=True)
 class Explanation:
-    """How a statement is answered: one decision for each distinct median, and the SQL."""
+    """How a statement is answered: the passes over its rows, and the SQL."""
 
-    medians: list[Pass]
+    passes: list[Pass]
     sql: str
+
+    @property
+    def medians(self) -> list[Pass]:
+        """For each distinct median, the pass that answers it."""
+        return [each for each in self.passes for _ in each.questions or [None]]
 
     @property
     def function(self) -> str | None:
@@ -133,10 +138,12 @@ class Explanation:
         return self.medians[0].reason if self.medians else "the statement has no median"
 
     def __str__(self) -> str:
-        lines = [
-            f"{f'installed function {d.function}' if d.function else 'self-contained SQL'} ({d.strategy}): {d.reason}"
-            for d in self.medians
-        ]
+        lines = []
+        for each in self.passes:
+            by = f"installed function {each.function}" if each.function else "self-contained SQL"
+            lines.append(f"{by} ({each.strategy}): {each.reason}")
+            if len(self.passes) > 1 or len(each.answers) > 1:
+                lines += [f"    one pass for: {', '.join(each.answers)}"] * bool(each.answers)
         return "\n".join(lines) or self.reason
 
 

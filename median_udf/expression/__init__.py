@@ -1,9 +1,10 @@
-"""`func.median_by()` and `func.percentile_by()`, and the rewrite of the SELECT that holds them."""
+"""`func.median_by()` and its kin, and the rewrite of the SELECT that holds them."""
 
-from . import internals, rewrite
-from .construct import median_by, percentile_by
+from . import internals, lift, rewrite
+from .functions import mad_by, median_by, percentile_by
 
-__all__ = ["median_by", "percentile_by"]
+__all__ = ["mad_by", "median_by", "percentile_by"]
 
 internals.on_select(rewrite.rewrite)
 internals.on_update(rewrite.needs_two_passes)
+internals.on_over(lift.with_window)

@@ -19,7 +19,7 @@ KEYS_DIFFER = "The keys of a median must be the GROUP BY columns. Leave the keys
 _GROUPING_SETS = re.compile(r"\b(rollup|cube|grouping[ _]sets|with totals)\b", re.IGNORECASE)
 
 
-def check_forms(medians: list[Median], parts: Parts, compiler: SQLCompiler) -> None:
+def check_forms(medians: list[Median[Any]], parts: Parts, compiler: SQLCompiler) -> None:
     group_by = parts.group_by
     if any(map(holds_median, group_by)):
         raise UnsupportedQuery("A median cannot be a GROUP BY key. Select it in a subquery, and group that.")

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeVar
 
 from sqlalchemy import (
     BigInteger,
@@ -27,21 +27,34 @@ from sqlalchemy.sql.functions import GenericFunction
 
 from ..errors import UnsupportedQuery, UsageError
 from ..model.function import output_names
-from ..model.measure import HALF, KINDS, STRATEGIES, check_choice, exact_fraction
+from ..model.measure import KINDS, STRATEGIES, Frame, check_choice
 from ..model.sql import Expr
 from ..model.values import NUMBERS, classify, result_type
 from . import internals
+from .frames import read_frame
+
+T = TypeVar("T")
 
 
-class Median(GenericFunction[Any]):
-    """The arguments are, in order: the value, the keys, then the weight and the filter if there are any."""
+class Median(GenericFunction[T]):
+    """The arguments are, in order: the value, the keys, the frame's order, then any weight and any filter."""
 
     _register = False
     keeps_arguments = True  # its result type was settled from them, so names in them are not resolved
     inherit_cache = True
     _traverse_internals = internals.with_options(
-        GenericFunction, "kind", "fraction", "strategy", "key_count", "weighted", "per_row", "counts"
+        GenericFunction,
+        "kind",
+        "fraction",
+        "strategy",
+        "key_count",
+        "weighted",
+        "per_row",
+        "counts",
+        "order_count",
+        "frame",
     )
+    deviation = False
 
     def _setup(
         self,
@@ -55,6 +68,8 @@ class Median(GenericFunction[Any]):
         condition: Expr | None = None,
         per_row: bool = False,
         counts: bool = False,
+        order: Sequence[Any] = (),
+        frame: Frame | None = None,
     ) -> None:
         check_choice("kind", kind, KINDS)
         if strategy is not None:
@@ -66,21 +81,20 @@ class Median(GenericFunction[Any]):
                     f"{self.name}() takes columns, one to an argument; got {argument!r}. "
                     "Pass table.c.name, Model.name or column('name')."
                 )
-        if weight is not None and kind == "tie_weighted":
-            raise UsageError('kind="tie_weighted" takes no weight. Choose another kind, or leave the weight out.')
         self.kind, self.fraction, self.strategy = kind, fraction, strategy
         self.key_count, self.weighted = len(keys), weight is not None
-        self.per_row, self.counts = per_row, counts
-        GenericFunction.__init__(self, value, *keys, *(a for a in (weight, condition) if a is not None))
+        self.per_row, self.counts, self.order_count, self.frame = per_row, counts, len(order), frame
+        GenericFunction.__init__(self, value, *keys, *order, *(a for a in (weight, condition) if a is not None))
 
         self._check_arguments()
         if self.weight is not None and classify(self.weight.type).family not in NUMBERS:
             raise UsageError(f"A weight must be a number, not {type(self.weight.type).__name__}. Cast it to one.")
-        self.type = BigInteger() if counts else result_type(self.value.type, kind)
+        type_: Any = BigInteger() if counts else result_type(self.value.type, kind, self.deviation)
+        self.type = type_
 
     def _check_arguments(self) -> None:
         """SQL would accept these, and give them another meaning than their writer did."""
-        for argument in self.arguments:
+        for argument in (self.value, *self.group_keys, *self._after_order):
             if internals.unsorted(argument) is not argument:
                 raise UsageError(
                     f"{self.name}() always sorts upwards, so leave out asc(), desc() and the place of NULLs. "
@@ -111,50 +125,68 @@ class Median(GenericFunction[Any]):
         return self.arguments[1 : 1 + self.key_count]
 
     @property
+    def order(self) -> list[Expr]:
+        return self.arguments[1 + self.key_count :][: self.order_count]
+
+    @property
+    def _after_order(self) -> list[Expr]:
+        return self.arguments[1 + self.key_count + self.order_count :]
+
+    @property
     def weight(self) -> Expr | None:
-        return self.arguments[1 + self.key_count] if self.weighted else None
+        return self._after_order[0] if self.weighted else None
 
     @property
     def condition(self) -> Expr | None:
-        rest = self.arguments[1 + self.key_count + self.weighted :]
+        rest = self._after_order[self.weighted :]
         return rest[0] if rest else None
 
-    def _with(self, keys: Iterable[Any] | None = None, **changes: Any) -> Median:
-        names = ("fraction", "kind", "strategy", "weight", "condition", "per_row", "counts")
-        cls: type[Median] = median_by if self.name == "median_by" else percentile_by
-        copy = cls.__new__(cls)
+    def _with(self, keys: Iterable[Any] | None = None, **changes: Any) -> Median[Any]:
+        names = ("fraction", "kind", "strategy", "weight", "condition", "per_row", "counts", "order", "frame")
+        cls = next(cls for cls in type(self).__mro__ if Median in cls.__bases__)  # not the ORM's annotated subclass
+        copy: Median[Any] = object.__new__(cls)
         given = internals.arguments(self)
         options = {name: getattr(self, name) for name in names} | changes
         copy._setup(given[0], given[1 : 1 + self.key_count] if keys is None else keys, **options)
         return copy
 
-    def filter(self, *criteria: Any) -> Median:  # type: ignore[override]
+    def filter(self, *criteria: Any) -> Median[T]:  # type: ignore[override]
         """Count only the rows that meet all of these conditions."""
         if not criteria:
             return self
         earlier = [] if self.condition is None else [self.condition]
         return self._with(condition=and_(*earlier, *criteria))
 
-    def over(self, *, partition_by: Any = None, **frame: Any) -> Median:  # type: ignore[override]
-        """Give every row the median of its partition."""
-        if any(option is not None for option in frame.values()):
-            raise UnsupportedQuery(
-                f"{self.name}() takes no order_by and no window frame. For a moving median, "
-                "join each row to the rows of its frame, and group by that row."
-            )
-        if partition_by is None:
-            return self._with(per_row=True)
-        if self.key_count:
+    def over(  # type: ignore[override]
+        self,
+        *,
+        partition_by: Any = None,
+        order_by: Any = None,
+        rows: tuple[int | None, int | None] | None = None,
+        range_: tuple[Any, Any] | None = None,
+        groups: tuple[int | None, int | None] | None = None,
+        exclude: None = None,
+    ) -> Median[T]:
+        """Give every row the median of its partition or, with `order_by`, of its frame."""
+        if partition_by is not None and self.key_count:
             raise UsageError(f"Give the keys either to {self.name}() or to .over(partition_by=...), not both.")
-        many = isinstance(partition_by, Iterable) and not isinstance(partition_by, str)
-        return self._with(partition_by if many else [partition_by], per_row=True)
+        if exclude is not None:
+            raise UsageError("A median's frame takes no exclude. End the frame before the row, as in rows=(-7, -1).")
+        if any(isinstance(term, str | TextClause) for term in _as_list(order_by)):
+            raise UsageError("order_by takes columns here, and not their names. Pass table.c.name or Model.name.")
+        order = [internals.as_expression(term) for term in _as_list(order_by)]
+        frame = read_frame(order, {"rows": rows, "range_": range_, "groups": groups})
+        keys = None if partition_by is None else _as_list(partition_by)
+        return self._with(keys, per_row=True, order=order if frame else (), frame=frame)
 
-    def value_count(self) -> Median:
+    def value_count(self) -> Median[int]:
         """How many values the median was taken from."""
         return self._with(counts=True)
 
     def table_valued(self, *, name: str | None = None) -> Subquery:  # type: ignore[override]
         """A FROM item with one row for each group: the keys, `median` and `value_count`."""
+        if self.frame is not None:
+            raise UsageError("A moving median has a value for every row. Select it, and call .subquery() on that.")
         keys = internals.arguments(self)[1 : 1 + self.key_count]
         names = output_names(internals.name_of(key) or f"key_{i}" for i, key in enumerate(keys, 1))
         whole = self._with([], per_row=False)
@@ -163,38 +195,13 @@ class Median(GenericFunction[Any]):
         return query.group_by(*self.group_keys).subquery(name)
 
 
-class median_by(Median):
-    """The exact median of `value` among the statement's rows that share `keys`."""
-
-    _register = True
-    inherit_cache = True
-
-    def __init__(
-        self,
-        value: Any,
-        *keys: Any,
-        kind: str = "interpolated",
-        weight: Any = None,
-        strategy: str | None = None,
-    ) -> None:
-        self._setup(value, keys, fraction=HALF, kind=kind, weight=weight, strategy=strategy)
+def _as_list(given: Any) -> list[Any]:
+    if given is None:
+        return []
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
-class percentile_by(Median):
-    """The value at position `fraction * (n - 1)`, counted from zero, among the rows that share `keys`."""
-
-    _register = True
-    inherit_cache = True
-
-    def __init__(
-        self, value: Any, fraction: Any, *keys: Any, kind: str = "interpolated", strategy: str | None = None
-    ) -> None:
-        if kind == "tie_weighted":
-            raise UsageError('kind="tie_weighted" is for medians only. Use median_by(), or another kind.')
-        self._setup(value, keys, fraction=exact_fraction(fraction), kind=kind, strategy=strategy)
-
-
-def _as_written(call: Median, compiler: SQLCompiler, kw: dict[str, Any]) -> str:
+def _as_written(call: Median[Any], compiler: SQLCompiler, kw: dict[str, Any]) -> str:
     """For str(statement). Result caches go by that text, so two calls that differ must read differently."""
     kw.pop("add_to_result_map", None)
     value, *keys = (compiler.process(argument, **kw) for argument in (call.value, *call.group_keys))
@@ -204,11 +211,13 @@ def _as_written(call: Median, compiler: SQLCompiler, kw: dict[str, Any]) -> str:
     arguments += [f"strategy={call.strategy!r}"] * bool(call.strategy)
     text = f"{call.name}({', '.join(arguments)})" + ".value_count()" * call.counts
     text += "" if call.condition is None else f" FILTER (WHERE {compiler.process(call.condition, **kw)})"
-    return text + (f" OVER ({'PARTITION BY ' * bool(keys)}{', '.join(keys)})" if call.per_row else "")
+    window = [f"PARTITION BY {', '.join(keys)}"] * bool(keys)
+    window += [f"ORDER BY {', '.join(compiler.process(by, **kw) for by in call.order)} {call.frame}"] * bool(call.frame)
+    return text + (f" OVER ({' '.join(window)})" if call.per_row else "")
 
 
 @compiles(Median)
-def _left_over(element: Median, compiler: SQLCompiler, **kw: Any) -> str:
+def _left_over(element: Median[Any], compiler: SQLCompiler, **kw: Any) -> str:
     if internals.shows_calls(compiler):
         return _as_written(element, compiler, kw)
     raise UnsupportedQuery(

@@ -1,7 +1,8 @@
-"""Decides whether an installed function answers a median, and selects from it."""
+"""What the installed functions can do for a statement, and how to read them."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -22,11 +23,11 @@ from sqlalchemy import (
 from sqlalchemy.sql import elements, operators
 
 from ..backends import Installer, Renderer, for_dialect
-from ..model.function import Function, output_names
-from ..model.measure import HALF
-from ..model.sql import sql
+from ..model.function import Function
+from ..model.measure import Measure
+from ..model.sql import Expr, sql
 from ..model.values import Family
-from ..strategies.rows import key_labels
+from ..strategies.rows import Rows, key_labels, keys_of
 from . import internals
 from .decorrelate import comparable, conjuncts
 from .lift import Question
@@ -104,62 +105,100 @@ def _pinned(where: list[Any]) -> set[str | None]:
     }
 
 
-def covering(question: Question, keys: tuple[int, ...], reading: Reading) -> Function | str:
-    """The installed function that answers this median, or why there is none."""
-    parts, attachment = reading.parts, ATTACHED.get(reading.dialect)
+@dataclass
+class Knowledge:
+    """The installed functions that bear on questions about one value."""
+
+    why_not: str  # no function answers them outright
+    covering: Function | None = None  # has all their results
+    counting: Function | None = None  # keeps counts that they can be answered from
+    related: list[tuple[Function, bool]] = field(default_factory=list)  # of that value; and whether its index serves
+
+
+def knowledge(questions: Sequence[Question], reading: Reading) -> Knowledge:
+    parts, attachment, first = reading.parts, ATTACHED.get(reading.dialect), questions[0]
     if attachment is None:
-        return "attach() has not been called"
+        return Knowledge("attach() has not been called")
     if parts.stored:
-        return "the SQL may be stored, so it stands alone"
+        return Knowledge("the SQL may be stored, so it stands alone")
     table = _table(parts)
     if not isinstance(table, TableClause) or parts.hinted or parts.translated:
-        return "the rows are not simply those of one table"
+        return Knowledge("the rows are not simply those of one table")
     if internals.sources(*parts.where, *reading.terms) & parts.enclosing:
-        return "the subquery is correlated"
+        return Knowledge("the subquery is correlated")
 
     default = attachment.backend.default_schema
-    wanted = ((table.schema or default).lower(), table.name.lower(), _name(reading.terms[question.value]))
-    grouped = {_name(reading.terms[key]) for key in keys}
-    why = "no installed function has this table, value, kind and keys"
-    for function in attachment.functions:
+    wanted = ((table.schema or default).lower(), table.name.lower(), _name(reading.terms[first.value]))
+    grouped = {_name(reading.terms[key]) for key in reading.keys_for(first)}
+    asked = {(question.measure.kind, question.measure.fraction) for question in questions}
+    known = Knowledge("no installed function has this table, value, kind, fractions and keys")
+    for function in [] if first.weight is not None or first.measure.deviation else attachment.functions:
         target, names = function.target, {key.lower() for key in function.target.keys}
-        if (
-            (target.schema.lower(), target.table.lower(), target.value.lower()) != wanted
-            or (target.kind, HALF, None) != (question.measure.kind, question.measure.fraction, question.weight)
-            or not grouped <= names <= grouped | _pinned(parts.where)
-        ):
+        if (target.schema.lower(), target.table.lower(), target.value.lower()) != wanted or not grouped <= names:
             continue
-        asked, built = question.measure.value.family, function.measure.value.family
+        same_keys = names <= grouped | _pinned(parts.where)
+        whole_groups = all(_keeps_groups_whole(criterion, names) for criterion in parts.where)
+        has_results = same_keys and asked <= {(m.kind, m.fraction) for m in function.measures.values()}
+        keeps_counts = function.strategy == "maintained"
+        declared, built = first.measure.value.family, function.measure.value.family
         if function.name in attachment.passed_over:
-            why = f"{function.name} is not used: {attachment.passed_over[function.name]}"
-        elif question.strategy not in (None, function.strategy):
-            why = f"{function.name} has another strategy"
-        elif not all(_keeps_groups_whole(criterion, names) for criterion in parts.where):
-            why = f"{function.name} does not fit, because WHERE is more than a comparison of its keys"
-        elif asked is not built and not (asked is Family.UNTYPED and built in (Family.INTEGER, Family.FLOAT)):
-            why = f"{function.name} was made for another type than the column is declared with"
-        elif names != grouped and built is Family.OTHER:
-            why = f"{function.name} has more keys than the statement"
+            why = f"is not used: {attachment.passed_over[function.name]}"
+        elif first.strategy not in (None, function.strategy):
+            why = "has another strategy"
+        elif declared is not built and not (declared is Family.UNTYPED and built in (Family.INTEGER, Family.FLOAT)):
+            why = "was made for another type than the column is declared with"
         else:
-            return function
-    return why
+            known.related.append((function, same_keys and whole_groups))
+            if not whole_groups:
+                why = "does not fit, because WHERE is more than a comparison of its keys"
+            elif names != grouped and built is Family.OTHER:
+                why = "has more keys than the statement"
+            else:
+                known.covering = known.covering or (function if has_results else None)
+                known.counting = known.counting or (function if keeps_counts and declared is built else None)
+                continue
+        if has_results or keeps_counts:
+            known.why_not = f"{function.name} {why}"
+    if known.counting and known.covering and known.covering.strategy != "maintained":
+        known.covering = None  # it would read the table
+    known.related.sort(key=lambda pair: not pair[1])
+    return known
 
 
-def select_from(function: Function, keys: tuple[int, ...], reading: Reading) -> Select[Any]:
+def results_of(
+    function: Function, measures: Mapping[str, Measure], keys: Sequence[int], reading: Reading
+) -> Select[Any]:
     """The function's rows, in the form that a strategy gives."""
-    renderer, target = ATTACHED[reading.dialect].backend, function.target
-    names = output_names(target.keys)
-    source = renderer.function_source(function, names).alias("m_function")
-    columns = {key.lower(): source.c[name] for key, name in zip(target.keys, names, strict=True)}
+    names = function.target.key_names
+    source = ATTACHED[reading.dialect].backend.function_source(function, names).alias("m_function")
+    columns = {(measure.kind, measure.fraction): source.c[name] for name, measure in function.measures.items()}
+    results: dict[str, Expr] = {name: columns[measure.kind, measure.fraction] for name, measure in measures.items()}
+    count: Expr = source.c.value_count
+    if names and not keys:  # WHERE picks one group. If it is absent, there is still a row to return.
+        results = {name: sql("MAX({0})", result) for name, result in results.items()}
+        count = sql("COALESCE(MAX({0}), 0)", count)
+    labels = [result.label(name) for name, result in (results | {"value_count": count}).items()]
+    return _in_the_tables_place(function, [source.c[name] for name in names], labels, keys, reading)
 
-    def own(expression: Any) -> Any:
-        return internals.swap(expression, lambda n: columns[n.name.lower()] if isinstance(n, ColumnClause) else None)
 
-    median, count = source.c.median, source.c.value_count
-    if target.keys and not keys:  # WHERE picks one group. If it is absent, there is still a row to return.
-        median, count = sql("MAX({0})", median), sql("COALESCE(MAX({0}), 0)", count)  # type: ignore[assignment]
-    query = select(
-        *key_labels([own(reading.terms[k]) for k in keys]), median.label("median"), count.label("value_count")
-    )
-    current = renderer.still_current(function, qualified=_table(reading.parts).schema is not None)
-    return internals.plain(query.where(*map(own, reading.parts.where), current))
+def counts_of(function: Function, keys: Sequence[int], reading: Reading) -> Rows:
+    """The counts that a maintained function keeps, for the statement's rows and by its keys."""
+    counts = ATTACHED[reading.dialect].backend.counted_rows(function)
+    query = _in_the_tables_place(function, keys_of(counts), [counts.c.value, counts.c.ties], keys, reading)
+    source = query.subquery("m_kept")
+    return Rows(source, "value", tuple(key.name for key in keys_of(source)), count_name="ties")
+
+
+def _in_the_tables_place(
+    function: Function, key_columns: Sequence[Expr], columns: Sequence[Expr], keys: Sequence[int], reading: Reading
+) -> Select[Any]:
+    """The statement's keys and WHERE, moved from the table's columns to these."""
+    by_name = dict(zip(map(str.lower, function.target.keys), key_columns, strict=True))
+
+    def moved(expression: Any) -> Any:
+        return internals.swap(expression, lambda n: by_name[n.name.lower()] if isinstance(n, ColumnClause) else None)
+
+    qualified = _table(reading.parts).schema is not None
+    current = ATTACHED[reading.dialect].backend.still_current(function, qualified=qualified)
+    query = select(*key_labels([moved(reading.terms[key]) for key in keys]), *columns)
+    return internals.plain(query.where(*map(moved, reading.parts.where), current))

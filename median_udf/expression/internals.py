@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import inspect
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -19,7 +20,7 @@ from sqlalchemy import (
     literal_column,
     util,
 )
-from sqlalchemy.sql import elements, operators, selectable, visitors
+from sqlalchemy.sql import coercions, elements, operators, roles, selectable, visitors
 from sqlalchemy.sql.compiler import SQLCompiler, StrSQLCompiler
 
 from ..errors import UnsupportedQuery
@@ -73,6 +74,38 @@ def on_update(needs_two_passes: Callable[[Any, SQLCompiler], bool]) -> None:
         return visit_update(compiler, update, *args, **kw)
 
     SQLCompiler.visit_update = visit  # type: ignore[method-assign,assignment]
+
+
+def on_over(take_window: Callable[..., Any]) -> None:
+    """Let `take_window` give sqlalchemy.over()'s window to the function inside it, and return that function.
+
+    SQLAlchemy keeps a frame's offsets as bound values, which its statement cache ignores. Ours shape the SQL.
+    """
+    initialise: Any = elements.Over.__init__
+    names = list(inspect.signature(initialise).parameters)[2:]
+
+    @functools.wraps(initialise)
+    def init(over: Any, element: Any, *args: Any, **kw: Any) -> None:
+        taken = take_window(element, **dict(zip(names, args, strict=False)), **kw)
+        initialise(over, element, *args, **kw) if taken is None else initialise(over, taken)
+
+    elements.Over.__init__ = init  # type: ignore[method-assign,assignment]
+
+
+def as_expression(given: Any) -> Any:
+    return coercions.expect(roles.ExpressionElementRole, given)
+
+
+def direction_of(term: Any) -> tuple[bool, str | None]:
+    """Whether an ORDER BY term descends, and whether it puts NULLs FIRST or LAST."""
+    modifiers, term = set(), bare(term)
+    while term is not unsorted(term):
+        modifiers.add(term.modifier)
+        term = bare(term.element)
+    nulls = (
+        "FIRST" if operators.nulls_first_op in modifiers else "LAST" if operators.nulls_last_op in modifiers else None
+    )
+    return operators.desc_op in modifiers, nulls
 
 
 def shows_calls(compiler: SQLCompiler) -> bool:

@@ -30,10 +30,10 @@ from sqlalchemy import (
 
 from ..backends import Renderer
 from ..errors import UnsupportedQuery
-from ..model.measure import Measure
+from ..model.measure import PICKING, Frame, Measure
 from ..model.sql import Expr, Fragment, sql
-from ..model.values import Family, classify, result_type
-from . import internals
+from ..model.values import NUMBERS, Family, ValueType, classify, result_type
+from . import durations, internals
 from .construct import Median
 from .internals import Parts
 
@@ -57,6 +57,8 @@ class Question:
     strategy: str | None
     weight: int | None = None
     order: int | None = None
+    frame: Frame | None = None
+    frame_order: tuple[tuple[int, bool, str | None], ...] = ()  # each term, whether it descends, and where NULLs go
 
 
 class Placeholder(ColumnElement[Any]):
@@ -68,15 +70,14 @@ class Placeholder(ColumnElement[Any]):
         self.ref, self.type, self.counts = ref, type_, counts
 
 
-def as_median(node: Any) -> Median | None:
+def as_median(node: Any) -> Median[Any] | None:
     """The median that this node is, also when it was written as over(median) or funcfilter(median)."""
     if isinstance(node, Median):
         return node
     if isinstance(node, FunctionFilter) and (inner := as_median(node.func)) is not None:
         return inner if node.criterion is None else inner.filter(node.criterion)
     if isinstance(node, Over) and (inner := as_median(node.element)) is not None:
-        frame = {name: getattr(node, name, None) for name in ("order_by", "rows", "range_", "groups")}
-        return inner.over(partition_by=node.partition_by, **frame)
+        return inner  # `with_window` has given it the window
     if isinstance(node, WithinGroup) and as_median(node.element) is not None:
         raise UnsupportedQuery("A median takes no within_group(). Pass the value as its first argument.")
     return None
@@ -90,21 +91,39 @@ def function_name(node: Any) -> str | None:
     return str(getattr(node, "name", "")).lower() if isinstance(node, FunctionElement) else None
 
 
-def measure_of(median: Median) -> Measure:
-    result_type(median.value.type, median.kind)  # the type may have been settled since the call was made
-    value = classify(median.value.type, declared=internals.has_declared_type(median.value))
+def with_window(function: Any, **window: Any) -> Median[Any] | None:
+    median = as_median(function) if isinstance(function, Median | FunctionFilter) else None
+    return None if median is None else median.over(**window)
+
+
+def measure_of(median: Median[Any]) -> Measure:
+    given = median.value
+    result_type(given.type, median.kind, median.deviation)  # the type may have been settled since the call was made
+    value = classify(given.type, declared=internals.has_declared_type(given))
+    subtracts = any(map(durations.subtracts_moments, internals.walk(given)))
+    calculated = subtracts or (median.kind not in PICKING and not durations.is_stored(given))
+    if value.family is Family.DURATION and (calculated or median.deviation):
+        value = replace(value, counted=True)
+    elif median.deviation and value.family in (Family.MOMENT, Family.TIME):
+        value = ValueType(Family.DURATION, counted=True)
+    elif median.deviation and value.precision and not value.bigint:
+        value = replace(value, precision=value.precision + 2)  # room for a difference of differences
     weight = None if median.weight is None else classify(median.weight.type)
-    return Measure(value, median.kind, median.fraction, weight)
+    return Measure(value, median.kind, median.fraction, weight, deviation=median.deviation)
 
 
-def counted_value(median: Median, renderer: Renderer) -> Expr:
+def counted_value(median: Median[Any], renderer: Renderer) -> Expr:
     """The value, made NULL in the rows that do not count."""
-    for argument in median.arguments:
+    for argument in map(internals.unsorted, median.arguments):
         if holds_median(argument) or (function_name(argument) in ("avg", "count", "sum")):
             raise UnsupportedQuery("A median cannot take an aggregate. Compute that in a subquery first.")
     value, measure = median.value, measure_of(median)
-    if measure.value.family is Family.UNTYPED and measure.computed:
+    if measure.value.counted:
+        value = durations.in_microseconds(value, renderer)
+    elif measure.value.family is Family.UNTYPED and measure.computed:
         value = renderer.as_number(value)
+    else:
+        value = durations.in_days(value, renderer)
     conditions = [] if median.condition is None else [median.condition]
     if median.weight is not None:
         conditions.append(Fragment("{0} <> 0", median.weight))
@@ -213,7 +232,7 @@ class Lifted:
             return False
         return all(any(internals.same(c, key) for key in self._group_by) for c in source.primary_key)
 
-    def _question(self, median: Median, lossless: bool = False) -> Placeholder:
+    def _question(self, median: Median[Any], lossless: bool = False) -> Placeholder:
         measure, counted = measure_of(median), counted_value(median, self.renderer)
         if lossless and self.renderer.needs_lossless(measure):
             measure = replace(measure, lossless=True)
@@ -224,7 +243,21 @@ class Lifted:
         if counted is not median.value and measure.value.family in (Family.TEXT, Family.OTHER):
             order = self.term(median.value)
         keys = tuple(dict.fromkeys(map(self.term, median.group_keys))) if per_row else None
-        question = Question(self.term(counted), keys, measure, median.strategy, weight, order)
+        frame_order = tuple((self._frame_term(by, median.frame), *internals.direction_of(by)) for by in median.order)
+        value = self.term(counted)
+        question = Question(value, keys, measure, median.strategy, weight, order, median.frame, frame_order)
         if question not in self.questions:
             self.questions.append(question)
         return Placeholder(question, median.type, median.counts)
+
+    def _frame_term(self, by: Expr, frame: Frame | None) -> int:
+        """As a number, where the frame measures distances in it."""
+        by = internals.unsorted(by)
+        type_ = classify(by.type)
+        if frame is None or not frame.by_value:
+            return self.term(by)
+        if type_.family not in NUMBERS:
+            return self.term(durations.in_microseconds(by, self.renderer))
+        if type_.family is Family.UNTYPED:
+            by = self.renderer.guarded(self.renderer.as_number(by), Measure(type_), [])
+        return self.term(by)

@@ -2,31 +2,42 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Any
 
-from sqlalchemy import ColumnClause
+from sqlalchemy import ColumnClause, FunctionElement
 
 from .. import strategies
+from ..errors import UnsupportedQuery
 from ..model.function import Function
-from ..model.measure import Measure
-from ..strategies import builtin, planner
+from ..model.measure import HALF, Measure, Measures
+from ..model.sql import verbatim
+from ..strategies import builtin, planner, summary
 from . import checks, installed, internals
-from .lift import Question, measure_of
+from .lift import Placeholder, Question, function_name, measure_of
 from .reading import Reading
 
 
 @dataclass(frozen=True)
 class Pass:
-    """Questions that are answered together."""
+    """Questions about one value and one set of keys, which are answered together."""
 
     questions: tuple[Question, ...]
     strategy: str
     reason: str
     installed: Function | None = None  # read in the table's place
+    from_counts: bool = False  # that function's counts are read, and not its results
+    inline: bool = False  # aggregates over the statement's own rows, and not a subquery of its own to be joined
+    beside: dict[int, str] = field(default_factory=dict)  # the column that gives each of the reading's other aggregates
+    answers: tuple[str, ...] = ()  # in words
 
     @property
     def function(self) -> str | None:
-        return self.installed and self.installed.name  # type: ignore[return-value]
+        return None if self.installed is None else self.installed.name
+
+    @property
+    def measures(self) -> list[Measure]:
+        return [question.measure for question in self.questions]
 
 
 @dataclass(frozen=True)
@@ -36,28 +47,140 @@ class Plan:
 
 
 def plan(reading: Reading) -> Plan:
+    if reading.obstacle is not None:
+        return Plan(_where_they_stand(reading), in_place=True)
+    groups: dict[Question, list[Question]] = {}
+    for question in reading.questions:
+        shared = Measure(question.measure.value, deviation=question.measure.deviation)
+        groups.setdefault(replace(question, measure=shared), []).append(question)
+    passes = [_choose(tuple(questions), reading) for questions in groups.values()]
+    passes = [replace(each, answers=_in_words(each, reading)) for each in _with_other_aggregates(passes, reading)]
+    return Plan(passes, all(_is_one_call(each, reading) for each in passes) and _means_the_same_in_place(reading))
+
+
+def unaided(requested: str | None, measures: Measures, per_row: bool, reading: Reading) -> planner.Plan:
+    """The choice when nothing is known of the rows."""
+    if requested is None or (requested == "aggregate" and reading.parts.stored):
+        return planner.for_statement(measures, reading.renderer, per_row)
+    strategies.require(requested, measures, reading.renderer)
+    return planner.Plan(requested, planner.BY_HAND)
+
+
+def _where_they_stand(reading: Reading) -> list[Pass]:
+    """For a statement that cannot be taken apart, which only aggregate calls can answer."""
     parts, renderer = reading.parts, reading.renderer
-    unaided = [unaided_choice(m.strategy, measure_of(m), m.per_row, reading) for m in reading.medians]
-    calls_suffice = all(choice.strategy in builtin.NAMES for choice in unaided)
-    calls_suffice &= bool(parts.group_by) or not any(median.key_count for median in reading.medians)
-    if reading.obstacle is None:
-        passes = [_plan_pass(question, reading) for question in reading.questions]
-        calls = all(each.strategy in builtin.NAMES and not each.installed for each in passes)
-        return Plan(passes, calls_suffice and calls and _means_the_same_in_place(reading))
+    choices = [unaided(median.strategy, measure_of(median), median.per_row, reading) for median in reading.medians]
     if (
-        not calls_suffice
+        any(choice.strategy not in builtin.NAMES for choice in choices)
+        or any(median.per_row or (median.key_count and not parts.group_by) for median in reading.medians)
         or (not renderer.grouping_sets and checks.has_grouping_sets(parts))
         or any(renderer.needs_lossless(measure_of(median)) for median in reading.medians)
     ):
-        raise reading.obstacle
-    return Plan([Pass((), choice.strategy, choice.reason) for choice in unaided], True)
+        raise reading.obstacle or UnsupportedQuery
+    return [Pass((), choice.strategy, choice.reason, inline=True) for choice in choices]
 
 
-def unaided_choice(requested: str | None, measure: Measure, per_row: bool, reading: Reading) -> planner.Plan:
-    if requested is None or (requested == "aggregate" and reading.parts.stored):
-        return planner.for_statement(measure, reading.renderer, per_row)
-    strategies.require(requested, measure, reading.renderer)
-    return planner.Plan(requested, planner.BY_HAND)
+def _choose(questions: tuple[Question, ...], reading: Reading) -> Pass:
+    first, measures, renderer = questions[0], [question.measure for question in questions], reading.renderer
+    if first.frame is not None:
+        return _choose_moving(questions, reading)
+
+    def written_out(choice: planner.Plan, why: str) -> Pass:
+        inline = choice.strategy == "window" or (choice.strategy in builtin.NAMES and not reading.per_row)
+        return Pass(questions, choice.strategy, f"{choice.reason}; {why}", inline=inline)
+
+    choice = unaided(first.strategy, measures, reading.per_row, reading)
+    known = installed.knowledge(questions, reading)
+    if (function := known.covering) is not None:
+        own = planner.Plan(function.strategy, function.reason)
+        if not first.strategy and not reading.per_row and planner.or_aggregate(own, measures, renderer) is not own:
+            return written_out(choice, f"it is faster here than {function.name}")
+        if reading.where and function.requested is None and not renderer.filters_reach(function.strategy):
+            known.why_not = f"{function.name} would compute every group before WHERE picks any"
+        elif any(measure.lossless for measure in measures):
+            known.why_not = f"{function.name} would not keep every digit"
+        else:
+            return Pass(questions, function.strategy, f"it covers this table, value and keys; {own.reason}", function)
+    if (function := known.counting) is not None:
+        reason = "its counts hold this value by these keys, so the table is not read"
+        return Pass(questions, "maintained", reason, function, from_counts=True)
+    for function, index_serves in [] if first.strategy else known.related:
+        if (learnt := planner.like_installed(function, measures, renderer, index_serves)) is not None:
+            learnt = learnt if reading.per_row else planner.or_aggregate(learnt, measures, renderer)
+            return written_out(learnt, f"going by {function.name}, though {known.why_not}")
+    return written_out(choice, known.why_not)
+
+
+def _choose_moving(questions: tuple[Question, ...], reading: Reading) -> Pass:
+    first, measures, renderer = questions[0], [question.measure for question in questions], reading.renderer
+    if not renderer.running_sums:
+        raise UnsupportedQuery(
+            f"{renderer.description} has no window frames. For a moving median, number the rows with ROW_NUMBER, "
+            "join each row to the rows of its frame, and group by that row."
+        )
+    name = "aggregate" if renderer.has_aggregate else "native"
+    by_aggregate = (
+        first.strategy in (None, name) and first.order is None and first.frame and first.frame.unit != "GROUPS"
+    )
+    if by_aggregate and builtin.Calls(name, measures, renderer, first.frame).exact:
+        return Pass(questions, name, "an aggregate can take this frame, and is exact for this type", inline=True)
+    strategy = unaided(first.strategy, measures, True, reading).strategy
+    return Pass(questions, strategy, "no exact aggregate can take this frame, so each row is joined to its neighbours")
+
+
+def _with_other_aggregates(passes: list[Pass], reading: Reading) -> list[Pass]:
+    """Spare the statement a pass of its own for its count, min and max, where the medians' passes can give them."""
+    if not reading.others:
+        return passes
+    # An aggregate call costs less beside the others than in a function that reads the rows again.
+    passes = [
+        replace(each, installed=None, inline=True, reason=f"the method of {each.function}, beside the other aggregates")
+        if each.installed and each.strategy == "native" and not each.installed.requested
+        else each
+        for each in passes
+    ]
+    offers = [
+        {i: name for i, other in enumerate(reading.others) if (name := _as_extra(other, each, reading))}
+        for each in passes
+    ]
+    if any(each.inline for each in passes) or len(set().union(*offers)) < len(reading.others):
+        return passes
+    shared, taken = [], set[int]()
+    for each, offer in zip(passes, offers, strict=True):
+        each = replace(each, beside={i: name for i, name in offer.items() if i not in taken})
+        taken |= set(offer)
+        if each.installed and not each.from_counts and set(each.beside.values()) - {"value_count"}:
+            if each.strategy == "maintained":
+                each = replace(each, from_counts=True)
+            else:
+                each = replace(
+                    each, installed=None, reason=f"the method of {each.function}, written out to share its count"
+                )
+        shared.append(each)
+    return shared
+
+
+def _as_extra(other: Any, each: Pass, reading: Reading) -> str | None:
+    """The name under which a pass can give this aggregate too."""
+    name, first, any_value = function_name(other), each.questions[0], verbatim("value")
+    if each.strategy not in strategies.COUNTING or strategies.refusal(each.strategy, each.measures, reading.renderer):
+        return None
+    if not isinstance(other, FunctionElement) or getattr(other, "packagenames", None) or len(other.clauses) != 1:
+        return None
+    argument = internals.bare(internals.arguments(other)[0])
+    if name in ("count", "count_big") and getattr(argument, "name", None) == "*":
+        return summary.ROW_COUNT
+    if not isinstance(argument, Placeholder) or argument.ref != first.value:
+        return None
+    if reading.renderer.sortable(any_value, first.measure.value) is not any_value:
+        return None
+    return {"count": "value_count", "min": summary.LEAST, "max": summary.GREATEST}.get(name or "")
+
+
+def _is_one_call(each: Pass, reading: Reading) -> bool:
+    if not each.inline or each.strategy not in builtin.NAMES or reading.per_row or len(each.questions) > 1:
+        return False
+    return builtin.Calls(each.strategy, each.measures, reading.renderer).brief
 
 
 def _means_the_same_in_place(reading: Reading) -> bool:
@@ -65,7 +188,6 @@ def _means_the_same_in_place(reading: Reading) -> bool:
     return (
         # Bound values in GROUP BY and in the select list are two parameters to the server, unless lifted.
         not any(map(internals.binds, parts.group_by))
-        and not any(question.measure.lossless for question in reading.questions)
         and all(isinstance(reading.terms[key], ColumnClause) for key in reading.keys[len(parts.group_by) :])
         # A call may repeat its value. And over a subquery or an outer column, an aggregate means something else.
         and not internals.sources(*inputs) & parts.enclosing
@@ -73,16 +195,24 @@ def _means_the_same_in_place(reading: Reading) -> bool:
     )
 
 
-def _plan_pass(question: Question, reading: Reading) -> Pass:
-    renderer, asked = reading.renderer, (question,)
-    choice = unaided_choice(question.strategy, question.measure, reading.per_row, reading)
-    found = installed.covering(question, reading.keys_for(question), reading)
-    if isinstance(found, str):
-        return Pass(asked, choice.strategy, f"{choice.reason}; {found}")
-    if choice.strategy == "aggregate" and renderer.aggregate_beats(found.strategy, found.reason):
-        return Pass(asked, choice.strategy, f"the aggregate is faster here than {found.name}")
-    if reading.parts.where and found.requested is None and not renderer.filters_reach(found.strategy):
-        return Pass(asked, found.strategy, f"the method of {found.name}, written out so that WHERE comes first")
-    if question.measure.lossless:
-        return Pass(asked, found.strategy, f"the method of {found.name}, written out to keep every digit")
-    return Pass(asked, found.strategy, f"it covers this table, value and keys; {found.reason}", found)
+def _in_words(each: Pass, reading: Reading) -> tuple[str, ...]:
+    value = internals.name_of(reading.terms[each.questions[0].value]) or "an expression"
+
+    def named(measure: Measure) -> str:
+        what = (
+            "deviation"
+            if measure.deviation
+            else "median"
+            if measure.fraction == HALF
+            else f"p{float(measure.fraction * 100):.10g}"
+        )
+        return f"{measure.kind} {what} of {value}".removeprefix("interpolated ")
+
+    extras = {
+        summary.ROW_COUNT: "count(*)",
+        "value_count": "count({})",
+        summary.LEAST: "min({})",
+        summary.GREATEST: "max({})",
+    }
+    words = [*map(named, each.measures), *(extras[name].format(value) for name in each.beside.values())]
+    return tuple(dict.fromkeys(words))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
-from sqlalchemy import Dialect
+from sqlalchemy import Dialect, FunctionFilter, Over, WithinGroup
 from sqlalchemy.sql.compiler import SQLCompiler
 
 from ..backends import Renderer
@@ -15,7 +15,7 @@ from . import checks, internals, ordering
 from .construct import Median
 from .decorrelate import decorrelate
 from .internals import Parts
-from .lift import CannotLift, Lifted, Question, as_median
+from .lift import SCALARS, CannotLift, Lifted, Placeholder, Question, as_median, function_name
 
 
 @dataclass
@@ -25,13 +25,14 @@ class Reading:
     parts: Parts
     renderer: Renderer
     dialect: Dialect
-    medians: list[Median]
+    medians: list[Median[Any]]
     obstacle: CannotLift | None = None  # it cannot be taken apart, so the fields below are empty
     terms: list[Expr] = field(default_factory=list)
     where: list[Any] = field(default_factory=list)  # picks the rows
     keys: list[int] = field(default_factory=list)  # the terms of GROUP BY
     outer_keys: list[int] = field(default_factory=list)  # terms that an enclosing query picks a group by
     questions: list[Question] = field(default_factory=list)
+    others: list[Expr] = field(default_factory=list)  # the other aggregates, whose Placeholders are -1, -2 ...
     clauses: dict[str, list[Any]] = field(default_factory=dict)  # with a Placeholder for each term and answer
 
     @property
@@ -57,11 +58,14 @@ def read(parts: Parts, renderer: Renderer, compiler: SQLCompiler) -> Reading:
         return reading
     reading.where, reading.clauses["where"], reading.outer_keys = decorrelate(lifted)
     reading.terms, reading.keys, reading.questions = lifted.terms, lifted.keys, lifted.questions
+    for name, items in reading.clauses.items():
+        if name != "where" and not reading.per_row:
+            reading.clauses[name] = [_without_aggregates(item, reading.keys, reading.others) for item in items]
     return reading
 
 
-def _medians(parts: Parts) -> list[Median]:
-    found: list[Median] = []
+def _medians(parts: Parts) -> list[Median[Any]]:
+    found: list[Median[Any]] = []
 
     def note(node: Any) -> Any:
         if (median := as_median(node)) is not None:
@@ -95,3 +99,21 @@ def _lift(parts: Parts, lifted: Lifted, compiler: SQLCompiler) -> dict[str, list
             "or in HAVING. Add .group_by() with the same keys."
         )
     return clauses
+
+
+def _without_aggregates(node: Any, keys: list[int], others: list[Expr], windowed: bool = False) -> Any:
+    """Move whatever may need the group's rows into `others`, and leave a Placeholder numbered -1, -2 ... for it."""
+    if isinstance(node, Placeholder):
+        moves = isinstance(node.ref, int) and node.ref not in keys
+    else:
+        call = function_name(node) not in (None, *SCALARS) or isinstance(node, FunctionFilter | WithinGroup)
+        call = call or type(node).__name__ == "AggregateOrderBy"
+        waits = (isinstance(n, Over) or isinstance(getattr(n, "ref", None), Question) for n in internals.walk(node))
+        moves = call and not windowed and not any(waits)
+    if moves:
+        others.append(node)
+        return Placeholder(~(len(others) - 1), node.type)
+    if isinstance(node, Placeholder):
+        return node
+    function = node.element if isinstance(node, Over) else getattr(node, "func", None) if windowed else None
+    return internals.swap_parts(node, lambda part: _without_aggregates(part, keys, others, part is function))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -9,10 +10,11 @@ from numbers import Real
 
 from ..errors import UsageError
 from .sql import Expr
-from .values import ValueType
+from .values import Family, ValueType
 
-KINDS = ("interpolated", "low", "high", "tie_weighted")
-STRATEGIES = ("offset", "top_top", "row_number", "stride", "window", "tally", "native", "aggregate")
+KINDS = ("interpolated", "low", "high", "tie_weighted", "discrete")
+STRATEGIES = ("offset", "top_top", "row_number", "stride", "window", "tally", "native", "aggregate", "maintained")
+PICKING = ("low", "high", "discrete")  # the kinds whose result is one of the values
 HALF = Fraction(1, 2)
 
 
@@ -24,7 +26,9 @@ def check_choice(what: str, choice: object, choices: tuple[str, ...]) -> None:
 def exact_fraction(fraction: object) -> Fraction:
     """Read 0.1 as one tenth, so that positions are found in integers, alike on every engine."""
     if isinstance(fraction, bool) or not isinstance(fraction, Real | Decimal) or not 0 <= float(fraction) <= 1:
-        raise UsageError(f"The fraction must be a Python number from 0 to 1, such as 0.9; got {fraction!r}.")
+        percent = isinstance(fraction, int | float) and 1 < fraction <= 100
+        cure = f" For {fraction} percent, write {Decimal(str(fraction)) / 100}." if percent else ""
+        raise UsageError(f"The fraction must be a Python number from 0 to 1, such as 0.9; got {fraction!r}.{cure}")
     given = Fraction(str(fraction))
     simple = given.limit_denominator(10**9)  # keeps numerator * row count within BIGINT
     if abs(simple - given) > 1e-15:
@@ -39,6 +43,11 @@ class Measure:
     fraction: Fraction = HALF
     weight: ValueType | None = None
     lossless: bool = False  # the result goes straight to Python, so it need not be a number in SQL
+    deviation: bool = False  # the median of the distances from the median
+
+    def __post_init__(self) -> None:
+        if not self.computed and self.value.family in (Family.DURATION, Family.TIME) and not self.value.counted:
+            object.__setattr__(self, "value", ValueType(Family.OTHER))  # one of the values, just as it is stored
 
     @property
     def plain(self) -> bool:
@@ -48,7 +57,16 @@ class Measure:
     @property
     def computed(self) -> bool:
         """Whether the result is arithmetic on the middle values, and not one of them."""
-        return self.kind not in ("low", "high")
+        return self.kind not in PICKING
+
+
+Measures = Measure | Sequence[Measure] | Mapping[str, Measure]  # of one value, to be found together
+
+
+def listed(measures: Measures) -> list[Measure]:
+    if isinstance(measures, Measure):
+        return [measures]
+    return list(measures.values() if isinstance(measures, Mapping) else measures)
 
 
 @dataclass(frozen=True)
@@ -61,5 +79,31 @@ class Middle:
     low_ties: Expr | None = None
     high_ties: Expr | None = None
 
-    def labels(self) -> list[Expr]:
-        return [part.label(name) for name, part in vars(self).items() if part is not None]
+
+Found = Middle | Expr  # the middle values, or the result itself where a method goes straight to it
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The neighbours that a moving median takes. An offset is negative before the row, and None for no limit."""
+
+    unit: str  # ROWS, RANGE or GROUPS
+    start: int | float | Decimal | None
+    end: int | float | Decimal | None
+
+    @property
+    def by_value(self) -> bool:
+        """Whether it measures distances between the values of its order."""
+        return self.unit == "RANGE" and bool(self.start or self.end)
+
+    @property
+    def holds_own_row(self) -> bool:
+        return (self.start or 0) <= 0 <= (self.end or 0)
+
+    def __str__(self) -> str:
+        def bound(offset: int | float | Decimal | None, open_side: str) -> str:
+            if offset is None:
+                return f"UNBOUNDED {open_side}"
+            return f"{abs(offset)} {'PRECEDING' if offset < 0 else 'FOLLOWING'}" if offset else "CURRENT ROW"
+
+        return f"{self.unit} BETWEEN {bound(self.start, 'PRECEDING')} AND {bound(self.end, 'FOLLOWING')}"

@@ -23,12 +23,15 @@ class Family(enum.Enum):
     UNTYPED = "untyped"
     EXACT = "exact"  # BIGINT, decimals and money
     MOMENT = "moment"  # dates and timestamps
+    TIME = "time"  # of day
+    DURATION = "duration"
     TEXT = "text"
     OTHER = "other"  # ordered, but engines lack MIN for it or order it unlike its text
 
 
 AS_FLOAT = (Family.INTEGER, Family.FLOAT, Family.UNTYPED)
 NUMBERS = (*AS_FLOAT, Family.EXACT)
+SPANS = (Family.DURATION, Family.TIME)  # sorted and averaged as counts of microseconds
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,9 @@ class ValueType:
     timezone: bool = False
     boolean: bool = False
     guid: bool = False
+    guessed: bool = False  # an expression that SQLAlchemy takes for an integer, and that may not be one
+    emulated: bool = False  # a duration that is stored as a moment, even on an engine that has intervals
+    counted: bool = False  # a duration that is already a count of microseconds
 
 
 def _stored(type_: types.TypeEngine[Any]) -> types.TypeEngine[Any]:
@@ -58,7 +64,7 @@ def classify(type_: types.TypeEngine[Any], *, declared: bool = True) -> ValueTyp
     if isinstance(type_, types.BigInteger):
         return ValueType(Family.EXACT, 20, 0, bigint=True) if declared else ValueType(Family.EXACT, bigint=True)
     if isinstance(type_, types.Integer):
-        return ValueType(Family.INTEGER)
+        return ValueType(Family.INTEGER, guessed=not declared)
     if isinstance(type_, types.Float):
         return ValueType(Family.FLOAT)
     if isinstance(type_, types.Numeric):
@@ -68,6 +74,10 @@ def classify(type_: types.TypeEngine[Any], *, declared: bool = True) -> ValueTyp
     if isinstance(type_, types.Date | types.DateTime):
         zoned = getattr(type_, "timezone", False) or type(type_).__name__ == "DATETIMEOFFSET"
         return ValueType(Family.MOMENT, timezone=bool(zoned))
+    if isinstance(type_, types.Interval | Duration) or type(type_).__name__ == "INTERVAL":
+        return ValueType(Family.DURATION, emulated=not getattr(type_, "native", True))
+    if isinstance(type_, types.Time | TimeOfDay) and not getattr(type_, "timezone", False):
+        return ValueType(Family.TIME)
     if isinstance(type_, types.String) and not isinstance(type_, types.Enum):
         return ValueType(Family.TEXT)
     guid = isinstance(type_, types.Uuid | Guid) and getattr(type_, "native_uuid", True)
@@ -99,23 +109,30 @@ def _to_decimal(value: Any) -> Decimal | None:
     return Decimal(repr(value))
 
 
-def result_type(type_: types.TypeEngine[Any], kind: str) -> types.TypeEngine[Any]:
+def result_type(type_: types.TypeEngine[Any], kind: str, deviation: bool = False) -> types.TypeEngine[Any]:
     """The type of a median of this kind over this type, or an error that says why there is none."""
     name = type(_stored(type_)).__name__
     if isinstance(_stored(type_), types.JSON | types.ARRAY):
         raise UsageError(f"{name} values have no order, so no median. Extract a number or a date first.")
-    if kind in ("low", "high"):
+    if kind in ("low", "high", "discrete"):
         return type_
     value = classify(type_)
     if value.family in (Family.TEXT, Family.OTHER):
-        raise UsageError(f'There is no midpoint between two values of type {name}. Use kind="low" or kind="high".')
+        cure = (
+            "Take the deviation of a number, a moment or a duration" if deviation else 'Use kind="low" or kind="high"'
+        )
+        raise UsageError(f"There is no midpoint between two values of type {name}. {cure}.")
     if _converts(type_):
-        if isinstance(_stored(type_), types.DateTime | types.Float):
+        if isinstance(_stored(type_), types.DateTime | types.Float | types.Time | types.Interval) and not deviation:
             return type_
         raise UsageError(
             f"{type(type_).__name__} converts values in Python, and a midpoint may not survive that. "
             f'Use kind="low" or kind="high", or type_coerce(value, {name}) for a median of what is stored.'
         )
+    if deviation and value.family in (Family.MOMENT, Family.TIME):
+        return types.Interval()
+    if value.family in SPANS:
+        return type_
     if value.family is Family.MOMENT:
         return types.DateTime(timezone=value.timezone)
     if value.family is Family.EXACT:
@@ -140,6 +157,14 @@ class Guid(Opaque):
     cache_ok = True
 
 
+class Duration(Opaque):
+    cache_ok = True
+
+
+class TimeOfDay(Opaque):
+    cache_ok = True
+
+
 _SQL_TYPES: list[tuple[str, types.TypeEngine[Any]]] = [
     (r"", types.NullType()),
     (r"u?bigint|int8|bigserial|unsigned big int|long", types.BigInteger()),
@@ -153,7 +178,9 @@ _SQL_TYPES: list[tuple[str, types.TypeEngine[Any]]] = [
     (r"n?(var)?char(acter)?( varying)?|(tiny|medium|long|ci)?text|string|clob|sysname", types.String()),
     (r"jsonb?|xml|image|ntext|geometry|geography|.*\[\]", types.JSON()),
     (r"bool(ean)?|bit", types.Boolean()),
-    (r"time( with(out)? time zone)?|interval|year|uuid|enum", Opaque()),
+    (r"time( without time zone)?", TimeOfDay()),
+    (r"interval( (day|hour|minute|second)( to \w+)?)?", Duration()),
+    (r"time with time zone|year|uuid|enum", Opaque()),
     (r"uniqueidentifier", Guid()),
 ]
 

@@ -1,18 +1,16 @@
 """Count, then seek and skip with OFFSET and FETCH. The idea is Peter Larsson's."""
 
+from functools import partial
 from typing import Any
 
-from sqlalchemy import Select, Subquery
+from sqlalchemy import Select
 
 from ..backends import Renderer
-from ..model.measure import Measure
-from ..model.sql import Expr
-from .rows import Rows
-from .seek import seek
+from .seek import Seek, seek
 
 
-def build(rows: Rows, measure: Measure, renderer: Renderer) -> Select[Any]:
-    def narrow(values: Select[Any], value: Expr, skip: Expr, take: Expr, groups: Subquery) -> Select[Any]:
-        return renderer.ordered_slice(values, value, take, skip)
+def _narrow(way: Seek, renderer: Renderer) -> Select[Any]:
+    return renderer.ordered_slice(way.values, way.order(way.value), way.take, way.skip)
 
-    return seek(rows, measure, renderer, narrow)
+
+build = partial(seek, _narrow)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from sqlalchemy import FromClause, select
 
 from ..backends import Renderer
+from ..model.measure import Measure
 from ..model.sql import Expr
 from ..model.values import ValueType
 
@@ -20,6 +22,7 @@ class Rows:
     key_names: tuple[str, ...] = ()
     weight_name: str | None = None
     order_name: str | None = None  # sorts in the value's place, where a filter has cost it its collation
+    count_name: str | None = None  # each row stands for this many of the table's
 
     def named(self, alias: str) -> Rows:
         """Another reading of the same rows."""
@@ -30,7 +33,10 @@ class Rows:
         if value is self.value:
             return self
         name = f"m_sortable_{len(self.source.c)}"
-        return replace(self, source=select(*self.source.c, value.label(name)).subquery("m_read"), value_name=name)
+        return replace(self.adding("m_read", value.label(name)), value_name=name)
+
+    def adding(self, alias: str, *columns: Expr) -> Rows:
+        return self.within(select(*self.source.c, *columns).subquery(alias))
 
     def within(self, source: FromClause) -> Rows:
         return replace(self, source=source)
@@ -42,6 +48,11 @@ class Rows:
     @property
     def keys(self) -> list[Expr]:
         return [self.source.c[name] for name in self.key_names]
+
+
+def strictest(measures: Sequence[Measure]) -> Measure:
+    """The one whose checks on the values cover those of the others."""
+    return max(measures, key=lambda measure: measure.computed)
 
 
 def key_labels(keys: list[Expr]) -> list[Expr]:

@@ -5,6 +5,7 @@ cannot overshoot, counts the rows up to the value where it landed (ties make tha
 and repeats. Neither step sorts or returns the rows that it passes.
 """
 
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from sqlalchemy import Select, Subquery, select
@@ -12,7 +13,9 @@ from sqlalchemy import Select, Subquery, select
 from ..backends import Renderer
 from ..model.measure import Measure, Middle
 from ..model.sql import Expr, Fragment, joined, sql, verbatim
+from . import summary
 from .rows import Rows, key_labels, keys_of
+from .seek import rows_to_pass
 
 STRIDES = (65536, 8192, 1024, 128, 16, 4, 1)
 
@@ -39,13 +42,17 @@ def _group_counts(rows: Rows, renderer: Renderer) -> Subquery:
     if every.keys:
         missing = missing.where(renderer.same_keys(nulls.keys, every.keys))
     count = sql("{0} - {1}", renderer.count(), missing.scalar_subquery()).label("value_count")
-    return select(*key_labels(every.keys), count).select_from(every.source).group_by(*every.keys).subquery("m_group")
+    return (
+        select(*key_labels(every.keys), count, renderer.count().label(summary.ROW_COUNT))
+        .select_from(every.source)
+        .group_by(*every.keys)
+        .subquery("m_group")
+    )
 
 
-def build(rows: Rows, measure: Measure, renderer: Renderer) -> Select[Any]:
+def build(rows: Rows, measures: Sequence[Measure], renderer: Renderer, extras: Collection[str]) -> Select[Any]:
     groups = _group_counts(rows, renderer)
     keys, count = keys_of(groups), groups.c.value_count
-    skip = renderer.rows_before(count, measure)
     rows = rows.named("m_row")
     value, here, reached = rows.value, verbatim("m_walk.value"), verbatim("m_walk.reached")
 
@@ -57,28 +64,30 @@ def build(rows: Rows, measure: Measure, renderer: Renderer) -> Select[Any]:
             found = found.suffix_with(Fragment("ORDER BY {0} " + tail, value))  # type: ignore[arg-type]
         return found.scalar_subquery()
 
-    def ahead(stride: int) -> Expr:
-        return in_group(value, Fragment("{0} > {1}", value, here), f"LIMIT 1 OFFSET {stride - 1}")
+    least, greatest = (in_group(value, Fragment("{0} IS NOT NULL", value), f"{way} LIMIT 1") for way in ("ASC", "DESC"))
 
-    present = Fragment("{0} IS NOT NULL", value)
-    first = in_group(value, present, "LIMIT 1")
-    arms = [Fragment("WHEN {0} + {1} <= {2} + 1 THEN {3}", reached, s, skip, ahead(s)) for s in STRIDES]
-    high = sql(
-        "CASE WHEN {0} > {1} + {2} THEN {3} ELSE {4} END",
-        reached,
-        skip,
-        renderer.spread(count, measure),
-        here,
-        ahead(1),
-    )
-    median = Fragment(
-        WALK,
-        first,
-        in_group(renderer.count(), Fragment("{0} = {1}", value, first)),
-        in_group(renderer.count(), Fragment("{0} > {1} AND {0} <= m_walk.ahead", value, here)),
-        sql("CASE {0} END", joined(" ", arms)),
-        skip,
-        renderer.result(Middle(here, high, count), measure),
-        Fragment("{0} IS NOT NULL", renderer.guarded(in_group(value, present, "DESC LIMIT 1"), measure, keys)),
-    )
-    return select(*keys, median.label("median"), count)
+    def walk(measure: Measure) -> Expr:
+        skip, downwards = rows_to_pass(count, measure, renderer)
+        first, past, up_to, way = (greatest, "<", ">=", "DESC") if downwards else (least, ">", "<=", "ASC")
+        beyond = Fragment("{0} {1} {2}", value, past, here)
+
+        def ahead(stride: int) -> Expr:
+            return in_group(value, beyond, f"{way} LIMIT 1 OFFSET {stride - 1}")
+
+        arms = [Fragment("WHEN {0} + {1} <= {2} + 1 THEN {3}", reached, s, skip, ahead(s)) for s in STRIDES]
+        spread = renderer.spread(count, measure)
+        further = sql("CASE WHEN {0} > {1} + {2} THEN {3} ELSE {4} END", reached, skip, spread, here, ahead(1))
+        return Fragment(
+            WALK,
+            first,
+            in_group(renderer.count(), Fragment("{0} = {1}", value, first)),
+            in_group(renderer.count(), Fragment("{0} AND {1} {2} m_walk.ahead", beyond, value, up_to)),
+            sql("CASE {0} END", joined(" ", arms)),
+            skip,
+            renderer.result(Middle(further, here, count) if downwards else Middle(here, further, count), measure),
+            Fragment("{0} IS NOT NULL", renderer.guarded(greatest, measure, keys)),
+        )
+
+    known = {summary.ROW_COUNT: groups.c[summary.ROW_COUNT], summary.LEAST: least, summary.GREATEST: greatest}
+    columns = *summary.labelled([*map(walk, measures)], count), *(known[name].label(name) for name in extras)
+    return select(*keys, *columns)

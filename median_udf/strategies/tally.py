@@ -1,43 +1,66 @@
 """Count each distinct value, then find the middle by a running sum. After Joe Celko's second median."""
 
+from collections.abc import Collection, Sequence
 from typing import Any
 
-from sqlalchemy import Select, select
+from sqlalchemy import Select, Subquery, select
 
 from ..backends import Renderer
 from ..model.measure import Measure, Middle
-from ..model.sql import Fragment, sql
-from .rows import Rows, key_labels, keys_of
+from ..model.sql import Expr, Fragment, sql
+from . import summary
+from .rows import Rows, key_labels, keys_of, strictest
 
 
-def build(rows: Rows, measure: Measure, renderer: Renderer) -> Select[Any]:
+def build(rows: Rows, measures: Sequence[Measure], renderer: Renderer, extras: Collection[str]) -> Select[Any]:
+    running = _running(_tally(rows, renderer), strictest(measures), renderer)
+    value, ties, reached, count = (running.c[name] for name in ("value", "ties", "reached", "value_count"))
+    total = sql("COALESCE(MAX({0}), 0)", count)
+
+    def middle(measure: Measure) -> Middle:
+        places = renderer.places(count, measure)
+        ends = [sql("MIN(CASE WHEN {0} THEN {1} END)", Fragment("{0} >= {1}", reached, at), value) for at in places]
+        holding = "MIN(CASE WHEN {0} >= {1} AND {0} - {2} < {1} THEN {2} END)"
+        counts = [sql(holding, reached, at, ties) for at in places if measure.kind == "tie_weighted"]
+        return Middle(ends[0], ends[1], total, *counts)
+
+    known = {
+        summary.ROW_COUNT: sql("COALESCE({0}, 0)", renderer.as_count(sql("SUM({0})", running.c.seen))),
+        summary.LEAST: sql("MIN({0})", value),
+        summary.GREATEST: sql("MAX({0})", value),
+    }
+    columns = *summary.labelled([*map(middle, measures)], total), *(known[name].label(name) for name in extras)
+    return select(*keys_of(running), *columns).group_by(*keys_of(running))
+
+
+def _tally(rows: Rows, renderer: Renderer) -> Subquery:
+    """NULL is tallied too, with no ties, so that a group without values keeps its row."""
     rows = rows.named("m_row")
-    # NULL is tallied too, with a count of 0, so that a group without values keeps its row.
-    counted = sql("CASE WHEN {0} IS NULL THEN 0 ELSE {1} END", rows.value, renderer.count())
-    tally = (
-        select(*key_labels(rows.keys), rows.value.label("value"), counted.label("ties"))
-        .group_by(*rows.keys, rows.value)
-        .subquery("m_tally")
-    )
-    keys, total = keys_of(tally), sql("SUM({0})", tally.c.ties)
-    order = renderer.sort_terms(tally.c.value, measure.value)
-    running = select(
+    seen = renderer.count()
+    if rows.count_name is not None:
+        seen = renderer.as_count(sql("SUM({0})", rows.source.c[rows.count_name]))
+    ties = sql("CASE WHEN {0} IS NULL THEN 0 ELSE {1} END", rows.value, seen)
+    tally = select(*key_labels(rows.keys), rows.value.label("value"), ties.label("ties"), seen.label("seen"))
+    if rows.count_name is not None:
+        tally = tally.having(Fragment("{0} <> 0", seen))
+    return tally.group_by(*rows.keys, rows.value).subquery("m_tally")
+
+
+def _running(tally: Subquery, measure: Measure, renderer: Renderer) -> Subquery:
+    keys, value, total = keys_of(tally), tally.c.value, sql("SUM({0})", tally.c.ties)
+    reached: Expr
+    if renderer.running_sums:
+        reached = renderer.over(total, keys, renderer.sort_terms(value, measure.value), "ROWS UNBOUNDED PRECEDING")
+    else:
+        other = tally.element.subquery("m_other")  # type: ignore[attr-defined]
+        earlier = select(sql("SUM({0})", other.c.ties)).where(Fragment("{0} <= {1}", other.c.value, value))
+        same = [renderer.same_keys(keys_of(other), keys)] if keys else []
+        reached = earlier.where(*same).correlate(tally).scalar_subquery()
+    return select(
         *keys,
-        renderer.guarded(tally.c.value, measure, keys).label("value"),
+        renderer.guarded(value, measure, keys).label("value"),
         tally.c.ties,
-        renderer.as_count(renderer.over(total, keys, order, "ROWS UNBOUNDED PRECEDING")).label("reached"),
+        tally.c.seen,
+        renderer.as_count(reached).label("reached"),
         renderer.as_count(renderer.over(total, keys)).label("value_count"),
     ).subquery("m_running")
-
-    value, ties, reached, count = (running.c[name] for name in ("value", "ties", "reached", "value_count"))
-    low = renderer.rows_before(count, measure)
-    high = sql("{0} + {1}", low, renderer.spread(count, measure))
-    counts = []
-    if measure.kind == "tie_weighted":
-        counts = [
-            sql("MIN(CASE WHEN {0} <= {1} + {2} THEN {2} END)", reached, low, ties),
-            sql("MIN(CASE WHEN {0} > {1} THEN {2} END)", reached, high, ties),
-        ]
-    middle = Middle(sql("MIN({0})", value), sql("MAX({0})", value), sql("COALESCE(MAX({0}), 0)", count), *counts)
-    holds_middle = Fragment("{0} > {1} AND {0} <= {2} + {3} OR {4} = 0", reached, low, high, ties, count)
-    return select(*keys_of(running), *middle.labels()).where(holds_middle).group_by(*keys_of(running))

@@ -1,19 +1,19 @@
 """Take the lower half and a little more with TOP, then its last rows with TOP DESC. The idea is Rob Farley's."""
 
+from functools import partial
 from typing import Any
 
-from sqlalchemy import Select, Subquery, select
+from sqlalchemy import Select, select
 
 from ..backends import Renderer
-from ..model.measure import Measure
-from ..model.sql import Expr, Fragment, sql
-from .rows import Rows
-from .seek import seek
+from ..model.sql import sql
+from .seek import Seek, seek
 
 
-def build(rows: Rows, measure: Measure, renderer: Renderer) -> Select[Any]:
-    def narrow(values: Select[Any], value: Expr, skip: Expr, take: Expr, groups: Subquery) -> Select[Any]:
-        half = renderer.ordered_slice(values, value, sql("{0} + {1}", skip, take)).subquery("m_half")
-        return renderer.ordered_slice(select(half.c.value), Fragment("{0} DESC", half.c.value), take)
+def _narrow(way: Seek, renderer: Renderer) -> Select[Any]:
+    reach = sql("{0} + {1}", way.skip, way.take)
+    half = renderer.ordered_slice(way.values, way.order(way.value), reach).subquery("m_half")
+    return renderer.ordered_slice(select(half.c.value), way.order(half.c.value, reverse=True), way.take)
 
-    return seek(rows, measure, renderer, narrow)
+
+build = partial(seek, _narrow)

@@ -2,101 +2,122 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from sqlalchemy import FromClause, Select, select
 
 from ..backends import Renderer
 from ..model.measure import Measure, Middle
-from ..model.sql import Expr, Fragment, sql
-from . import weighted
-from .rows import Rows, key_labels
+from ..model.sql import Expr, Fragment, joined, sql
+from . import summary, weighted
+from .rows import Rows, key_labels, strictest
 
 
 @dataclass(frozen=True)
 class Ranking:
-    """One ordering of the rows. Medians and percentiles of the same value share it."""
+    """Rows that have been numbered in the order of one value. All the measures of that value share it."""
 
     rows: Rows
-    measure: Measure
-    tag: str = ""  # keeps its columns apart from those of other rankings
-
-    def columns(self, source: FromClause, renderer: Renderer) -> list[Expr]:
-        """The window columns to add to the rows: `place`, from 1, and the counts."""
-        rows = self.rows.within(source)
-        value, keys, over = rows.value, rows.keys, renderer.over
-        count = over(renderer.count(renderer.guarded(value, self.measure, keys)), keys)
-        order = renderer.sort_terms(source.c[rows.order_name or rows.value_name], self.measure.value)
-        missing = sql("CASE WHEN {0} THEN 0 ELSE 1 END", Fragment(renderer.present, value))
-        if rows.weight_name is not None:
-            place = over(sql("ROW_NUMBER()"), keys, [missing, *order, source.c[rows.weight_name]])
-        elif rows.order_name is not None:
-            place = over(sql("ROW_NUMBER()"), keys, [missing, *order])
-        elif self._from_top(renderer):
-            place = over(sql("ROW_NUMBER()"), keys, order, downwards=True)
-        elif renderer.nulls_first:
-            # Sorting NULLs last would defeat an index. Leave them first, with places of 0 and below.
-            numbered = over(sql("ROW_NUMBER()"), keys, order)
-            place = sql("{0} - {1}", numbered, over(sql("SUM({0})", missing), keys))
-        else:
-            place = over(sql("ROW_NUMBER()"), keys, order)
-        columns = {"place": place, "value_count": count}
-        if self.measure.kind == "tie_weighted":
-            columns["ties"] = over(renderer.count(), [*keys, value])
-        return [column.label(name + self.tag) for name, column in columns.items()]
+    tag: str  # keeps its columns apart from those of other rankings
+    from_top: bool
+    gap_name: str | None = None  # see `_distances`
 
     def places(self, source: FromClause, measure: Measure, renderer: Renderer) -> tuple[Expr, Expr]:
         if measure.weight is not None:
-            return source.c["low_place" + self.tag], source.c["high_place" + self.tag]
+            low_name, high_name = weighted.place_names(measure, self.tag)
+            return source.c[low_name], source.c[high_name]
         count = source.c["value_count" + self.tag]
-        low = sql("{0} + 1", renderer.rows_before(count, measure))
-        high = sql("{0} + {1}", low, renderer.spread(count, measure))
-        if self._from_top(renderer):
-            return sql("{0} + 1 - {1}", count, low), sql("{0} + 1 - {1}", count, high)
-        return low, high
+        low, high = renderer.places(count, measure)
+        return (sql("{0} + 1 - {1}", count, low), sql("{0} + 1 - {1}", count, high)) if self.from_top else (low, high)
 
-    def _from_top(self, renderer: Renderer) -> bool:
-        """Where no index would help anyway, numbering downwards puts the NULLs last at no cost."""
-        return not renderer.windows_use_indexes and self.rows.weight_name is None and self.rows.order_name is None
+    def count(self, source: FromClause, per_row: bool = False) -> Expr:
+        count = source.c["value_count" + self.tag]
+        return count if per_row else sql("COALESCE(MAX({0}), 0)", count)
 
     def middle(self, source: FromClause, measure: Measure, renderer: Renderer, per_row: bool = False) -> Middle:
         """The middle of ranked rows, as aggregates, or as window functions for a result on every row."""
         rows = self.rows.within(source)
         partition = renderer.window(rows.keys) if per_row else None
-        place, count = source.c["place" + self.tag], source.c["value_count" + self.tag]
+        place = source.c["place" + self.tag]
         at = [Fragment("{0} = {1}", place, wanted) for wanted in self.places(source, measure, renderer)]
-        low, high = (renderer.value_where(rows.value, row, measure.value, partition) for row in at)
+        values = rows.value, source.c[self.gap_name] if self.gap_name else rows.value
+        low, high = (renderer.value_where(v, row, measure.value, partition) for v, row in zip(values, at, strict=True))
         ties = []
         if measure.kind == "tie_weighted":
             ties = [renderer.value_where(source.c["ties" + self.tag], row, measure.value, partition) for row in at]
-        return Middle(low, high, count if per_row else sql("COALESCE(MAX({0}), 0)", count), *ties)
+        return Middle(low, high, self.count(source, per_row), *ties)
 
 
-def rank(source: FromClause, rankings: list[Ranking], renderer: Renderer) -> FromClause:
-    """The rows of `source` with the columns of every ranking added."""
-    for ranking in rankings:  # a SELECT for each: MariaDB mixes up unlike partitions within one
-        source = select(*source.c, *ranking.columns(source, renderer)).subquery("m_ranked")
-        if ranking.measure.weight is not None:
-            source = weighted.add_places(ranking.rows.within(source), ranking.measure.weight, ranking.tag, renderer)
-    return source
+def rank(rows: Rows, measures: Sequence[Measure], renderer: Renderer, tag: str = "") -> Ranking:
+    """Add `place`, from 1, and the counts.
+
+    Each SELECT holds one order: MariaDB gives wrong numbers when it shares a sort among unlike windows.
+    """
+    measure, gap_name = strictest(measures), None
+    if measure.deviation:
+        rows, gap_name = _distances(rows, measure, renderer, tag)
+    value, keys, over, source = rows.value, rows.keys, renderer.over, rows.source
+    order = renderer.sort_terms(source.c[rows.order_name or rows.value_name], measure.value)
+    missing, number = sql("CASE WHEN {0} THEN 0 ELSE 1 END", Fragment(renderer.present, value)), sql("ROW_NUMBER()")
+    # Where no index would help anyway, numbering downwards puts the NULLs last at no cost.
+    from_top = not renderer.windows_use_indexes and rows.weight_name is None and rows.order_name is None
+    if rows.weight_name is not None:
+        place = over(number, keys, [missing, *order, source.c[rows.weight_name]])
+    elif rows.order_name is not None:
+        place = over(number, keys, [missing, *order])
+    elif from_top:
+        place = over(number, keys, order, direction="{0} DESC")
+    elif renderer.nulls_first:
+        # Sorting NULLs last would defeat an index. Leave them first, with places of 0 and below.
+        place = sql("{0} - {1}", over(number, keys, order), over(sql("SUM({0})", missing), keys))
+    else:
+        place = over(number, keys, order)
+    count = over(renderer.count(renderer.guarded(value, measure, keys)), keys)
+    rows = rows.adding("m_ranked", place.label("place" + tag), count.label("value_count" + tag))
+    if any(each.kind == "tie_weighted" for each in measures):
+        rows = rows.adding("m_tied", over(renderer.count(), [*rows.keys, rows.value]).label("ties" + tag))
+    if measure.weight is not None:
+        rows = weighted.add_places(rows, measures, tag, renderer)
+    return Ranking(rows, tag, from_top, gap_name)
 
 
-def build(rows: Rows, measure: Measure, renderer: Renderer) -> Select[Any]:
+def _distances(rows: Rows, measure: Measure, renderer: Renderer, tag: str) -> tuple[Rows, str]:
+    """Rows whose median is the deviation of these, without the half that a median may have.
+
+    Each value lies at or beyond one of the two middle values, so its distance from the median is its distance from
+    that value plus half their gap. The median of those is the midpoint of the low distance and the high one plus the
+    gap. The result is the rows by distance, and the name of the column that has the gap added.
+    """
+    plain = replace(measure, deviation=False)
+    first = rank(rows, [plain], renderer, tag + "_centre")
+    centre = first.middle(first.rows.source, plain, renderer, per_row=True)
+    low_name, high_name, near, gap, far = (name + tag for name in ("lower", "upper", "distance", "gap", "beyond"))
+    rows = first.rows.adding("m_centred", centre.low_value.label(low_name), centre.high_value.label(high_name))
+
+    value, low, high = rows.value, rows.source.c[low_name], rows.source.c[high_name]
+    above = Fragment("{0} >= {1}", value, high)
+    ends = (
+        sql("CASE WHEN {0} THEN {1} ELSE {2} END", above, value, low),
+        sql("CASE WHEN {0} THEN {1} ELSE {2} END", above, high, value),
+    )
+    distance, back = (renderer.difference(left, right, measure.value) for left, right in (ends, (low, high)))
+    rows = replace(rows.adding("m_distant", distance.label(near), back.label(gap)), value_name=near)
+    return rows.adding("m_far", renderer.difference(rows.value, rows.source.c[gap], measure.value).label(far)), far
+
+
+def build(rows: Rows, measures: Sequence[Measure], renderer: Renderer, extras: Collection[str]) -> Select[Any]:
     rows = rows.named("m_row")
     keys = key_labels(rows.keys)
     roles = {"value": rows.value_name, "weight": rows.weight_name, "sort": rows.order_name}
     source = select(*keys, *(rows.source.c[name].label(role) for role, name in roles.items() if name))
-    rows = Rows(
-        source.subquery("m_rows"),
-        "value",
-        tuple(key.name for key in keys),
-        rows.weight_name and "weight",
-        rows.order_name and "sort",
-    )
-    ranking = Ranking(rows, measure)
-    ranked = rank(rows.source, [ranking], renderer)
-    keys = rows.within(ranked).keys
+    names = tuple(key.name for key in keys)
+    rows = Rows(source.subquery("m_rows"), "value", names, rows.weight_name and "weight", rows.order_name and "sort")
+    ranking = rank(rows, measures, renderer)
+    ranked, keys = ranking.rows.source, ranking.rows.keys
+    places = [place for measure in measures for place in ranking.places(ranked, measure, renderer)]
     # Places 0 and 1 keep a row for a group that has no middle.
-    wanted = Fragment("{0} IN ({1}, {2}, 0, 1)", ranked.c.place, *ranking.places(ranked, measure, renderer))
-    return select(*keys, *ranking.middle(ranked, measure, renderer).labels()).where(wanted).group_by(*keys)
+    wanted = Fragment("{0} IN ({1}, 0, 1)", ranked.c.place, joined(", ", places))
+    middles = [ranking.middle(ranked, measure, renderer) for measure in measures]
+    return select(*keys, *summary.labelled(middles, ranking.count(ranked))).where(wanted).group_by(*keys)

@@ -99,7 +99,10 @@ def test_scripts_for_one_version_parse(version):
     types = TYPES if platform.datetime2 else TYPES[:-1]
     options = [{"type": type_} for type_ in types] + [{"type": type_, "kind": "tie_weighted"} for type_ in types]
     options += [
-        {"strategy": name, "by": by} for name in server.renderer.strategies if name != "aggregate" for by in ("a", ())
+        {"strategy": name, "by": by}
+        for name in server.renderer.strategies
+        if name not in ("aggregate", "maintained")
+        for by in ("a", ())
     ]
     statements = {text for option in options for text in script(version, create_index=True, **option).statements}
     removal = [median_udf.uninstall("mssql://", sql=True, server_version=version, name=n).script for n in (None, "f")]
@@ -146,7 +149,7 @@ def test_statements_parse(version):
         sa.select(sa.func.median_by(t.c.amount, weight=sa.cast(t.c.id, type_))).group_by(t.c.person)
         for type_ in (sa.Integer, sa.Float)
     ]
-    for strategy in set(server.renderer.strategies) - {"aggregate"}:
+    for strategy in set(server.renderer.strategies) - {"aggregate", "maintained"}:
         listed = forms(t, lambda *a, strategy=strategy, **k: sa.func.median_by(*a, strategy=strategy, **k))
         statements += [statement for statement, _ in listed.values()]
         statements.append(sa.select(sa.func.percentile_by(t.c.amount, 0.9, strategy=strategy)))

@@ -117,7 +117,10 @@ def written(statement, version="2019", clr=False, **attached):
 
 @pytest.mark.parametrize("version", ["2005", "2019", "fabric"])
 def test_statements(version):
-    for strategy in set(SqlServer(mssql.dialect(), PLATFORMS[version]).renderer.strategies) - {"aggregate"}:
+    for strategy in set(SqlServer(mssql.dialect(), PLATFORMS[version]).renderer.strategies) - {
+        "aggregate",
+        "maintained",
+    }:
         for statement, _ in forms(SALES, partial(median_by, strategy=strategy)).values():
             tsql_rules.check(written(statement, version), version, COLUMNS)
 

@@ -229,8 +229,6 @@ def test_result_rows_keep_their_names(db, sales):
 
 
 REFUSED = {
-    "frame": (lambda t, m: select(m(t.c.amount).over(order_by=t.c.id, rows=(-1, 0))), "moving median"),
-    "sa.over frame": (lambda t, m: select(sa.over(m(t.c.amount), order_by=t.c.id)), "moving median"),
     "rollup": (lambda t, m: select(m(t.c.amount)).group_by(func.rollup(t.c.person)), "union_all"),
     "with rollup": (
         lambda t, m: select(m(t.c.amount)).group_by(t.c.person).suffix_with("WITH ROLLUP"),

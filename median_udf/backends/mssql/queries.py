@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 from sqlalchemy import Dialect, Select
 from sqlalchemy.dialects.mssql.base import MSDialect
 
-from ...model.measure import HALF, Measure, Middle
-from ...model.sql import Expr, Fragment, sql
+from ...model.measure import HALF, Found, Measure, Middle
+from ...model.sql import Expr, Fragment, sql, verbatim
 from ...model.values import EXTRA_DIGITS, Family, ValueType
 from ..arithmetic import TOO_FINE, TOO_WIDE, Decimal38, scale_of
-from ..renderer import Renderer, Rule
+from ..renderer import Named, Renderer, Rule
 from .decimals import digits_of
 from .platforms import Platform, by_dialect
 
@@ -23,6 +24,8 @@ class Queries(Decimal38, Renderer):
     count_function = "COUNT_BIG"
     same = "{0} = {1} OR ({0} IS NULL AND {1} IS NULL)"
     double = "float"
+    places_nulls = False
+    epoch = "CAST('19700101' AS datetime)"
     clr_schema: str | None = None  # where the CLR aggregate is, once attach() has found it
 
     def __init__(self, dialect: Dialect, platform: Platform | None = None) -> None:
@@ -33,6 +36,7 @@ class Queries(Decimal38, Renderer):
         self.strategies = ("window", "tally") if platform.running_sums else ("window",)
         if not platform.warehouse:
             self.strategies = (*seeking, *self.strategies, *(["aggregate"] if platform.clr else []))
+            self.strategies += ("maintained",) * platform.infers_decimals  # Babelfish has no indexed views
         # We cannot time this server, so the choice rests on published results and not on the data's shape.
         self.rules = (
             Rule("offset", "an index on the keys and the value, and a server with OFFSET", by_default=True),
@@ -110,7 +114,9 @@ class Queries(Decimal38, Renderer):
 
     def _utc(self, moment: Expr, value: ValueType) -> Expr:
         # The model may not say that its column has an offset. A moment that has none is given +00:00.
-        if value.timezone or (self.platform.datetime2 and self.platform.converts_moments):
+        if value.timezone or (
+            self.platform.datetime2 and self.platform.converts_moments and value.family is Family.MOMENT
+        ):
             moment = sql("SWITCHOFFSET({0}, '+00:00')", moment)
         return sql("CAST({0} AS datetime2)" if self.platform.datetime2 else "CAST({0} AS datetime)", moment)
 
@@ -138,6 +144,22 @@ class Queries(Decimal38, Renderer):
         )
         return sql("TODATETIMEOFFSET({0}, '+00:00')", moved) if value.timezone else moved
 
+    def in_microseconds(self, value: Expr, type_: ValueType) -> Expr:
+        if type_.family is not Family.TIME:
+            return self.microseconds_between(verbatim(self.epoch), value, type_)
+        return sql(
+            "CAST(DATEPART(hour, {0}) * 3600 + DATEPART(minute, {0}) * 60 + DATEPART(second, {0}) AS bigint)"
+            + " * 1000000 + "
+            + ("DATEPART(microsecond, {0})" if self.platform.datetime2 else "DATEPART(millisecond, {0}) * 1000"),
+            value,
+        )
+
+    def from_microseconds(self, count: Expr, type_: ValueType) -> Expr:
+        if type_.family is not Family.TIME:
+            return super().from_microseconds(count, type_)
+        moment = self.add_microseconds(verbatim("CAST('19000101' AS datetime)"), count, type_)
+        return sql("CAST({0} AS time)", moment) if self.platform.datetime2 else moment
+
     def ordered_slice(self, select: Select[Any], order: Expr, take: Expr, skip: Expr | None = None) -> Select[Any]:
         # SQLAlchemy takes only constants for TOP, and drops the ORDER BY of a subquery that has none.
         query: Any = select
@@ -149,9 +171,14 @@ class Queries(Decimal38, Renderer):
             )
         return query  # type: ignore[no-any-return]
 
-    def aggregate(self, value: Expr, measure: Measure) -> Expr | None:
-        type_ = measure.value
-        if not self.has_aggregate or self.clr_schema is None or not measure.computed:
+    def aggregate(self, value: Expr, measures: Sequence[Measure], named: Named) -> list[Found] | None:
+        if not all(measure.plain and measure.computed for measure in measures):
+            return None
+        call = self._clr_median(value, measures[0].value)
+        return None if call is None else [named("median", call)] * len(measures)
+
+    def _clr_median(self, value: Expr, type_: ValueType) -> Expr | None:
+        if not self.has_aggregate or self.clr_schema is None:
             return None
         if type_.family in (Family.INTEGER, Family.FLOAT, Family.UNTYPED):
             return sql("{0}({1})", self.qualified(self.clr_schema, "median_float"), self.as_float(value))

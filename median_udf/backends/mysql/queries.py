@@ -8,19 +8,20 @@ from sqlalchemy import Dialect
 from sqlalchemy.dialects.mysql.base import MySQLDialect
 
 from ...model.measure import Measure, Middle
-from ...model.sql import Expr, Fragment, joined, sql
-from ...model.values import EXTRA_DIGITS, NUMBERS, Family, ValueType, classify
+from ...model.sql import Expr, Fragment, joined, sql, verbatim
+from ...model.values import EXTRA_DIGITS, NUMBERS, SPANS, Family, ValueType, classify
 from ..arithmetic import Shares, scale_of
 from ..renderer import Renderer, Rule
 
 _MOST_DIGITS = 65
+_ZERO_DATE = "median-udf: a date such as 0000-00-00 has no midpoint. Make it NULL"
 # Common collations that give each character one weight. Any other may need far more room to sort than the text has.
 _SIMPLE = "COLLATION({0}) IN ('binary', 'utf8mb4_general_ci', 'utf8mb4_bin', 'utf8mb3_general_ci', 'latin1_swedish_ci')"
 
 
 def _may_be_text(key: Expr) -> bool:
     family = classify(key.type).family
-    return family is Family.UNTYPED or family not in (*NUMBERS, Family.MOMENT)
+    return family is Family.UNTYPED or family not in (*NUMBERS, *SPANS, Family.MOMENT)
 
 
 class Queries(Renderer):
@@ -31,6 +32,7 @@ class Queries(Renderer):
     divide = "{0} DIV {1}"
     modulo = "MOD({0}, {1})"  # some drivers take % for a placeholder, and sql_mode=ORACLE lacks it
     windows_use_indexes = False
+    places_nulls = False
     outer_references = False  # MariaDB has none; MySQL has had them only since 8.0.14
     groups_by_primary_key = True
 
@@ -77,7 +79,7 @@ class Queries(Renderer):
         if not _may_be_text(key):
             return [key]
         short = _SIMPLE + " AND CHAR_LENGTH(RTRIM({0})) < 16"
-        digest = "UNHEX(SHA2(WEIGHT_STRING({0} AS CHAR(1000)), 256))"
+        digest = "CAST(UNHEX(SHA2(WEIGHT_STRING({0} AS CHAR(1000)), 256)) AS BINARY(32))"  # uncast, it sorts slowly
         return [key, sql(f"CASE WHEN {short} THEN NULL ELSE {digest} END", key)]
 
     def sort_terms(self, value: Expr, type_: ValueType) -> list[Expr]:
@@ -96,12 +98,12 @@ class Queries(Renderer):
         if long := [Fragment("OCTET_LENGTH({0}) > {1}", key, most) for key in keys if _may_be_text(key)]:
             message = f"median-udf: a key of over {most} bytes. Group by SHA2(WEIGHT_STRING(key), 256)"
             checks.append(self.raise_if(joined(" OR ", long), message))
-        if not measure.computed and measure.value.family not in (Family.INTEGER, Family.FLOAT, Family.EXACT):
+        if not measure.computed and measure.value.family not in (Family.INTEGER, Family.FLOAT, Family.EXACT, *SPANS):
             fault = Fragment(f"OCTET_LENGTH({{0}}) > CASE WHEN {_SIMPLE} THEN {{1}} ELSE 500 END", value, most)
             checks.append(self.raise_if(fault, "median-udf: a value is too long to sort. Take LEFT(value, 100)"))
         if measure.computed and measure.value.family is Family.MOMENT:
             zero = Fragment("MONTH({0}) = 0 OR DAYOFMONTH({0}) = 0", value)
-            checks.append(self.raise_if(zero, "median-udf: a date such as 0000-00-00 has no midpoint. Make it NULL"))
+            checks.append(self.raise_if(zero, _ZERO_DATE))
         return sql("CASE WHEN {0} THEN {1} END", joined(" AND ", checks), value) if checks else value
 
     def exact_midpoint(self, low: Expr, high: Expr, measure: Measure) -> Expr:
@@ -126,6 +128,21 @@ class Queries(Renderer):
 
     def add_microseconds(self, moment: Expr, microseconds: Expr, value: ValueType) -> Expr:
         return sql("TIMESTAMPADD(MICROSECOND, {1}, CAST({0} AS DATETIME(6)))", moment, microseconds)
+
+    def elapsed(self, start: Expr, end: Expr, type_: ValueType) -> Expr:
+        count = self.microseconds_between(start, end, type_)
+        lost = Fragment("{0} IS NULL AND CONCAT({1}, {2}) IS NOT NULL", count, start, end)
+        return self._unless_faulty(count, lost, _ZERO_DATE)
+
+    def in_microseconds(self, value: Expr, type_: ValueType) -> Expr:
+        if type_.family is Family.TIME:  # MySQL's TIME_TO_SEC has no fraction
+            value = sql("TIMESTAMP('1970-01-01', {0})", value)
+        return self.elapsed(verbatim(self.epoch), value, type_)
+
+    def from_microseconds(self, count: Expr, type_: ValueType) -> Expr:
+        if type_.family is Family.TIME:
+            return sql("SEC_TO_TIME({0} * 0.000001)", count)
+        return super().from_microseconds(count, type_)
 
     def value_where(self, value: Expr, condition: Expr, type_: ValueType, over: Expr | None = None) -> Expr:
         if over is None:

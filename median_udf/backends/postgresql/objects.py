@@ -10,7 +10,7 @@ from sqlalchemy import Connection, Select, TableClause
 
 from ...model.function import Function
 from ...model.sql import Expr, Fragment, FunctionCall, verbatim
-from ...model.values import AS_FLOAT, NUMBERS, Family, classify, parse_type
+from ...model.values import AS_FLOAT, NUMBERS, SPANS, Family, classify, parse_type
 from ..installer import (
     COLUMNS,
     FUNCTIONS,
@@ -37,6 +37,8 @@ _COMPUTABLE = {  # the types on which each kind of arithmetic is exact
     Family.FLOAT: ("smallint", "integer", "real", "double precision"),
     Family.EXACT: ("smallint", "integer", "bigint", "numeric", "money"),
     Family.MOMENT: ("date", "timestamp"),
+    Family.TIME: ("time",),
+    Family.DURATION: ("interval",),
 }
 
 
@@ -206,6 +208,8 @@ class PostgreSQL(Installer):
         body = body.where(*self._type_checks(function, table))
         if not function.measure.computed:
             median = own
+        elif value.family in SPANS:
+            median = "time" if value.family is Family.TIME else "interval"
         elif value.family is Family.MOMENT:
             median = "timestamptz" if value.timezone else "timestamp"
         else:

@@ -8,17 +8,22 @@ from typing import Any
 from sqlalchemy import Select
 from sqlalchemy.dialects.postgresql.base import PGDialect
 
-from ...model.measure import Measure
+from ...model.measure import Found, Frame, Measure, Middle
 from ...model.sql import Expr, Fragment, joined, sql, verbatim
 from ...model.values import EXTRA_DIGITS, Family, ValueType
-from ..arithmetic import Shares, scale_of
-from ..renderer import Renderer, Rule
+from ..arithmetic import IN_MONTHS, Shares, scale_of
+from ..renderer import Named, Renderer, Rule, discrete_fractions, is_dyadic
+
+_RUNGS = (
+    "ARRAY(SELECT LEAST(1, GREATEST(0, {0} + SIGN(m_step) * POWER(CAST(0.6 AS float8), 57 - ABS(m_step))))"
+    " FROM GENERATE_SERIES(-57, 57) AS m_step)"
+)
 
 
 class Queries(Renderer):
     title = "PostgreSQL"
     text_dialect = PGDialect
-    strategies = ("offset", "top_top", "row_number", "window", "tally", "native")
+    strategies = ("offset", "top_top", "row_number", "window", "tally", "native", "maintained")
     rules = (
         Rule(
             "offset", "the index leads to the middle of groups too large to sort in memory", True, rows_per_group=50_000
@@ -28,6 +33,7 @@ class Queries(Renderer):
         Rule("native", "PostgreSQL's own percentile is exact for this type, and needs no index", by_default=True),
     )
     nulls_first = False
+    has_intervals = True
     modulo = "MOD({0}, {1})"  # some drivers take % for a placeholder
     present = "{0} IS DISTINCT FROM NULL"  # IS NULL looks inside a composite
     groups_by_primary_key = True
@@ -77,6 +83,12 @@ class Queries(Renderer):
             *(moment, microseconds),
         )
 
+    def in_microseconds(self, value: Expr, type_: ValueType) -> Expr:
+        count = sql("CAST(EXTRACT(EPOCH FROM {0}) * 1000000 AS bigint)", value)
+        if not self.is_interval(type_):
+            return count
+        return self._unless_faulty(count, sql("DATE_TRUNC('month', {0}) <> INTERVAL '0'", value), IN_MONTHS)
+
     def value_where(self, value: Expr, condition: Expr, type_: ValueType, over: Expr | None = None) -> Expr:
         if type_.family is not Family.OTHER:
             return super().value_where(value, condition, type_, over)
@@ -104,13 +116,46 @@ class Queries(Renderer):
         offset = verbatim("") if skip is None else Fragment(" OFFSET {0}", skip)
         return select.suffix_with(Fragment("ORDER BY {0} LIMIT {1}{2}", order, take, offset))  # type: ignore[arg-type]
 
-    def native(self, value: Expr, measure: Measure) -> Expr | None:
-        if measure.computed and measure.value.family is Family.INTEGER:
-            return sql("(PERCENTILE_CONT(0.5) WITHIN GROUP (ORDER BY {0}))", value)
-        # PERCENTILE_DISC(f) is row CEIL(f * n). Just past a half, that is the upper middle row for any
-        # n below 10^13. Both calls share one sort.
-        low, high = (
-            sql("(PERCENTILE_DISC({1}) WITHIN GROUP (ORDER BY {0}))", value, fraction)
-            for fraction in ("0.5", "0.50000000000001")
+    def native(self, value: Expr, measures: Sequence[Measure], named: Named) -> list[Found] | None:
+        def percentile(name: str, function: str, fraction: Expr | str) -> Expr:
+            call = sql("(PERCENTILE_{0}({1}) WITHIN GROUP (ORDER BY {2}))", function, fraction, value)
+            return named(name, call)  # calls over one value share one sort
+
+        if all(is_dyadic(measure) and measure.value.family is Family.INTEGER for measure in measures):
+            return [percentile(f"median_{i}", "CONT", str(float(m.fraction))) for i, m in enumerate(measures, 1)]
+
+        def middle(i: int, measure: Measure) -> Middle:
+            count = named("value_count", self.count(value))
+            if fractions := discrete_fractions(measure):
+                low, high = (
+                    percentile(f"{end}_{i}", "DISC", f) for end, f in zip(("low", "high"), fractions, strict=True)
+                )
+                return Middle(low, high, count)
+            # PERCENTILE_CONT rounds the position, and the fraction of PERCENTILE_DISC cannot depend on the count. So
+            # ask for rungs that close in on the fraction from both sides. In a group of up to 10^12 rows, the last
+            # rung below a middle row's own fraction is on that row. Unlike an array of the values, this can spill.
+            ladder = sql(_RUNGS, repr(float(measure.fraction)))
+            rungs, near = named(f"rungs_{i}", ladder), percentile(f"near_{i}", "DISC", ladder)
+            pick = "{0}[WIDTH_BUCKET(CAST(({1} - 0.1) / NULLIF({2}, 0) AS float8), {3})]"
+            low, high = (
+                Fragment(pick, near, place, count, sql("({0})", rungs)) for place in self.places(count, measure)
+            )
+            return Middle(low, high, count)
+
+        if any(measure.value.family is Family.OTHER and not discrete_fractions(measure) for measure in measures):
+            return None  # it may have no array type
+        return [middle(i, measure) for i, measure in enumerate(measures, 1)]
+
+    def moving(self, value: Expr, measures: Sequence[Measure], named: Named, frame: Frame) -> list[Found] | None:
+        if measures[0].value.family is Family.OTHER:
+            return None
+        values, count = named("frame", sql("ARRAY_AGG({0})", value)), named("value_count", self.count(value))
+        middle = Middle(verbatim("MIN(m_pair.value)"), verbatim("MAX(m_pair.value)"), count)
+        query = (
+            "(SELECT {0} FROM (SELECT m_one.value FROM UNNEST({1}) AS m_one (value)"
+            " ORDER BY 1 LIMIT 1 + {2} OFFSET {3}) AS m_pair)"
         )
-        return self.result_of_pair(low, high, measure)
+        return [
+            Fragment(query, self.result(middle, m), values, self.spread(count, m), self.rows_before(count, m))
+            for m in measures
+        ]

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from ...model.measure import Measure, Middle
-from ...model.sql import Expr, Fragment, sql
+from collections.abc import Sequence
+
+from ...model.measure import Found, Frame, Measure, Middle
+from ...model.sql import Expr, Fragment, sql, verbatim
 from ...model.values import Family, ValueType
 from ..arithmetic import TOO_WIDE, Decimal38, scale_of
-from ..renderer import Renderer
+from ..renderer import Named, Renderer, is_dyadic
 
 
 class Queries(Decimal38, Renderer):
@@ -18,6 +20,7 @@ class Queries(Decimal38, Renderer):
     divide = "{0} DIV {1}"
     double = "DOUBLE"
     widest_sum = 37
+    epoch = "TIMESTAMP_NTZ '1970-01-01 00:00:00'"
 
     def raise_if(self, fault: Expr, message: str) -> Expr:
         return Fragment("CASE WHEN {0} THEN RAISE_ERROR('{1}') END IS NULL", fault, message)
@@ -70,7 +73,40 @@ class Queries(Decimal38, Renderer):
         near = sql(add, start, microseconds)
         return sql(add, near, sql("{0} - {1}", microseconds, self.microseconds_between(start, near, value)))
 
-    def native(self, value: Expr, measure: Measure) -> Expr | None:
+    def in_microseconds(self, value: Expr, type_: ValueType) -> Expr:
+        if type_.family is Family.TIME:  # the dialect stores it as text
+            value = sql("TO_TIMESTAMP_NTZ(CONCAT('1970-01-01 ', {0}))", value)
+        wall_clock = sql("TIMESTAMPDIFF(MICROSECOND, {0}, CAST({1} AS TIMESTAMP_NTZ))", self.epoch, value)
+        if type_.family is not Family.MOMENT:
+            return wall_clock
+        instant = "CASE WHEN TYPEOF({0}) = 'timestamp' THEN UNIX_MICROS(CAST({0} AS TIMESTAMP)) ELSE {1} END"
+        return sql(instant, value, wall_clock)
+
+    def from_microseconds(self, count: Expr, type_: ValueType) -> Expr:
+        moment = sql("{0} + {1} * INTERVAL '0.000001' SECOND", verbatim(self.epoch), count)
+        return sql("DATE_FORMAT({0}, 'HH:mm:ss.SSSSSS')", moment) if type_.family is Family.TIME else moment
+
+    def difference(self, left: Expr, right: Expr, type_: ValueType) -> Expr:
+        result = super().difference(left, right, type_)
+        if type_.family is not Family.EXACT or type_.bigint:
+            return result
+        lost = sql(
+            "{0} IS NULL AND {1} IS NOT NULL OR SIGN(({0} % 1 - {1} % 1 + {2} % 1) % 1) <> 0", result, left, right
+        )
+        return self._unless_faulty(result, self._or_as_decimal(verbatim("FALSE"), left, lost), TOO_WIDE)
+
+    def native(self, value: Expr, measures: Sequence[Measure], named: Named) -> list[Found] | None:
         # Spark's percentiles all go through a double, which holds any 32-bit integer.
-        exact = measure.computed and measure.value.family is Family.INTEGER
-        return sql("PERCENTILE({0}, 0.5)", value) if exact else None
+        if not all(is_dyadic(measure) and measure.value.family is Family.INTEGER for measure in measures):
+            return None
+        fractions = [str(float(measure.fraction)) for measure in measures]
+        if len(measures) == 1:
+            return [named("median", sql("PERCENTILE({0}, {1})", value, *fractions))]
+        found = named("percentiles", sql("PERCENTILE({0}, ARRAY({1}))", value, ", ".join(fractions)))
+        return [sql("GET({0}, {1})", found, i) for i in range(len(measures))]
+
+    def moving(self, value: Expr, measures: Sequence[Measure], named: Named, frame: Frame) -> list[Found] | None:
+        values = sql("SORT_ARRAY({0})", named("frame", sql("COLLECT_LIST({0})", value)))
+        count = named("value_count", self.count(value))
+        pairs = ([sql("GET({0}, CAST({1} AS INT) - 1)", values, at) for at in self.places(count, m)] for m in measures)
+        return [Middle(low, high, count) for low, high in pairs]

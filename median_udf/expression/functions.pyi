@@ -1,0 +1,167 @@
+# Python has one int, so a median of a BigInteger is typed as a float here, although it is a Decimal.
+
+from datetime import date, datetime, time, timedelta
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, Literal, TypeAlias, TypeVar, overload
+
+from sqlalchemy import SQLColumnExpression as _Column
+
+from .construct import Median
+
+_T = TypeVar("_T")
+_V = TypeVar("_V")
+_Picked: TypeAlias = Literal["low", "high", "discrete"]
+_Computed: TypeAlias = Literal["interpolated", "tie_weighted"]
+_Share: TypeAlias = float | Decimal | Fraction
+
+class median_by(Median[_T]):
+    @overload
+    def __init__(
+        self: median_by[_V | None],
+        value: _Column[_V | None],
+        *keys: _Column[Any],
+        kind: _Picked,
+        weight: _Column[Any] | None = ...,
+        strategy: str | None = ...,
+    ) -> None: ...
+    @overload
+    def __init__(
+        self: median_by[float | None],
+        value: _Column[float | None],
+        *keys: _Column[Any],
+        kind: _Computed = ...,
+        weight: _Column[Any] | None = ...,
+        strategy: str | None = ...,
+    ) -> None: ...
+    @overload
+    def __init__(
+        self: median_by[Decimal | None],
+        value: _Column[Decimal | None],
+        *keys: _Column[Any],
+        kind: _Computed = ...,
+        weight: _Column[Any] | None = ...,
+        strategy: str | None = ...,
+    ) -> None: ...
+    @overload
+    def __init__(
+        self: median_by[timedelta | None],
+        value: _Column[timedelta | None],
+        *keys: _Column[Any],
+        kind: _Computed = ...,
+        weight: _Column[Any] | None = ...,
+        strategy: str | None = ...,
+    ) -> None: ...
+    @overload
+    def __init__(
+        self: median_by[datetime | None],
+        value: _Column[date | None],
+        *keys: _Column[Any],
+        kind: _Computed = ...,
+        weight: _Column[Any] | None = ...,
+        strategy: str | None = ...,
+    ) -> None: ...
+    @overload
+    def __init__(
+        self: median_by[time | None],
+        value: _Column[time | None],
+        *keys: _Column[Any],
+        kind: _Computed = ...,
+        weight: _Column[Any] | None = ...,
+        strategy: str | None = ...,
+    ) -> None: ...
+    @overload
+    def __init__(
+        self: median_by[Any], value: Any, *keys: Any, kind: str = ..., weight: Any = ..., strategy: str | None = ...
+    ) -> None: ...
+
+class percentile_by(Median[_T]):
+    @overload
+    def __init__(
+        self: percentile_by[_V | None],
+        value: _Column[_V | None],
+        fraction: _Share,
+        *keys: _Column[Any],
+        kind: _Picked,
+        weight: _Column[Any] | None = ...,
+        strategy: str | None = ...,
+    ) -> None: ...
+    @overload
+    def __init__(
+        self: percentile_by[float | None],
+        value: _Column[float | None],
+        fraction: _Share,
+        *keys: _Column[Any],
+        kind: _Computed = ...,
+        weight: _Column[Any] | None = ...,
+        strategy: str | None = ...,
+    ) -> None: ...
+    @overload
+    def __init__(
+        self: percentile_by[Decimal | None],
+        value: _Column[Decimal | None],
+        fraction: _Share,
+        *keys: _Column[Any],
+        kind: _Computed = ...,
+        weight: _Column[Any] | None = ...,
+        strategy: str | None = ...,
+    ) -> None: ...
+    @overload
+    def __init__(
+        self: percentile_by[timedelta | None],
+        value: _Column[timedelta | None],
+        fraction: _Share,
+        *keys: _Column[Any],
+        kind: _Computed = ...,
+        weight: _Column[Any] | None = ...,
+        strategy: str | None = ...,
+    ) -> None: ...
+    @overload
+    def __init__(
+        self: percentile_by[datetime | None],
+        value: _Column[date | None],
+        fraction: _Share,
+        *keys: _Column[Any],
+        kind: _Computed = ...,
+        weight: _Column[Any] | None = ...,
+        strategy: str | None = ...,
+    ) -> None: ...
+    @overload
+    def __init__(
+        self: percentile_by[time | None],
+        value: _Column[time | None],
+        fraction: _Share,
+        *keys: _Column[Any],
+        kind: _Computed = ...,
+        weight: _Column[Any] | None = ...,
+        strategy: str | None = ...,
+    ) -> None: ...
+    @overload
+    def __init__(
+        self: percentile_by[Any],
+        value: Any,
+        fraction: _Share,
+        *keys: Any,
+        kind: str = ...,
+        weight: Any = ...,
+        strategy: str | None = ...,
+    ) -> None: ...
+
+class mad_by(Median[_T]):
+    @overload
+    def __init__(
+        self: mad_by[float | None], value: _Column[float | None], *keys: _Column[Any], strategy: str | None = ...
+    ) -> None: ...
+    @overload
+    def __init__(
+        self: mad_by[Decimal | None], value: _Column[Decimal | None], *keys: _Column[Any], strategy: str | None = ...
+    ) -> None: ...
+    @overload
+    def __init__(
+        self: mad_by[timedelta | None],
+        value: _Column[timedelta | date | time | None],
+        *keys: _Column[Any],
+        strategy: str | None = ...,
+    ) -> None: ...
+    @overload
+    def __init__(self: mad_by[Any], value: Any, *keys: Any, strategy: str | None = ...) -> None: ...

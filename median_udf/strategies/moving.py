@@ -1,0 +1,105 @@
+"""Moving medians without an aggregate for them: pair each row with the rows of its frame, and group by the first.
+
+The pairs are found by a join on equal buckets, so the work grows with the rows times the frame.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from sqlalchemy import FromClause, select, true, union_all
+
+from ..backends import Renderer
+from ..model.measure import Frame
+from ..model.sql import Expr, Fragment, KeyJoin, joined, sql, verbatim
+from .rows import Rows, key_labels
+
+
+@dataclass(frozen=True)
+class Ordered:
+    """A term of a frame's ORDER BY."""
+
+    name: str
+    descending: bool = False
+    nulls: str | None = None  # FIRST or LAST
+
+
+def order_terms(source: FromClause, order: Sequence[Ordered], renderer: Renderer) -> list[Expr]:
+    return [term for by in order for term in renderer.sorted_by(source.c[by.name], by.descending, by.nulls)]
+
+
+def numbered(rows: Rows, order: Sequence[Ordered], name: str, renderer: Renderer) -> Rows:
+    """With a column that numbers the rows of each partition, and that joins them to their results.
+
+    The server may number them anew for each reading. Rows that can then swap numbers are alike in all that counts.
+    """
+    ties = [Ordered(column) for column in (rows.value_name, rows.weight_name) if column]
+    terms = order_terms(
+        rows.source, [*order, *(tie for tie in ties if tie.name not in {by.name for by in order})], renderer
+    )
+    number = renderer.as_count(renderer.over(sql("ROW_NUMBER()"), rows.keys, terms, direction="{0}"))
+    return rows.adding("m_numbered", number.label(name))
+
+
+def pairs(rows: Rows, order: Sequence[Ordered], frame: Frame, renderer: Renderer) -> Rows:
+    """Each frame's rows, keyed by the partition and the number of its own row. An empty frame has one NULL."""
+    placed = _placed(rows, order, frame, renderer)
+    own, other = placed.named("m_own"), placed.named("m_other")
+    start, end = frame.start, frame.end
+    if frame.by_value and order[0].descending:
+        start, end = (None if offset is None else -offset for offset in (end, start))
+    conditions: list[Expr] = []
+    if start is not None and end is not None:
+        own = _with_buckets(
+            own, [_bucket(sql("{0} + {1}", own.source.c.m_at, f"({by})"), frame, renderer) for by in (start, end)]
+        )
+        conditions.append(Fragment("{0} = {1}", other.source.c.m_bucket, own.source.c.m_wanted))
+    mine, theirs = own.source.c, other.source.c
+    for offset, test in ((start, ">="), (end, "<=")):
+        if offset is None:
+            continue
+        bound = Fragment("{0} {1} {2} + {3}", theirs.m_at, test, mine.m_at, f"({offset})")
+        if frame.by_value:  # NULLs are at no distance from each other, and otherwise stand where the order puts them
+            ranks = Fragment(
+                "{0} <= {1}", *(mine.m_rank, theirs.m_rank)[:: 1 if (test == ">=") != order[0].descending else -1]
+            )
+            bound = sql("{0} OR ({1} IS NULL OR {2} IS NULL) AND {3}", bound, mine.m_at, theirs.m_at, ranks)
+        conditions.append(bound)
+    conditions += [renderer.same_keys(own.keys, other.keys)] if own.keys else []
+
+    keys = key_labels([*own.keys, mine.m_number])
+    roles = {"value": rows.value_name, "weight": rows.weight_name, "sort": rows.order_name}
+    query = select(*keys, *(theirs[name].label(role) for role, name in roles.items() if name))
+    join = KeyJoin(own.source, other.source, joined(" AND ", conditions) if conditions else true(), isouter=True)
+    names = tuple(key.name for key in keys)
+    source = query.select_from(join).subquery("m_frames")
+    return Rows(source, "value", names, rows.weight_name and "weight", rows.order_name and "sort")
+
+
+def _placed(rows: Rows, order: Sequence[Ordered], frame: Frame, renderer: Renderer) -> Rows:
+    """`m_at` is what the frame's offsets count in: the row's number, its rank among peers, or its value."""
+    rows = numbered(rows, order, "m_number", renderer)
+    terms = order_terms(rows.source, order, renderer)
+    rank = renderer.as_count(renderer.over(sql("DENSE_RANK()"), rows.keys, terms, direction="{0}"))
+    at = rows.source.c[order[0].name] if frame.by_value else rows.source.c.m_number if frame.unit == "ROWS" else rank
+    # The window function also keeps this a table of its own, which the server can index for the join.
+    columns = [at.label("m_at"), rank.label("m_rank")]
+    if frame.start is not None and frame.end is not None:
+        columns.append(_bucket(at, frame, renderer).label("m_bucket"))
+    return rows.adding("m_placed", *columns)
+
+
+def _bucket(at: Expr, frame: Frame, renderer: Renderer) -> Expr:
+    """Over twice as wide as a frame, which therefore lies in the buckets of its two ends, however floats round."""
+    span = float(frame.end or 0) - float(frame.start or 0)
+    whole = sql(renderer.rounded, sql("{0} / {1}", renderer.as_float(at), f"{2.5 * span or 1:E}"))
+    return sql("COALESCE({0}, 0)", whole)
+
+
+def _with_buckets(rows: Rows, ends: Sequence[Expr]) -> Rows:
+    """Each row once for each bucket that its frame touches."""
+    sides = union_all(*(select(verbatim(side).label("side")) for side in "01")).subquery("m_sides")
+    wanted = sql("CASE WHEN {0} = 0 THEN {1} ELSE {2} END", sides.c.side, *ends)
+    both = KeyJoin(rows.source, sides, Fragment("({0} = 0 OR {1} <> {2})", sides.c.side, *ends))
+    return rows.within(select(*rows.source.c, wanted.label("m_wanted")).select_from(both).subquery("m_probe"))

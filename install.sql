@@ -140,21 +140,22 @@ BEGIN TRY
         RAISERROR (N'median-udf: the procedure create_function exists, and median-udf did not make it.', 16, 1);
 
     -- Makes a median function for a table.
-    IF (NOT (OBJECT_ID(N'[median_udf].[create_function]') IS NOT NULL) OR EXISTS (SELECT 1 FROM sys.sql_modules WHERE object_id = OBJECT_ID(N'[median_udf].[create_function]') AND CHARINDEX(N'text 7751cf4011b3f006', definition) = 0))
+    IF (NOT (OBJECT_ID(N'[median_udf].[create_function]') IS NOT NULL) OR EXISTS (SELECT 1 FROM sys.sql_modules WHERE object_id = OBJECT_ID(N'[median_udf].[create_function]') AND CHARINDEX(N'text 811d32a8165fdecf', definition) = 0))
     BEGIN
         IF OBJECT_ID(N'[median_udf].[create_function]') IS NOT NULL AND SERVERPROPERTY('Babelfish') IS NOT NULL
             EXEC sys.sp_executesql N'DROP PROCEDURE [median_udf].[create_function]';
         SET @sql = CASE WHEN OBJECT_ID(N'[median_udf].[create_function]') IS NULL THEN N'CREATE' ELSE N'ALTER' END;
         SET @sql = @sql + N'
-            PROCEDURE [median_udf].[create_function] /* text 7751cf4011b3f006 */
+            PROCEDURE [median_udf].[create_function] /* text 811d32a8165fdecf */
                 @table nvarchar(4000),              -- Sales, dbo.Sales or [dbo].[Order Lines]; a view will do
                 @value nvarchar(4000),              -- the column to take the median of
                 @keys nvarchar(4000) = NULL,        -- the columns to group by, with commas between them
                 @name nvarchar(4000) = NULL,        -- by default <table>_<value>_by_<keys>
-                @kind varchar(100) = ''interpolated'', -- or low, or high
+                @kind varchar(100) = ''interpolated'', -- or low, high or discrete
                 @strategy varchar(100) = NULL,      -- offset, top_top or window; by default the best for this server
                 @create_index bit = 0,              -- make the index on (keys, value) if there is none
-                @print_only bit = 0                 -- return the statements, and change nothing
+                @print_only bit = 0,                -- return the statements, and change nothing
+                @fractions nvarchar(4000) = NULL    -- percentiles in the median''s place, such as N''0.5,0.95''
             AS
             BEGIN
                 -- median-udf 0.1.1
@@ -170,13 +171,18 @@ BEGIN TRY
                     @function nvarchar(max), @signature nvarchar(max), @requested varchar(100), @reason nvarchar(400),
                     @index nvarchar(128), @owns_index int, @index_sql nvarchar(max), @origin nvarchar(128),
                     @cast_open nvarchar(10), @cast_close nvarchar(20), @median nvarchar(max), @body nvarchar(max), @sql nvarchar(max);
+                DECLARE @fraction decimal(38, 18), @top int, @bottom int, @numerator nvarchar(max), @denominator nvarchar(max),
+                    @upper bit, @tag nvarchar(max), @result nvarchar(max), @before nvarchar(max), @spread nvarchar(max),
+                    @fraction_list nvarchar(max), @stored_kind nvarchar(128);
                 DECLARE @list_1 nvarchar(max), @list_2 nvarchar(max), @list_3 nvarchar(max), @list_4 nvarchar(max), @list_5 nvarchar(max), @list_6 nvarchar(max), @list_7 nvarchar(max), @list_8 nvarchar(max), @list_9 nvarchar(max), @list_10 nvarchar(max);
+                DECLARE @series_1 nvarchar(max), @series_2 nvarchar(max), @series_3 nvarchar(max), @series_4 nvarchar(max), @series_5 nvarchar(max), @series_6 nvarchar(max), @series_7 nvarchar(max), @series_8 nvarchar(max);
+                DECLARE @results TABLE (place int, billionths int, name nvarchar(20));
                 DECLARE @columns TABLE (place int, column_id int, name nvarchar(128), type_name nvarchar(200));
 
                 BEGIN TRY
                     SET @major = CAST(PARSENAME(CAST(SERVERPROPERTY(''ProductVersion'') AS varchar(128)), 4) AS int);
-                    IF @kind IS NULL OR @kind NOT IN (''interpolated'', ''low'', ''high'')
-                        RAISERROR (N''median-udf: @kind must be interpolated, low or high.'', 16, 1);
+                    IF @kind IS NULL OR @kind NOT IN (''interpolated'', ''low'', ''high'', ''discrete'')
+                        RAISERROR (N''median-udf: @kind must be interpolated, low, high or discrete.'', 16, 1);
                     IF @strategy NOT IN (''offset'', ''top_top'', ''window'') OR (@strategy = ''offset'' AND @major < 11)
                         RAISERROR (N''median-udf: @strategy must be top_top, window or, from SQL Server 2012 on, offset.'', 16, 1);
                     SELECT @kind = LOWER(@kind), @strategy = LOWER(@strategy);
@@ -239,38 +245,46 @@ BEGIN TRY
                     IF @cast_open <> N'''' AND @strategy <> ''window''
                         RAISERROR (N''median-udf: only the strategy window takes the type %s. Leave @strategy out.'', 16, 1, @type);
 
-                    -- The arithmetic that is exact for this type.
-                    SET @median = CASE
-                        WHEN @type = ''uniqueidentifier'' AND @kind = ''low''
-                            THEN N''CAST(by_median_udf.low_value AS uniqueidentifier)''
-                        WHEN @type = ''uniqueidentifier'' AND @kind = ''high''
-                            THEN N''CAST(by_median_udf.high_value AS uniqueidentifier)''
-                        WHEN @kind = ''low''
-                            THEN N''by_median_udf.low_value''
-                        WHEN @kind = ''high''
-                            THEN N''by_median_udf.high_value''
-                        WHEN @type IN (''tinyint'', ''smallint'', ''int'')
-                            THEN N''((CAST(by_median_udf.low_value AS float) + by_median_udf.high_value) / 2)''
-                        WHEN @type IN (''real'', ''float'')
-                            THEN N''CASE WHEN CAST(by_median_udf.low_value AS float) > 1 OR CAST(by_median_udf.high_value AS float) < -1 THEN CAST(by_median_udf.low_value AS float) / 2 + CAST(by_median_udf.high_value AS float) / 2 ELSE ((CAST(by_median_udf.low_value AS float) + CAST(by_median_udf.high_value AS float)) / 2) END''
-                        WHEN @type = ''bigint''
-                            THEN N''(by_median_udf.low_value * 0.5 + by_median_udf.high_value * 0.5)''
-                        WHEN @type IN (''money'', ''smallmoney'') OR (@is_decimal = 1 AND @precision <= 35)
-                            THEN N''CASE WHEN CAST(CASE WHEN ((by_median_udf.low_value * 0.5 + by_median_udf.high_value * 0.5) + (by_median_udf.low_value * 0.5 + by_median_udf.high_value * 0.5) <> by_median_udf.low_value + 0.0 + by_median_udf.high_value) THEN ''''median-udf: the exact result needs more than 38 digits. Cast the value to a narrower decimal'''' END AS int) IS NULL THEN (by_median_udf.low_value * 0.5 + by_median_udf.high_value * 0.5) END''
-                        WHEN @is_decimal = 1 AND CAST(@scale AS int) <= 32
-                            THEN N''CASE WHEN CAST(CASE WHEN CAST(by_median_udf.low_value AS DECIMAL(38, '' + @scale + N'')) <> by_median_udf.low_value OR CAST(by_median_udf.high_value AS DECIMAL(38, '' + @scale + N'')) <> by_median_udf.high_value THEN ''''median-udf: the exact result needs more than 38 digits. Cast the value to a narrower decimal'''' END AS int) IS NULL THEN (CAST(CAST(by_median_udf.low_value - by_median_udf.low_value % 1 AS DECIMAL('' + @digits + N'', 0)) * 0.5 + CAST(by_median_udf.high_value - by_median_udf.high_value % 1 AS DECIMAL('' + @digits + N'', 0)) * 0.5 AS DECIMAL(38, '' + @finer + N'')) + CAST((by_median_udf.low_value % 1 + by_median_udf.high_value % 1) * 0.5 AS DECIMAL(38, '' + @finer + N''))) END''
-                        WHEN @type = ''datetimeoffset''
-                            THEN N''TODATETIMEOFFSET(DATEADD(microsecond, CAST((((CAST(DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2)) AS bigint) * 86400 + DATEDIFF(second, DATEADD(day, DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2))) * 1000000 + DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2)) - DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2))) / 2) % 1000000 AS int), DATEADD(second, CAST((((CAST(DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2)) AS bigint) * 86400 + DATEDIFF(second, DATEADD(day, DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2))) * 1000000 + DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2)) - DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2))) / 2) / 1000000 % 86400 AS int), DATEADD(day, CAST((((CAST(DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2)) AS bigint) * 86400 + DATEDIFF(second, DATEADD(day, DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2))) * 1000000 + DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2)) - DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2))) / 2) / 1000000 / 86400 AS int), CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2)))), ''''+00:00'''')''
-                        WHEN @is_date = 1 AND @major >= 10
-                            THEN N''DATEADD(microsecond, CAST((((CAST(DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2)) AS bigint) * 86400 + DATEDIFF(second, DATEADD(day, DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2))) * 1000000 + DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2)) - DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2))) / 2) % 1000000 AS int), DATEADD(second, CAST((((CAST(DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2)) AS bigint) * 86400 + DATEDIFF(second, DATEADD(day, DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2))) * 1000000 + DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2)) - DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2))) / 2) / 1000000 % 86400 AS int), DATEADD(day, CAST((((CAST(DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2)) AS bigint) * 86400 + DATEDIFF(second, DATEADD(day, DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2))) * 1000000 + DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.high_value, ''''+00:00'''') AS datetime2)) - DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2))) / 2) / 1000000 / 86400 AS int), CAST(SWITCHOFFSET(by_median_udf.low_value, ''''+00:00'''') AS datetime2))))''
-                        WHEN @is_date = 1
-                            THEN N''DATEADD(millisecond, CAST((((CAST(DATEDIFF(day, CAST(by_median_udf.low_value AS datetime), CAST(by_median_udf.high_value AS datetime)) AS bigint) * 86400000 + DATEDIFF(millisecond, DATEADD(day, DATEDIFF(day, CAST(by_median_udf.low_value AS datetime), CAST(by_median_udf.high_value AS datetime)), CAST(by_median_udf.low_value AS datetime)), CAST(by_median_udf.high_value AS datetime))) * 1000) / 2) % 1000000 / 1000 AS int), DATEADD(second, CAST((((CAST(DATEDIFF(day, CAST(by_median_udf.low_value AS datetime), CAST(by_median_udf.high_value AS datetime)) AS bigint) * 86400000 + DATEDIFF(millisecond, DATEADD(day, DATEDIFF(day, CAST(by_median_udf.low_value AS datetime), CAST(by_median_udf.high_value AS datetime)), CAST(by_median_udf.low_value AS datetime)), CAST(by_median_udf.high_value AS datetime))) * 1000) / 2) / 1000000 % 86400 AS int), DATEADD(day, CAST((((CAST(DATEDIFF(day, CAST(by_median_udf.low_value AS datetime), CAST(by_median_udf.high_value AS datetime)) AS bigint) * 86400000 + DATEDIFF(millisecond, DATEADD(day, DATEDIFF(day, CAST(by_median_udf.low_value AS datetime), CAST(by_median_udf.high_value AS datetime)), CAST(by_median_udf.low_value AS datetime)), CAST(by_median_udf.high_value AS datetime))) * 1000) / 2) / 1000000 / 86400 AS int), CAST(by_median_udf.low_value AS datetime))))''
+                    -- The results: the median, or a percentile for each fraction.
+                    SELECT @position = 0, @rest = N'''';
+                    IF LTRIM(@fractions) <> N''''
+                        SET @rest = CAST(@fractions AS nvarchar(max)) + N'','';
+                    ELSE
+                        INSERT INTO @results (place, billionths, name) VALUES (1, 500000000, N''median'');
+                    WHILE @rest <> N''''
+                    BEGIN
+                        SET @at = CHARINDEX(N'','', @rest);
+                        SET @item = LTRIM(RTRIM(LEFT(@rest, @at - 1)));
+                        SELECT @rest = SUBSTRING(@rest, @at + 1, 4001), @position = @position + 1;
+                        IF @item LIKE N''%[^0-9.]%'' OR @item LIKE N''%.%.%'' OR @item NOT LIKE N''%[0-9]%'' OR LEN(@item) > 19
+                            RAISERROR (N''median-udf: "%s" in @fractions is not a number from 0 to 1, such as 0.95.'', 16, 1, @item);
+                        SET @fraction = CAST(@item AS decimal(38, 18));
+                        IF @fraction > 1
+                            RAISERROR (N''median-udf: the fraction %s is not from 0 to 1. For 95 percent, give 0.95.'', 16, 1, @item);
+                        IF @fraction <> ROUND(@fraction, 9)
+                            RAISERROR (N''median-udf: the fraction %s is too fine. Round it to nine decimal places.'', 16, 1, @item);
+                        SET @top = CAST(CAST(@fraction AS decimal(10, 9)) * 1000000000 AS int);
+                        IF EXISTS (SELECT 1 FROM @results WHERE billionths = @top)
+                            RAISERROR (N''median-udf: the fraction %s is given twice. Give each once.'', 16, 1, @item);
+                        -- Its nine places, without the zeros at their end.
+                        SET @item = RIGHT(N''00000000'' + CAST(@top AS nvarchar(10)), 9);
+                        SET @item = REPLACE(RTRIM(REPLACE(@item, N''0'', N'' '')), N'' '', N''0'');
+                        SET @fraction_list = COALESCE(@fraction_list + N'','', N'''') + CAST(@top / 1000000000 AS nvarchar(1))
+                            + CASE WHEN LEN(@item) > 0 THEN N''.'' + @item ELSE N'''' END;
+                        SET @result = N''p'' + CAST(@top / 10000000 AS nvarchar(3))
+                            + CASE WHEN LEN(@item) > 2 THEN N''_'' + SUBSTRING(@item, 3, 7) ELSE N'''' END;
+                        INSERT INTO @results (place, billionths, name) VALUES (@position, @top, @result);
+                        SET @key_words = @key_words + N''_'' + @result;
                     END;
-                    IF @median IS NULL
-                        RAISERROR (N''median-udf: there is no exact midpoint for the type %s. Use @kind = ''''low'''' or ''''high''''.'', 16, 1, @type);
+                    SELECT @position = 1, @outputs = N''[value_count]'';
+                    WHILE EXISTS (SELECT 1 FROM @results WHERE place = @position)
+                    BEGIN
+                        SELECT @outputs = @outputs + N''['' + name + N'']'' FROM @results WHERE place = @position;
+                        SET @position = @position + 1;
+                    END;
 
                     -- The lists in the function''s text that have an item for each key.
-                    SELECT @position = 1, @outputs = N''[median][value_count]'';
+                    SET @position = 1;
                     WHILE @position <= @key_count
                     BEGIN
                         SELECT @column = name FROM @columns WHERE place = @position;
@@ -300,6 +314,210 @@ BEGIN TRY
                         SET @position = @position + 1;
                     END;
 
+                    -- The lists that have an item for each result.
+                    SET @position = 1;
+                    WHILE EXISTS (SELECT 1 FROM @results WHERE place = @position)
+                    BEGIN
+                        SELECT @result = name, @top = billionths, @bottom = 1000000000 FROM @results WHERE place = @position;
+                        WHILE @top % 2 = 0 AND @bottom % 2 = 0
+                            SELECT @top = @top / 2, @bottom = @bottom / 2;
+                        WHILE @top % 5 = 0 AND @bottom % 5 = 0
+                            SELECT @top = @top / 5, @bottom = @bottom / 5;
+                        SELECT @numerator = CAST(@top AS nvarchar(10)), @denominator = CAST(@bottom AS nvarchar(10)),
+                            @upper = CASE WHEN @top > @bottom - @top THEN 1 ELSE 0 END,
+                            @tag = CASE WHEN @position = 1 THEN N'''' ELSE N''_'' + CAST(@position AS nvarchar(10)) END;
+
+                        -- Where its two values lie in a group of # values, and the arithmetic on them that is exact for this type.
+                        SET @before = CASE
+                            WHEN @kind = ''discrete'' AND @denominator = N''2''
+                                THEN N''((# - 1) / 2)''
+                            WHEN @kind = ''discrete''
+                                THEN N''(CASE WHEN '' + @numerator + N'' * # > 0 THEN '' + @numerator + N'' * # - 1 ELSE 0 END / '' + @denominator + N'')''
+                            WHEN @denominator = N''2''
+                                THEN N''((# - 1) / 2)''
+                            WHEN 1 = 1
+                                THEN N''(('' + @numerator + N'' * CASE WHEN # > 0 THEN # - 1 ELSE 0 END) / '' + @denominator + N'')''
+                        END;
+                        SET @spread = CASE
+                            WHEN @kind = ''discrete'' AND @denominator = N''2''
+                                THEN N''0''
+                            WHEN @kind = ''discrete''
+                                THEN N''0''
+                            WHEN @denominator = N''2''
+                                THEN N''(1 - # % 2)''
+                            WHEN 1 = 1
+                                THEN N''CASE WHEN (('' + @numerator + N'' * CASE WHEN # > 0 THEN # - 1 ELSE 0 END) % '' + @denominator + N'') = 0 THEN 0 ELSE 1 END''
+                        END;
+                        IF @kind <> ''interpolated'' SET @median = CASE
+                            WHEN @type = ''uniqueidentifier'' AND @kind = ''high''
+                                THEN N''CAST(by_median_udf.high_value'' + @tag + N'' AS uniqueidentifier)''
+                            WHEN @type = ''uniqueidentifier''
+                                THEN N''CAST(by_median_udf.low_value'' + @tag + N'' AS uniqueidentifier)''
+                            WHEN @kind = ''high''
+                                THEN N''by_median_udf.high_value'' + @tag
+                            WHEN @kind IN (''low'', ''discrete'')
+                                THEN N''by_median_udf.low_value'' + @tag
+                        END;
+                        ELSE IF @bottom = 2 SET @median = CASE
+                            WHEN @type IN (''tinyint'', ''smallint'', ''int'')
+                                THEN N''((CAST(by_median_udf.low_value'' + @tag + N'' AS float) + by_median_udf.high_value'' + @tag + N'') / 2)''
+                            WHEN @type = ''bigint''
+                                THEN N''(by_median_udf.low_value'' + @tag + N'' * 0.5 + by_median_udf.high_value'' + @tag + N'' * 0.5)''
+                            WHEN @type IN (''money'', ''smallmoney'') OR (@is_decimal = 1 AND @precision <= 35)
+                                THEN N''CASE WHEN CAST(CASE WHEN ((by_median_udf.low_value'' + @tag + N'' * 0.5 + by_median_udf.high_value'' + @tag + N'' * 0.5) + (by_median_udf.low_value'' + @tag + N'' * 0.5 + by_median_udf.high_value'' + @tag + N'' * 0.5) <> by_median_udf.low_value'' + @tag + N'' + 0.0 + by_median_udf.high_value'' + @tag + N'') THEN ''''median-udf: the exact result needs more than 38 digits. Cast the value to a narrower decimal'''' END AS int) IS NULL THEN (by_median_udf.low_value'' + @tag + N'' * 0.5 + by_median_udf.high_value'' + @tag + N'' * 0.5) END''
+                            WHEN @is_decimal = 1 AND CAST(@scale AS int) <= 32
+                                THEN N''CASE WHEN CAST(CASE WHEN CAST(by_median_udf.low_value'' + @tag + N'' AS DECIMAL(38, '' + @scale + N'')) <> by_median_udf.low_value'' + @tag + N'' OR CAST(by_median_udf.high_value'' + @tag + N'' AS DECIMAL(38, '' + @scale + N'')) <> by_median_udf.high_value'' + @tag + N'' THEN ''''median-udf: the exact result needs more than 38 digits. Cast the value to a narrower decimal'''' END AS int) IS NULL THEN (CAST(CAST(by_median_udf.low_value'' + @tag + N'' - by_median_udf.low_value'' + @tag + N'' % 1 AS DECIMAL('' + @digits + N'', 0)) * 0.5 + CAST(by_median_udf.high_value'' + @tag + N'' - by_median_udf.high_value'' + @tag + N'' % 1 AS DECIMAL('' + @digits + N'', 0)) * 0.5 AS DECIMAL(38, '' + @finer + N'')) + CAST((by_median_udf.low_value'' + @tag + N'' % 1 + by_median_udf.high_value'' + @tag + N'' % 1) * 0.5 AS DECIMAL(38, '' + @finer + N''))) END''
+                            WHEN @type IN (''tinyint'', ''smallint'', ''int'', ''real'', ''float'')
+                                THEN N''CASE WHEN CAST(by_median_udf.low_value'' + @tag + N'' AS float) > 1 OR CAST(by_median_udf.high_value'' + @tag + N'' AS float) < -1 THEN CAST(by_median_udf.low_value'' + @tag + N'' AS float) / 2 + CAST(by_median_udf.high_value'' + @tag + N'' AS float) / 2 ELSE ((CAST(by_median_udf.low_value'' + @tag + N'' AS float) + CAST(by_median_udf.high_value'' + @tag + N'' AS float)) / 2) END''
+                            WHEN @type = ''datetimeoffset''
+                                THEN N''TODATETIMEOFFSET(DATEADD(microsecond, CAST((((CAST(DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)) AS bigint) * 86400 + DATEDIFF(second, DATEADD(day, DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2))) * 1000000 + DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)) - DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2))) / 2) % 1000000 AS int), DATEADD(second, CAST((((CAST(DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)) AS bigint) * 86400 + DATEDIFF(second, DATEADD(day, DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2))) * 1000000 + DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)) - DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2))) / 2) / 1000000 % 86400 AS int), DATEADD(day, CAST((((CAST(DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)) AS bigint) * 86400 + DATEDIFF(second, DATEADD(day, DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2))) * 1000000 + DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)) - DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2))) / 2) / 1000000 / 86400 AS int), CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2)))), ''''+00:00'''')''
+                            WHEN @is_date = 1 AND @major >= 10
+                                THEN N''DATEADD(microsecond, CAST((((CAST(DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)) AS bigint) * 86400 + DATEDIFF(second, DATEADD(day, DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2))) * 1000000 + DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)) - DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2))) / 2) % 1000000 AS int), DATEADD(second, CAST((((CAST(DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)) AS bigint) * 86400 + DATEDIFF(second, DATEADD(day, DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2))) * 1000000 + DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)) - DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2))) / 2) / 1000000 % 86400 AS int), DATEADD(day, CAST((((CAST(DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)) AS bigint) * 86400 + DATEDIFF(second, DATEADD(day, DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2))) * 1000000 + DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)) - DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2))) / 2) / 1000000 / 86400 AS int), CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2))))''
+                            WHEN @is_date = 1
+                                THEN N''DATEADD(millisecond, CAST((((CAST(DATEDIFF(day, CAST(by_median_udf.low_value'' + @tag + N'' AS datetime), CAST(by_median_udf.high_value'' + @tag + N'' AS datetime)) AS bigint) * 86400000 + DATEDIFF(millisecond, DATEADD(day, DATEDIFF(day, CAST(by_median_udf.low_value'' + @tag + N'' AS datetime), CAST(by_median_udf.high_value'' + @tag + N'' AS datetime)), CAST(by_median_udf.low_value'' + @tag + N'' AS datetime)), CAST(by_median_udf.high_value'' + @tag + N'' AS datetime))) * 1000) / 2) % 1000000 / 1000 AS int), DATEADD(second, CAST((((CAST(DATEDIFF(day, CAST(by_median_udf.low_value'' + @tag + N'' AS datetime), CAST(by_median_udf.high_value'' + @tag + N'' AS datetime)) AS bigint) * 86400000 + DATEDIFF(millisecond, DATEADD(day, DATEDIFF(day, CAST(by_median_udf.low_value'' + @tag + N'' AS datetime), CAST(by_median_udf.high_value'' + @tag + N'' AS datetime)), CAST(by_median_udf.low_value'' + @tag + N'' AS datetime)), CAST(by_median_udf.high_value'' + @tag + N'' AS datetime))) * 1000) / 2) / 1000000 % 86400 AS int), DATEADD(day, CAST((((CAST(DATEDIFF(day, CAST(by_median_udf.low_value'' + @tag + N'' AS datetime), CAST(by_median_udf.high_value'' + @tag + N'' AS datetime)) AS bigint) * 86400000 + DATEDIFF(millisecond, DATEADD(day, DATEDIFF(day, CAST(by_median_udf.low_value'' + @tag + N'' AS datetime), CAST(by_median_udf.high_value'' + @tag + N'' AS datetime)), CAST(by_median_udf.low_value'' + @tag + N'' AS datetime)), CAST(by_median_udf.high_value'' + @tag + N'' AS datetime))) * 1000) / 2) / 1000000 / 86400 AS int), CAST(by_median_udf.low_value'' + @tag + N'' AS datetime))))''
+                        END;
+                        ELSE SET @median = CASE
+                            WHEN @type IN (''tinyint'', ''smallint'', ''int'', ''real'', ''float'')
+                                THEN N''CASE WHEN CAST(by_median_udf.low_value'' + @tag + N'' AS float) = CAST(by_median_udf.high_value'' + @tag + N'' AS float) OR (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'') = 0 THEN CAST(by_median_udf.low_value'' + @tag + N'' AS float) WHEN CAST(by_median_udf.low_value'' + @tag + N'' AS float) > -1E280 AND CAST(by_median_udf.high_value'' + @tag + N'' AS float) < 1E280 THEN ((CAST(by_median_udf.low_value'' + @tag + N'' AS float) * ('' + @denominator + N'' - (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) + CAST(by_median_udf.high_value'' + @tag + N'' AS float) * (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) / (('' + @denominator + N'' - (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) + (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N''))) WHEN CAST(by_median_udf.low_value'' + @tag + N'' AS float) > 0 THEN CAST(by_median_udf.low_value'' + @tag + N'' AS float) + (CAST(by_median_udf.high_value'' + @tag + N'' AS float) - CAST(by_median_udf.low_value'' + @tag + N'' AS float)) / (('' + @denominator + N'' - (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) + (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) * (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'') WHEN CAST(by_median_udf.high_value'' + @tag + N'' AS float) < 0 THEN CAST(by_median_udf.high_value'' + @tag + N'' AS float) - (CAST(by_median_udf.high_value'' + @tag + N'' AS float) - CAST(by_median_udf.low_value'' + @tag + N'' AS float)) / (('' + @denominator + N'' - (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) + (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) * ('' + @denominator + N'' - (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) ELSE (CAST(by_median_udf.low_value'' + @tag + N'' AS float) / (('' + @denominator + N'' - (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) + (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N''))) * ('' + @denominator + N'' - (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) + (CAST(by_median_udf.high_value'' + @tag + N'' AS float) / (('' + @denominator + N'' - (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) + (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N''))) * (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'') END''
+                            WHEN @type = ''datetimeoffset''
+                                THEN N''TODATETIMEOFFSET(DATEADD(microsecond, CAST(((((CAST(DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)) AS bigint) * 86400 + DATEDIFF(second, DATEADD(day, DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2))) * 1000000 + DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)) - DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2))) / (('' + @denominator + N'' - (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) + (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N''))) * (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'') + (((((CAST(DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)) AS bigint) * 86400 + DATEDIFF(second, DATEADD(day, DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2))) * 1000000 + DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)) - DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2))) % (('' + @denominator + N'' - (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) + (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N''))) * (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) / (('' + @denominator + N'' - (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) + (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')))) % 1000000 AS int), DATEADD(second, CAST(((((CAST(DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)) AS bigint) * 86400 + DATEDIFF(second, DATEADD(day, DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2))) * 1000000 + DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)) - DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2))) / (('' + @denominator + N'' - (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) + (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N''))) * (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'') + (((((CAST(DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)) AS bigint) * 86400 + DATEDIFF(second, DATEADD(day, DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2))) * 1000000 + DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)) - DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2))) % (('' + @denominator + N'' - (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) + (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N''))) * (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) / (('' + @denominator + N'' - (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) + (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')))) / 1000000 % 86400 AS int), DATEADD(day, CAST(((((CAST(DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)) AS bigint) * 86400 + DATEDIFF(second, DATEADD(day, DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2))) * 1000000 + DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)) - DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2))) / (('' + @denominator + N'' - (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) + (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N''))) * (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'') + (((((CAST(DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)) AS bigint) * 86400 + DATEDIFF(second, DATEADD(day, DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2))) * 1000000 + DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)) - DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2))) % (('' + @denominator + N'' - (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) + (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N''))) * (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) / (('' + @denominator + N'' - (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) + (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')))) / 1000000 / 86400 AS int), CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2)))), ''''+00:00'''')''
+                            WHEN @is_date = 1 AND @major >= 10
+                                THEN N''DATEADD(microsecond, CAST(((((CAST(DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)) AS bigint) * 86400 + DATEDIFF(second, DATEADD(day, DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2))) * 1000000 + DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)) - DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2))) / (('' + @denominator + N'' - (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) + (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N''))) * (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'') + (((((CAST(DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)) AS bigint) * 86400 + DATEDIFF(second, DATEADD(day, DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2))) * 1000000 + DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)) - DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2))) % (('' + @denominator + N'' - (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) + (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N''))) * (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) / (('' + @denominator + N'' - (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) + (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')))) % 1000000 AS int), DATEADD(second, CAST(((((CAST(DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)) AS bigint) * 86400 + DATEDIFF(second, DATEADD(day, DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2))) * 1000000 + DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)) - DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2))) / (('' + @denominator + N'' - (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) + (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N''))) * (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'') + (((((CAST(DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)) AS bigint) * 86400 + DATEDIFF(second, DATEADD(day, DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2))) * 1000000 + DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)) - DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2))) % (('' + @denominator + N'' - (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) + (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N''))) * (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) / (('' + @denominator + N'' - (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) + (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')))) / 1000000 % 86400 AS int), DATEADD(day, CAST(((((CAST(DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)) AS bigint) * 86400 + DATEDIFF(second, DATEADD(day, DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2))) * 1000000 + DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)) - DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2))) / (('' + @denominator + N'' - (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) + (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N''))) * (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'') + (((((CAST(DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)) AS bigint) * 86400 + DATEDIFF(second, DATEADD(day, DATEDIFF(day, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2)), CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2))) * 1000000 + DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.high_value'' + @tag + N'', ''''+00:00'''') AS datetime2)) - DATEPART(microsecond, CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2))) % (('' + @denominator + N'' - (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) + (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N''))) * (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) / (('' + @denominator + N'' - (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) + (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')))) / 1000000 / 86400 AS int), CAST(SWITCHOFFSET(by_median_udf.low_value'' + @tag + N'', ''''+00:00'''') AS datetime2))))''
+                            WHEN @is_date = 1
+                                THEN N''DATEADD(millisecond, CAST(((((CAST(DATEDIFF(day, CAST(by_median_udf.low_value'' + @tag + N'' AS datetime), CAST(by_median_udf.high_value'' + @tag + N'' AS datetime)) AS bigint) * 86400000 + DATEDIFF(millisecond, DATEADD(day, DATEDIFF(day, CAST(by_median_udf.low_value'' + @tag + N'' AS datetime), CAST(by_median_udf.high_value'' + @tag + N'' AS datetime)), CAST(by_median_udf.low_value'' + @tag + N'' AS datetime)), CAST(by_median_udf.high_value'' + @tag + N'' AS datetime))) * 1000) / (('' + @denominator + N'' - (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) + (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N''))) * (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'') + (((((CAST(DATEDIFF(day, CAST(by_median_udf.low_value'' + @tag + N'' AS datetime), CAST(by_median_udf.high_value'' + @tag + N'' AS datetime)) AS bigint) * 86400000 + DATEDIFF(millisecond, DATEADD(day, DATEDIFF(day, CAST(by_median_udf.low_value'' + @tag + N'' AS datetime), CAST(by_median_udf.high_value'' + @tag + N'' AS datetime)), CAST(by_median_udf.low_value'' + @tag + N'' AS datetime)), CAST(by_median_udf.high_value'' + @tag + N'' AS datetime))) * 1000) % (('' + @denominator + N'' - (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) + (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N''))) * (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) / (('' + @denominator + N'' - (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) + (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')))) % 1000000 / 1000 AS int), DATEADD(second, CAST(((((CAST(DATEDIFF(day, CAST(by_median_udf.low_value'' + @tag + N'' AS datetime), CAST(by_median_udf.high_value'' + @tag + N'' AS datetime)) AS bigint) * 86400000 + DATEDIFF(millisecond, DATEADD(day, DATEDIFF(day, CAST(by_median_udf.low_value'' + @tag + N'' AS datetime), CAST(by_median_udf.high_value'' + @tag + N'' AS datetime)), CAST(by_median_udf.low_value'' + @tag + N'' AS datetime)), CAST(by_median_udf.high_value'' + @tag + N'' AS datetime))) * 1000) / (('' + @denominator + N'' - (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) + (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N''))) * (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'') + (((((CAST(DATEDIFF(day, CAST(by_median_udf.low_value'' + @tag + N'' AS datetime), CAST(by_median_udf.high_value'' + @tag + N'' AS datetime)) AS bigint) * 86400000 + DATEDIFF(millisecond, DATEADD(day, DATEDIFF(day, CAST(by_median_udf.low_value'' + @tag + N'' AS datetime), CAST(by_median_udf.high_value'' + @tag + N'' AS datetime)), CAST(by_median_udf.low_value'' + @tag + N'' AS datetime)), CAST(by_median_udf.high_value'' + @tag + N'' AS datetime))) * 1000) % (('' + @denominator + N'' - (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) + (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N''))) * (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) / (('' + @denominator + N'' - (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) + (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')))) / 1000000 % 86400 AS int), DATEADD(day, CAST(((((CAST(DATEDIFF(day, CAST(by_median_udf.low_value'' + @tag + N'' AS datetime), CAST(by_median_udf.high_value'' + @tag + N'' AS datetime)) AS bigint) * 86400000 + DATEDIFF(millisecond, DATEADD(day, DATEDIFF(day, CAST(by_median_udf.low_value'' + @tag + N'' AS datetime), CAST(by_median_udf.high_value'' + @tag + N'' AS datetime)), CAST(by_median_udf.low_value'' + @tag + N'' AS datetime)), CAST(by_median_udf.high_value'' + @tag + N'' AS datetime))) * 1000) / (('' + @denominator + N'' - (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) + (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N''))) * (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'') + (((((CAST(DATEDIFF(day, CAST(by_median_udf.low_value'' + @tag + N'' AS datetime), CAST(by_median_udf.high_value'' + @tag + N'' AS datetime)) AS bigint) * 86400000 + DATEDIFF(millisecond, DATEADD(day, DATEDIFF(day, CAST(by_median_udf.low_value'' + @tag + N'' AS datetime), CAST(by_median_udf.high_value'' + @tag + N'' AS datetime)), CAST(by_median_udf.low_value'' + @tag + N'' AS datetime)), CAST(by_median_udf.high_value'' + @tag + N'' AS datetime))) * 1000) % (('' + @denominator + N'' - (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) + (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N''))) * (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) / (('' + @denominator + N'' - (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) + (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')))) / 1000000 / 86400 AS int), CAST(by_median_udf.low_value'' + @tag + N'' AS datetime))))''
+                            WHEN @type IN (''bigint'', ''money'', ''smallmoney'') OR (@is_decimal = 1 AND CAST(@scale AS int) <= 25)
+                                THEN N''CASE WHEN CAST(CASE WHEN CAST(by_median_udf.low_value'' + @tag + N'' AS DECIMAL(26, '' + @scale + N'')) <> by_median_udf.low_value'' + @tag + N'' OR CAST(by_median_udf.high_value'' + @tag + N'' AS DECIMAL(26, '' + @scale + N'')) <> by_median_udf.high_value'' + @tag + N'' THEN ''''median-udf: the value has more decimal places than its type declares. Correct the type, or cast the value'''' END AS int) IS NULL THEN (CAST(CAST(by_median_udf.low_value'' + @tag + N'' AS DECIMAL(26, '' + @scale + N'')) * CAST(('' + @denominator + N'' - (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) AS DECIMAL(10, 0)) + CAST(by_median_udf.high_value'' + @tag + N'' AS DECIMAL(26, '' + @scale + N'')) * CAST((('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'') AS DECIMAL(10, 0)) AS DECIMAL(29, '' + @scale + N'')) / CAST((('' + @denominator + N'' - (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) + (('' + @numerator + N'' * CASE WHEN by_median_udf.value_count > 0 THEN by_median_udf.value_count - 1 ELSE 0 END) % '' + @denominator + N'')) AS DECIMAL(10, 0))) END''
+                        END;
+                        IF @median IS NULL
+                            RAISERROR (N''median-udf: there is no exact midpoint for the type %s. Use @kind = ''''low'''' or ''''high''''.'', 16, 1, @type);
+                        SET @series_1 = COALESCE(@series_1 + N'''', N'''') + @median + N'' AS '' + @result + N'',
+                '';
+                        SET @series_2 = COALESCE(@series_2 + N'''', N'''') + N''m_middle'' + @tag + N''.low AS low_value'' + @tag + N'',
+                    m_middle'' + @tag + N''.high AS high_value'' + @tag + N'',
+                    '';
+                        SET @series_3 = COALESCE(@series_3 + N'''', N'''') + CASE WHEN @upper = 0
+                            THEN N''    CROSS APPLY (
+                    SELECT MIN(m_pair.value) AS low,
+                        MAX(m_pair.value) AS high
+                    FROM (
+                        SELECT m_row.'' + @value_sql + N'' AS value
+                        FROM '' + @source + N'' AS m_row
+                        WHERE m_row.'' + @value_sql + N'' IS NOT NULL AND '' + @list_5 + N''
+                        ORDER BY m_row.'' + @value_sql + N''
+                        OFFSET '' + REPLACE(@before, N''#'', N''m_group.value_count'') + N'' ROWS
+                        FETCH NEXT (1 + '' + REPLACE(@spread, N''#'', N''m_group.value_count'') + N'') ROWS ONLY
+                    ) AS m_pair
+                ) AS m_middle'' + @tag + N''
+            ''
+                            ELSE N''    CROSS APPLY (
+                    SELECT MIN(m_pair.value) AS low,
+                        MAX(m_pair.value) AS high
+                    FROM (
+                        SELECT m_row.'' + @value_sql + N'' AS value
+                        FROM '' + @source + N'' AS m_row
+                        WHERE m_row.'' + @value_sql + N'' IS NOT NULL AND '' + @list_5 + N''
+                        ORDER BY m_row.'' + @value_sql + N'' DESC
+                        OFFSET CASE WHEN m_group.value_count > 0 THEN m_group.value_count - 1 - '' + REPLACE(@before, N''#'', N''m_group.value_count'') + N'' - '' + REPLACE(@spread, N''#'', N''m_group.value_count'') + N'' ELSE 0 END ROWS
+                        FETCH NEXT (1 + '' + REPLACE(@spread, N''#'', N''m_group.value_count'') + N'') ROWS ONLY
+                    ) AS m_pair
+                ) AS m_middle'' + @tag + N''
+            '' END;
+                        SET @series_4 = COALESCE(@series_4 + N'''', N'''') + CASE WHEN @upper = 0
+                            THEN N''    CROSS APPLY (
+                    SELECT MIN(m_pair.value) AS low,
+                        MAX(m_pair.value) AS high
+                    FROM (
+                        SELECT m_row.'' + @value_sql + N'' AS value
+                        FROM '' + @source + N'' AS m_row
+                        WHERE m_row.'' + @value_sql + N'' IS NOT NULL
+                        ORDER BY m_row.'' + @value_sql + N''
+                        OFFSET '' + REPLACE(@before, N''#'', N''m_group.value_count'') + N'' ROWS
+                        FETCH NEXT (1 + '' + REPLACE(@spread, N''#'', N''m_group.value_count'') + N'') ROWS ONLY
+                    ) AS m_pair
+                ) AS m_middle'' + @tag + N''
+            ''
+                            ELSE N''    CROSS APPLY (
+                    SELECT MIN(m_pair.value) AS low,
+                        MAX(m_pair.value) AS high
+                    FROM (
+                        SELECT m_row.'' + @value_sql + N'' AS value
+                        FROM '' + @source + N'' AS m_row
+                        WHERE m_row.'' + @value_sql + N'' IS NOT NULL
+                        ORDER BY m_row.'' + @value_sql + N'' DESC
+                        OFFSET CASE WHEN m_group.value_count > 0 THEN m_group.value_count - 1 - '' + REPLACE(@before, N''#'', N''m_group.value_count'') + N'' - '' + REPLACE(@spread, N''#'', N''m_group.value_count'') + N'' ELSE 0 END ROWS
+                        FETCH NEXT (1 + '' + REPLACE(@spread, N''#'', N''m_group.value_count'') + N'') ROWS ONLY
+                    ) AS m_pair
+                ) AS m_middle'' + @tag + N''
+            '' END;
+                        SET @series_5 = COALESCE(@series_5 + N'''', N'''') + CASE WHEN @upper = 0
+                            THEN N''    CROSS APPLY (
+                    SELECT MIN(m_pair.value) AS low,
+                        MAX(m_pair.value) AS high
+                    FROM (
+                        SELECT TOP (1 + '' + REPLACE(@spread, N''#'', N''m_group.value_count'') + N'') m_half.value AS value
+                        FROM (
+                            SELECT TOP ('' + REPLACE(@before, N''#'', N''m_group.value_count'') + N'' + (1 + '' + REPLACE(@spread, N''#'', N''m_group.value_count'') + N'')) m_row.'' + @value_sql + N'' AS value
+                            FROM '' + @source + N'' AS m_row
+                            WHERE m_row.'' + @value_sql + N'' IS NOT NULL AND '' + @list_5 + N''
+                            ORDER BY m_row.'' + @value_sql + N''
+                        ) AS m_half
+                        ORDER BY m_half.value DESC
+                    ) AS m_pair
+                ) AS m_middle'' + @tag + N''
+            ''
+                            ELSE N''    CROSS APPLY (
+                    SELECT MIN(m_pair.value) AS low,
+                        MAX(m_pair.value) AS high
+                    FROM (
+                        SELECT TOP (1 + '' + REPLACE(@spread, N''#'', N''m_group.value_count'') + N'') m_half.value AS value
+                        FROM (
+                            SELECT TOP (CASE WHEN m_group.value_count > 0 THEN m_group.value_count - 1 - '' + REPLACE(@before, N''#'', N''m_group.value_count'') + N'' - '' + REPLACE(@spread, N''#'', N''m_group.value_count'') + N'' ELSE 0 END + (1 + '' + REPLACE(@spread, N''#'', N''m_group.value_count'') + N'')) m_row.'' + @value_sql + N'' AS value
+                            FROM '' + @source + N'' AS m_row
+                            WHERE m_row.'' + @value_sql + N'' IS NOT NULL AND '' + @list_5 + N''
+                            ORDER BY m_row.'' + @value_sql + N'' DESC
+                        ) AS m_half
+                        ORDER BY m_half.value
+                    ) AS m_pair
+                ) AS m_middle'' + @tag + N''
+            '' END;
+                        SET @series_6 = COALESCE(@series_6 + N'''', N'''') + CASE WHEN @upper = 0
+                            THEN N''    CROSS APPLY (
+                    SELECT MIN(m_pair.value) AS low,
+                        MAX(m_pair.value) AS high
+                    FROM (
+                        SELECT TOP (1 + '' + REPLACE(@spread, N''#'', N''m_group.value_count'') + N'') m_half.value AS value
+                        FROM (
+                            SELECT TOP ('' + REPLACE(@before, N''#'', N''m_group.value_count'') + N'' + (1 + '' + REPLACE(@spread, N''#'', N''m_group.value_count'') + N'')) m_row.'' + @value_sql + N'' AS value
+                            FROM '' + @source + N'' AS m_row
+                            WHERE m_row.'' + @value_sql + N'' IS NOT NULL
+                            ORDER BY m_row.'' + @value_sql + N''
+                        ) AS m_half
+                        ORDER BY m_half.value DESC
+                    ) AS m_pair
+                ) AS m_middle'' + @tag + N''
+            ''
+                            ELSE N''    CROSS APPLY (
+                    SELECT MIN(m_pair.value) AS low,
+                        MAX(m_pair.value) AS high
+                    FROM (
+                        SELECT TOP (1 + '' + REPLACE(@spread, N''#'', N''m_group.value_count'') + N'') m_half.value AS value
+                        FROM (
+                            SELECT TOP (CASE WHEN m_group.value_count > 0 THEN m_group.value_count - 1 - '' + REPLACE(@before, N''#'', N''m_group.value_count'') + N'' - '' + REPLACE(@spread, N''#'', N''m_group.value_count'') + N'' ELSE 0 END + (1 + '' + REPLACE(@spread, N''#'', N''m_group.value_count'') + N'')) m_row.'' + @value_sql + N'' AS value
+                            FROM '' + @source + N'' AS m_row
+                            WHERE m_row.'' + @value_sql + N'' IS NOT NULL
+                            ORDER BY m_row.'' + @value_sql + N'' DESC
+                        ) AS m_half
+                        ORDER BY m_half.value
+                    ) AS m_pair
+                ) AS m_middle'' + @tag + N''
+            '' END;
+                        SET @series_7 = COALESCE(@series_7 + N'''', N'''') + N''MIN(CASE WHEN m_ranked.place = ('' + REPLACE(@before, N''#'', N''m_ranked.value_count'') + N'' + 1) THEN '' + @cast_open + N''m_ranked.value'' + @cast_close + N'' END) AS low_value'' + @tag + N'',
+                    MIN(CASE WHEN m_ranked.place = (('' + REPLACE(@before, N''#'', N''m_ranked.value_count'') + N'' + 1) + '' + REPLACE(@spread, N''#'', N''m_ranked.value_count'') + N'') THEN '' + @cast_open + N''m_ranked.value'' + @cast_close + N'' END) AS high_value'' + @tag + N'',
+                    '';
+                        SET @series_8 = COALESCE(@series_8 + N'''', N'''') + N''('' + REPLACE(@before, N''#'', N''m_ranked.value_count'') + N'' + 1), (('' + REPLACE(@before, N''#'', N''m_ranked.value_count'') + N'' + 1) + '' + REPLACE(@spread, N''#'', N''m_ranked.value_count'') + N''), '';
+                        SET @position = @position + 1;
+                    END;
+
                     IF @name IS NULL
                     BEGIN
                         SELECT @name = N'''', @at = 1;
@@ -315,7 +533,9 @@ BEGIN TRY
                     IF LEN(@name) NOT BETWEEN 1 AND 117
                         RAISERROR (N''median-udf: the function''''s name must have 1 to 117 characters. Give a @name.'', 16, 1);
                     SET @function = QUOTENAME(N''median_udf'') + N''.'' + QUOTENAME(@name);
-                    SET @signature = @kind + N'' '' + @type + N'' '' + @source + N'' ('' + COALESCE(@key_list + N'', '', N'''') + @value_sql + N'')'';
+                    SET @signature = @kind + N'' '' + @type + N'' '' + @source + N'' ('' + COALESCE(@key_list + N'', '', N'''') + @value_sql + N'')''
+                        + COALESCE(N'' at ('' + @fraction_list + N'')'', N'''');
+                    SET @stored_kind = @kind + CASE WHEN @fraction_list IS NULL THEN N'''' ELSE N'' percentiles'' END;
 
                     BEGIN TRANSACTION;
                     DECLARE @lock int;
@@ -329,7 +549,7 @@ BEGIN TRY
                                 WHERE object_id = OBJECT_ID(@function) AND CHARINDEX(N''by_median_udf'', definition) > 0))
                         RAISERROR (N''median-udf: %s exists, and median-udf did not make it. Give another @name.'', 16, 1, @function);
                     IF EXISTS (SELECT 1 FROM [median_udf].[median_udf_functions] WHERE name = @name
-                            AND (kind <> @kind OR RIGHT(signature, LEN(@signature) - LEN(@kind + N'' '' + @type))
+                            AND (kind <> @stored_kind OR RIGHT(signature, LEN(@signature) - LEN(@kind + N'' '' + @type))
                                 <> SUBSTRING(@signature, LEN(@kind + N'' '' + @type) + 1, LEN(@signature))))
                         RAISERROR (N''median-udf: %s is another median. Give another @name, or uninstall it first.'', 16, 1, @function);
 
@@ -489,125 +709,58 @@ BEGIN TRY
                     IF @strategy = ''offset'' AND @key_count > 0
                         SET @body = N''
             SELECT '' + @list_1 + N'',
-                '' + @median + N'' AS median,
-                by_median_udf.value_count AS value_count
+                '' + @series_1 + N''by_median_udf.value_count AS value_count
             FROM (
                 SELECT '' + @list_2 + N'',
-                    m_middle.low AS low_value,
-                    m_middle.high AS high_value,
-                    m_group.value_count AS value_count
+                    '' + @series_2 + N''m_group.value_count AS value_count
                 FROM (
                     SELECT '' + @list_3 + N'',
                         COUNT_BIG(m_all.'' + @value_sql + N'') AS value_count
                     FROM '' + @source + N'' AS m_all
                     GROUP BY '' + @list_4 + N''
                 ) AS m_group
-                CROSS APPLY (
-                    SELECT MIN(m_pair.value) AS low,
-                        MAX(m_pair.value) AS high
-                    FROM (
-                        SELECT m_row.'' + @value_sql + N'' AS value
-                        FROM '' + @source + N'' AS m_row
-                        WHERE m_row.'' + @value_sql + N'' IS NOT NULL AND '' + @list_5 + N''
-                        ORDER BY m_row.'' + @value_sql + N''
-                        OFFSET ((m_group.value_count - 1) / 2) ROWS
-                        FETCH NEXT (1 + (1 - m_group.value_count % 2)) ROWS ONLY
-                    ) AS m_pair
-                ) AS m_middle
-            ) AS by_median_udf'';
+            '' + @series_3 + N'') AS by_median_udf'';
                     IF @strategy = ''offset'' AND @key_count = 0
                         SET @body = N''
-            SELECT '' + @median + N'' AS median,
-                by_median_udf.value_count AS value_count
+            SELECT '' + @series_1 + N''by_median_udf.value_count AS value_count
             FROM (
-                SELECT m_middle.low AS low_value,
-                    m_middle.high AS high_value,
-                    m_group.value_count AS value_count
+                SELECT '' + @series_2 + N''m_group.value_count AS value_count
                 FROM (
                     SELECT COUNT_BIG(m_all.'' + @value_sql + N'') AS value_count
                     FROM '' + @source + N'' AS m_all
                 ) AS m_group
-                CROSS APPLY (
-                    SELECT MIN(m_pair.value) AS low,
-                        MAX(m_pair.value) AS high
-                    FROM (
-                        SELECT m_row.'' + @value_sql + N'' AS value
-                        FROM '' + @source + N'' AS m_row
-                        WHERE m_row.'' + @value_sql + N'' IS NOT NULL
-                        ORDER BY m_row.'' + @value_sql + N''
-                        OFFSET ((m_group.value_count - 1) / 2) ROWS
-                        FETCH NEXT (1 + (1 - m_group.value_count % 2)) ROWS ONLY
-                    ) AS m_pair
-                ) AS m_middle
-            ) AS by_median_udf'';
+            '' + @series_4 + N'') AS by_median_udf'';
                     IF @strategy = ''top_top'' AND @key_count > 0
                         SET @body = N''
             SELECT '' + @list_1 + N'',
-                '' + @median + N'' AS median,
-                by_median_udf.value_count AS value_count
+                '' + @series_1 + N''by_median_udf.value_count AS value_count
             FROM (
                 SELECT '' + @list_2 + N'',
-                    m_middle.low AS low_value,
-                    m_middle.high AS high_value,
-                    m_group.value_count AS value_count
+                    '' + @series_2 + N''m_group.value_count AS value_count
                 FROM (
                     SELECT '' + @list_3 + N'',
                         COUNT_BIG(m_all.'' + @value_sql + N'') AS value_count
                     FROM '' + @source + N'' AS m_all
                     GROUP BY '' + @list_4 + N''
                 ) AS m_group
-                CROSS APPLY (
-                    SELECT MIN(m_pair.value) AS low,
-                        MAX(m_pair.value) AS high
-                    FROM (
-                        SELECT TOP (1 + (1 - m_group.value_count % 2)) m_half.value AS value
-                        FROM (
-                            SELECT TOP (((m_group.value_count - 1) / 2) + (1 + (1 - m_group.value_count % 2))) m_row.'' + @value_sql + N'' AS value
-                            FROM '' + @source + N'' AS m_row
-                            WHERE m_row.'' + @value_sql + N'' IS NOT NULL AND '' + @list_5 + N''
-                            ORDER BY m_row.'' + @value_sql + N''
-                        ) AS m_half
-                        ORDER BY m_half.value DESC
-                    ) AS m_pair
-                ) AS m_middle
-            ) AS by_median_udf'';
+            '' + @series_5 + N'') AS by_median_udf'';
                     IF @strategy = ''top_top'' AND @key_count = 0
                         SET @body = N''
-            SELECT '' + @median + N'' AS median,
-                by_median_udf.value_count AS value_count
+            SELECT '' + @series_1 + N''by_median_udf.value_count AS value_count
             FROM (
-                SELECT m_middle.low AS low_value,
-                    m_middle.high AS high_value,
-                    m_group.value_count AS value_count
+                SELECT '' + @series_2 + N''m_group.value_count AS value_count
                 FROM (
                     SELECT COUNT_BIG(m_all.'' + @value_sql + N'') AS value_count
                     FROM '' + @source + N'' AS m_all
                 ) AS m_group
-                CROSS APPLY (
-                    SELECT MIN(m_pair.value) AS low,
-                        MAX(m_pair.value) AS high
-                    FROM (
-                        SELECT TOP (1 + (1 - m_group.value_count % 2)) m_half.value AS value
-                        FROM (
-                            SELECT TOP (((m_group.value_count - 1) / 2) + (1 + (1 - m_group.value_count % 2))) m_row.'' + @value_sql + N'' AS value
-                            FROM '' + @source + N'' AS m_row
-                            WHERE m_row.'' + @value_sql + N'' IS NOT NULL
-                            ORDER BY m_row.'' + @value_sql + N''
-                        ) AS m_half
-                        ORDER BY m_half.value DESC
-                    ) AS m_pair
-                ) AS m_middle
-            ) AS by_median_udf'';
+            '' + @series_6 + N'') AS by_median_udf'';
                     IF @strategy = ''window'' AND @key_count > 0
                         SET @body = N''
             SELECT '' + @list_1 + N'',
-                '' + @median + N'' AS median,
-                by_median_udf.value_count AS value_count
+                '' + @series_1 + N''by_median_udf.value_count AS value_count
             FROM (
                 SELECT '' + @list_6 + N'',
-                    MIN(CASE WHEN m_ranked.place = (((m_ranked.value_count - 1) / 2) + 1) THEN '' + @cast_open + N''m_ranked.value'' + @cast_close + N'' END) AS low_value,
-                    MIN(CASE WHEN m_ranked.place = ((((m_ranked.value_count - 1) / 2) + 1) + (1 - m_ranked.value_count % 2)) THEN '' + @cast_open + N''m_ranked.value'' + @cast_close + N'' END) AS high_value,
-                    COALESCE(MAX(m_ranked.value_count), 0) AS value_count
+                    '' + @series_7 + N''COALESCE(MAX(m_ranked.value_count), 0) AS value_count
                 FROM (
                     SELECT '' + @list_7 + N'',
                         m_rows.value AS value,
@@ -619,17 +772,14 @@ BEGIN TRY
                         FROM '' + @source + N'' AS m_row
                     ) AS m_rows
                 ) AS m_ranked
-                WHERE m_ranked.place IN ((((m_ranked.value_count - 1) / 2) + 1), ((((m_ranked.value_count - 1) / 2) + 1) + (1 - m_ranked.value_count % 2)), 0, 1)
+                WHERE m_ranked.place IN ('' + @series_8 + N''0, 1)
                 GROUP BY '' + @list_10 + N''
             ) AS by_median_udf'';
                     IF @strategy = ''window'' AND @key_count = 0
                         SET @body = N''
-            SELECT '' + @median + N'' AS median,
-                by_median_udf.value_count AS value_count
+            SELECT '' + @series_1 + N''by_median_udf.value_count AS value_count
             FROM (
-                SELECT MIN(CASE WHEN m_ranked.place = (((m_ranked.value_count - 1) / 2) + 1) THEN '' + @cast_open + N''m_ranked.value'' + @cast_close + N'' END) AS low_value,
-                    MIN(CASE WHEN m_ranked.place = ((((m_ranked.value_count - 1) / 2) + 1) + (1 - m_ranked.value_count % 2)) THEN '' + @cast_open + N''m_ranked.value'' + @cast_close + N'' END) AS high_value,
-                    COALESCE(MAX(m_ranked.value_count), 0) AS value_count
+                SELECT '' + @series_7 + N''COALESCE(MAX(m_ranked.value_count), 0) AS value_count
                 FROM (
                     SELECT m_rows.value AS value,
                         (ROW_NUMBER() OVER (ORDER BY m_rows.value) - SUM(CASE WHEN m_rows.value IS NOT NULL THEN 0 ELSE 1 END) OVER ()) AS place,
@@ -639,7 +789,7 @@ BEGIN TRY
                         FROM '' + @source + N'' AS m_row
                     ) AS m_rows
                 ) AS m_ranked
-                WHERE m_ranked.place IN ((((m_ranked.value_count - 1) / 2) + 1), ((((m_ranked.value_count - 1) / 2) + 1) + (1 - m_ranked.value_count % 2)), 0, 1)
+                WHERE m_ranked.place IN ('' + @series_8 + N''0, 1)
             ) AS by_median_udf'';
                     -- The function fails if its column is given a type that needs other arithmetic.
                     IF @kind = ''interpolated'' SET @body = @body + NCHAR(10) + N''WHERE '' + CASE
@@ -678,7 +828,7 @@ BEGIN TRY
                         SELECT @name, place, name, type_name FROM @columns;
                         INSERT INTO [median_udf].[median_udf_functions] (name, table_schema, table_name, kind, value_type, signature,
                             origin, strategy, requested, reason, wants_index, index_name, owns_index, package_version, definition)
-                        SELECT @name, @table_schema, @table_name, @kind, @type, @signature, COALESCE(@origin, N''command''),
+                        SELECT @name, @table_schema, @table_name, @stored_kind, @type, @signature, COALESCE(@origin, N''command''),
                             @strategy, @requested, @reason, CAST(@create_index AS int), @index, @owns_index, N''0.1.1'', definition
                         FROM sys.sql_modules
                         WHERE object_id = OBJECT_ID(@function);

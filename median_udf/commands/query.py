@@ -60,7 +60,7 @@ def _statement(change: Change, request: source.Request) -> Executable:
 
     table = with_key_types(renderer.unshadowed(target.schema, target.table, target.columns), found.column_types)
     rows = Rows(table, target.value, target.keys)
-    summary = summarise(plan.strategy, rows, measures["median"], renderer).subquery()
+    summary = summarise(plan.strategy, rows, measures, renderer).subquery()
     keys, type_ = keys_of(summary), parse_type(found.value_type)
     named = zip(keys, target.key_names, strict=True)
     labels = [

@@ -165,7 +165,7 @@ def _improvements(change: Change, function: Function) -> list[Drift]:
             cure = _upgrade(change, " to do without it")
         return [Drift("index", "The index on its keys and value is gone or unusable.", cure, name)]
     if function.requested is None and (function.strategy != routines.STRATEGY or not routines.offered(change)):
-        plan = planner.for_table(function.measure, change.renderer, indexed, source.shape(change, target))
+        plan = planner.for_table(function.measures, change.renderer, indexed, source.shape(change, target))
         if plan.strategy != function.strategy:
             return [Drift("strategy", f"{plan.strategy} now suits it better: {plan.reason}.", _upgrade(change), name)]
     if function.package_version != __version__:

@@ -30,7 +30,7 @@ def body(function: Function, backend: Installer) -> Select[Any]:
     target = function.target
     rows = strategies.Rows(backend.function_rows(function), target.value, target.keys)
     keys = [quoted_name(name, True) for name in target.key_names]
-    return strategies.summarise(function.strategy, rows, function.measures["median"], backend.renderer, keys)
+    return strategies.summarise(function.strategy, rows, function.measures, backend.renderer, keys)
 
 
 def stored_name(change: Change, typed: str) -> str:
@@ -72,7 +72,7 @@ def create_or_replace(
     by_hand = None if request.strategy == routines.STRATEGY and routines.offered(change) else request.strategy
 
     def planned(server: Installer) -> Function:
-        plan = planner.for_table(measures["median"], server.renderer, index.usable, shape, by_hand)
+        plan = planner.for_table(measures, server.renderer, index.usable, shape, by_hand)
         function = Function(
             schema=change.schema,
             name=name,

@@ -11,7 +11,7 @@ from sqlalchemy import Column, Table
 
 from ..errors import MedianError, UsageError
 from ..model.function import Target, read_fractions
-from ..model.measure import KINDS, STRATEGIES, check_choice
+from ..model.measure import KINDS, PICKING, STRATEGIES, check_choice
 from ..model.values import Opaque, parse_type, result_type
 from ..strategies.planner import Shape
 from . import names
@@ -123,7 +123,7 @@ def _table_parts(typed: str) -> tuple[names.Name | None, names.Name]:
 
 def _as_typed(change: Change, request: Request) -> Source:
     backend = change.backend
-    if request.type is None and request.kind not in ("low", "high", "discrete"):
+    if request.type is None and request.kind not in PICKING:
         raise UsageError("With no server to ask, the value's type is unknown. Give it, as in --type 'decimal(9,2)'.")
 
     def stored(name: names.Name) -> str:

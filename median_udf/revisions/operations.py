@@ -84,9 +84,9 @@ def _type_name(column: Any) -> str:
         return "bigint" if value.bigint else f"decimal{size}"
     if value.family is Family.MOMENT:
         return "timestamptz" if value.timezone else "datetime"
-    return {Family.UNTYPED: "", Family.DURATION: "interval", Family.OTHER: "bit" if value.boolean else "enum"}.get(
-        value.family, value.family.value
-    )
+    if value.family is Family.DURATION:
+        return "datetime" if value.emulated else "interval"
+    return {Family.UNTYPED: "", Family.OTHER: "bit" if value.boolean else "enum"}.get(value.family, value.family.value)
 
 
 @contextmanager

@@ -48,7 +48,7 @@ def test_answers(db):
         db.fill(
             sa.table("t", *map(sa.column, ("key_1", "n", "low_value"))), [(*k, v) for k in groups for v in groups[k]]
         )
-        for kind, fractions in (("interpolated", []), ("high", [])):
+        for kind, fractions in (("interpolated", []), ("interpolated", [0.5, 0, 0.75]), ("discrete", [0.1, 1])):
             db.install(
                 table="t", value="low_value", by="key_1,n", kind=kind, fraction=fractions, strategy="offset", name="f"
             )
@@ -68,6 +68,8 @@ def test_its_life(db, large):
     assert report.functions[0].strategy == "offset" and "--routines" in str(report)
     assert db.call("f") == ANSWER and db.status().drift == [] and not db.upgrade().changed
     assert db.attach() == ["f"] and db.rows(sa.select(sa.func.median_by(large.c.v)).where(large.c.g == 1)) == [(300,)]
+    others = sa.select(large.c.g, sa.func.median_by(large.c.v), sa.func.count(), sa.func.percentile_by(large.c.v, 1))
+    assert sorted(db.rows(others.group_by(large.c.g))) == [(0, 301, 300, 600), (1, 300, 300, 599)]
     db.sql(f"DROP FUNCTION {routine(db)[0]}")
     assert [drift.kind for drift in db.status().drift] == ["missing"] and db.attach() == []
     db.upgrade()

@@ -48,6 +48,17 @@ def test_each_type_agrees_with_the_oracle_and_with_func(db):
                 assert oracle.agrees(result, want, scale if isinstance(result, float) else None), (type_, g, f)
 
 
+def test_intervals_and_times(db):
+    db.install()
+    calls = "SELECT median_udf.median(x::{0}), median_udf.percentile(x::{0}, 0.25) FROM unnest(ARRAY[{1}]) AS x"
+    hours = dt.timedelta(hours=1)
+    assert db.sql(calls.format("interval", "'1 day', NULL, '-4 hours'")) == [(10 * hours, 3 * hours)]
+    assert db.sql(calls.format("time", "'10:00', '11:00'")) == [(dt.time(10, 30), dt.time(10, 15))]
+    for call in ("median(x)", "percentile(x, 0)"):
+        with pytest.raises(sa.exc.DBAPIError, match="months"):
+            db.sql(f"SELECT median_udf.{call} FROM unnest(ARRAY['1 day', '2 days', '1 year']::interval[]) AS x")
+
+
 def test_they_stand_wherever_an_aggregate_can(db):
     db.install()
     r = random.Random(2)

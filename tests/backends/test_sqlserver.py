@@ -161,24 +161,37 @@ def test_statements_parse(version):
 
 
 @pytest.mark.parametrize("strategy", ["offset", "top_top", "window"])
-@pytest.mark.parametrize("keys", [[], ["a"], ["a", "b", "c"]])
-def test_the_procedure_writes_what_the_package_writes(strategy, keys):
+@pytest.mark.parametrize(("keys", "fraction"), [([], None), (["a"], "0.9"), (["a", "b", "c"], "0.99,0.5,0")])
+def test_the_procedure_writes_what_the_package_writes(strategy, keys, fraction):
     """Does by hand what the procedure does with its pieces, which puts them before the parser too."""
     server = SqlServer(mssql.dialect(), PLATFORMS["2012"])
     templates = Templates(server.renderer)
     text = templates.body(strategy, bool(keys))
 
     def filled(text, **values):
-        return re.sub("\x02(\\w+)\x03", lambda match: values[match[1]], text)
+        return re.sub(
+            "\x02(?:([\\w.]+):)?(\\w+)\x03", lambda match: values[match[2]].replace("#", match[1] or ""), text
+        )
 
     lists = {
         f"list_{i}": gap.join(filled(item, key=f"[{k}]", output=f"[{k}]", number=str(n)) for n, k in enumerate(keys, 1))
         for i, (item, gap) in enumerate(templates.lists, 1)
     }
-    lists |= {"cast_open": "", "cast_close": ""}
-    text = filled(text, source="[dbo].[Sales]", value_sql="[Amount]", median="by_median_udf.low_value", **lists)
-    (function,) = script("2012", by=keys, kind="low", strategy=strategy).functions
-    assert text == server.renderer.render(functions.body(function, server))
+    lists |= {"cast_open": "", "cast_close": "", "source": "[dbo].[Sales]", "value_sql": "[Amount]"}
+    (function,) = script("2012", by=keys, kind="low", strategy=strategy, fraction=fraction).functions
+    renderer, count = server.renderer, sa.literal_column("#")
+    for i, (lower, upper, gap) in enumerate(templates.series, 1):
+        items = []
+        for n, (name, measure) in enumerate(function.measures.items(), 1):
+            tag = f"_{n}" * (n > 1)
+            own = {"result": name, "tag": tag, "median": f"by_median_udf.low_value{tag}"}
+            own["before"], own["spread"] = (
+                renderer.render(f(count, measure)) for f in (renderer.rows_before, renderer.spread)
+            )
+            items.append(filled(upper if measure.fraction > 0.5 else lower, **lists, **own))
+        lists[f"series_{i}"] = gap.join(items)
+    text = filled(text, **lists)
+    assert text == renderer.render(functions.body(function, server))
     tsql.check([text], "2012" if strategy == "offset" else "2005")
 
 

@@ -76,6 +76,35 @@ def test_the_procedure_makes_what_the_package_makes(db, sales, options, strategy
     assert db.snapshot() == before
 
 
+def test_the_procedure_makes_the_percentiles_that_the_package_makes(db):
+    columns = {"p50": sa.Integer, "n": sa.Integer, "price": sa.Numeric(9, 2), "at": sa.DateTime}
+    rows = [(None, 10 * i, Decimal(i), dt.datetime(2024, 1, i)) for i in range(1, 7)]
+    t = db.table("t", columns, [*rows, (1, None, None, None)])
+    install_sql(db)
+    days = [dt.datetime(2024, 1, 1, 12), dt.datetime(2024, 1, 3, 12), dt.datetime(2024, 1, 5, 23, 52, 48)]
+    for options, want in [
+        ({"value": "n", "strategy": "offset"}, [15, 35, 59.95]),
+        ({"value": "n", "strategy": "top_top", "kind": "discrete"}, [10, 30, 60]),
+        ({"value": "price", "strategy": "window"}, [Decimal("1.5"), Decimal("3.5"), Decimal("5.995")]),
+        ({"value": "at", "strategy": "offset"}, days),
+    ]:
+        name = f"t_{options['value']}_p10_p50_p99_9_p100_by_p50"
+        call(db, "create_function", table=db.named("t"), keys="p50", fractions=".10, 0.5,0.999,1", **options)
+        read = f"SELECT p10, p50, p99_9 FROM {db.source(name)} ORDER BY p50_key"
+        assert db.sql(read) == [tuple(want), (None,) * 3]
+        (made,) = db.status().functions
+        call(db, "uninstall", name=name)
+        (ours,) = db.install(table=t, by="p50", fraction=[0.1, 0.5, 0.999, 1], **options).functions
+        assert made == ours
+        with pytest.raises(Exception, match="another median"):
+            call(db, "create_function", table=db.named("t"), keys="p50", name=name, **options)
+        db.uninstall(name=name)
+    bad = {"95": "give 0.95", "-1": "0 to 1", "0.5,,1": "not a number", "0.5,.50": "twice", "0.1234567891": "nine"}
+    for fractions, message in bad.items():
+        with pytest.raises(Exception, match=message):
+            call(db, "create_function", table=db.named("t"), value="n", fractions=fractions)
+
+
 def test_the_procedure_handles_types_keys_and_names(db):
     key = "a, key" if db.babelfish else "it's, a] key"  # Babelfish's QUOTENAME doubles an apostrophe
     columns = {

@@ -10,6 +10,7 @@ import sqlalchemy as sa
 from alembic.autogenerate import produce_migrations, render_python_code
 from alembic.migration import MigrationContext
 from alembic.operations import Operations
+from sqlalchemy.dialects import mssql
 
 import median_udf
 import median_udf.alembic
@@ -31,9 +32,9 @@ def test_each_strategy_and_kind_agrees_with_the_oracle(db):
     for strategy in (None, *(name for name in STRATEGIES[db.name] if name not in ("native", "aggregate"))):
         for kind in ("interpolated", "discrete", *["low", "high"] * (strategy is None)):
             asked = {"table": t, "value": "v", "by": "p50", "kind": kind, "fraction": FRACTIONS, "strategy": strategy}
-            db.install(name=f"{kind}_{strategy}", **asked)
+            db.install(name=f"{kind}_{strategy or 0}", **asked)
             read = db.sql(
-                f"SELECT p50_key, p99_9, p0, p50, p25, p100, value_count FROM {db.source(f'{kind}_{strategy}')}"
+                f"SELECT p50_key, p99_9, p0, p50, p25, p100, value_count FROM {db.source(f'{kind}_{strategy or 0}')}"
             )
             queried = median_udf.query(db.engine, server_version=db.options.get("server_version"), **asked)
             assert len(read) == len(queried) == len(groups)
@@ -48,14 +49,27 @@ def test_each_strategy_and_kind_agrees_with_the_oracle(db):
 def test_decimals_and_moments(db):
     start = dt.datetime(2024, 2, 28)
     rows = [(Decimal("1.01"), start), (Decimal("2.02"), start + dt.timedelta(4))]
-    t = db.table("t", {"price": sa.Numeric(9, 2), "at": TIMESTAMP}, rows)
-    for value, want in (("price", "1.2625"), ("at", "2024-02-29 00:00:00")):
+    t = db.table("t", {"price": sa.Numeric(9, 2), "moment": TIMESTAMP}, rows)
+    for value, want in (("price", "1.2625"), ("moment", "2024-02-29 00:00:00")):
         db.install(table=t, value=value, fraction="0.25")
         ((result, count),) = db.call(f"t_{value}_p25")
         assert str(result).startswith(want) and count == 2
 
 
-@only(*SERVERS)
+@only("postgresql", "duckdb", "mariadb", "mssql")
+def test_times_and_durations(db):
+    rows = [(dt.time(10), dt.timedelta(1)), (dt.time(12), dt.timedelta(5))]
+    t = db.table("t", {"moment": sa.Time().with_variant(mssql.TIME(), "mssql"), "took": sa.Interval}, rows)
+    for value, want in (
+        ("moment", "10:30:00"),
+        ("took", "2 days" if db.name in ("postgresql", "duckdb") else "1970-01-03"),
+    ):
+        db.install(table=t, value=value, fraction=0.25)
+        assert str(db.call(f"t_{value}_p25")[0][0]).startswith(want)
+    assert db.status().drift == []
+
+
+@only("sqlite", "postgresql", "mariadb")
 def test_a_percentile_is_never_taken_for_the_median(db, sales):
     empty, median = db.snapshot(), sa.select(sa.func.median_by(sales.c.amount)).group_by(sales.c.person)
     db.install(name="f", strategy="window", **TARGET)

@@ -10,7 +10,7 @@ from sqlalchemy import Connection, FromClause, select
 
 from ...model.function import Function
 from ...model.sql import Expr, Fragment, verbatim
-from ...model.values import NUMBERS, Family
+from ...model.values import Family
 from ..installer import OBJECTS, RETYPED, STALE, Installer, Statement, fetch
 from .queries import Queries
 
@@ -21,6 +21,8 @@ _TYPES = {  # for a script, which is told only the kind of type
     Family.FLOAT: "FLOAT|DOUBLE",
     Family.EXACT: "U?[A-Z]*INT(EGER)?|DECIMAL.*",
     Family.MOMENT: "DATE|TIMESTAMP.*",
+    Family.TIME: "TIME",
+    Family.DURATION: "INTERVAL",
 }
 
 
@@ -50,7 +52,7 @@ class DuckDB(Installer):
 
     def function_rows(self, function: Function) -> FromClause:
         table, family = super().function_rows(function), function.measure.value.family
-        if family not in (*NUMBERS, Family.MOMENT) or family is Family.UNTYPED:
+        if family not in _TYPES:
             return table
         value, *keys = table.alias("m_table").c
         if function.column_types:

@@ -10,12 +10,12 @@ import hashlib
 from collections.abc import Sequence
 from typing import Any
 
-from sqlalchemy import Connection, Dialect, Select, TableClause
+from sqlalchemy import Connection, Dialect, FromClause, Select, TableClause, select
 
 from ...model.formatting import STEP, indent
 from ...model.function import Function
-from ...model.sql import Expr, FunctionCall, verbatim
-from ...model.values import EXTRA_DIGITS, Family, ValueType
+from ...model.sql import Expr, Fragment, FunctionCall, verbatim
+from ...model.values import EXTRA_DIGITS, SPANS, Family, ValueType
 from ..arithmetic import scale_of
 from ..installer import MARK, OBJECTS, RETYPED, Installer, Shared, Statement, fetch
 from . import clr, platforms
@@ -208,10 +208,19 @@ class SqlServer(SharedObjects):
         listed = ", ".join(f"'{name}'" for name in names.split())
         return self.renderer.raise_if(verbatim(f"{MARK}.low_value IS NOT NULL AND {found} NOT IN ({listed})"), RETYPED)
 
+    def function_rows(self, function: Function) -> FromClause:
+        table, measure = super().function_rows(function), function.measure
+        if measure.value.family is not Family.TIME or self.platform.warehouse:
+            return table
+        # A time is sorted as a number, so `still_fits` cannot see its type.
+        found = "CAST(SQL_VARIANT_PROPERTY({0}, 'BaseType') AS varchar(128)) <> 'time'"
+        check = self.renderer.raise_if(Fragment(found, table.c[function.target.value]), RETYPED)
+        return select(table).where(check).subquery("m_typed")
+
     def create_function(self, function: Function, body: Select[Any], old: Function | None) -> list[Statement]:
         name, needs = self.qualified(function.schema, function.name), self.create_function_right
         value = function.measure.value
-        typed = function.measure.computed and value.family is not Family.UNTYPED
+        typed = function.measure.computed and value.family not in (Family.UNTYPED, *SPANS)
         if typed and not self.platform.warehouse:  # a warehouse may lack sql_variant
             body = body.where(self.still_fits(value))
         definition = self.function_sql(name, self.renderer.render(body))

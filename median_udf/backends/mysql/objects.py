@@ -36,6 +36,7 @@ _UNFIT = {  # SQL has no typeof() here, and a view cannot learn its own database
     Family.FLOAT: _NOT_A_NUMBER + " OR {0} * 0 + 9007199254740993 <> {0} * 0 + 9007199254740992",
     Family.EXACT: _NOT_A_NUMBER,
     Family.MOMENT: "SUBSTRING(CAST({0} AS CHAR), 5, 1) <> '-'",
+    Family.TIME: "CAST({0} AS CHAR) NOT REGEXP '^-?[0-9]+:'",
 }
 
 

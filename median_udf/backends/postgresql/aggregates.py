@@ -16,6 +16,7 @@ from string import Template
 from ...model.function import measure_for
 from ...model.measure import Middle
 from ...model.sql import verbatim
+from ...model.values import SPANS
 from ..installer import MARK
 from ..renderer import Renderer
 
@@ -29,6 +30,8 @@ TYPES = {
     "date": "timestamp",
     "timestamp": "timestamp",
     "timestamptz": "timestamptz",
+    "time": "time",
+    "interval": "interval",
 }
 _SETTINGS = (
     "LANGUAGE plpgsql STABLE STRICT\nSET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan"
@@ -62,10 +65,11 @@ def _for_type(renderer: Renderer, schema: str, type_: str) -> dict[str, str]:
     return {
         "type": f"pg_catalog.{type_}",
         "result": f"pg_catalog.{TYPES[type_]}",
+        "sorted": "bigint" if measure.value.family in SPANS else f"pg_catalog.{type_}",
         "state": state,
         "state_text": renderer.string(state),
-        "value": renderer.render(renderer.guarded(verbatim("x"), measure, [])),
-        "midpoint": renderer.render(renderer.result_of_pair(low, high, measure)),
+        "value": renderer.render(renderer.sortable(verbatim("x"), measure.value)),
+        "midpoint": renderer.render(renderer.result(Middle(low, high, verbatim("NULL")), measure)),
         "blend": renderer.render(renderer.result(shared_out, measure)),
     }
 

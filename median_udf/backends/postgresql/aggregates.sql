@@ -65,10 +65,10 @@ END $quote;
 CREATE OR REPLACE FUNCTION $home.median_udf_median(held $type[])
 RETURNS $result $settings PARALLEL SAFE AS $quote
 DECLARE -- $mark $digest
-    sorted $type[] := ARRAY(SELECT $value FROM (SELECT unnest(array_remove(held, NULL)) AS x) AS s ORDER BY 1);
+    sorted $sorted[] := ARRAY(SELECT $value FROM (SELECT unnest(array_remove(held, NULL)) AS x) AS s ORDER BY 1);
     n bigint := cardinality(sorted);
-    low $type := sorted[(n + 1) / 2];
-    high $type := sorted[n / 2 + 1];
+    low $sorted := sorted[(n + 1) / 2];
+    high $sorted := sorted[n / 2 + 1];
 BEGIN
     RETURN $midpoint;
 END $quote;
@@ -88,13 +88,13 @@ RETURNS $result $settings AS $quote
 DECLARE -- $mark $digest
     held $type[] := CASE WHEN state.spilled IS NULL THEN state.held
         ELSE ($home.median_udf_gather(state, false)).held END;
-    sorted $type[] := ARRAY(SELECT $value FROM (SELECT unnest(held) AS x) AS s ORDER BY 1);
+    sorted $sorted[] := ARRAY(SELECT $value FROM (SELECT unnest(held) AS x) AS s ORDER BY 1);
     billionths bigint := round(state.fraction * 1e9);
     parts bigint := 1000000000 / gcd(billionths, 1000000000);
     place bigint := billionths / gcd(billionths, 1000000000) * greatest(cardinality(sorted) - 1, 0);
     past bigint := place % parts;
-    low $type := sorted[place / parts + 1];
-    high $type := sorted[place / parts + 1 + least(past, 1)];
+    low $sorted := sorted[place / parts + 1];
+    high $sorted := sorted[place / parts + 1 + least(past, 1)];
 BEGIN
     IF parts = 2 THEN RETURN $midpoint; END IF;
     RETURN $blend;

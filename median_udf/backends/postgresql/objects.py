@@ -208,10 +208,10 @@ class PostgreSQL(Installer):
         body = body.where(*self._type_checks(function, table))
         if not function.measure.computed:
             median = own
-        elif value.family in SPANS:
-            median = "time" if value.family is Family.TIME else "interval"
         elif value.family is Family.MOMENT:
             median = "timestamptz" if value.timezone else "timestamp"
+        elif value.family in SPANS:
+            (median,) = _COMPUTABLE[value.family]
         else:
             median = "double precision" if value.family in AS_FLOAT else "numeric"
         types = [*keys, *[median] * len(target.results), "bigint"]

@@ -2,10 +2,11 @@
     @value nvarchar(4000),              -- the column to take the median of
     @keys nvarchar(4000) = NULL,        -- the columns to group by, with commas between them
     @name nvarchar(4000) = NULL,        -- by default <table>_<value>_by_<keys>
-    @kind varchar(100) = 'interpolated', -- or low, or high
+    @kind varchar(100) = 'interpolated', -- or low, high or discrete
     @strategy varchar(100) = NULL,      -- offset, top_top or window; by default the best for this server
     @create_index bit = 0,              -- make the index on (keys, value) if there is none
-    @print_only bit = 0                 -- return the statements, and change nothing
+    @print_only bit = 0,                -- return the statements, and change nothing
+    @fractions nvarchar(4000) = NULL    -- percentiles in the median's place, such as N'0.5,0.95'
 AS
 BEGIN
     -- median-udf $version
@@ -21,13 +22,18 @@ BEGIN
         @function nvarchar(max), @signature nvarchar(max), @requested varchar(100), @reason nvarchar(400),
         @index nvarchar(128), @owns_index int, @index_sql nvarchar(max), @origin nvarchar(128),
         @cast_open nvarchar(10), @cast_close nvarchar(20), @median nvarchar(max), @body nvarchar(max), @sql nvarchar(max);
+    DECLARE @fraction decimal(38, 18), @top int, @bottom int, @numerator nvarchar(max), @denominator nvarchar(max),
+        @upper bit, @tag nvarchar(max), @result nvarchar(max), @before nvarchar(max), @spread nvarchar(max),
+        @fraction_list nvarchar(max), @stored_kind nvarchar(128);
     DECLARE $list_variables;
+    DECLARE $series_variables;
+    DECLARE @results TABLE (place int, billionths int, name nvarchar(20));
     DECLARE @columns TABLE (place int, column_id int, name nvarchar(128), type_name nvarchar(200));
 
     BEGIN TRY
         SET @major = $major;
-        IF @kind IS NULL OR @kind NOT IN ('interpolated', 'low', 'high')
-            RAISERROR (N'median-udf: @kind must be interpolated, low or high.', 16, 1);
+        IF @kind IS NULL OR @kind NOT IN ('interpolated', 'low', 'high', 'discrete')
+            RAISERROR (N'median-udf: @kind must be interpolated, low, high or discrete.', 16, 1);
         IF @strategy NOT IN ('offset', 'top_top', 'window') OR (@strategy = 'offset' AND @major < 11)
             RAISERROR (N'median-udf: @strategy must be top_top, window or, from SQL Server 2012 on, offset.', 16, 1);
         SELECT @kind = LOWER(@kind), @strategy = LOWER(@strategy);
@@ -90,15 +96,46 @@ BEGIN
         IF @cast_open <> N'' AND @strategy <> 'window'
             RAISERROR (N'median-udf: only the strategy window takes the type %s. Leave @strategy out.', 16, 1, @type);
 
-        -- The arithmetic that is exact for this type.
-        SET @median = CASE
-            $medians
+        -- The results: the median, or a percentile for each fraction.
+        SELECT @position = 0, @rest = N'';
+        IF LTRIM(@fractions) <> N''
+            SET @rest = CAST(@fractions AS nvarchar(max)) + N',';
+        ELSE
+            INSERT INTO @results (place, billionths, name) VALUES (1, 500000000, N'median');
+        WHILE @rest <> N''
+        BEGIN
+            SET @at = CHARINDEX(N',', @rest);
+            SET @item = LTRIM(RTRIM(LEFT(@rest, @at - 1)));
+            SELECT @rest = SUBSTRING(@rest, @at + 1, 4001), @position = @position + 1;
+            IF @item LIKE N'%[^0-9.]%' OR @item LIKE N'%.%.%' OR @item NOT LIKE N'%[0-9]%' OR LEN(@item) > 19
+                RAISERROR (N'median-udf: "%s" in @fractions is not a number from 0 to 1, such as 0.95.', 16, 1, @item);
+            SET @fraction = CAST(@item AS decimal(38, 18));
+            IF @fraction > 1
+                RAISERROR (N'median-udf: the fraction %s is not from 0 to 1. For 95 percent, give 0.95.', 16, 1, @item);
+            IF @fraction <> ROUND(@fraction, 9)
+                RAISERROR (N'median-udf: the fraction %s is too fine. Round it to nine decimal places.', 16, 1, @item);
+            SET @top = CAST(CAST(@fraction AS decimal(10, 9)) * 1000000000 AS int);
+            IF EXISTS (SELECT 1 FROM @results WHERE billionths = @top)
+                RAISERROR (N'median-udf: the fraction %s is given twice. Give each once.', 16, 1, @item);
+            -- Its nine places, without the zeros at their end.
+            SET @item = RIGHT(N'00000000' + CAST(@top AS nvarchar(10)), 9);
+            SET @item = REPLACE(RTRIM(REPLACE(@item, N'0', N' ')), N' ', N'0');
+            SET @fraction_list = COALESCE(@fraction_list + N',', N'') + CAST(@top / 1000000000 AS nvarchar(1))
+                + CASE WHEN LEN(@item) > 0 THEN N'.' + @item ELSE N'' END;
+            SET @result = N'p' + CAST(@top / 10000000 AS nvarchar(3))
+                + CASE WHEN LEN(@item) > 2 THEN N'_' + SUBSTRING(@item, 3, 7) ELSE N'' END;
+            INSERT INTO @results (place, billionths, name) VALUES (@position, @top, @result);
+            SET @key_words = @key_words + N'_' + @result;
         END;
-        IF @median IS NULL
-            RAISERROR (N'median-udf: there is no exact midpoint for the type %s. Use @kind = ''low'' or ''high''.', 16, 1, @type);
+        SELECT @position = 1, @outputs = N'[value_count]';
+        WHILE EXISTS (SELECT 1 FROM @results WHERE place = @position)
+        BEGIN
+            SELECT @outputs = @outputs + N'[' + name + N']' FROM @results WHERE place = @position;
+            SET @position = @position + 1;
+        END;
 
         -- The lists in the function's text that have an item for each key.
-        SELECT @position = 1, @outputs = N'[median][value_count]';
+        SET @position = 1;
         WHILE @position <= @key_count
         BEGIN
             SELECT @column = name FROM @columns WHERE place = @position;
@@ -110,6 +147,41 @@ BEGIN
             SET @key_list = COALESCE(@key_list + N', ', N'') + @key;
             SET @key_words = @key_words + CASE WHEN @position = 1 THEN N'_by_' ELSE N'_' END + @column;
             $lists
+            SET @position = @position + 1;
+        END;
+
+        -- The lists that have an item for each result.
+        SET @position = 1;
+        WHILE EXISTS (SELECT 1 FROM @results WHERE place = @position)
+        BEGIN
+            SELECT @result = name, @top = billionths, @bottom = 1000000000 FROM @results WHERE place = @position;
+            WHILE @top % 2 = 0 AND @bottom % 2 = 0
+                SELECT @top = @top / 2, @bottom = @bottom / 2;
+            WHILE @top % 5 = 0 AND @bottom % 5 = 0
+                SELECT @top = @top / 5, @bottom = @bottom / 5;
+            SELECT @numerator = CAST(@top AS nvarchar(10)), @denominator = CAST(@bottom AS nvarchar(10)),
+                @upper = CASE WHEN @top > @bottom - @top THEN 1 ELSE 0 END,
+                @tag = CASE WHEN @position = 1 THEN N'' ELSE N'_' + CAST(@position AS nvarchar(10)) END;
+
+            -- Where its two values lie in a group of # values, and the arithmetic on them that is exact for this type.
+            SET @before = CASE
+                $before
+            END;
+            SET @spread = CASE
+                $spread
+            END;
+            IF @kind <> 'interpolated' SET @median = CASE
+                $picks
+            END;
+            ELSE IF @bottom = 2 SET @median = CASE
+                $midpoints
+            END;
+            ELSE SET @median = CASE
+                $blends
+            END;
+            IF @median IS NULL
+                RAISERROR (N'median-udf: there is no exact midpoint for the type %s. Use @kind = ''low'' or ''high''.', 16, 1, @type);
+            $series
             SET @position = @position + 1;
         END;
 
@@ -128,7 +200,9 @@ BEGIN
         IF LEN(@name) NOT BETWEEN 1 AND 117
             RAISERROR (N'median-udf: the function''s name must have 1 to 117 characters. Give a @name.', 16, 1);
         SET @function = QUOTENAME($schema) + N'.' + QUOTENAME(@name);
-        SET @signature = @kind + N' ' + @type + N' ' + @source + N' (' + COALESCE(@key_list + N', ', N'') + @value_sql + N')';
+        SET @signature = @kind + N' ' + @type + N' ' + @source + N' (' + COALESCE(@key_list + N', ', N'') + @value_sql + N')'
+            + COALESCE(N' at (' + @fraction_list + N')', N'');
+        SET @stored_kind = @kind + CASE WHEN @fraction_list IS NULL THEN N'' ELSE N' percentiles' END;
 
         BEGIN TRANSACTION;
         $lock;
@@ -140,7 +214,7 @@ BEGIN
                     WHERE object_id = OBJECT_ID(@function) AND CHARINDEX(N'$mark', definition) > 0))
             RAISERROR (N'median-udf: %s exists, and median-udf did not make it. Give another @name.', 16, 1, @function);
         IF EXISTS (SELECT 1 FROM $functions WHERE name = @name
-                AND (kind <> @kind OR RIGHT(signature, LEN(@signature) - LEN(@kind + N' ' + @type))
+                AND (kind <> @stored_kind OR RIGHT(signature, LEN(@signature) - LEN(@kind + N' ' + @type))
                     <> SUBSTRING(@signature, LEN(@kind + N' ' + @type) + 1, LEN(@signature))))
             RAISERROR (N'median-udf: %s is another median. Give another @name, or uninstall it first.', 16, 1, @function);
 
@@ -213,7 +287,7 @@ BEGIN
             SELECT @name, place, name, type_name FROM @columns;
             INSERT INTO $functions (name, table_schema, table_name, kind, value_type, signature,
                 origin, strategy, requested, reason, wants_index, index_name, owns_index, package_version, definition)
-            SELECT @name, @table_schema, @table_name, @kind, @type, @signature, COALESCE(@origin, N'command'),
+            SELECT @name, @table_schema, @table_name, @stored_kind, @type, @signature, COALESCE(@origin, N'command'),
                 @strategy, @requested, @reason, CAST(@create_index AS int), @index, @owns_index, N'$version', definition
             FROM sys.sql_modules
             WHERE object_id = OBJECT_ID(@function);

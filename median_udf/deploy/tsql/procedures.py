@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from pathlib import Path
 from string import Template
 
@@ -15,12 +16,13 @@ from ...backends.mssql.objects import TYPE_NAME, SqlServer
 from ...backends.mssql.shared_objects import HAS_TABLE_TYPES, KINDS
 from ...model.formatting import STEP, indent
 from ...model.measure import Measure
+from ...model.sql import Expr, verbatim
 from ...model.values import Family, ValueType
 from ...strategies import Rows, planner, summarise
 from ...version import __version__
 from .. import history, teardown
 from . import counts
-from .templates import HIGH, LOW, Templates, joined_text, median_text, variable
+from .templates import ANY_FRACTION, ANY_SCALE, HIGH, LOW, Templates, joined_text, open_fraction, result_text, variable
 
 _LISTS = (("float", "float", ValueType(Family.FLOAT)), ("decimal", "decimal(35, 10)", ValueType(Family.EXACT, 35, 10)))
 
@@ -85,20 +87,44 @@ def _create_function(server: SqlServer, schema: str) -> str:
     ]
     wide = renderer.wide_midpoint(LOW, HIGH, variable("scale"), variable("finer"), variable("digits"), TOO_WIDE)
     exact = ValueType(Family.EXACT, 35)
-    medians = {
-        "@type = 'uniqueidentifier' AND @kind = 'low'": f"CAST({renderer.render(LOW)} AS uniqueidentifier)",
-        "@type = 'uniqueidentifier' AND @kind = 'high'": f"CAST({renderer.render(HIGH)} AS uniqueidentifier)",
-        "@kind = 'low'": renderer.render(LOW),
-        "@kind = 'high'": renderer.render(HIGH),
-        "@type IN ('tinyint', 'smallint', 'int')": median_text(renderer, ValueType(Family.INTEGER)),
-        "@type IN ('real', 'float')": median_text(renderer, ValueType(Family.FLOAT)),
-        "@type = 'bigint'": median_text(renderer, ValueType(Family.EXACT, 20, 0, bigint=True)),
-        "@type IN ('money', 'smallmoney') OR (@is_decimal = 1 AND @precision <= 35)": median_text(renderer, exact),
-        "@is_decimal = 1 AND CAST(@scale AS int) <= 32": renderer.render(wide),
-        "@type = 'datetimeoffset'": median_text(renderer, ValueType(Family.MOMENT, timezone=True)),
-        "@is_date = 1 AND @major >= 10": median_text(renderer, ValueType(Family.MOMENT)),
-        "@is_date = 1": median_text(server.on("2005").renderer, ValueType(Family.MOMENT)),
+    by_type = {
+        "@type IN ('tinyint', 'smallint', 'int', 'real', 'float')": (renderer, ValueType(Family.FLOAT)),
+        "@type = 'datetimeoffset'": (renderer, ValueType(Family.MOMENT, timezone=True)),
+        "@is_date = 1 AND @major >= 10": (renderer, ValueType(Family.MOMENT)),
+        "@is_date = 1": (server.on("2005").renderer, ValueType(Family.MOMENT)),
     }
+    picks = {
+        "@type = 'uniqueidentifier' AND @kind = 'high'": f"CAST({renderer.render(HIGH)} AS uniqueidentifier)",
+        "@type = 'uniqueidentifier'": f"CAST({renderer.render(LOW)} AS uniqueidentifier)",
+        "@kind = 'high'": renderer.render(HIGH),
+        "@kind IN ('low', 'discrete')": renderer.render(LOW),
+    }
+    midpoints = {
+        "@type IN ('tinyint', 'smallint', 'int')": result_text(renderer, ValueType(Family.INTEGER)),
+        "@type = 'bigint'": result_text(renderer, ValueType(Family.EXACT, 20, 0, bigint=True)),
+        "@type IN ('money', 'smallmoney') OR (@is_decimal = 1 AND @precision <= 35)": result_text(renderer, exact),
+        "@is_decimal = 1 AND CAST(@scale AS int) <= 32": renderer.render(wide),
+        **{test: result_text(*how) for test, how in by_type.items()},
+    }
+    decimal = "@type IN ('bigint', 'money', 'smallmoney') OR (@is_decimal = 1 AND CAST(@scale AS int) <= 25)"
+    by_type[decimal] = renderer, ValueType(Family.EXACT, 35, ANY_SCALE)
+    blends = {test: result_text(*how, ANY_FRACTION) for test, how in by_type.items()}
+
+    def positions(method: Callable[[Expr, Measure], Expr]) -> dict[str, str]:
+        cases = {
+            "@kind = 'discrete' AND @denominator = N'2'": Measure(exact, "discrete"),
+            "@kind = 'discrete'": Measure(exact, "discrete", ANY_FRACTION),
+            "@denominator = N'2'": Measure(exact),
+            "1 = 1": Measure(exact, fraction=ANY_FRACTION),
+        }
+        return {test: open_fraction(renderer.render(method(verbatim("#"), each))) for test, each in cases.items()}
+
+    series = []
+    for i, (lower, upper, separator) in enumerate(templates.series, 1):
+        item = joined_text(renderer, lower)
+        if upper != lower:
+            item = f"CASE WHEN @upper = 0\n{STEP}THEN {item}\n{STEP}ELSE {joined_text(renderer, upper)} END"
+        series.append(f"SET @series_{i} = COALESCE(@series_{i} + {renderer.string(separator)}, N'') + {item};")
 
     guarded = {
         "@type = 'bigint'": ValueType(Family.EXACT, bigint=True),
@@ -110,9 +136,9 @@ def _create_function(server: SqlServer, schema: str) -> str:
     guards = {test: renderer.render(server.still_fits(value)) for test, value in guarded.items()}
     guards["@is_date = 1"] = renderer.render(server.on("2005").still_fits(ValueType(Family.MOMENT)))
 
-    def branches(texts: dict[str, str]) -> str:
+    def branches(texts: dict[str, str], depth: int = 4) -> str:
         lines = (f"WHEN {test}\n{STEP}THEN {joined_text(renderer, text)}" for test, text in texts.items())
-        return indent("\n".join(lines), 3).lstrip()
+        return indent("\n".join(lines), depth).lstrip()
 
     def reason(version: str, indexed: bool) -> str:
         return server.string(planner.for_table(Measure(exact), server.on(version).renderer, indexed).reason)
@@ -127,8 +153,14 @@ def _create_function(server: SqlServer, schema: str) -> str:
         list_variables=", ".join(f"@list_{i + 1} nvarchar(max)" for i in range(len(lists))),
         lists=indent("\n".join(lists), 4).lstrip(),
         counts=indent(counts.creating(renderer, schema), 2).lstrip(),
-        medians=branches(medians),
-        guards=branches(guards),
+        series_variables=", ".join(f"@series_{i + 1} nvarchar(max)" for i in range(len(series))),
+        series=indent("\n".join(series), 3).lstrip(),
+        picks=branches(picks),
+        midpoints=branches(midpoints),
+        blends=branches(blends),
+        before=branches(positions(renderer.rows_before)),
+        spread=branches(positions(renderer.spread)),
+        guards=branches(guards, 3),
         bodies=indent("\n".join(bodies), 2).lstrip(),
         definition=joined_text(renderer, server.function_sql(variable("function"), "").rstrip()),
         offset_reason=reason("2012", True),

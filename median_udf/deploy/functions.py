@@ -29,6 +29,9 @@ def body(function: Function, backend: Installer) -> Select[Any]:
         return view
     target = function.target
     rows = strategies.Rows(backend.function_rows(function), target.value, target.keys)
+    if function.strategy == MAINTAINED:
+        counted = backend.counted_rows(function)
+        rows = strategies.Rows(counted, "value", tuple(counted.c.keys()[:-2]), count_name="ties")
     keys = [quoted_name(name, True) for name in target.key_names]
     return strategies.summarise(function.strategy, rows, function.measures, backend.renderer, keys)
 

@@ -42,6 +42,13 @@ def test_a_small_run_leaves_nothing_behind(db):
     assert db.snapshot() == before and not median_udf.status(db.engine).installed
 
 
+@only("postgresql")
+def test_the_maintained_part(db):
+    before = db.snapshot()
+    assert len(median_udf.bench(db.engine, rows=300, repeats=1, only="maintained").ratios) == 7
+    assert db.snapshot() == before
+
+
 @only(*SERVERS, "mssql")
 def test_each_statement_is_compared_with_the_engines_usual_way(db):
     before = db.snapshot()

@@ -1,0 +1,59 @@
+"""A table `t` (id, g, v) on PostgreSQL with a maintained function `f`, and the check that the two agree."""
+
+import time
+from collections import defaultdict
+
+import psycopg
+
+from . import oracle
+
+PLAIN = "CREATE TABLE t (id int, g text, v int)"
+PARTITIONED = """CREATE TABLE t (id int, g text, v int) PARTITION BY RANGE (id);
+    CREATE TABLE low (v int, g text, id int);
+    ALTER TABLE t ATTACH PARTITION low FOR VALUES FROM (MINVALUE) TO (100);
+    CREATE TABLE high PARTITION OF t FOR VALUES FROM (100) TO (1000000) PARTITION BY HASH (id);
+    CREATE TABLE even PARTITION OF high FOR VALUES WITH (MODULUS 2, REMAINDER 0);
+    CREATE TABLE odd PARTITION OF high FOR VALUES WITH (MODULUS 2, REMAINDER 1)"""
+FILL = "INSERT INTO t SELECT i, chr(97 + i % 3), i * i % 17 FROM generate_series(90, 120) AS i"
+TARGET = {"table": "t", "value": "v", "by": "g", "name": "f", "strategy": "maintained"}
+READ = "SELECT * FROM median_udf.f()"
+LEVELS = ("read committed", "repeatable read", "serializable")
+
+
+def installed(db, table=PLAIN):
+    db.sql(f"{table}; {FILL}")
+    return db.install(**TARGET)
+
+
+def session(db, level="read committed"):
+    """In autocommit. A wait for a lock is an error."""
+    connection = psycopg.connect(db.url.replace("+psycopg", ""), autocommit=True)
+    connection.execute(f"SET default_transaction_isolation = '{level}'; SET lock_timeout = '2s'")
+    return connection
+
+
+def expected(rows):
+    groups = defaultdict(list)
+    for key, value in rows:
+        groups[key].append(value)
+    return {(key, oracle.median(values), sum(v is not None for v in values)) for key, values in groups.items()}
+
+
+def check(connection, note=""):
+    got = connection.execute(READ).fetchall()
+    assert len(got) == len(set(got)) and set(got) == expected(connection.execute("SELECT g, v FROM t")), note
+
+
+def counts_table(connection):
+    query = r"SELECT oid::regclass::text FROM pg_class WHERE relname LIKE 'median\_udf\_f\_%\_counts'"
+    return connection.execute(query).fetchone()[0]
+
+
+def waiter(connection):
+    """The ID of a session in this database, once it waits for a lock."""
+    query = "SELECT pid FROM pg_stat_activity WHERE wait_event_type = 'Lock' AND datname = current_database()"
+    deadline = time.monotonic() + 60
+    while not (row := connection.execute(query).fetchone()):
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+    return row[0]

@@ -140,19 +140,19 @@ BEGIN TRY
         RAISERROR (N'median-udf: the procedure create_function exists, and median-udf did not make it.', 16, 1);
 
     -- Makes a median function for a table.
-    IF (NOT (OBJECT_ID(N'[median_udf].[create_function]') IS NOT NULL) OR EXISTS (SELECT 1 FROM sys.sql_modules WHERE object_id = OBJECT_ID(N'[median_udf].[create_function]') AND CHARINDEX(N'text 811d32a8165fdecf', definition) = 0))
+    IF (NOT (OBJECT_ID(N'[median_udf].[create_function]') IS NOT NULL) OR EXISTS (SELECT 1 FROM sys.sql_modules WHERE object_id = OBJECT_ID(N'[median_udf].[create_function]') AND CHARINDEX(N'text 335269058cc3ee90', definition) = 0))
     BEGIN
         IF OBJECT_ID(N'[median_udf].[create_function]') IS NOT NULL AND SERVERPROPERTY('Babelfish') IS NOT NULL
             EXEC sys.sp_executesql N'DROP PROCEDURE [median_udf].[create_function]';
         SET @sql = CASE WHEN OBJECT_ID(N'[median_udf].[create_function]') IS NULL THEN N'CREATE' ELSE N'ALTER' END;
         SET @sql = @sql + N'
-            PROCEDURE [median_udf].[create_function] /* text 811d32a8165fdecf */
+            PROCEDURE [median_udf].[create_function] /* text 335269058cc3ee90 */
                 @table nvarchar(4000),              -- Sales, dbo.Sales or [dbo].[Order Lines]; a view will do
                 @value nvarchar(4000),              -- the column to take the median of
                 @keys nvarchar(4000) = NULL,        -- the columns to group by, with commas between them
                 @name nvarchar(4000) = NULL,        -- by default <table>_<value>_by_<keys>
                 @kind varchar(100) = ''interpolated'', -- or low, high or discrete
-                @strategy varchar(100) = NULL,      -- offset, top_top or window; by default the best for this server
+                @strategy varchar(100) = NULL,      -- offset, top_top, window or maintained; by default the best here
                 @create_index bit = 0,              -- make the index on (keys, value) if there is none
                 @print_only bit = 0,                -- return the statements, and change nothing
                 @fractions nvarchar(4000) = NULL    -- percentiles in the median''s place, such as N''0.5,0.95''
@@ -174,8 +174,8 @@ BEGIN TRY
                 DECLARE @fraction decimal(38, 18), @top int, @bottom int, @numerator nvarchar(max), @denominator nvarchar(max),
                     @upper bit, @tag nvarchar(max), @result nvarchar(max), @before nvarchar(max), @spread nvarchar(max),
                     @fraction_list nvarchar(max), @stored_kind nvarchar(128);
-                DECLARE @list_1 nvarchar(max), @list_2 nvarchar(max), @list_3 nvarchar(max), @list_4 nvarchar(max), @list_5 nvarchar(max), @list_6 nvarchar(max), @list_7 nvarchar(max), @list_8 nvarchar(max), @list_9 nvarchar(max), @list_10 nvarchar(max);
-                DECLARE @series_1 nvarchar(max), @series_2 nvarchar(max), @series_3 nvarchar(max), @series_4 nvarchar(max), @series_5 nvarchar(max), @series_6 nvarchar(max), @series_7 nvarchar(max), @series_8 nvarchar(max);
+                DECLARE @list_1 nvarchar(max), @list_2 nvarchar(max), @list_3 nvarchar(max), @list_4 nvarchar(max), @list_5 nvarchar(max), @list_6 nvarchar(max), @list_7 nvarchar(max), @list_8 nvarchar(max), @list_9 nvarchar(max), @list_10 nvarchar(max), @list_11 nvarchar(max), @list_12 nvarchar(max), @list_13 nvarchar(max), @list_14 nvarchar(max), @list_15 nvarchar(max), @list_16 nvarchar(max), @list_17 nvarchar(max), @list_18 nvarchar(max);
+                DECLARE @series_1 nvarchar(max), @series_2 nvarchar(max), @series_3 nvarchar(max), @series_4 nvarchar(max), @series_5 nvarchar(max), @series_6 nvarchar(max), @series_7 nvarchar(max), @series_8 nvarchar(max), @series_9 nvarchar(max);
                 DECLARE @results TABLE (place int, billionths int, name nvarchar(20));
                 DECLARE @columns TABLE (place int, column_id int, name nvarchar(128), type_name nvarchar(200));
 
@@ -183,8 +183,8 @@ BEGIN TRY
                     SET @major = CAST(PARSENAME(CAST(SERVERPROPERTY(''ProductVersion'') AS varchar(128)), 4) AS int);
                     IF @kind IS NULL OR @kind NOT IN (''interpolated'', ''low'', ''high'', ''discrete'')
                         RAISERROR (N''median-udf: @kind must be interpolated, low, high or discrete.'', 16, 1);
-                    IF @strategy NOT IN (''offset'', ''top_top'', ''window'') OR (@strategy = ''offset'' AND @major < 11)
-                        RAISERROR (N''median-udf: @strategy must be top_top, window or, from SQL Server 2012 on, offset.'', 16, 1);
+                    IF @strategy NOT IN (''offset'', ''top_top'', ''window'', ''maintained'') OR (@strategy = ''offset'' AND @major < 11)
+                        RAISERROR (N''median-udf: @strategy must be top_top, window, maintained or, from SQL Server 2012 on, offset.'', 16, 1);
                     SELECT @kind = LOWER(@kind), @strategy = LOWER(@strategy);
 
                     SELECT @object = object_id, @table_schema = SCHEMA_NAME(schema_id), @table_name = name
@@ -311,6 +311,18 @@ BEGIN TRY
                             SET @list_9 = COALESCE(@list_9 + N'',
                             '', N'''') + N''m_row.'' + @key + N'' AS key_'' + @number;
                             SET @list_10 = COALESCE(@list_10 + N'', '', N'''') + N''m_ranked.key_'' + @number;
+                            SET @list_11 = COALESCE(@list_11 + N'',
+                    '', N'''') + N''m_running.key_'' + @number + N'' AS key_'' + @number;
+                            SET @list_12 = COALESCE(@list_12 + N'',
+                        '', N'''') + N''m_tally.key_'' + @number + N'' AS key_'' + @number;
+                            SET @list_13 = COALESCE(@list_13 + N'', '', N'''') + N''m_tally.key_'' + @number;
+                            SET @list_14 = COALESCE(@list_14 + N'',
+                            '', N'''') + N''m_row.key_'' + @number + N'' AS key_'' + @number;
+                            SET @list_15 = COALESCE(@list_15 + N'', '', N'''') + N''m_row.key_'' + @number;
+                            SET @list_16 = COALESCE(@list_16 + N'', '', N'''') + N''m_running.key_'' + @number;
+                            SET @list_17 = COALESCE(@list_17 + N'',
+                                '', N'''') + N''m_row.key_'' + @number + N'' AS key_'' + @number;
+                            SET @list_18 = COALESCE(@list_18 + N'' AND '', N'''') + N''(m_other.key_'' + @number + N'' = m_tally.key_'' + @number + N'' OR (m_other.key_'' + @number + N'' IS NULL AND m_tally.key_'' + @number + N'' IS NULL))'';
                         SET @position = @position + 1;
                     END;
 
@@ -515,6 +527,9 @@ BEGIN TRY
                     MIN(CASE WHEN m_ranked.place = (('' + REPLACE(@before, N''#'', N''m_ranked.value_count'') + N'' + 1) + '' + REPLACE(@spread, N''#'', N''m_ranked.value_count'') + N'') THEN '' + @cast_open + N''m_ranked.value'' + @cast_close + N'' END) AS high_value'' + @tag + N'',
                     '';
                         SET @series_8 = COALESCE(@series_8 + N'''', N'''') + N''('' + REPLACE(@before, N''#'', N''m_ranked.value_count'') + N'' + 1), (('' + REPLACE(@before, N''#'', N''m_ranked.value_count'') + N'' + 1) + '' + REPLACE(@spread, N''#'', N''m_ranked.value_count'') + N''), '';
+                        SET @series_9 = COALESCE(@series_9 + N'''', N'''') + N''MIN(CASE WHEN m_running.reached >= ('' + REPLACE(@before, N''#'', N''m_running.value_count'') + N'' + 1) THEN m_running.value END) AS low_value'' + @tag + N'',
+                    MIN(CASE WHEN m_running.reached >= (('' + REPLACE(@before, N''#'', N''m_running.value_count'') + N'' + 1) + '' + REPLACE(@spread, N''#'', N''m_running.value_count'') + N'') THEN m_running.value END) AS high_value'' + @tag + N'',
+                    '';
                         SET @position = @position + 1;
                     END;
 
@@ -619,11 +634,11 @@ BEGIN TRY
                             RAISERROR (N''median-udf: Babelfish has no indexed views. Leave @strategy out.'', 16, 1);
                         IF LEN(@name) > 110
                             RAISERROR (N''median-udf: the function''''s name is over 110 characters long. Choose a shorter one.'', 16, 1);
-                        IF COALESCE(OBJECTPROPERTY(@object, ''IsUserTable''), 0) = 0 OR COALESCE(OBJECTPROPERTY(@object, ''TableIsMemoryOptimized''), 0) = 1
+                        IF OBJECTPROPERTY(@object, ''IsUserTable'') = 0 OR OBJECTPROPERTY(@object, ''TableIsMemoryOptimized'') = 1
                             RAISERROR (N''median-udf: an indexed view needs an ordinary table on disk. Name one.'', 16, 1);
-                        IF COALESCE(OBJECTPROPERTY(@object, ''IsAnsiNullsOn''), 0) = 0
+                        IF OBJECTPROPERTY(@object, ''IsAnsiNullsOn'') = 0
                             RAISERROR (N''median-udf: the table was created with ANSI_NULLS off. Create it again with that on.'', 16, 1);
-                        IF COALESCE(OBJECTPROPERTY(@object, ''OwnerId''), 0) <> (SELECT principal_id FROM sys.schemas WHERE name = N''median_udf'')
+                        IF OBJECTPROPERTY(@object, ''OwnerId'') <> (SELECT principal_id FROM sys.schemas WHERE name = N''median_udf'')
                             RAISERROR (N''median-udf: an indexed view must have its table''''s owner. Install in a schema that the table''''s owner owns.'', 16, 1);
                         IF EXISTS (SELECT 1 FROM sys.columns AS c WHERE c.object_id = @object AND c.column_id IN (SELECT column_id FROM @columns)
                             AND (TYPE_NAME(c.system_type_id) IN (''float'', ''real'')))
@@ -790,6 +805,117 @@ BEGIN TRY
                     ) AS m_rows
                 ) AS m_ranked
                 WHERE m_ranked.place IN ('' + @series_8 + N''0, 1)
+            ) AS by_median_udf'';
+                    IF @strategy = ''maintained'' AND @major >= 11 AND @key_count > 0
+                        SET @body = N''
+            SELECT '' + @list_1 + N'',
+                '' + @series_1 + N''by_median_udf.value_count AS value_count
+            FROM (
+                SELECT '' + @list_11 + N'',
+                    '' + @series_9 + N''COALESCE(MAX(m_running.value_count), 0) AS value_count
+                FROM (
+                    SELECT '' + @list_12 + N'',
+                        m_tally.value AS value,
+                        m_tally.ties AS ties,
+                        m_tally.seen AS seen,
+                        SUM(m_tally.ties) OVER (PARTITION BY '' + @list_13 + N'' ORDER BY m_tally.value ROWS UNBOUNDED PRECEDING) AS reached,
+                        SUM(m_tally.ties) OVER (PARTITION BY '' + @list_13 + N'') AS value_count
+                    FROM (
+                        SELECT '' + @list_14 + N'',
+                            m_row.value AS value,
+                            CASE WHEN m_row.value IS NULL THEN 0 ELSE SUM(m_row.ties) END AS ties,
+                            SUM(m_row.ties) AS seen
+                        FROM '' + @reader + N''() AS m_row
+                        GROUP BY '' + @list_15 + N'', m_row.value HAVING SUM(m_row.ties) <> 0
+                    ) AS m_tally
+                ) AS m_running
+                GROUP BY '' + @list_16 + N''
+            ) AS by_median_udf'';
+                    IF @strategy = ''maintained'' AND @major >= 11 AND @key_count = 0
+                        SET @body = N''
+            SELECT '' + @series_1 + N''by_median_udf.value_count AS value_count
+            FROM (
+                SELECT '' + @series_9 + N''COALESCE(MAX(m_running.value_count), 0) AS value_count
+                FROM (
+                    SELECT m_tally.value AS value,
+                        m_tally.ties AS ties,
+                        m_tally.seen AS seen,
+                        SUM(m_tally.ties) OVER (ORDER BY m_tally.value ROWS UNBOUNDED PRECEDING) AS reached,
+                        SUM(m_tally.ties) OVER () AS value_count
+                    FROM (
+                        SELECT m_row.value AS value,
+                            CASE WHEN m_row.value IS NULL THEN 0 ELSE SUM(m_row.ties) END AS ties,
+                            SUM(m_row.ties) AS seen
+                        FROM '' + @reader + N''() AS m_row
+                        GROUP BY m_row.value HAVING SUM(m_row.ties) <> 0
+                    ) AS m_tally
+                ) AS m_running
+            ) AS by_median_udf'';
+                    IF @strategy = ''maintained'' AND @major < 11 AND @key_count > 0
+                        SET @body = N''
+            SELECT '' + @list_1 + N'',
+                '' + @series_1 + N''by_median_udf.value_count AS value_count
+            FROM (
+                SELECT '' + @list_11 + N'',
+                    '' + @series_9 + N''COALESCE(MAX(m_running.value_count), 0) AS value_count
+                FROM (
+                    SELECT '' + @list_12 + N'',
+                        m_tally.value AS value,
+                        m_tally.ties AS ties,
+                        m_tally.seen AS seen,
+                        (
+                        SELECT SUM(m_other.ties) AS anon_1
+                        FROM (
+                            SELECT '' + @list_17 + N'',
+                                m_row.value AS value,
+                                CASE WHEN m_row.value IS NULL THEN 0 ELSE SUM(m_row.ties) END AS ties,
+                                SUM(m_row.ties) AS seen
+                            FROM '' + @reader + N''() AS m_row
+                            GROUP BY '' + @list_15 + N'', m_row.value HAVING SUM(m_row.ties) <> 0
+                        ) AS m_other
+                        WHERE m_other.value <= m_tally.value AND '' + @list_18 + N''
+                    ) AS reached,
+                        SUM(m_tally.ties) OVER (PARTITION BY '' + @list_13 + N'') AS value_count
+                    FROM (
+                        SELECT '' + @list_14 + N'',
+                            m_row.value AS value,
+                            CASE WHEN m_row.value IS NULL THEN 0 ELSE SUM(m_row.ties) END AS ties,
+                            SUM(m_row.ties) AS seen
+                        FROM '' + @reader + N''() AS m_row
+                        GROUP BY '' + @list_15 + N'', m_row.value HAVING SUM(m_row.ties) <> 0
+                    ) AS m_tally
+                ) AS m_running
+                GROUP BY '' + @list_16 + N''
+            ) AS by_median_udf'';
+                    IF @strategy = ''maintained'' AND @major < 11 AND @key_count = 0
+                        SET @body = N''
+            SELECT '' + @series_1 + N''by_median_udf.value_count AS value_count
+            FROM (
+                SELECT '' + @series_9 + N''COALESCE(MAX(m_running.value_count), 0) AS value_count
+                FROM (
+                    SELECT m_tally.value AS value,
+                        m_tally.ties AS ties,
+                        m_tally.seen AS seen,
+                        (
+                        SELECT SUM(m_other.ties) AS anon_1
+                        FROM (
+                            SELECT m_row.value AS value,
+                                CASE WHEN m_row.value IS NULL THEN 0 ELSE SUM(m_row.ties) END AS ties,
+                                SUM(m_row.ties) AS seen
+                            FROM '' + @reader + N''() AS m_row
+                            GROUP BY m_row.value HAVING SUM(m_row.ties) <> 0
+                        ) AS m_other
+                        WHERE m_other.value <= m_tally.value
+                    ) AS reached,
+                        SUM(m_tally.ties) OVER () AS value_count
+                    FROM (
+                        SELECT m_row.value AS value,
+                            CASE WHEN m_row.value IS NULL THEN 0 ELSE SUM(m_row.ties) END AS ties,
+                            SUM(m_row.ties) AS seen
+                        FROM '' + @reader + N''() AS m_row
+                        GROUP BY m_row.value HAVING SUM(m_row.ties) <> 0
+                    ) AS m_tally
+                ) AS m_running
             ) AS by_median_udf'';
                     -- The function fails if its column is given a type that needs other arithmetic.
                     IF @kind = ''interpolated'' SET @body = @body + NCHAR(10) + N''WHERE '' + CASE

@@ -61,7 +61,7 @@ _COMPARISONS = (exp.EQ, exp.NEQ, exp.LT, exp.LTE, exp.GT, exp.GTE, exp.Like, exp
 _QUOTED = r"--[^\n]*|/\*.*?\*/|'(?:[^']|'')*'|\[(?:[^\]]|\]\])*\]"
 _QUERIES = ("SELECT", "INSERT", "UPDATE", "DELETE", "WITH")
 _OPENERS = ("IF", "WHILE", "ELSE", "BEGIN", "END", "SET", "DECLARE", "EXEC", "PRINT", "RAISERROR", "GO")
-_OPENERS += ("CREATE", "ALTER", "DROP", "COMMIT", "ROLLBACK", *_QUERIES)
+_OPENERS += ("CREATE", "ALTER", "DROP", "COMMIT", "ROLLBACK", "GRANT", "DENY", *_QUERIES)
 
 
 @dataclass(frozen=True)
@@ -119,7 +119,7 @@ def statements(batch):
     for token in re.finditer(rf"{_QUOTED}|[@\w]+|[();]", batch, re.S):
         word = token[0].upper()
         goes_on = (
-            (word in _QUERIES and opener in ("INSERT", "WITH"))
+            (word in _QUERIES and opener in ("INSERT", "WITH", "GRANT", "DENY"))
             or (word, opener) == ("SET", "UPDATE")
             or (word == "SELECT" and last in ("UNION", "ALL", "EXCEPT", "INTERSECT"))
             or (word == "WITH" and opener != "" and last not in ("AS", "RETURN", "BEGIN"))

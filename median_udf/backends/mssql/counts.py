@@ -30,7 +30,7 @@ def obstacles(table_id: str, counted: str, schema: str, name: str) -> dict[str, 
         return f"EXISTS (SELECT 1 {columns}\n{STEP}AND ({test}))"
 
     def table_is(property_: str) -> str:
-        return f"COALESCE(OBJECTPROPERTY({table_id}, '{property_}'), 0)"
+        return f"OBJECTPROPERTY({table_id}, '{property_}')"
 
     unindexable = "'text', 'ntext', 'image', 'xml', 'json', 'geometry', 'geography'"
     # Before SQL Server 2016 the two names fall through to the constants.

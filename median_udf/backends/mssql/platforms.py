@@ -20,6 +20,7 @@ class Platform:
     guid_extremes: bool = True  # MIN and MAX take a uniqueidentifier
     converts_moments: bool = True  # every date type converts to datetimeoffset, over its whole range
     filtered_indexes: bool = True
+    indexed_views: bool = True
     table_types: bool = True
     clr: bool = True
     alter_function: bool = True
@@ -36,7 +37,7 @@ _WAREHOUSE = Platform("", offset=False, filtered_indexes=False, table_types=Fals
 # Babelfish has table types, but a function finds one only in dbo.
 _BABELFISH_GAPS: dict[str, Any] = dict.fromkeys(
     ("table_types", "clr", "alter_function", "plain_index_names", "percentile_cont", "infers_decimals"), False
-) | {"guid_extremes": False, "converts_moments": False}
+) | {"guid_extremes": False, "converts_moments": False, "indexed_views": False}
 
 PLATFORMS = {
     # 2005 hosts the CLR, but caps an aggregate at 8,000 bytes: about a thousand values in a group.

@@ -36,7 +36,7 @@ class Queries(Decimal38, Renderer):
         self.strategies = ("window", "tally") if platform.running_sums else ("window",)
         if not platform.warehouse:
             self.strategies = (*seeking, *self.strategies, *(["aggregate"] if platform.clr else []))
-            self.strategies += ("maintained",) * platform.infers_decimals  # Babelfish has no indexed views
+            self.strategies += ("maintained",) * platform.indexed_views
         # We cannot time this server, so the choice rests on published results and not on the data's shape.
         self.rules = (
             Rule("offset", "an index on the keys and the value, and a server with OFFSET", by_default=True),

@@ -3,7 +3,7 @@
     @keys nvarchar(4000) = NULL,        -- the columns to group by, with commas between them
     @name nvarchar(4000) = NULL,        -- by default <table>_<value>_by_<keys>
     @kind varchar(100) = 'interpolated', -- or low, high or discrete
-    @strategy varchar(100) = NULL,      -- offset, top_top or window; by default the best for this server
+    @strategy varchar(100) = NULL,      -- offset, top_top, window or maintained; by default the best here
     @create_index bit = 0,              -- make the index on (keys, value) if there is none
     @print_only bit = 0,                -- return the statements, and change nothing
     @fractions nvarchar(4000) = NULL    -- percentiles in the median's place, such as N'0.5,0.95'
@@ -34,8 +34,8 @@ BEGIN
         SET @major = $major;
         IF @kind IS NULL OR @kind NOT IN ('interpolated', 'low', 'high', 'discrete')
             RAISERROR (N'median-udf: @kind must be interpolated, low, high or discrete.', 16, 1);
-        IF @strategy NOT IN ('offset', 'top_top', 'window') OR (@strategy = 'offset' AND @major < 11)
-            RAISERROR (N'median-udf: @strategy must be top_top, window or, from SQL Server 2012 on, offset.', 16, 1);
+        IF @strategy NOT IN ('offset', 'top_top', 'window', 'maintained') OR (@strategy = 'offset' AND @major < 11)
+            RAISERROR (N'median-udf: @strategy must be top_top, window, maintained or, from SQL Server 2012 on, offset.', 16, 1);
         SELECT @kind = LOWER(@kind), @strategy = LOWER(@strategy);
 
         SELECT @object = object_id, @table_schema = SCHEMA_NAME(schema_id), @table_name = name

@@ -9,7 +9,7 @@ from string import Template
 from sqlalchemy import column, quoted_name, table
 
 from ...backends.arithmetic import TOO_WIDE
-from ...backends.installer import COLUMNS, FUNCTIONS, MARK, OBJECTS, VERSIONS, Shared
+from ...backends.installer import COLUMNS, FUNCTIONS, MAINTAINED, MARK, OBJECTS, VERSIONS, Shared
 from ...backends.mssql import platforms
 from ...backends.mssql.batches import CATCH, LOCK
 from ...backends.mssql.objects import TYPE_NAME, SqlServer
@@ -74,11 +74,13 @@ def _procedure(server: SqlServer, schema: str, name: str, **parts: str) -> str:
 def _create_function(server: SqlServer, schema: str) -> str:
     renderer = server.renderer
     templates = Templates(renderer)
+    methods = [(strategy, "", True) for strategy in ("offset", "top_top", "window")]
+    methods += [(MAINTAINED, " AND @major >= 11", True), (MAINTAINED, " AND @major < 11", False)]
     bodies = [
-        f"IF @strategy = '{strategy}' AND @key_count {'>' if keyed else '='} 0\n{STEP}SET @body = "
-        + joined_text(renderer, "\n" + templates.body(strategy, keyed))
+        f"IF @strategy = '{strategy}'{version} AND @key_count {'>' if keyed else '='} 0\n{STEP}SET @body = "
+        + joined_text(renderer, "\n" + templates.body(strategy, keyed, running_sums))
         + ";"
-        for strategy in ("offset", "top_top", "window")
+        for strategy, version, running_sums in methods
         for keyed in (True, False)
     ]
     lists = [

@@ -14,7 +14,7 @@ from fractions import Fraction
 
 from sqlalchemy import column, quoted_name, table
 
-from ...backends.installer import MARK
+from ...backends.installer import MAINTAINED, MARK
 from ...backends.mssql.queries import Queries
 from ...model.measure import HALF, Measure, Middle
 from ...model.sql import Expr, Fragment, verbatim
@@ -71,8 +71,9 @@ class Templates:
         self.lists: list[tuple[str, str]] = []  # (text for one key, separator) of @list_1, @list_2 ...
         self.series: list[tuple[str, str, str]] = []  # (text for a fraction up to a half, above it, separator)
 
-    def body(self, strategy: str, keyed: bool) -> str:
+    def body(self, strategy: str, keyed: bool, running_sums: bool = True) -> str:
         """The marked text of a function's SELECT."""
+        self.renderer.running_sums = running_sums
         # A seek starts from the nearer end of its group.
         (lower, items), (upper, others) = (self._folded(strategy, keyed, start) for start in (0, HALF))
         assert lower == upper, "a strategy differs between the two ends other than in a list"
@@ -88,6 +89,10 @@ class Templates:
         keys = tuple(variable(f"key{n}") for n in numbers)
         value = variable("value_sql")
         rows = Rows(table(variable("source"), *map(column, (*keys, value))), value, keys)
+        if strategy == MAINTAINED:
+            counted = tuple(f"key_{n}" for n in numbers)
+            reader = table(quoted_name(variable("reader") + "()", False), *map(column, (*counted, "value", "ties")))
+            rows = Rows(reader, "value", counted, count_name="ties")
         names = [variable(f"output{n}") for n in numbers]
         pair = [Measure(ValueType(Family.INTEGER), fraction=start + Fraction(1, parts)) for parts in (3, 5)]
         measures: dict[str, Measure] = {variable("result" + _letter(measure)): measure for measure in pair}

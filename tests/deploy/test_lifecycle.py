@@ -362,6 +362,7 @@ def test_released_revisions_are_never_edited():
     released = {
         "0001_catalogue.py": "a6a4eef2799f3cfb",
         "0002_shared_objects.py": "a942f9941e9de0e8",
+        "0003_current_objects.py": "4fe2114587eb5a1e",
         "clr_0001_aggregates.py": "68921971905f2056",
     }
     for name, digest in released.items():
@@ -369,13 +370,33 @@ def test_released_revisions_are_never_edited():
         assert hashlib.sha256(text.encode()).hexdigest()[:16] == digest, f"add a revision, and leave {name} alone"
 
 
-def test_a_database_of_the_first_format_opens(db):
-    db.client((ROOT / "tests" / "formats" / "0002.sql").read_text())
-    assert set(db.call("f")) == ANSWER
-    db.upgrade()
-    assert drift(db) == [] and set(db.call("f")) == ANSWER
+@pytest.mark.parametrize("revision", ["0002", "0003"])
+def test_a_database_of_each_format_opens(db, revision):
+    db.client((ROOT / "tests" / "formats" / f"{revision}.sql").read_text())
+    for _ in ("before", "after"):
+        assert set(db.call("f")) == ANSWER and "f" in db.attach()
+        if revision == "0003":
+            assert set(db.call("p")) == {("a", 2, 9, 3), ("b", 100, 300, 2)}
+            assert db.status().as_dict()["functions"][1]["fractions"] == [0.5, 0.999]
+        db.upgrade()
+    assert drift(db) == []
     db.uninstall()
     assert [row[1] for row in db.snapshot()] == ["sales"]
+
+
+@only("postgresql")
+@pytest.mark.parametrize("upgraded", [False, True])
+def test_what_release_0_1_1_installed_answers_keeps_its_grants_and_goes(db, sales, upgraded):
+    empty = db.snapshot()
+    db.client((ROOT / "tests" / "formats" / "0002_postgresql.sql").read_text())
+    db.sql("REVOKE ALL ON FUNCTION median_udf.f FROM PUBLIC; GRANT EXECUTE ON FUNCTION median_udf.f TO pg_monitor")
+    grants = db.sql(listing := "SELECT proacl::text FROM pg_proc WHERE proname = 'f'")
+    if upgraded:
+        db.upgrade()
+        assert drift(db) == [] and db.sql("SELECT median_udf.median(amount) FROM sales") == [(9,)]
+    assert db.attach() == ["f"] and set(db.call("f")) == ANSWER and db.sql(listing) == grants
+    db.uninstall()
+    assert db.snapshot() == empty
 
 
 @only("sqlite", "postgresql", "duckdb")

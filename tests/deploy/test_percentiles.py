@@ -93,6 +93,7 @@ def test_a_percentile_is_never_taken_for_the_median(db, sales):
 def test_a_script(db, sales):
     def script(fraction):
         url, options = f"{db.engine.dialect.name}://", db.options | TARGET | {"table": sales}
+        options |= {"server_version": "babelfish"} if db.babelfish else {}
         return median_udf.install(url, sql=True, type="int", name="f", fraction=fraction, **options).script
 
     for _ in range(2):

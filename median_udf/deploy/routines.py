@@ -13,7 +13,7 @@ from .change import Change
 
 STRATEGY = "offset"
 _REASON = "the index leads to the middle of each large group, through a stored function"
-_ROWS_PER_GROUP = 100  # below this, a call for each group costs more than numbering its rows
+_ROWS_PER_GROUP = 250  # below this, a call for each group costs more than numbering its rows
 _MOST_READS = 4  # a seek reads its fraction of the index, and numbering the rows costs about ten such passes
 
 

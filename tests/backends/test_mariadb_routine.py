@@ -39,10 +39,10 @@ def test_answers(db):
         "decimal(30, 4)": lambda: Decimal(r.randint(-(10**27), 10**27)).scaleb(-4),
         "double": lambda: r.randint(-999, 999) / 8,
     }
-    sizes = {(None, None): 4, ("a", "0000-00-00"): 7, ("b", "2024-02-29"): 1, ("é", None): 0}
+    sizes = {(None, None): 4, ("a", "0000-00-00"): 7, ("b", "2024-02-29"): 1, ("é", None): 2, ("c", None): 0}
     for type_, draw in draws.items():
         # The columns have the names of the routine's variables.
-        db.sql(f"CREATE OR REPLACE TABLE t (key_1 varchar(9) COLLATE utf8mb4_bin, n date, low_value {type_})")
+        db.sql(f"CREATE OR REPLACE TABLE t (key_1 varchar(9) COLLATE latin1_bin, n date, low_value {type_})")
         groups = {keys: [None, *(draw() for _ in range(size))] for keys, size in sizes.items()}
         groups["A", "0000-00-00"] = [draw(), draw()]
         db.fill(
@@ -119,6 +119,8 @@ def test_a_dump_is_restored_under_another_name(db, large, request, tmp_path):
         copy.client(subprocess.check_output(command, text=True))
         db.sql("DELETE FROM t")
         assert copy.call("f") == ANSWER and copy.status().drift == []
+        db.sql("ALTER TABLE t MODIFY v tinyint")  # a namesake in the caller's database lends the routine nothing
+        assert db.sql(f"SELECT * FROM {copy.engine.url.database}.f") == ANSWER
 
 
 def test_the_count_and_the_seek_see_one_snapshot(db, large):

@@ -96,7 +96,7 @@ def create(renderer: Renderer, function: Function, retyped: str) -> Statement:
     target, returns, text = function.target, _result_type(function), renderer.render
     table = renderer.qualified(target.schema, target.table)
     value, *keys = map(renderer.quote, target.columns)
-    middle = Middle(verbatim("low_value"), verbatim("high_value"), count := verbatim("n"))
+    middle = Middle(verbatim("low.v"), verbatim("high.v"), count := verbatim("n"))
 
     def by_result(texts: list[str]) -> str:
         arms = (f"WHEN {_token(function, name)} THEN {arm}" for name, arm in zip(function.measures, texts, strict=True))
@@ -104,28 +104,36 @@ def create(renderer: Renderer, function: Function, retyped: str) -> Statement:
 
     measures = function.measures.values()
     result = by_result([text(renderer.result(middle, measure)) for measure in measures])
-    matches = "".join(f"m_row.{key} <=> key_{i} AND " for i, key in enumerate(keys, 1))
+    places = list(enumerate(keys, 1))
+    named = "".join(f", m_row.{key} AS key_{i}" for i, key in places)
+    # ROW TYPE OF a cursor gives the columns' present types and collations. TYPE OF would look in the caller's database.
     body = f"""BEGIN
-    DECLARE low_value, high_value TYPE OF {table}.{value};
     DECLARE result {returns};
     DECLARE skipped BIGINT DEFAULT {by_result([text(renderer.rows_before(count, measure)) for measure in measures])};
-    DECLARE pair CURSOR FOR SELECT m_row.{value} FROM {table} AS m_row
-        WHERE {matches}m_row.{value} IS NOT NULL ORDER BY m_row.{value} LIMIT skipped, 2;
+    DECLARE key_types CURSOR FOR SELECT 0{named} FROM {table} AS m_row;
+    DECLARE value_type CURSOR FOR SELECT m_row.{value} AS v FROM {table} AS m_row;
     IF n = 0 THEN RETURN NULL; END IF;
     IF skipped IS NULL THEN SIGNAL SQLSTATE '45000' SET MESSAGE_TEXT = '{STALE}. Run median-udf upgrade'; END IF;
-    OPEN pair;
-    FETCH pair INTO low_value;
-    SET high_value = low_value;
-    IF {by_result([text(renderer.spread(count, measure)) for measure in measures])} = 1 THEN
-        FETCH pair INTO high_value;
-    END IF;
-    SET result = {result};
-    IF {retyped.format("low_value")} OR {retyped.format("high_value")} OR result <> {result} THEN
-        SIGNAL SQLSTATE '45000' SET MESSAGE_TEXT = {renderer.string(RETYPED)};
-    END IF;
+    BEGIN
+        DECLARE typed ROW TYPE OF key_types;
+        DECLARE low, high ROW TYPE OF value_type;
+        DECLARE pair CURSOR FOR SELECT m_row.{value} FROM {table} AS m_row
+            WHERE {"".join(f"m_row.{key} <=> typed.key_{i} AND " for i, key in places)}m_row.{value} IS NOT NULL
+            ORDER BY m_row.{value} LIMIT skipped, 2;
+        {"".join(f"SET typed.key_{i} = key_{i}; " for i, _ in places)}OPEN pair;
+        FETCH pair INTO low;
+        SET high.v = low.v;
+        IF {by_result([text(renderer.spread(count, measure)) for measure in measures])} = 1 THEN
+            FETCH pair INTO high;
+        END IF;
+        SET result = {result};
+        IF {retyped.format("low.v")} OR {retyped.format("high.v")} OR result <> {result} THEN
+            SIGNAL SQLSTATE '45000' SET MESSAGE_TEXT = {renderer.string(RETYPED)};
+        END IF;
+    END;
     RETURN result;
 END"""
-    parameters = "".join(f", key_{i} TYPE OF {table}.{key}" for i, key in enumerate(keys, 1))
+    parameters = "".join(f", key_{i} LONGBLOB" for i, _ in places)
     statement = (
         f"CREATE OR REPLACE FUNCTION {renderer.quote(name_for(function.name))}"
         f"(wanted VARCHAR(32) CHARACTER SET ascii, n BIGINT{parameters})\n"

@@ -360,6 +360,31 @@ def test_an_owner_who_is_no_superuser(db, role):
 
 
 @postgresql
+def test_each_type_answers_as_it_does_from_the_table(db):
+    db.sql("CREATE TYPE mood AS ENUM ('x', 'y'); CREATE DOMAIN positive AS numeric(9, 2) CHECK (VALUE > 0)")
+    cases = [  # a key, and a value, from the number i
+        ("(i % 2 = 0)", "9223372036854775807 - i", "interpolated"),
+        ("(ARRAY['x', 'y'])[i % 3]::mood", "(i % 7 + 0.01)::positive", "tie_weighted"),
+        ("ARRAY[i % 2]", "(ARRAY['NaN', '-0', '0', '1e308', '-Infinity'])[i % 6]::float8", "high"),
+        ("to_jsonb(i % 2)", "timestamptz '2024-03-31' + i % 9 * interval '1 hour'", "interpolated"),
+        ('(i % 2)::text COLLATE "POSIX"', "i % 5 * interval '1.5 s'", "interpolated"),
+        ("(i % 2)::money", "date '2024-01-01' + i % 4", "discrete"),
+    ]
+    for number, (key, value, kind) in enumerate(cases):
+        rows = f"SELECT {key} AS g, {value} AS v FROM generate_series(1, 40) AS i"
+        db.sql(f"CREATE TABLE t{number} AS {rows} LIMIT 5")
+        for strategy in ("maintained", "window"):
+            db.install(table=f"t{number}", value="v", by="g", kind=kind, name=f"{strategy}{number}", strategy=strategy)
+        for level in LEVELS:
+            with session(db, level) as connection:
+                connection.execute(f"INSERT INTO t{number} {rows}")
+                connection.execute(f"DELETE FROM t{number} WHERE v = (SELECT v FROM t{number} LIMIT 1)")
+        ours, theirs = (f"SELECT * FROM median_udf.{name}{number}()" for name in ("maintained", "window"))
+        assert db.sql(ours) and db.sql(f"({ours} EXCEPT ALL {theirs}) UNION ALL ({theirs} EXCEPT ALL {ours})") == []
+    assert not db.status().drift
+
+
+@postgresql
 def test_a_spelling_goes_with_its_last_row(db):
     db.sql("CREATE TABLE t (id int, g numeric, v numeric); INSERT INTO t VALUES (1, 1.0, 2.000)")
     db.install(**TARGET, kind="low")
@@ -440,6 +465,18 @@ def test_the_counts_answer_other_questions_until_they_are_stale(db):
     with pytest.raises(median_udf.StaleFunction):
         db.rows(query)
     assert set(db.rows(query)) == right
+
+
+@postgresql
+def test_create_all_and_drop_all(db):
+    table = sa.Table("t", db.metadata, sa.Column("g", sa.Enum("a", "b", name="letter")), sa.Column("v", sa.Integer))
+    MedianFunction("f", table.c.v, by=[table.c.g], strategy="maintained")
+    before = db.snapshot()
+    db.metadata.create_all(db.engine)
+    db.fill(table, [("a", 1), ("a", 2)])
+    assert db.call("f") == [("a", 1.5, 2)]
+    db.metadata.drop_all(db.engine)
+    assert db.snapshot() == before
 
 
 @postgresql

@@ -22,7 +22,7 @@ def test_it_differs_from_low(db):
 
 @every_engine
 def test_weights_of_each_type(db):
-    pairs = [(1, 0), (2, 1), (3, 2), (None, 9), (4, None), (5, 3), (6, 4), (7, 0)]
+    pairs = [(1, 0), (2, 1), (3, 2), (None, 2), (4, None), (5, 3), (6, 4), (7, 0)]
     columns = {"v": sa.Integer, "whole": sa.Integer, "fine": sa.Numeric(12, 9), "real": sa.Double}
     rows = [(v, *([None] * 3 if w is None else [w * 500_000_000, Decimal(w) / 10**9, w / 10])) for v, w in pairs]
     t = db.table("t", columns, rows)

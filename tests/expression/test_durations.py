@@ -93,7 +93,10 @@ def test_installed_functions_and_months(db):
 @only("sqlite", "mariadb")
 def test_a_duration_that_the_engine_would_miscalculate_is_refused(db, tickets):
     took = tickets.c.finished - tickets.c.started
-    for value in (-took, select(took.label("took")).subquery().c.took):
+    for value in (
+        func.coalesce(select(took.label("took")).subquery().c.took, took),
+        select(took.label("took")).subquery().c.took,
+    ):
         with pytest.raises(median_udf.UnsupportedQuery, match="finished - started"):
             db.scalar(func.median_by(value))
 

@@ -78,6 +78,8 @@ class Renderer(Arithmetic):
     has_aggregate = False  # attach() has found or registered our own
     same = "{0} IS NOT DISTINCT FROM {1}"
     ascending = "{0}"
+    grouped = "{0}"  # a term of GROUP BY
+    grouped_without_index = "{0}"  # for an engine that would take an index for its order, whatever that costs
     rounded = "FLOOR({0})"  # a float made whole, in any way that keeps the order
     present = "{0} IS NOT NULL"  # of a value that may be a composite
 
@@ -101,6 +103,12 @@ class Renderer(Arithmetic):
         """For SQL that may be stored, and so run by a client that `attach()` has never seen."""
         plain = copy(self)
         plain.has_aggregate = False
+        return plain
+
+    def scanning(self) -> Renderer:
+        """For rows whose table has an index on their keys that lacks other columns of theirs."""
+        plain = copy(self)
+        plain.grouped = self.grouped_without_index
         return plain
 
     # Names and text
@@ -169,6 +177,9 @@ class Renderer(Arithmetic):
         if nulls is None or self.places_nulls:
             return [Fragment("{0} NULLS {1}", directed, nulls) if nulls else directed]
         return [sql("CASE WHEN {0} IS NULL THEN {1} ELSE 1 END", term, 0 if nulls == "FIRST" else 2), directed]
+
+    def group_by(self, keys: Sequence[Expr]) -> list[Expr]:
+        return [Fragment(self.grouped, key) for key in keys]
 
     def count(self, value: Expr | str = "*") -> Expr:
         return sql(self.count_function + "({0})", value)

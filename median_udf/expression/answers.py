@@ -159,7 +159,8 @@ def _aggregated(reading: Reading, source: FromClause, inline: list[_Inline], alo
             columns += [other.label(f"other_{i}") for i, other in enumerate(others)]
             # The count makes this an aggregate query even if none of the functions turns out to be one.
             columns += [] if inline else [renderer.count().label("row_count")]
-            query = select(*key_labels(keys), *columns).select_from(source).group_by(*keys).correlate_except(source)
+            query = select(*key_labels(keys), *columns).select_from(source).correlate_except(source)
+            query = query.group_by(*renderer.group_by(keys))
             source = internals.plain(query).subquery("m_grouped")
         elif columns:  # window functions cannot nest, and the statement may apply its own to these
             source = select(*source.c, *columns).subquery("m_each")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 from sqlalchemy import Float, Numeric, Select
@@ -24,6 +25,8 @@ from .reading import Reading
 def build(reading: Reading, plan: Plan) -> Select[Any]:
     if plan.in_place:
         return _in_place(reading)
+    if plan.scans:
+        reading = replace(reading, renderer=reading.renderer.scanning())
     parts, answers = reading.parts, answer(reading, plan.passes)
     clauses = {name: [*map(answers.fill, items)] for name, items in reading.clauses.items()}
     columns, having, order_by, where = map(clauses.pop, ("columns", "having", "order_by", "where"))

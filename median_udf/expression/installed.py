@@ -165,6 +165,22 @@ def knowledge(questions: Sequence[Question], reading: Reading) -> Knowledge:
     return known
 
 
+def index_misleads(reading: Reading) -> bool:
+    """Whether the engine would group by a function's index, and then look up every row for the columns it lacks."""
+    attachment, table, renderer = ATTACHED.get(reading.dialect), _table(reading.parts), reading.renderer
+    if attachment is None or reading.parts.stored or renderer.grouped == renderer.grouped_without_index:
+        return False
+    nodes = [node for part in (*reading.terms, *reading.where) for node in internals.walk(part)]
+    used, grouped = {*map(_name, nodes)} - {None}, {_name(reading.terms[key]) for key in reading.keys}
+    indexes = [
+        [*map(str.lower, function.target.index_columns)]
+        for function in attachment.functions
+        if function.index_name and function.target.table.lower() == str(getattr(table, "name", "")).lower()
+    ]
+    ordering = [columns for columns in indexes if grouped and set(columns[: len(grouped)]) == grouped]
+    return bool(ordering) and not any(used <= set(columns) for columns in ordering)
+
+
 def results_of(
     function: Function, measures: Mapping[str, Measure], keys: Sequence[int], reading: Reading
 ) -> Select[Any]:

@@ -44,6 +44,7 @@ class Pass:
 class Plan:
     passes: list[Pass]
     in_place: bool  # each median becomes an aggregate call where it stands
+    scans: bool = False  # the table's index on the keys would be slower than none
 
 
 def plan(reading: Reading) -> Plan:
@@ -55,7 +56,9 @@ def plan(reading: Reading) -> Plan:
         groups.setdefault(replace(question, measure=shared), []).append(question)
     passes = [_choose(tuple(questions), reading) for questions in groups.values()]
     passes = [replace(each, answers=_in_words(each, reading)) for each in _with_other_aggregates(passes, reading)]
-    return Plan(passes, all(_is_one_call(each, reading) for each in passes) and _means_the_same_in_place(reading))
+    scans = installed.index_misleads(reading)
+    calls = not scans and all(_is_one_call(each, reading) for each in passes)
+    return Plan(passes, calls and _means_the_same_in_place(reading), scans)
 
 
 def unaided(requested: str | None, measures: Measures, per_row: bool, reading: Reading) -> planner.Plan:
@@ -106,7 +109,7 @@ def _choose(questions: tuple[Question, ...], reading: Reading) -> Pass:
         return Pass(questions, "maintained", reason, function, from_counts=True)
     for function, index_serves in [] if first.strategy else known.related:
         if (learnt := planner.like_installed(function, measures, renderer, index_serves)) is not None:
-            learnt = learnt if reading.per_row else planner.or_aggregate(learnt, measures, renderer)
+            learnt = learnt if reading.per_row else planner.or_aggregate(learnt, measures, renderer, index_serves)
             return written_out(learnt, f"going by {function.name}, though {known.why_not}")
     return written_out(choice, known.why_not)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 from sqlalchemy import ClauseElement, ColumnElement, FromClause, Join, TableClause, true
@@ -53,11 +54,16 @@ def verbatim(text: str) -> Fragment:
 
 def sql(template: str, *parts: ClauseElement | int | str) -> Fragment:
     """An expression that is safe as an operand: in parentheses, unless it is a call or a CASE."""
+    return Fragment(_closed(template), *parts)
+
+
+@lru_cache(maxsize=1024)
+def _closed(template: str) -> str:
     outline, removed = template, 1
     while removed:
         outline, removed = re.subn(r"\([^()]*\)", "", outline)
     closed = " " not in outline or (outline.startswith("CASE") and outline.endswith("END"))
-    return Fragment(template if closed else f"({template})", *parts)
+    return template if closed else f"({template})"
 
 
 def joined(separator: str, parts: Sequence[Expr]) -> Fragment:

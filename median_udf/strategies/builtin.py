@@ -38,8 +38,14 @@ class Calls:
     @property
     def brief(self) -> bool:
         """Whether the one result is one call, with nothing in it that deserves a name."""
-        calls = self.aggregates(_ANY_VALUE)
-        return len(calls) == 2 and not any(isinstance(found, Middle) for found in self.inline(_ANY_VALUE))
+        names: list[str] = []
+
+        def noted(name: str, call: Expr) -> Expr:
+            names.append(name)
+            return call
+
+        found = self._find(_ANY_VALUE, noted) or []
+        return len(names) == len(found) == 1 and not isinstance(found[0], Middle)
 
     def aggregates(self, value: Expr) -> dict[str, Expr]:
         """By the names that `read` looks for."""

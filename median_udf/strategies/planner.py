@@ -70,13 +70,12 @@ def like_installed(function: Function, measures: Measures, renderer: Renderer, i
     return None
 
 
-def or_aggregate(plan: Plan, measures: Measures, renderer: Renderer) -> Plan:
+def or_aggregate(plan: Plan, measures: Measures, renderer: Renderer, index_serves: bool = True) -> Plan:
     """Our aggregate in the application's own process, where it is faster than the plan for the table."""
     unaided = for_statement(measures, renderer)
     faster = [rule.reason for rule in renderer.rules if rule.beats_aggregate]
-    if faster and unaided.strategy == "aggregate" and plan.reason.removesuffix(_REPEATS) not in (BY_HAND, *faster):
-        return unaided
-    return plan
+    stands = index_serves and plan.reason.removesuffix(_REPEATS) in (BY_HAND, *faster)
+    return unaided if faster and unaided.strategy == "aggregate" and not stands else plan
 
 
 def _tally_reason(renderer: Renderer) -> str:

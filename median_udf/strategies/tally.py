@@ -43,7 +43,7 @@ def _tally(rows: Rows, renderer: Renderer) -> Subquery:
     tally = select(*key_labels(rows.keys), rows.value.label("value"), ties.label("ties"), seen.label("seen"))
     if rows.count_name is not None:
         tally = tally.having(Fragment("{0} <> 0", seen))
-    return tally.group_by(*rows.keys, rows.value).subquery("m_tally")
+    return tally.group_by(*renderer.group_by([*rows.keys, rows.value])).subquery("m_tally")
 
 
 def _running(tally: Subquery, measure: Measure, renderer: Renderer) -> Subquery:

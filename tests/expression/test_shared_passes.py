@@ -107,13 +107,22 @@ def test_a_function_lends_its_method_to_other_statements(db):
     assert filtered.strategy not in ("offset", "top_top", "stride")  # the index does not hold the day
 
 
-@only("postgresql", "sqlite")
+@only("postgresql")
 def test_repeats_that_install_saw_serve_a_filter_that_the_index_cannot(db):
     t = db.table("t", {"g": sa.Integer, "day": sa.Integer, "v": sa.Integer}, [(1, n % 3, n % 10) for n in range(400)])
     assert db.install(table=t, value="v", by="g", create_index=True).functions[0].strategy != "tally"
     db.attach()
     said = str(median_udf.explain(report(t).where(t.c.day == 1), db.engine))
     assert "(tally)" in said and "one pass for: median of v, p90 of v, count(*), max(v)" in said
+
+
+def test_sqlite_is_kept_from_an_index_that_lacks_a_column_of_the_filter(db):
+    t = db.table("t", {"g": sa.Integer, "day": sa.Integer, "v": sa.Integer}, [(1, n % 3, n % 10) for n in range(400)])
+    db.install(table=t, value="v", by="g", create_index=True)
+    db.attach()
+    query = report(t).where(t.c.day == sa.literal_column("1"))
+    assert db.rows(query) == [(1, 133, 9, 4, 8)]
+    assert "INDEX" not in str(db.sql("EXPLAIN QUERY PLAN " + median_udf.explain(query, db.engine).sql))
 
 
 def test_on_sql_server_each_middle_value_is_spelt_once():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from functools import cache
 from importlib import metadata
 
 from sqlalchemy import TableClause, quoted_name
@@ -15,12 +16,17 @@ from ..arithmetic import IN_MONTHS, Decimal38
 from ..renderer import Named, Renderer, Rule, discrete_fractions, is_dyadic
 
 
+@cache
+def _library_release() -> tuple[int, ...]:
+    return tuple(map(int, metadata.version("duckdb").split(".")[:3]))
+
+
 class Queries(Decimal38, Renderer):
     title = "DuckDB"
     text_dialect = PGDialect
     strategies = ("window", "tally", "native")
     rules = (
-        Rule("tally", "values repeat, so counting them beats collecting them", rows_per_value=8),
+        Rule("tally", "values repeat, so counting them beats collecting them", rows_per_value=64),
         Rule("native", "DuckDB's own quantile is exact for this type", by_default=True),
     )
     nulls_first = False
@@ -37,7 +43,7 @@ class Queries(Decimal38, Renderer):
 
     @property
     def release(self) -> tuple[int, ...]:
-        return tuple(map(int, metadata.version("duckdb").split(".")[:3])) if self.version else ()
+        return _library_release() if self.version else ()
 
     def _path(self, schema: str, whole: bool = False) -> str:
         """A schema that is named like a database is ambiguous alone. Others stay so: a file can be renamed."""
@@ -63,6 +69,11 @@ class Queries(Decimal38, Renderer):
 
     def as_count(self, total: Expr) -> Expr:
         return sql("CAST({0} AS BIGINT)", total)
+
+    def summable(self, weight: Expr, type_: ValueType) -> Expr:
+        return (
+            super().summable(weight, type_) if self.inexact(type_) else sql("{0} * CAST(1 AS DECIMAL(19, 0))", weight)
+        )
 
     def exact_midpoint(self, low: Expr, high: Expr, measure: Measure) -> Expr:
         # The wide factor takes the product out of 64 bits. DuckDB raises on overflow, and never rounds.

@@ -49,6 +49,7 @@ class Queries(Renderer):
     same = "{0} IS {1}"
     groups_by_primary_key = True
     double = "REAL"
+    grouped_without_index = "+{0}"
     rounded = "ROUND({0})"  # FLOOR is not in every build
     grouping_sets = False
     updates_read_own_writes = True

@@ -15,8 +15,8 @@ from .runs import Bench
 from .workloads import MOST_ROWS, WORKLOADS
 
 _COMPARISONS = {"flights": comparisons.flight_reports, "fractions": comparisons.fractions, "moving": comparisons.moving}
-PARTS = (*WORKLOADS, *_COMPARISONS, "historic", "overhead", "scaling", "maintained")
-_ONLY_BY_NAME = ("moving", "scaling", "maintained")
+_USUAL_PARTS = (*WORKLOADS, *_COMPARISONS, "historic", "overhead")
+PARTS = (*_USUAL_PARTS, "scaling", "maintained")
 
 
 def bench(
@@ -29,13 +29,12 @@ def bench(
     seed: int = 1,
     progress: Callable[[str], None] = lambda step: None,
 ) -> Results:
-    """Run the parts named in `only`, or all but "scaling". With no engine or URL, in a temporary SQLite file.
+    """Run the parts named in `only`, or all but "scaling" and "maintained".
 
-    `budget` is the number of seconds that one run of a historic method may take.
+    With no engine or URL, it works in a temporary SQLite file. `budget` is the number of seconds that one run of a
+    historic method may take.
     """
-    parts = list(dict.fromkeys([only] if isinstance(only, str) else only)) or [
-        p for p in PARTS if p not in _ONLY_BY_NAME
-    ]
+    parts = list(dict.fromkeys([only] if isinstance(only, str) else only)) or _USUAL_PARTS
     for part in parts:
         check_choice("part", part, PARTS)
     if not 1 <= rows <= MOST_ROWS // 10 or repeats < 1 or budget <= 0:

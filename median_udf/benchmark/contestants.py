@@ -13,6 +13,7 @@ from sqlalchemy import Connection, Executable, FromClause, Table, func, select, 
 
 from .. import strategies
 from ..backends import Renderer
+from ..backends.installer import MAINTAINED
 from ..errors import MedianError
 from ..model.measure import Measure
 from ..model.values import Family, ValueType
@@ -103,6 +104,8 @@ def field(connection: Connection, renderer: Renderer, table: Table, indexed: boo
     statements: dict[str, Executable] = {FLOOR: floor(table), AUTO: automatic(table)}
     measure = Measure(ValueType(Family.INTEGER))
     for name in renderer.strategies:
+        if name == MAINTAINED:  # it has a part of its own, which times the writers too
+            continue
         if not strategies.refusal(name, measure, renderer) and (indexed or name not in strategies.SEEKING):
             summary = strategies.summarise(name, strategies.Rows(table, "v", ("g",)), measure, renderer).subquery()
             statements[name] = select(summary.c.key_1, summary.c.median)

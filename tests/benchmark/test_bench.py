@@ -52,11 +52,12 @@ def test_the_maintained_part(db):
 @only(*SERVERS, "mssql")
 def test_each_statement_is_compared_with_the_engines_usual_way(db):
     before = db.snapshot()
-    results = median_udf.bench(db.engine, rows=900, repeats=1, only=["flights", "fractions"])
+    results = median_udf.bench(db.engine, rows=900, repeats=1, only=["flights", "fractions", "moving"])
     usual = "pandas" if db.name in ("sqlite", "mariadb") or db.babelfish else "percentile_cont"
     found = [(c.part, c.rows, *c.ratios) for c in results.comparisons]
     assert found[:6] == [("flights", 300, usual, "nothing installed")] * 6
-    assert set(found[6:]) == {("fractions", 900, usual, "p90 alone")}
+    assert set(found[6:-1]) == {("fractions", 900, usual, "p90 alone")}
+    assert found[-1] == ("moving", 90, "avg", *["median"] * (db.name == "duckdb"))
     assert db.snapshot() == before
 
 

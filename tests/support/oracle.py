@@ -92,9 +92,18 @@ def frames(orders, unit, start, end, descending=False):
             return math.copysign(math.inf, other - row)
         return (exact(orders[other]) - exact(orders[row])) * (-1 if descending else 1)
 
-    first, last = -math.inf if start is None else exact(start), math.inf if end is None else exact(end)
-    positions = range(len(orders))
-    return [[other for other in positions if first <= distance(row, other) <= last] for row in positions]
+    def reach(row, bound, unbounded):
+        if bound is None:
+            return unbounded
+        return (
+            0 if unit not in ("rows", "groups") and orders[row] is None else exact(bound)
+        )  # NULL plus any offset is NULL
+
+    def frame(row):
+        first, last = reach(row, start, -math.inf), reach(row, end, math.inf)
+        return [other for other in range(len(orders)) if first <= distance(row, other) <= last]
+
+    return [frame(row) for row in range(len(orders))]
 
 
 def agrees(got, want, scale=None):

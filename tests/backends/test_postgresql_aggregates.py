@@ -139,6 +139,9 @@ def test_an_ordinary_owner_installs_them_and_a_dump_restores_them(db, sales, req
 def test_their_life(db, sales):
     empty = db.snapshot()
     db.install(table=sales, value="amount", name="median")  # it takes no argument, so there is no clash
+    # The mark is how autogenerate hides a function from alembic_utils.
+    unmarked = "pronamespace = 'median_udf'::regnamespace AND prokind = 'f' AND strpos(prosrc, 'by_median_udf') = 0"
+    assert db.sql(f"SELECT proname FROM pg_proc WHERE {unmarked}") == []
     db.sql("DROP AGGREGATE median_udf.median(date)")
     assert [drift.kind for drift in db.status().drift] == ["release"]
     assert db.upgrade().changed and not db.upgrade().changed

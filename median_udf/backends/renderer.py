@@ -66,6 +66,7 @@ class Renderer(Arithmetic):
     strategies: tuple[str, ...] = ("window", "tally")
     rules: tuple[Rule, ...] = ()
     nulls_first = True  # or else `ascending` puts them last
+    most_rankings = 12  # in one chain of subqueries; a deviation counts as two
     places_nulls = True  # NULLS FIRST and NULLS LAST
     windows_use_indexes = True
     running_sums = True  # SUM() OVER (ORDER BY ...), and frames
@@ -78,8 +79,8 @@ class Renderer(Arithmetic):
     has_aggregate = False  # attach() has found or registered our own
     same = "{0} IS NOT DISTINCT FROM {1}"
     ascending = "{0}"
-    grouped = "{0}"  # a term of GROUP BY
-    grouped_without_index = "{0}"  # for an engine that would take an index for its order, whatever that costs
+    groups_by_any_index = False  # it takes an index for its order, however many rows it must then look up
+    scans = False  # so `group_by` must keep it from the index
     rounded = "FLOOR({0})"  # a float made whole, in any way that keeps the order
     present = "{0} IS NOT NULL"  # of a value that may be a composite
 
@@ -108,7 +109,7 @@ class Renderer(Arithmetic):
     def scanning(self) -> Renderer:
         """For rows whose table has an index on their keys that lacks other columns of theirs."""
         plain = copy(self)
-        plain.grouped = self.grouped_without_index
+        plain.scans = True
         return plain
 
     # Names and text
@@ -150,9 +151,9 @@ class Renderer(Arithmetic):
 
     # The parts of a query
 
-    def partition_terms(self, key: Expr) -> list[Expr]:
-        """What PARTITION BY needs in order to part the rows as GROUP BY does."""
-        return [key]
+    def digest(self, key: Expr) -> Expr | None:
+        """What PARTITION BY needs beside the key in order to part the rows as GROUP BY does."""
+        return None
 
     def sort_terms(self, value: Expr, type_: ValueType) -> list[Expr]:
         """What ORDER BY needs in order to sort the values as < compares them."""
@@ -160,9 +161,8 @@ class Renderer(Arithmetic):
 
     def window(self, keys: Sequence[Expr], order: Sequence[Expr] = (), frame: str = "", direction: str = "") -> Expr:
         """What stands inside OVER ( ). `direction` is a template for each term of the order."""
-        partition = [term for key in keys for term in self.partition_terms(key)]
         terms = [Fragment(direction or self.ascending, term) for term in order]
-        parts: list[Expr] = [Fragment("PARTITION BY {0}", joined(", ", partition))] if keys else []
+        parts: list[Expr] = [Fragment("PARTITION BY {0}", joined(", ", keys))] if keys else []
         parts += [Fragment("ORDER BY {0}", joined(", ", terms))] if order else []
         return joined(" ", parts + [verbatim(frame)] * bool(frame))
 
@@ -179,7 +179,7 @@ class Renderer(Arithmetic):
         return [sql("CASE WHEN {0} IS NULL THEN {1} ELSE 1 END", term, 0 if nulls == "FIRST" else 2), directed]
 
     def group_by(self, keys: Sequence[Expr]) -> list[Expr]:
-        return [Fragment(self.grouped, key) for key in keys]
+        return [*keys]
 
     def count(self, value: Expr | str = "*") -> Expr:
         return sql(self.count_function + "({0})", value)

@@ -135,18 +135,22 @@ class _Inline:
             calls = {n: self.renderer.over(c, rows.keys, order, str(self.calls.frame), "{0}") for n, c in calls.items()}
         return [call.label(self.prefix + name) for name, call in calls.items()]
 
-    def read(self, source: FromClause) -> tuple[FromClause, str]:
-        """A subquery over those columns in which each middle value has a name, and the prefix of those names."""
+    def middles(self, source: FromClause) -> list[Expr]:
+        """From those columns, further ones that name each middle value. A ranking's already do."""
         if self.ranking is not None:
-            return source, self.prefix
-        prefix = self.prefix + "m_"
-        named = summary.labelled(self.calls.read(source, self.prefix), source.c[self.prefix + "value_count"], prefix)
-        return select(*source.c, *named).subquery("m_middle"), prefix
+            return []
+        count = source.c[self.prefix + "value_count"]
+        return summary.labelled(self.calls.read(source, self.prefix), count, self.prefix + "m_")
+
+    def read(self, source: FromClause) -> tuple[list[Found], Expr]:
+        prefix = self.prefix + ("m_" if self.ranking is None else "")
+        found = [summary.read(source, position, prefix) for position in range(len(self.planned.questions))]
+        return found, source.c[prefix + "value_count"]
 
 
 def _aggregated(reading: Reading, source: FromClause, inline: list[_Inline], alone: bool) -> Answers:
     """The inline passes and the statement's other aggregates, in one SELECT over its rows."""
-    renderer, finds = reading.renderer, []
+    renderer = reading.renderer
     answers = Answers(source, {i: source.c[term_name(i)] for i in range(len(reading.terms))})
     others, keys = [*map(answers.fill, reading.others)], [answers.terms[key] for key in reading.keys]
     if alone and reading.parts.enclosing and not renderer.outer_references and not reading.per_row:
@@ -164,13 +168,9 @@ def _aggregated(reading: Reading, source: FromClause, inline: list[_Inline], alo
             source = internals.plain(query).subquery("m_grouped")
         elif columns:  # window functions cannot nest, and the statement may apply its own to these
             source = select(*source.c, *columns).subquery("m_each")
-        prefixes = []
-        for each in inline:
-            source, prefix = each.read(source)
-            prefixes.append(prefix)
-        for each, prefix in zip(inline, prefixes, strict=True):
-            found = [summary.read(source, position, prefix) for position in range(len(each.planned.questions))]
-            finds.append((found, source.c[prefix + "value_count"]))
+        if middles := [column for each in inline for column in each.middles(source)]:
+            source = select(*source.c, *middles).subquery("m_middle")
+        finds = [each.read(source) for each in inline]
         if reading.per_row:
             answers = Answers(source, {i: source.c[term_name(i)] for i in answers.terms})
         else:

@@ -168,7 +168,7 @@ def knowledge(questions: Sequence[Question], reading: Reading) -> Knowledge:
 def index_misleads(reading: Reading) -> bool:
     """Whether the engine would group by a function's index, and then look up every row for the columns it lacks."""
     attachment, table, renderer = ATTACHED.get(reading.dialect), _table(reading.parts), reading.renderer
-    if attachment is None or reading.parts.stored or renderer.grouped == renderer.grouped_without_index:
+    if attachment is None or reading.parts.stored or not renderer.groups_by_any_index:
         return False
     nodes = [node for part in (*reading.terms, *reading.where) for node in internals.walk(part)]
     used, grouped = {*map(_name, nodes)} - {None}, {_name(reading.terms[key]) for key in reading.keys}

@@ -54,7 +54,7 @@ def plan(reading: Reading) -> Plan:
     for question in reading.questions:
         shared = Measure(question.measure.value, deviation=question.measure.deviation)
         groups.setdefault(replace(question, measure=shared), []).append(question)
-    passes = [_choose(tuple(questions), reading) for questions in groups.values()]
+    passes = _within_nesting_limit([_choose(tuple(questions), reading) for questions in groups.values()], reading)
     passes = [replace(each, answers=_in_words(each, reading)) for each in _with_other_aggregates(passes, reading)]
     scans = installed.index_misleads(reading)
     calls = not scans and all(_is_one_call(each, reading) for each in passes)
@@ -129,6 +129,17 @@ def _choose_moving(questions: tuple[Question, ...], reading: Reading) -> Pass:
         return Pass(questions, name, "an aggregate can take this frame, and is exact for this type", inline=True)
     strategy = unaided(first.strategy, measures, True, reading).strategy
     return Pass(questions, strategy, "no exact aggregate can take this frame, so each row is joined to its neighbours")
+
+
+def _within_nesting_limit(passes: list[Pass], reading: Reading) -> list[Pass]:
+    """Each inline ranking wraps the last in subqueries. Those that would go too deep get a query of their own."""
+    kept, room = [], reading.renderer.most_rankings
+    for each in passes:
+        if each.inline and each.strategy == "window" and not reading.outer_keys:
+            room -= 2 if each.measures[0].deviation else 1
+            each = replace(each, inline=room >= 0)
+        kept.append(each)
+    return kept
 
 
 def _with_other_aggregates(passes: list[Pass], reading: Reading) -> list[Pass]:

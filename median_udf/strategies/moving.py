@@ -34,11 +34,12 @@ def numbered(rows: Rows, order: Sequence[Ordered], name: str, renderer: Renderer
 
     The server may number them anew for each reading. Rows that can then swap numbers are alike in all that counts.
     """
+    rows = rows.partitioned(renderer)
     ties = [Ordered(column) for column in (rows.value_name, rows.weight_name) if column]
     terms = order_terms(
         rows.source, [*order, *(tie for tie in ties if tie.name not in {by.name for by in order})], renderer
     )
-    number = renderer.as_count(renderer.over(sql("ROW_NUMBER()"), rows.keys, terms, direction="{0}"))
+    number = renderer.as_count(renderer.over(sql("ROW_NUMBER()"), rows.partition, terms, direction="{0}"))
     return rows.adding("m_numbered", number.label(name))
 
 
@@ -81,7 +82,7 @@ def _placed(rows: Rows, order: Sequence[Ordered], frame: Frame, renderer: Render
     """`m_at` is what the frame's offsets count in: the row's number, its rank among peers, or its value."""
     rows = numbered(rows, order, "m_number", renderer)
     terms = order_terms(rows.source, order, renderer)
-    rank = renderer.as_count(renderer.over(sql("DENSE_RANK()"), rows.keys, terms, direction="{0}"))
+    rank = renderer.as_count(renderer.over(sql("DENSE_RANK()"), rows.partition, terms, direction="{0}"))
     at = rows.source.c[order[0].name] if frame.by_value else rows.source.c.m_number if frame.unit == "ROWS" else rank
     # The window function also keeps this a table of its own, which the server can index for the join.
     columns = [at.label("m_at"), rank.label("m_rank")]

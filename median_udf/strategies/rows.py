@@ -12,6 +12,8 @@ from ..model.measure import Measure
 from ..model.sql import Expr
 from ..model.values import ValueType
 
+_DIGEST = "_digest"
+
 
 @dataclass(frozen=True)
 class Rows:
@@ -38,6 +40,20 @@ class Rows:
     def adding(self, alias: str, *columns: Expr) -> Rows:
         return self.within(select(*self.source.c, *columns).subquery(alias))
 
+    def partitioned(self, renderer: Renderer) -> Rows:
+        """With any digests of the keys as columns. Written out in each window, they would cost each a sort."""
+        digests = {name + _DIGEST: renderer.digest(self.source.c[name]) for name in self.key_names}
+        new = [
+            digest.label(name) for name, digest in digests.items() if digest is not None and name not in self.source.c
+        ]
+        return self.adding("m_keyed", *new) if new else self
+
+    @property
+    def partition(self) -> list[Expr]:
+        """The terms of PARTITION BY, once the rows are `partitioned`."""
+        names = [name for key in self.key_names for name in (key, key + _DIGEST)]
+        return [self.source.c[name] for name in names if name in self.source.c]
+
     def within(self, source: FromClause) -> Rows:
         return replace(self, source=source)
 
@@ -61,4 +77,4 @@ def key_labels(keys: list[Expr]) -> list[Expr]:
 
 
 def keys_of(source: FromClause) -> list[Expr]:
-    return [column for column in source.c if column.name.startswith("key_")]
+    return [column for column in source.c if column.name.startswith("key_") and not column.name.endswith(_DIGEST)]

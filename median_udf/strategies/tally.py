@@ -46,13 +46,15 @@ def _tally(rows: Rows, renderer: Renderer) -> Subquery:
     return tally.group_by(*renderer.group_by([*rows.keys, rows.value])).subquery("m_tally")
 
 
-def _running(tally: Subquery, measure: Measure, renderer: Renderer) -> Subquery:
-    keys, value, total = keys_of(tally), tally.c.value, sql("SUM({0})", tally.c.ties)
+def _running(counts: Subquery, measure: Measure, renderer: Renderer) -> Subquery:
+    rows = Rows(counts, "value", tuple(key.name for key in keys_of(counts))).partitioned(renderer)
+    tally, keys, value = rows.source, rows.keys, rows.value
+    total, order = sql("SUM({0})", tally.c.ties), renderer.sort_terms(value, measure.value)
     reached: Expr
     if renderer.running_sums:
-        reached = renderer.over(total, keys, renderer.sort_terms(value, measure.value), "ROWS UNBOUNDED PRECEDING")
+        reached = renderer.over(total, rows.partition, order, "ROWS UNBOUNDED PRECEDING")
     else:
-        other = tally.element.subquery("m_other")  # type: ignore[attr-defined]
+        other = counts.element.subquery("m_other")  # type: ignore[attr-defined]
         earlier = select(sql("SUM({0})", other.c.ties)).where(Fragment("{0} <= {1}", other.c.value, value))
         same = [renderer.same_keys(keys_of(other), keys)] if keys else []
         reached = earlier.where(*same).correlate(tally).scalar_subquery()
@@ -62,5 +64,5 @@ def _running(tally: Subquery, measure: Measure, renderer: Renderer) -> Subquery:
         tally.c.ties,
         tally.c.seen,
         renderer.as_count(reached).label("reached"),
-        renderer.as_count(renderer.over(total, keys)).label("value_count"),
+        renderer.as_count(renderer.over(total, rows.partition)).label("value_count"),
     ).subquery("m_running")

@@ -35,7 +35,7 @@ def add_places(rows: Rows, measures: Sequence[Measure], tag: str, renderer: Rend
 
 
 def _places(rows: Rows, names: tuple[str, str], type_: ValueType, renderer: Renderer) -> list[Expr]:
-    keys, weight = rows.keys, rows.source.c[rows.weight_name or ""]
+    keys, weight = rows.partition, rows.source.c[rows.weight_name or ""]
     below, above = (rows.source.c["sum_" + name] for name in names)
     short, not_past = Fragment("{0} < {1}", below, above), Fragment("{0} <= {1}", below, above)
     invalid = Fragment("{0} < 0", weight)
@@ -77,11 +77,11 @@ def _sums(rows: Rows, place_name: str, type_: ValueType, fraction: Fraction, ren
         return sum_where("{0} <= {1}", lower), sum_where("{0} > {1}", upper)
 
     def running(factor: int) -> Expr:
-        return renderer.over(total(rows, factor), rows.keys, [place], "ROWS UNBOUNDED PRECEDING")
+        return renderer.over(total(rows, factor), rows.partition, [place], "ROWS UNBOUNDED PRECEDING")
 
     if not renderer.inexact(type_):
-        return running(lower), sql("{0} - {1}", renderer.over(total(rows, upper), rows.keys), running(upper))
+        return running(lower), sql("{0} - {1}", renderer.over(total(rows, upper), rows.partition), running(upper))
     # Floats summed from both ends round alike, so equal weights give the unweighted median.
     before = "ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING"
-    above = renderer.over(total(rows, upper), rows.keys, [place], before, direction="{0} DESC")
+    above = renderer.over(total(rows, upper), rows.partition, [place], before, direction="{0} DESC")
     return running(lower), sql("COALESCE({0}, 0)", above)

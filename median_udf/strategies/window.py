@@ -39,7 +39,7 @@ class Ranking:
     def middle(self, source: FromClause, measure: Measure, renderer: Renderer, per_row: bool = False) -> Middle:
         """The middle of ranked rows, as aggregates, or as window functions for a result on every row."""
         rows = self.rows.within(source)
-        partition = renderer.window(rows.keys) if per_row else None
+        partition = renderer.window(rows.partition) if per_row else None
         place = source.c["place" + self.tag]
         at = [Fragment("{0} = {1}", place, wanted) for wanted in self.places(source, measure, renderer)]
         values = rows.value, source.c[self.gap_name] if self.gap_name else rows.value
@@ -58,7 +58,8 @@ def rank(rows: Rows, measures: Sequence[Measure], renderer: Renderer, tag: str =
     measure, gap_name = strictest(measures), None
     if measure.deviation:
         rows, gap_name = _distances(rows, measure, renderer, tag)
-    value, keys, over, source = rows.value, rows.keys, renderer.over, rows.source
+    rows = rows.partitioned(renderer)
+    value, keys, over, source = rows.value, rows.partition, renderer.over, rows.source
     order = renderer.sort_terms(source.c[rows.order_name or rows.value_name], measure.value)
     missing, number = sql("CASE WHEN {0} THEN 0 ELSE 1 END", Fragment(renderer.present, value)), sql("ROW_NUMBER()")
     # Where no index would help anyway, numbering downwards puts the NULLs last at no cost.
@@ -74,10 +75,10 @@ def rank(rows: Rows, measures: Sequence[Measure], renderer: Renderer, tag: str =
         place = sql("{0} - {1}", over(number, keys, order), over(sql("SUM({0})", missing), keys))
     else:
         place = over(number, keys, order)
-    count = over(renderer.count(renderer.guarded(value, measure, keys)), keys)
+    count = over(renderer.count(renderer.guarded(value, measure, rows.keys)), keys)
     rows = rows.adding("m_ranked", place.label("place" + tag), count.label("value_count" + tag))
     if any(each.kind == "tie_weighted" for each in measures):
-        rows = rows.adding("m_tied", over(renderer.count(), [*rows.keys, rows.value]).label("ties" + tag))
+        rows = rows.adding("m_tied", over(renderer.count(), [*rows.partition, rows.value]).label("ties" + tag))
     if measure.weight is not None:
         rows = weighted.add_places(rows, measures, tag, renderer)
     return Ranking(rows, tag, from_top, gap_name)

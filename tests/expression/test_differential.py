@@ -280,11 +280,10 @@ class World:
 
         return call, on_each
 
-    def may_refuse(self, query, names, message):
-        """The documented limits: MariaDB sorts by a prefix, and an older SQLite's parser cannot nest deeply."""
-        if self.db.name == "mariadb":
-            return any(name.startswith("long") for name in names) and re.search("(?i)md5|sha2|hash", message)
-        return message == "parser stack overflow" and "mad_by" in str(query) and str(query).count("_by(") > 1
+    def may_refuse(self, names, message):
+        """MariaDB sorts by a prefix, so a long key may be refused."""
+        long = self.db.name == "mariadb" and any(name.startswith("long") for name in names)
+        return long and re.search("(?i)md5|sha2|hash", message)
 
     def check(self, rounds, family="medians"):
         """Returns how many of the statements an installed function answered."""
@@ -294,7 +293,7 @@ class World:
             try:
                 rows = self.db.rows(query)
             except sa.exc.DBAPIError as error:
-                if self.may_refuse(query, names, str(error.orig)):
+                if self.may_refuse(names, str(error.orig)):
                     continue
                 raise
             got = [(*map(self.key, names, row), *row[len(names) :]) for row in rows]

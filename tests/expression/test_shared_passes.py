@@ -129,3 +129,12 @@ def test_on_sql_server_each_middle_value_is_spelt_once():
     t = sa.table("t", sa.column("g", sa.Integer), sa.column("v", sa.Numeric(9, 2)))
     text = str(select(t.c.g, func.median_by(t.c.v)).group_by(t.c.g).compile(dialect=mssql.dialect()))
     assert len(re.findall(r"MIN\(", text)) == 2
+
+
+@only("sqlite", "mariadb")
+def test_many_values_in_one_statement_nest_no_deeper_than_the_parser_allows(db):
+    t = db.table("t", {f"c{n}": sa.Numeric(9, 2) for n in range(30)}, [range(30), range(2, 32)])
+    deviations = [func.mad_by(column) for column in t.c[:3]]
+    for _ in range(2):
+        assert db.rows(select(*map(func.median_by, t.c), *deviations)) == [(*range(1, 31), 1, 1, 1)]
+        db.attach()

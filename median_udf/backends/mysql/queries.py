@@ -33,6 +33,7 @@ class Queries(Renderer):
     modulo = "MOD({0}, {1})"  # some drivers take % for a placeholder, and sql_mode=ORACLE lacks it
     windows_use_indexes = False
     places_nulls = False
+    groups_by_any_index = True
     outer_references = False  # MariaDB has none; MySQL has had them only since 8.0.14
     groups_by_primary_key = True
 
@@ -75,12 +76,16 @@ class Queries(Renderer):
     # A sort looks only at the first max_sort_length bytes of each term's weights: 1,024 by default, and at least 64.
     # Those of letter case and accents come last, after padding to the column's declared length.
 
-    def partition_terms(self, key: Expr) -> list[Expr]:
+    def digest(self, key: Expr) -> Expr | None:
         if not _may_be_text(key):
-            return [key]
+            return None
         short = _SIMPLE + " AND CHAR_LENGTH(RTRIM({0})) < 16"
-        digest = "CAST(UNHEX(SHA2(WEIGHT_STRING({0} AS CHAR(1000)), 256)) AS BINARY(32))"  # uncast, it sorts slowly
-        return [key, sql(f"CASE WHEN {short} THEN NULL ELSE {digest} END", key)]
+        # As an integer, since a string here makes the sort three times as slow.
+        digest = "CAST(CONV(LEFT(SHA2(WEIGHT_STRING({0} AS CHAR(1000)), 256), 16), 16, 10) AS UNSIGNED)"
+        return sql(f"CASE WHEN {short} THEN 0 ELSE {digest} END", key)
+
+    def group_by(self, keys: Sequence[Expr]) -> list[Expr]:
+        return [*reversed(keys)] if self.scans else [*keys]  # an index serves only its own order
 
     def sort_terms(self, value: Expr, type_: ValueType) -> list[Expr]:
         if type_.family is not Family.TEXT:

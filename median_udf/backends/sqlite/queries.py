@@ -49,7 +49,8 @@ class Queries(Renderer):
     same = "{0} IS {1}"
     groups_by_primary_key = True
     double = "REAL"
-    grouped_without_index = "+{0}"
+    most_rankings = 2  # before 3.46 the parser limits nesting
+    groups_by_any_index = True
     rounded = "ROUND({0})"  # FLOOR is not in every build
     grouping_sets = False
     updates_read_own_writes = True
@@ -65,6 +66,9 @@ class Queries(Renderer):
     def raise_if(self, fault: Expr, message: str) -> Expr:
         # A path that does not start with $ is an error, which quotes the path.
         return Fragment("JSON_EXTRACT('0', CASE WHEN {0} THEN {1} ELSE '$' END) = 0", fault, self.string(message))
+
+    def group_by(self, keys: Sequence[Expr]) -> list[Expr]:
+        return [Fragment("+{0}", key) if self.scans else key for key in keys]
 
     def as_number(self, value: Expr) -> Expr:
         return value  # `guarded` refuses text, which arithmetic would read as 0

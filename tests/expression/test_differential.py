@@ -326,7 +326,7 @@ def test_random_statements(db):
 def test_random_statements_of_other_families(db, family):
     world = World(db, random.Random(family))
     if (db.name, family) == ("mssql-2008r2", "moving"):
-        with pytest.raises(median_udf.UnsupportedQuery, match="2012"):
+        with pytest.raises(median_udf.UnsupportedQuery, match="no window frames"):
             world.check(1, family)
         return
     rounds = 15 if db.family in ("spark", "mssql") else 40

@@ -30,6 +30,8 @@ T = sa.Table(
     sa.Column("person", sa.String(20)),
     sa.Column("thai", sa.String(20, collation="Thai_CI_AS")),
     sa.Column("flag", sa.Boolean),
+    *(sa.Column(name, sa.DateTime) for name in ("started", "finished")),
+    sa.Column("big", sa.BigInteger),
     sa.Column("guid", mssql.UNIQUEIDENTIFIER),
 )
 COLUMNS = {"t": {column.name: column.type.compile(mssql.dialect()) for column in T.c}}
@@ -123,6 +125,38 @@ def test_statements(version):
     }:
         for statement, _ in forms(SALES, partial(median_by, strategy=strategy)).values():
             tsql_rules.check(written(statement, version), version, COLUMNS)
+
+
+@pytest.mark.parametrize("version", ["2005", "2012", "fabric"])
+def test_percentiles_durations_deviations_and_frames(version):
+    c, percentile, mad = T.c, sa.func.percentile_by, sa.func.mad_by
+    took, clock = c.finished - c.started, sa.type_coerce(c.started, sa.Time)
+    calls = [median_by(took), median_by(clock), percentile(took, 0.9, kind="discrete"), *map(mad, (c.a, c.big, took))]
+    calls += [percentile(c.amount, 0.999, kind="discrete", weight=weight) for weight in (c.id, c.fine)]
+    queries = [sa.select(c.person, call).group_by(c.person) for call in calls]
+    for strategy in {"offset", "top_top", "tally"} & set(
+        SqlServer(mssql.dialect(), PLATFORMS[version]).renderer.strategies
+    ):
+        tail = [percentile(c.a, fraction, strategy=strategy) for fraction in (0.5, 0.9, 0.99)]
+        queries.append(sa.select(c.person, sa.func.count(), sa.func.max(c.a), *tail).group_by(c.person))
+    if version != "2005":
+        windows = [{"rows": (-6, 0)}, {"range_": (-6, 1)}, {"groups": (None, -1)}, {}]
+        order = c.id.desc().nulls_last()
+        queries += [sa.select(median_by(c.a).over(partition_by=c.person, order_by=order, **w)) for w in windows]
+    texts = [written(query, version) for query in queries]
+    tsql.check(texts, version)
+    for text in texts:
+        tsql_rules.check(text, version, COLUMNS)
+
+
+def test_with_an_index_each_fraction_is_a_seek_and_all_share_one_count():
+    function = Function(
+        "median_udf", "f", Target("dbo", "t", "amount", ("person",), "interpolated"), "int", "", "offset", ""
+    )
+    tail = [sa.func.percentile_by(T.c.amount, fraction) for fraction in (0.5, 0.9, 0.99)]
+    others = sa.func.count(), sa.func.min(T.c.amount), sa.func.max(T.c.amount)
+    text = written(sa.select(T.c.person, *others, *tail).group_by(T.c.person), functions=[function])
+    assert (text.count("GROUP BY"), text.count("CROSS APPLY"), text.count(" OVER ")) == (1, 3, 0)
 
 
 @pytest.mark.parametrize("version", ["2005", "2008", "2019", "azure", "synapse", "fabric", "babelfish"])

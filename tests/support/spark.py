@@ -76,7 +76,9 @@ class SparkDatabase(Database):
 
     def fill(self, table, rows):
         def cell(value, column):
-            if isinstance(value, dt.date | float):
+            if isinstance(value, dt.timedelta):  # as SQLAlchemy stores it
+                value = dt.datetime(1970, 1, 1) + value
+            if isinstance(value, dt.date | dt.time | float):
                 value = str(value)
             text = "NULL" if value is None else repr(value if isinstance(value, str) else str(value))
             type_ = "DOUBLE" if isinstance(column.type, sa.Float) else column.type.compile(self.engine.dialect)

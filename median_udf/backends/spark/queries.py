@@ -15,6 +15,7 @@ class Queries(Decimal38, Renderer):
     title = "Spark SQL"
     strategies = ("window", "tally", "native")
     nulls_first = False
+    ascending = "{0} ASC NULLS LAST"
     outer_references = False
     same = "{0} <=> {1}"
     divide = "{0} DIV {1}"

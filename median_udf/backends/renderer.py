@@ -76,6 +76,7 @@ class Renderer(Arithmetic):
     count_function = "COUNT"
     grouping_sets = True  # ROLLUP and its kin
     updates_read_own_writes = False  # a correlated subquery sees the rows that its UPDATE has already changed
+    refuses_functions = False  # in the session that attach() saw, an installed function cannot be read
     has_aggregate = False  # attach() has found or registered our own
     same = "{0} IS NOT DISTINCT FROM {1}"
     ascending = "{0}"
@@ -207,6 +208,10 @@ class Renderer(Arithmetic):
     def sortable(self, value: Expr, type_: ValueType) -> Expr:
         """The value in a form that sorts rightly. If that is another form, no index helps."""
         return self.in_microseconds(value, type_) if type_.family in SPANS and not type_.counted else value
+
+    def for_driver(self, duration: Expr, type_: ValueType) -> Expr | None:
+        """A result as a count of microseconds, if it is a duration that a driver might misread."""
+        return None
 
     def needs_lossless(self, measure: Measure) -> bool:
         """Whether some results fit in none of the engine's number types."""

@@ -247,7 +247,12 @@ FILE = click.Path(dir_okay=False, writable=True, path_type=Path)
 @main.command()
 @optional_url
 @click.option("--rows", default=1_000_000, show_default=True, help="Rows in each workload.")
-@click.option("--only", multiple=True, type=click.Choice(PARTS), help="Run only this part.  [default: all but scaling]")
+@click.option(
+    "--only",
+    multiple=True,
+    type=click.Choice(PARTS),
+    help="Run only this part.  [default: all but scaling and maintained]",
+)
 @click.option("--repeats", default=7, show_default=True, help="Timed runs of each method.")
 @click.option("--budget", default=2.0, show_default=True, help="Seconds for one run of a historic method.")
 @click.option("--seed", default=1, show_default=True)

@@ -8,7 +8,7 @@ from typing import Any
 from sqlalchemy import Float, Numeric, Select
 
 from ..model.measure import Middle
-from ..model.values import ExactResult
+from ..model.values import ExactResult, Microseconds, converts
 from ..strategies import builtin
 from . import internals, ordering
 from .answers import answer
@@ -62,9 +62,20 @@ def _in_place(reading: Reading) -> Select[Any]:
 
 
 def _labelled(expressions: list[Any], reading: Reading) -> list[Any]:
+    """Under the old names, and in a form that reaches Python unharmed."""
+    renderer = reading.renderer
+    types: dict[int, Any] = {}
+    for place, old in enumerate(reading.parts.columns):
+        if (median := as_median(internals.bare(old))) is None or median.counts:
+            continue
+        value = measure_of(median).value
+        if renderer.dialect_rounds_decimals and isinstance(old.type, Numeric) and not isinstance(old.type, Float):
+            types[place] = ExactResult() if old.type.asdecimal else old.type
+        elif reading.parts.outermost and not converts(old.type):
+            count = renderer.for_driver(internals.bare(expressions[place]), value)
+            if count is not None:
+                expressions[place], types[place] = count, Microseconds()
     columns = reading.parts.labelled(expressions)
-    for old, new in zip(reading.parts.columns, columns, strict=True):
-        decimal = isinstance(old.type, Numeric) and old.type.asdecimal and not isinstance(old.type, Float)
-        if decimal and reading.renderer.dialect_rounds_decimals and as_median(internals.bare(old)) is not None:
-            new.type = ExactResult()
+    for place, type_ in types.items():
+        columns[place].type = type_
     return columns

@@ -100,6 +100,8 @@ def _choose(questions: tuple[Question, ...], reading: Reading) -> Pass:
             return written_out(choice, f"it is faster here than {function.name}")
         if reading.where and function.requested is None and not renderer.filters_reach(function.strategy):
             known.why_not = f"{function.name} would compute every group before WHERE picks any"
+        elif renderer.refuses_functions:
+            known.why_not = f"this session's settings forbid reading {function.name}"
         elif any(measure.lossless for measure in measures):
             known.why_not = f"{function.name} would not keep every digit"
         else:

@@ -6,6 +6,7 @@ import enum
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import timedelta
 from decimal import Decimal, localcontext
 from typing import Any
 
@@ -97,6 +98,14 @@ class ExactResult(types.TypeDecorator[Decimal]):
         return _to_decimal
 
 
+class Microseconds(types.TypeDecorator[timedelta]):
+    impl = types.BigInteger
+    cache_ok = True
+
+    def process_result_value(self, value: Any, dialect: Dialect) -> timedelta | None:
+        return None if value is None else timedelta(microseconds=value)
+
+
 def _to_decimal(value: Any) -> Decimal | None:
     if value is None or isinstance(value, Decimal):
         return value
@@ -122,7 +131,7 @@ def result_type(type_: types.TypeEngine[Any], kind: str, deviation: bool = False
             "Take the deviation of a number, a moment or a duration" if deviation else 'Use kind="low" or kind="high"'
         )
         raise UsageError(f"There is no midpoint between two values of type {name}. {cure}.")
-    if _converts(type_):
+    if converts(type_):
         if isinstance(_stored(type_), types.DateTime | types.Float | types.Time | types.Interval) and not deviation:
             return type_
         raise UsageError(
@@ -140,11 +149,11 @@ def result_type(type_: types.TypeEngine[Any], kind: str, deviation: bool = False
     return types.Double()
 
 
-def _converts(type_: types.TypeEngine[Any]) -> bool:
+def converts(type_: types.TypeEngine[Any]) -> bool:
     if not isinstance(type_, types.TypeDecorator):
         return False
     own = type(type_).process_result_value is not types.TypeDecorator.process_result_value
-    return own or _converts(type_.impl_instance)
+    return own or converts(type_.impl_instance)
 
 
 class Opaque(types.UserDefinedType[Any]):

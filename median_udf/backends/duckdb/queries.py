@@ -142,7 +142,11 @@ class Queries(Decimal38, Renderer):
             count, parts = named("value_count", self.count(value)), measure.fraction.denominator
             near, far = (sql("({0} - 1) * CAST('{1}' AS DOUBLE)", count, fraction) for fraction in fractions[measure])
             past = sql(
-                "{0} - {1} - {2} / {3}", near, self.rows_before(count, measure), self.remainder(count, measure), parts
+                "{0} - {1} - CAST({2} AS DOUBLE) / {3}",
+                near,
+                self.rows_before(count, measure),
+                self.remainder(count, measure),
+                parts,
             )
             return sql(
                 "ROUND(({0} - ({1} - {0}) * COALESCE({2} / NULLIF({4} - {3}, 0), 0)) * {5}) / {5} + 0",

@@ -136,7 +136,7 @@ class Queries(Renderer):
 
     def elapsed(self, start: Expr, end: Expr, type_: ValueType) -> Expr:
         count = self.microseconds_between(start, end, type_)
-        lost = Fragment("{0} IS NULL AND CONCAT({1}, {2}) IS NOT NULL", count, start, end)
+        lost = Fragment("{0} IS NULL AND CONCAT({1}) IS NOT NULL AND CONCAT({2}) IS NOT NULL", count, start, end)
         return self._unless_faulty(count, lost, _ZERO_DATE)
 
     def in_microseconds(self, value: Expr, type_: ValueType) -> Expr:

@@ -89,6 +89,10 @@ class Queries(Renderer):
             return count
         return self._unless_faulty(count, sql("DATE_TRUNC('month', {0}) <> INTERVAL '0'", value), IN_MONTHS)
 
+    def for_driver(self, duration: Expr, type_: ValueType) -> Expr | None:
+        # pg8000 misreads a negative interval, and psycopg reads none under another IntervalStyle.
+        return self.in_microseconds(duration, ValueType(Family.TIME)) if self.is_interval(type_) else None
+
     def value_where(self, value: Expr, condition: Expr, type_: ValueType, over: Expr | None = None) -> Expr:
         if type_.family is not Family.OTHER:
             return super().value_where(value, condition, type_, over)

@@ -46,6 +46,10 @@ class SQLite(Installer):
     def locate(self, connection: Connection) -> None:
         names = [row[1] for row in fetch(connection, "PRAGMA database_list")]
         self.databases = tuple(sorted(names, key=lambda name: name != "temp"))
+        # Our errors go through JSON_EXTRACT, which the releases around 3.40 do not count as safe in a view.
+        distrusts = not fetch(connection, "PRAGMA trusted_schema")[0][0]
+        unsafe = "SELECT 1 FROM pragma_function_list WHERE name = 'json_extract' AND NOT flags & 0x200000"
+        self.renderer.refuses_functions = distrusts and bool(fetch(connection, unsafe))
 
     def tables_sql(self) -> str:
         listed = [f"{self.quote(name)}.sqlite_master WHERE type IN ('table', 'view')" for name in self.databases]

@@ -1,4 +1,4 @@
-"""One back end for each engine. This is the only place that asks for a dialect's name."""
+"""One back end for each engine."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from ..errors import MedianError, UnsupportedQuery
 from .installer import Installer
 from .renderer import Renderer
 
-__all__ = ["Installer", "Renderer", "detect", "for_dialect", "installer_for", "reads_own_writes", "supports"]
+__all__ = ["Installer", "Renderer", "can_install", "detect", "for_dialect", "installer_for", "reads_own_writes"]
 
 # By dialect: the folder, whose queries.py has the renderer `Queries`, and the installer in its objects.py, if any.
 _ENGINES = {
@@ -31,7 +31,7 @@ def _module(dialect: Dialect, name: str) -> Any:
     return import_module(f"{__name__}.{_ENGINES[dialect.name][0]}.{name}")
 
 
-def supports(dialect: Dialect) -> bool:
+def can_install(dialect: Dialect) -> bool:
     """Whether objects can be installed on this engine."""
     return dialect.name in _ENGINES and _ENGINES[dialect.name][1] is not None
 
@@ -46,7 +46,7 @@ def for_dialect(dialect: Dialect) -> Renderer:
 
 
 def installer_for(dialect: Dialect) -> type[Installer]:
-    if not supports(dialect):
+    if not can_install(dialect):
         raise MedianError(
             f"There is nothing to install on {for_dialect(dialect).title}. Call func.median_by() as it is."
         )

@@ -39,7 +39,7 @@ def attach(engine: Any, *, schema: str = DEFAULT_SCHEMA, server_version: str | N
 
 @command
 def _attach(connection: Connection, schema: str, server_version: str | None) -> list[str]:
-    if not backends.supports(connection.dialect):
+    if not backends.can_install(connection.dialect):
         backends.for_dialect(connection.dialect)  # raises for an engine that we do not know
         return []
     change = Change.on(connection, schema, server_version)

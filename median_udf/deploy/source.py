@@ -11,8 +11,8 @@ from sqlalchemy import Column, Table
 
 from ..errors import MedianError, UsageError
 from ..model.function import Target, read_fractions
-from ..model.measure import KINDS, PICKING, STRATEGIES, check_choice
-from ..model.values import Opaque, parse_type, result_type
+from ..model.measure import KINDS, STRATEGIES, check_choice
+from ..model.values import PICKING, Opaque, parse_type, result_type
 from ..strategies.planner import Shape
 from . import names
 from .change import Change

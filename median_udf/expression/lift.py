@@ -30,9 +30,9 @@ from sqlalchemy import (
 
 from ..backends import Renderer
 from ..errors import UnsupportedQuery
-from ..model.measure import PICKING, Frame, Measure
+from ..model.measure import Frame, Measure
 from ..model.sql import Expr, Fragment, sql
-from ..model.values import NUMBERS, Family, ValueType, classify, result_type
+from ..model.values import NUMBERS, PICKING, Family, ValueType, classify, result_type
 from . import durations, internals
 from .construct import Median
 from .internals import Parts

@@ -10,11 +10,10 @@ from numbers import Real
 
 from ..errors import UsageError
 from .sql import Expr
-from .values import Family, ValueType
+from .values import PICKING, Family, ValueType
 
 KINDS = ("interpolated", "low", "high", "tie_weighted", "discrete")
 STRATEGIES = ("offset", "top_top", "row_number", "stride", "window", "tally", "native", "aggregate", "maintained")
-PICKING = ("low", "high", "discrete")  # the kinds whose result is one of the values
 HALF = Fraction(1, 2)
 
 
@@ -53,6 +52,12 @@ class Measure:
     def plain(self) -> bool:
         """Whether this is an unweighted median that two middle values decide."""
         return self.fraction == HALF and self.weight is None and self.kind != "tie_weighted"
+
+    @property
+    def middle_rows(self) -> tuple[Fraction, str]:
+        """Equal for measures that the same two rows decide."""
+        between = self.kind in ("interpolated", "low", "high", "tie_weighted")
+        return self.fraction, "between" if between else self.kind
 
     @property
     def computed(self) -> bool:

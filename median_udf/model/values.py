@@ -14,6 +14,7 @@ from sqlalchemy import Dialect, types
 
 from ..errors import UsageError
 
+PICKING = ("low", "high", "discrete")  # the kinds whose result is one of the values
 EXTRA_DIGITS = 9  # decimal places, beyond the column's, of a result that does not terminate
 ASSUMED_SCALE = 10  # for decimals whose scale is not declared
 
@@ -123,7 +124,7 @@ def result_type(type_: types.TypeEngine[Any], kind: str, deviation: bool = False
     name = type(_stored(type_)).__name__
     if isinstance(_stored(type_), types.JSON | types.ARRAY):
         raise UsageError(f"{name} values have no order, so no median. Extract a number or a date first.")
-    if kind in ("low", "high", "discrete"):
+    if kind in PICKING:
         return type_
     value = classify(type_)
     if value.family in (Family.TEXT, Family.OTHER):

@@ -76,7 +76,7 @@ def compare(context: AutogenContext, changes: ops.UpgradeOps) -> None:
     declarations = list(_declared(context))
     if not declarations and "median_udf.alembic" not in sys.modules:
         return  # this history does not manage functions
-    if context.dialect is None or not backends.supports(context.dialect):
+    if context.dialect is None or not backends.can_install(context.dialect):
         return
     from .operations import Create, Drop, Install, Replace, Spec
 

@@ -39,7 +39,7 @@ def _changing(connection: Any, schema: str) -> Iterator[tuple[Change, Tenant]]:
 
 
 def create(table: Table, connection: Any, declared: Any) -> None:
-    if not backends.supports(connection.dialect):
+    if not backends.can_install(connection.dialect):
         return
     with _changing(connection, declared.schema) as (change, tenant):
         spec = Spec.declared(table, declared)
@@ -57,7 +57,7 @@ def create(table: Table, connection: Any, declared: Any) -> None:
 
 def drop(table: Table, connection: Any, declared: Any) -> None:
     """The catalogue goes with the last function, if `create_all()` installed it and nothing else has come to use it."""
-    if not backends.supports(connection.dialect):
+    if not backends.can_install(connection.dialect):
         return
     with _changing(connection, declared.schema) as (change, tenant):
         old = change.catalogue.find(tenant.name(declared.name, table.schema))

@@ -55,7 +55,7 @@ def seek(
 
     source: FromClause = groups
     middles: dict[object, Middle] = {}
-    places = [(measure.fraction, measure.kind == "discrete") for measure in measures]
+    places = [measure.middle_rows for measure in measures]
     for place, measure in dict(zip(places, measures, strict=True)).items():
         skip, downwards = rows_to_pass(count, measure, renderer)
         take = sql("1 + {0}", renderer.spread(count, measure))

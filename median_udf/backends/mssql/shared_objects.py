@@ -13,7 +13,7 @@ from ..installer import Shared, Statement
 from . import platforms
 from .batches import Batches
 
-KINDS = {
+OBJECT_TYPES = {
     "float_values": "TYPE",
     "decimal_values": "TYPE",
     "median_of_floats": "FUNCTION",
@@ -45,15 +45,15 @@ class SharedObjects(Batches):
         parts = re.split(r"(?m)^-- object (\w+): (.*)\n", text)[1:]
         found = []
         for name, note, create in zip(parts[::3], parts[1::3], parts[2::3], strict=True):
-            procedure = KINDS[name] == "PROCEDURE"
+            procedure = OBJECT_TYPES[name] == "PROCEDURE"
             if not self.platform.warehouse and (procedure or self.platform.table_types):
-                item = self.shared(schema, KINDS[name], name, "", note, "" if procedure else HAS_TABLE_TYPES)
+                item = self.shared(schema, OBJECT_TYPES[name], name, "", note, "" if procedure else HAS_TABLE_TYPES)
                 statement = re.sub(r"<schema('+)(\]+)>", escaped, create.rstrip("\n"))
                 found.append(replace(item, create=replace(item.create, sql=statement)))
         return found
 
     def shared_removals(self, schema: str) -> list[Shared]:
-        return [self.shared(schema, kind, name, "", "") for name, kind in KINDS.items()]
+        return [self.shared(schema, kind, name, "", "") for name, kind in OBJECT_TYPES.items()]
 
     def shared(self, schema: str, kind: str, name: str, definition: str, note: str, only_if: str = "") -> Shared:
         qualified = self.qualified(schema, name)

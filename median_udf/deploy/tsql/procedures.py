@@ -13,7 +13,7 @@ from ...backends.installer import COLUMNS, FUNCTIONS, MAINTAINED, MARK, OBJECTS,
 from ...backends.mssql import platforms
 from ...backends.mssql.batches import CATCH, LOCK
 from ...backends.mssql.objects import TYPE_NAME, SqlServer
-from ...backends.mssql.shared_objects import HAS_TABLE_TYPES, KINDS
+from ...backends.mssql.shared_objects import HAS_TABLE_TYPES, OBJECT_TYPES
 from ...model.formatting import STEP, indent
 from ...model.measure import Measure
 from ...model.sql import Expr, verbatim
@@ -29,7 +29,7 @@ _LISTS = (("float", "float", ValueType(Family.FLOAT)), ("decimal", "decimal(35, 
 
 def objects(server: SqlServer, schema: str) -> list[Shared]:
     def routine(name: str, definition: str, note: str, built_on: str = "") -> Shared:
-        return server.routine(schema, KINDS[name], name, definition, note, built_on)
+        return server.routine(schema, OBJECT_TYPES[name], name, definition, note, built_on)
 
     if server.platform.warehouse:
         return []

@@ -123,10 +123,6 @@ class Arithmetic(ABC):
             return self.integer_midpoint(low, high)
         return self.float_midpoint(self.as_float(low), self.as_float(high))
 
-    def result_of_pair(self, low: Expr, high: Expr, measure: Measure) -> Expr:
-        """For a plain median, which has no use for the count."""
-        return self.result(Middle(low, high, verbatim("NULL")), measure)
-
     def quotient(self, dividend: Expr, divisor: Expr) -> Expr:
         return sql(self.divide, dividend, divisor)
 

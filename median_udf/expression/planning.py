@@ -54,7 +54,8 @@ def plan(reading: Reading) -> Plan:
     for question in reading.questions:
         shared = Measure(question.measure.value, deviation=question.measure.deviation)
         groups.setdefault(replace(question, measure=shared), []).append(question)
-    passes = _within_nesting_limit([_choose(tuple(questions), reading) for questions in groups.values()], reading)
+    passes = [each for questions in groups.values() for each in _passes_for(tuple(questions), reading)]
+    passes = _within_nesting_limit(passes, reading)
     passes = [replace(each, answers=_in_words(each, reading)) for each in _with_other_aggregates(passes, reading)]
     scans = installed.index_misleads(reading)
     calls = not scans and all(_is_one_call(each, reading) for each in passes)
@@ -81,6 +82,15 @@ def _where_they_stand(reading: Reading) -> list[Pass]:
     ):
         raise reading.obstacle or UnsupportedQuery
     return [Pass((), choice.strategy, choice.reason, inline=True) for choice in choices]
+
+
+def _passes_for(questions: tuple[Question, ...], reading: Reading) -> list[Pass]:
+    """One, unless each question has a function of its own: the caller may have the right to those, and not the table."""
+    shared = _choose(questions, reading)
+    if shared.installed or len(questions) == 1 or reading.others:
+        return [shared]
+    apart = [_choose((question,), reading) for question in questions]
+    return apart if all(each.installed for each in apart) else [shared]
 
 
 def _choose(questions: tuple[Question, ...], reading: Reading) -> Pass:

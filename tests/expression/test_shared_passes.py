@@ -107,6 +107,16 @@ def test_a_function_lends_its_method_to_other_statements(db):
     assert filtered.strategy not in ("offset", "top_top", "stride")  # the index does not hold the day
 
 
+def test_questions_that_each_have_a_function_do_not_need_the_table(db, sales):
+    kinds = ("low", "high")
+    for kind in kinds:
+        db.install(table=sales, value="amount", name=kind, kind=kind, strategy="window")
+    db.attach()
+    query = select(*(func.median_by(sales.c.amount, kind=kind) for kind in kinds))
+    assert [each.function for each in median_udf.explain(query, db.engine).passes] == [*kinds]
+    assert db.rows(query) == [(9, 9)]
+
+
 @only("postgresql")
 def test_repeats_that_install_saw_serve_a_filter_that_the_index_cannot(db):
     t = db.table("t", {"g": sa.Integer, "day": sa.Integer, "v": sa.Integer}, [(1, n % 3, n % 10) for n in range(400)])

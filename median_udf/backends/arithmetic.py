@@ -24,7 +24,9 @@ class Arithmetic(ABC):
     double = "DOUBLE PRECISION"
     divide = "{0} / {1}"  # of integers, rounding towards zero
     modulo = "{0} % {1}"
+    integers_overflow = True  # a sum outside its type is an error, as is one below zero if it is unsigned
     has_intervals = False  # or else SQLAlchemy stores a duration as the moment that long after 1970 began
+    subtracts_moments = False  # its own - gives their distance in some form, which its functions may read
     epoch = "TIMESTAMP '1970-01-01 00:00:00'"
 
     @abstractmethod
@@ -60,6 +62,10 @@ class Arithmetic(ABC):
     def elapsed(self, start: Expr, end: Expr, type_: ValueType) -> Expr:
         """The microseconds from one moment to another, both as they are stored."""
         return self.microseconds_between(start, end, type_)
+
+    def shifted(self, moment: Expr, microseconds: Expr, type_: ValueType) -> Expr:
+        """A moment as it is stored, moved either way."""
+        return self.add_microseconds(moment, microseconds, type_)
 
     def difference(self, left: Expr, right: Expr, type_: ValueType) -> Expr:
         """One number less another, in a type that has room for it."""

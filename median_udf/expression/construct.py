@@ -30,7 +30,7 @@ from ..model.function import output_names
 from ..model.measure import KINDS, STRATEGIES, Frame, check_choice
 from ..model.sql import Expr
 from ..model.values import NUMBERS, classify, result_type
-from . import internals
+from . import durations, internals
 from .frames import read_frame
 
 T = TypeVar("T")
@@ -89,7 +89,7 @@ class Median(GenericFunction[T]):
         self._check_arguments()
         if self.weight is not None and classify(self.weight.type).family not in NUMBERS:
             raise UsageError(f"A weight must be a number, not {type(self.weight.type).__name__}. Cast it to one.")
-        type_: Any = BigInteger() if counts else result_type(self.value.type, kind, self.deviation)
+        type_: Any = BigInteger() if counts else result_type(durations.type_of(self.value), kind, self.deviation)
         self.type = type_
 
     def _check_arguments(self) -> None:

@@ -14,7 +14,7 @@ from ..model.measure import Frame
 from ..model.sql import Expr
 from ..model.values import NUMBERS, SPANS, Family, classify
 from . import internals
-from .durations import DAY
+from .durations import DAY, type_of
 
 
 def read_frame(order: list[Expr], given: dict[str, Any]) -> Frame | None:
@@ -38,7 +38,7 @@ def read_frame(order: list[Expr], given: dict[str, Any]) -> Frame | None:
 
 
 def _count(bound: Any, name: str) -> int:
-    if isinstance(bound, bool) or not hasattr(bound, "__index__"):
+    if isinstance(bound, bool) or not hasattr(type(bound), "__index__"):
         raise UsageError(f"{name} counts in whole Python numbers; got {bound!r}. For a span of time, use range_.")
     return int(bound)
 
@@ -54,7 +54,7 @@ def _distance(bound: Any, order: list[Expr]) -> int | float | Decimal:
         return 0
     if len(order) > 1:
         raise UsageError("A range_ with a distance needs a single order_by column. Order by one, or use rows.")
-    type_ = internals.unsorted(order[0]).type
+    type_ = type_of(internals.unsorted(order[0]))
     family = classify(type_).family
     if family in (Family.MOMENT, *SPANS):
         if timed:

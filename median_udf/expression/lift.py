@@ -92,14 +92,16 @@ def function_name(node: Any) -> str | None:
 
 
 def with_window(function: Any, **window: Any) -> Median[Any] | None:
+    function = internals.bare(function)
     median = as_median(function) if isinstance(function, Median | FunctionFilter) else None
     return None if median is None else median.over(**window)
 
 
 def measure_of(median: Median[Any]) -> Measure:
     given = median.value
-    result_type(given.type, median.kind, median.deviation)  # the type may have been settled since the call was made
-    value = classify(given.type, declared=internals.has_declared_type(given))
+    type_ = durations.type_of(given)
+    result_type(type_, median.kind, median.deviation)  # the type may have been settled since the call was made
+    value = classify(type_, declared=internals.has_declared_type(given))
     subtracts = any(map(durations.subtracts_moments, internals.walk(given)))
     calculated = subtracts or (median.kind not in PICKING and not durations.is_stored(given))
     if value.family is Family.DURATION and (calculated or median.deviation):
@@ -117,16 +119,18 @@ def counted_value(median: Median[Any], renderer: Renderer) -> Expr:
     for argument in map(internals.unsorted, median.arguments):
         if holds_median(argument) or (function_name(argument) in ("avg", "count", "sum")):
             raise UnsupportedQuery("A median cannot take an aggregate. Compute that in a subquery first.")
+        durations.check_inputs(argument, renderer)
     value, measure = median.value, measure_of(median)
     if measure.value.counted:
         value = durations.in_microseconds(value, renderer)
     elif measure.value.family is Family.UNTYPED and measure.computed:
-        value = renderer.as_number(value)
+        value = renderer.as_number(durations.spelt_out(value, renderer))
     else:
-        value = durations.in_days(value, renderer)
+        value = durations.spelt_out(value, renderer)
     conditions = [] if median.condition is None else [median.condition]
     if median.weight is not None:
         conditions.append(Fragment("{0} <> 0", median.weight))
+    conditions = [durations.spelt_out(condition, renderer) for condition in conditions]
     return case((and_(*conditions), value)) if conditions else value
 
 
@@ -239,7 +243,8 @@ class Lifted:
         per_row = median.per_row or (bool(median.key_count) and not self._group_by)
         weight = order = None
         if median.weight is not None:
-            weight = self.term(case((Fragment(self.renderer.present, counted), median.weight)))
+            given = durations.spelt_out(median.weight, self.renderer)
+            weight = self.term(case((Fragment(self.renderer.present, counted), given)))
         if counted is not median.value and measure.value.family in (Family.TEXT, Family.OTHER):
             order = self.term(median.value)
         keys = tuple(dict.fromkeys(map(self.term, median.group_keys))) if per_row else None
@@ -253,11 +258,13 @@ class Lifted:
     def _frame_term(self, by: Expr, frame: Frame | None) -> int:
         """As a number, where the frame measures distances in it."""
         by = internals.unsorted(by)
-        type_ = classify(by.type)
-        if frame is None or not frame.by_value:
-            return self.term(by)
-        if type_.family not in NUMBERS:
+        type_, by_value = classify(durations.type_of(by)), frame is not None and frame.by_value
+        if by_value and type_.family not in NUMBERS:
             return self.term(durations.in_microseconds(by, self.renderer))
-        if type_.family is Family.UNTYPED:
+        by = durations.spelt_out(by, self.renderer)
+        whole = type_.family is Family.INTEGER or type_.bigint
+        if frame is not None and whole and not all(isinstance(end or 0, int) for end in (frame.start, frame.end)):
+            by = sql("{0} * 1.0", by)  # PostgreSQL takes no fraction as a distance between integers
+        if by_value and type_.family is Family.UNTYPED:
             by = self.renderer.guarded(self.renderer.as_number(by), Measure(type_), [])
         return self.term(by)

@@ -58,7 +58,7 @@ def plan(reading: Reading) -> Plan:
     passes = _within_nesting_limit(passes, reading)
     passes = [replace(each, answers=_in_words(each, reading)) for each in _with_other_aggregates(passes, reading)]
     scans = installed.index_misleads(reading)
-    calls = not scans and all(_is_one_call(each, reading) for each in passes)
+    calls = not scans and not reading.respelt and all(_is_one_call(each, reading) for each in passes)
     return Plan(passes, calls and _means_the_same_in_place(reading), scans)
 
 

@@ -11,7 +11,7 @@ from sqlalchemy.sql.compiler import SQLCompiler
 from ..backends import Renderer
 from ..errors import UnsupportedQuery
 from ..model.sql import Expr
-from . import checks, internals, ordering
+from . import checks, durations, internals, ordering
 from .construct import Median
 from .decorrelate import decorrelate
 from .internals import Parts
@@ -32,6 +32,7 @@ class Reading:
     keys: list[int] = field(default_factory=list)  # the terms of GROUP BY
     outer_keys: list[int] = field(default_factory=list)  # terms that an enclosing query picks a group by
     questions: list[Question] = field(default_factory=list)
+    respelt: bool = False  # the clauses hold arithmetic on moments that the engine could not do as it was written
     others: list[Expr] = field(default_factory=list)  # the other aggregates, whose Placeholders are -1, -2 ...
     clauses: dict[str, list[Any]] = field(default_factory=dict)  # with a Placeholder for each term and answer
 
@@ -56,6 +57,9 @@ def read(parts: Parts, renderer: Renderer, compiler: SQLCompiler) -> Reading:
     except CannotLift as obstacle:
         reading.obstacle = obstacle
         return reading
+    for items in reading.clauses.values():
+        given, items[:] = [*items], [durations.spelt_out(item, renderer) for item in items]
+        reading.respelt |= any(old is not new for old, new in zip(given, items, strict=True))
     reading.where, reading.clauses["where"], reading.outer_keys = decorrelate(lifted)
     reading.terms, reading.keys, reading.questions = lifted.terms, lifted.keys, lifted.questions
     for name, items in reading.clauses.items():

@@ -132,15 +132,16 @@ def result_type(type_: types.TypeEngine[Any], kind: str, deviation: bool = False
             "Take the deviation of a number, a moment or a duration" if deviation else 'Use kind="low" or kind="high"'
         )
         raise UsageError(f"There is no midpoint between two values of type {name}. {cure}.")
+    if deviation and value.family in (Family.MOMENT, Family.TIME):
+        return types.Interval()
     if converts(type_):
         if isinstance(_stored(type_), types.DateTime | types.Float | types.Time | types.Interval) and not deviation:
             return type_
+        kinds = "" if deviation else 'kind="low" or kind="high", or '
         raise UsageError(
             f"{type(type_).__name__} converts values in Python, and a midpoint may not survive that. "
-            f'Use kind="low" or kind="high", or type_coerce(value, {name}) for a median of what is stored.'
+            f"Use {kinds}type_coerce(value, {name}) for a median of what is stored."
         )
-    if deviation and value.family in (Family.MOMENT, Family.TIME):
-        return types.Interval()
     if value.family in SPANS:
         return type_
     if value.family is Family.MOMENT:

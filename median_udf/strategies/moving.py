@@ -51,16 +51,19 @@ def pairs(rows: Rows, order: Sequence[Ordered], frame: Frame, renderer: Renderer
     if frame.by_value and order[0].descending:
         start, end = (None if offset is None else -offset for offset in (end, start))
     conditions: list[Expr] = []
+
+    def moved(at: Expr, offset: object) -> Expr:
+        roomy = frame.by_value and isinstance(offset, int) and renderer.integers_overflow
+        return sql("{0} + {1}", at, f"({offset}.0)" if roomy else f"({offset})")
+
     if start is not None and end is not None:
-        own = _with_buckets(
-            own, [_bucket(sql("{0} + {1}", own.source.c.m_at, f"({by})"), frame, renderer) for by in (start, end)]
-        )
+        own = _with_buckets(own, [_bucket(moved(own.source.c.m_at, by), frame, renderer) for by in (start, end)])
         conditions.append(Fragment("{0} = {1}", other.source.c.m_bucket, own.source.c.m_wanted))
     mine, theirs = own.source.c, other.source.c
     for offset, test in ((start, ">="), (end, "<=")):
         if offset is None:
             continue
-        bound = Fragment("{0} {1} {2} + {3}", theirs.m_at, test, mine.m_at, f"({offset})")
+        bound = Fragment("{0} {1} {2}", theirs.m_at, test, moved(mine.m_at, offset))
         if frame.by_value:  # NULLs are at no distance from each other, and otherwise stand where the order puts them
             ranks = Fragment(
                 "{0} <= {1}", *(mine.m_rank, theirs.m_rank)[:: 1 if (test == ">=") != order[0].descending else -1]

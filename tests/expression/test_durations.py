@@ -96,9 +96,16 @@ def test_a_duration_that_the_engine_would_miscalculate_is_refused(db, tickets):
     for value in (
         func.coalesce(select(took.label("took")).subquery().c.took, took),
         select(took.label("took")).subquery().c.took,
+        select(took).limit(1).scalar_subquery(),
+        select((sa.cast(tickets.c.finished, sa.Date) - dt.date(2024, 1, 1)).label("days")).subquery().c.days,
+        func.abs(took),
+        sa.extract("epoch", took),
     ):
-        with pytest.raises(median_udf.UnsupportedQuery, match="finished - started"):
-            db.scalar(func.median_by(value))
+        for kind in ("interpolated", "low"):
+            with pytest.raises(median_udf.UnsupportedQuery, match="finished - started"):
+                db.scalar(func.median_by(value, kind=kind))
+    with pytest.raises(median_udf.UnsupportedQuery, match="has no type"):
+        db.scalar(func.median_by(tickets.c.finished - func.date(tickets.c.started)))
 
 
 @only("sqlite", "mariadb")
@@ -106,3 +113,44 @@ def test_a_moment_that_cannot_be_read_is_an_error_and_not_a_null(db, tickets):
     db.sql(f"UPDATE tickets SET finished = '{'soon' if db.name == 'sqlite' else '0000-00-00'}' WHERE id = 0")
     with pytest.raises(sa.exc.DBAPIError, match="median-udf: a date"):
         db.scalar(func.median_by(tickets.c.finished - tickets.c.started))
+
+
+@every_engine
+def test_moments_are_subtracted_wherever_they_stand(db):
+    hour, day, start = timedelta(hours=1), timedelta(days=1), dt.datetime(2024, 1, 31, 23)
+    rows = [(n, start, start + n * hour, start.date(), (start + n * hour).date()) for n in (-3, 1, 2, 50)]
+    t = db.table("t", {"n": sa.Integer, "s": TIMESTAMP, "f": TIMESTAMP, "first": DATE, "last": DATE}, rows)
+    c, median = t.c, func.median_by
+    took, days = c.f - c.s, c.last - c.first
+    cases = [
+        (median(c.f - c.first), 24.5 * hour),
+        (median(c.f - (c.s + hour)), hour / 2),
+        (median(c.f - day), dt.datetime(2024, 1, 31, 0, 30)),
+        (median(took).filter(took > timedelta(0)), 2 * hour),
+        (median(sa.case((took > hour, took))), 26 * hour),
+        (median(func.coalesce(days, 0) + 1), 2),
+        (median(c.n, weight=days), 50),
+        (func.percentile_by(took, 0.75) - func.percentile_by(took, 0.25), 14 * hour),
+        (median(c.f) - median(c.s) + hour, 2.5 * hour),
+    ]
+    for _ in range(2):
+        assert [db.scalar(call) for call, _ in cases] == [want for _, want in cases]
+        assert db.rows(select(median(c.n), func.min(took), func.max(days))) == [(1.5, -3 * hour, 3)]
+        db.attach()
+    slow = sa.case((took > median(took).over(), 1), else_=0)
+    assert db.rows(select(slow).order_by(c.n)) == [(0,), (0,), (1,), (1,)]
+    assert db.scalar(median(median(took, c.last).table_valued().c.median)) == 1.5 * hour
+    if db.name != "mssql-2008r2":
+        moving = median(c.n).over(order_by=days, range_=(-1, 0))
+        assert db.rows(select(moving).order_by(c.n)) == [(-3,), (1,), (1,), (50,)]
+
+
+def test_moments_that_python_converts_have_a_deviation(db, tickets):
+    class Utc(sa.TypeDecorator):
+        impl, cache_ok = sa.DateTime, True
+
+        def process_result_value(self, value, dialect):
+            return value.replace(tzinfo=dt.timezone.utc)
+
+    deviation = func.mad_by(sa.type_coerce(tickets.c.finished, Utc)).filter(tickets.c.id.in_([0, 3]))
+    assert db.scalar(deviation) == timedelta(days=199.5)

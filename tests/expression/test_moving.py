@@ -3,10 +3,12 @@
 import datetime as dt
 from datetime import timedelta
 from decimal import Decimal
+from functools import partial
 
 import pytest
 import sqlalchemy as sa
 from sqlalchemy import func, select
+from sqlalchemy.dialects import mysql
 
 import median_udf
 from median_udf import UnsupportedQuery, UsageError
@@ -82,7 +84,7 @@ def test_beside_other_windows_and_under_a_limit(db, series):
 
 def test_frames_do_not_share_a_cached_statement(db, series):
     c, median = series.c, func.median_by(series.c.v)
-    for over in (median.over, lambda **window: sa.over(median, **window)):
+    for over in (median.over, partial(sa.over, median), partial(sa.over, median.label("x"))):
         last = [db.rows(select(over(order_by=c.id, rows=(-n, 0))).order_by(c.id))[-1] for n in (1, 2, 4)]
         assert last == [(1.5,), (6,), (1,)]
     assert str(median.over(order_by=c.id, rows=(-1, 0))) != str(median.over(order_by=c.id, rows=(-2, 0)))
@@ -118,3 +120,16 @@ def test_bad_frames(series):
     for advice, window in BAD.items():
         with pytest.raises(UsageError, match=advice):
             func.median_by(series.c.v).over(**window(series.c))
+
+
+@with_frames
+def test_a_range_over_integers_of_any_size(db):
+    columns = {"v": sa.Integer, "small": sa.Integer().with_variant(mysql.BIGINT(unsigned=True), "mysql")}
+    t = db.table("t", columns | {"large": sa.BigInteger}, [(n, n, 2**63 - 5 + n) for n in (0, 1, 4)])
+    for order, frame, strategy in (
+        (t.c.small, (-2, 0), None),
+        (t.c.small, (-1.5, 0), None),
+        (t.c.large, (-1, 1), "window"),
+    ):
+        call = func.median_by(t.c.v, strategy=strategy).over(order_by=order, range_=frame)
+        assert db.rows(select(call).order_by(t.c.v))[1:] == [(0.5,), (4,)]

@@ -25,6 +25,7 @@ class Queries(Decimal38, Renderer):
     same = "{0} = {1} OR ({0} IS NULL AND {1} IS NULL)"
     double = "float"
     places_nulls = False
+    subtracts_moments = True
     epoch = "CAST('19700101' AS datetime)"
     clr_schema: str | None = None  # where the CLR aggregate is, once attach() has found it
 

@@ -30,6 +30,7 @@ class Queries(Renderer):
     rules = (Rule("tally", "values repeat, so counting them beats numbering them", rows_per_value=2),)
     same = "{0} <=> {1}"
     divide = "{0} DIV {1}"
+    rounded = "(FLOOR({0}) + 0E0)"  # a temporary table would cut FLOOR alone off at 17 digits
     modulo = "MOD({0}, {1})"  # some drivers take % for a placeholder, and sql_mode=ORACLE lacks it
     windows_use_indexes = False
     places_nulls = False

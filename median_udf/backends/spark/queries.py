@@ -21,6 +21,7 @@ class Queries(Decimal38, Renderer):
     divide = "{0} DIV {1}"
     double = "DOUBLE"
     widest_sum = 37
+    subtracts_moments = True
     epoch = "TIMESTAMP_NTZ '1970-01-01 00:00:00'"
 
     def raise_if(self, fault: Expr, message: str) -> Expr:

@@ -49,6 +49,7 @@ class Queries(Renderer):
     same = "{0} IS {1}"
     groups_by_primary_key = True
     double = "REAL"
+    integers_overflow = False
     most_rankings = 2  # before 3.46 the parser limits nesting
     groups_by_any_index = True
     rounded = "ROUND({0})"  # FLOOR is not in every build
@@ -169,6 +170,9 @@ class Queries(Renderer):
         since = sql("{0} + 62135596800000000", count)
         whole = "TIME" if type_.family is Family.TIME else "DATETIME"
         return sql("{1}({0} / 1000000 - 62135596800, 'unixepoch') || PRINTF('.%06d', {0} % 1000000)", since, whole)
+
+    def shifted(self, moment: Expr, microseconds: Expr, type_: ValueType) -> Expr:
+        return self.from_microseconds(sql("{0} + {1}", self.in_microseconds(moment, type_), microseconds), type_)
 
     def difference(self, left: Expr, right: Expr, type_: ValueType) -> Expr:
         result = sql("{0} - {1}", left, right)

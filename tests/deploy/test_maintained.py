@@ -406,6 +406,18 @@ def test_values_that_a_sessions_settings_would_print_alike(db):
 
 
 @postgresql
+def test_an_enums_label_that_has_passed_to_another_value(db):
+    db.sql("CREATE TYPE state AS ENUM ('new', 'old'); CREATE TABLE t (g state, v int)")
+    db.install(**TARGET)
+    with session(db, "serializable") as connection:
+        connection.execute("INSERT INTO t VALUES ('new', 1)")
+        connection.execute("ALTER TYPE state RENAME VALUE 'new' TO 'first'")
+        connection.execute("ALTER TYPE state RENAME VALUE 'old' TO 'new'")
+        connection.execute("INSERT INTO t VALUES ('new', 1), ('new', 2)")
+    assert sorted(db.sql(READ)) == [("first", 1, 1), ("new", 1.5, 2)]
+
+
+@postgresql
 def test_awkward_names_from_a_script(db):
     table, value, keys = "t %s $body$ 'x\\", "added", ["ties %1$L", '$own :x "', "value"]
     columns = ", ".join(f"{db.quote(name)} int" for name in (*keys, value))

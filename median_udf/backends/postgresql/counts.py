@@ -181,6 +181,8 @@ class TriggerCounts(Counts):
             "bare_name": string(self.function.target.table),
             "lock": str(int(self.digest, 16) // 2),
             "columns": ", ".join(self.names),
+            "kept": ", ".join(f"c.{name}" for name in self.names),
+            "offered": ", ".join(f"excluded.{name}" for name in self.names),
             "aliased": self.aliased("t."),
             "names": f"ARRAY[{', '.join(map(string, self.names.values()))}]",
             "any_null": f"num_nulls({', '.join(map(self.renderer.quote, self.names.values()))})",

@@ -17,6 +17,7 @@ CREATE SEQUENCE ${own}_missed;
 -- part: merge
 DECLARE
     emptied tid[];
+    stored bigint;
 BEGIN
     -- Folding would read other writers' rows, which SERIALIZABLE takes for a conflict. An upsert reads nothing.
     FOR free IN 1..100 LOOP
@@ -27,8 +28,12 @@ BEGIN
                 SELECT $columns, ties, free, sha256(convert_to(ROW($columns)::text, getdatabaseencoding()))
                 FROM unnest(changes)
                 ON CONFLICT (lane, digest) WHERE lane > 0 DO UPDATE SET ties = c.ties + excluded.ties
+                    WHERE record_eq(ROW($kept), ROW($offered))
                 RETURNING ctid AS place, ties)
-            SELECT array_agg(place) INTO emptied FROM merged WHERE ties = 0;
+            SELECT array_agg(place) FILTER (WHERE ties = 0), count(*) INTO emptied, stored FROM merged;
+            IF stored < cardinality(changes) THEN
+                RAISE serialization_failure;  -- a text has come to mean another value, as an enum's label can
+            END IF;
             IF emptied IS NOT NULL THEN
                 DELETE FROM $counts WHERE ctid = ANY (emptied);
             END IF;

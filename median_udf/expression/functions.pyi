@@ -5,6 +5,7 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any, Literal, TypeAlias, TypeVar, overload
 
+from sqlalchemy import ColumnElement
 from sqlalchemy import SQLColumnExpression as _Column
 
 from .construct import Median
@@ -14,8 +15,26 @@ _V = TypeVar("_V")
 _Picked: TypeAlias = Literal["low", "high", "discrete"]
 _Computed: TypeAlias = Literal["interpolated", "tie_weighted"]
 _Share: TypeAlias = float | Decimal | Fraction
+# SQLAlchemy types a difference of moments as a moment, so this may as well be a duration.
+_MaybeDifference: TypeAlias = (
+    ColumnElement[datetime]
+    | ColumnElement[datetime | None]
+    | ColumnElement[date]
+    | ColumnElement[date | None]
+    | ColumnElement[time]
+    | ColumnElement[time | None]
+)
 
 class median_by(Median[_T]):
+    @overload
+    def __init__(
+        self: median_by[Any],
+        value: _MaybeDifference,
+        *keys: _Column[Any],
+        kind: _Picked | _Computed = ...,
+        weight: _Column[Any] | None = ...,
+        strategy: str | None = ...,
+    ) -> None: ...
     @overload
     def __init__(
         self: median_by[_V | None],
@@ -76,6 +95,16 @@ class median_by(Median[_T]):
     ) -> None: ...
 
 class percentile_by(Median[_T]):
+    @overload
+    def __init__(
+        self: percentile_by[Any],
+        value: _MaybeDifference,
+        fraction: _Share,
+        *keys: _Column[Any],
+        kind: _Picked | _Computed = ...,
+        weight: _Column[Any] | None = ...,
+        strategy: str | None = ...,
+    ) -> None: ...
     @overload
     def __init__(
         self: percentile_by[_V | None],

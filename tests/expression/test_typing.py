@@ -10,7 +10,7 @@ from decimal import Decimal
 
 from sqlalchemy import SQLColumnExpression, select
 from sqlalchemy.orm import Mapped, Session
-from typing_extensions import assert_type
+from typing_extensions import Any, assert_type
 
 from median_udf import mad_by, median_by, percentile_by
 
@@ -23,6 +23,7 @@ def report(
     assert_type(session.scalars(select(median_by(price).filter(n > 1))).one(), Decimal | None)
     assert_type(session.scalars(select(median_by(day))).one(), datetime | None)
     assert_type(session.scalars(select(median_by(clock))).one(), time | None)
+    assert_type(session.scalars(select(median_by(at - at))).one(), Any)
     assert_type(session.scalars(select(median_by(name, kind="low"))).one(), str | None)
     assert_type(session.scalars(select(percentile_by(took, 0.9).over(order_by=day))).one(), timedelta | None)
     assert_type(session.scalars(select(percentile_by(n, 0.9, kind="discrete", weight=n))).one(), int | None)

@@ -85,7 +85,7 @@ def _where_they_stand(reading: Reading) -> list[Pass]:
 
 
 def _passes_for(questions: tuple[Question, ...], reading: Reading) -> list[Pass]:
-    """One, unless each question has a function of its own: the caller may have the right to those, and not the table."""
+    """One, unless each question has a function of its own: the caller may be able to read those, and not the table."""
     shared = _choose(questions, reading)
     if shared.installed or len(questions) == 1 or reading.others:
         return [shared]

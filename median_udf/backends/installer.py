@@ -323,6 +323,10 @@ class Installer(ABC):
     def delete(self, table: str, condition: str) -> str:
         return f"DELETE FROM {table} WHERE {condition}"
 
+    def function_renderer(self, function: Function) -> Renderer:
+        """Writes a function's body. It may make the check of `function_rows` later, where there are fewer values."""
+        return self.renderer
+
     def function_rows(self, function: Function) -> FromClause:
         """What a function reads. It may check that the value still has the type that the arithmetic is for."""
         target = function.target

@@ -33,7 +33,7 @@ def body(function: Function, backend: Installer) -> Select[Any]:
         counted = backend.counted_rows(function)
         rows = strategies.Rows(counted, "value", tuple(counted.c.keys()[:-2]), count_name="ties")
     keys = [quoted_name(name, True) for name in target.key_names]
-    return strategies.summarise(function.strategy, rows, function.measures, backend.renderer, keys)
+    return strategies.summarise(function.strategy, rows, function.measures, backend.function_renderer(function), keys)
 
 
 def stored_name(change: Change, typed: str) -> str:

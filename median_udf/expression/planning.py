@@ -145,7 +145,8 @@ def _choose_moving(questions: tuple[Question, ...], reading: Reading) -> Pass:
 
 def _within_nesting_limit(passes: list[Pass], reading: Reading) -> list[Pass]:
     """Each inline ranking wraps the last in subqueries. Those that would go too deep get a query of their own."""
-    kept, room = [], reading.renderer.most_rankings
+    # Each also copies the rows of the last, which is worth it only while that keeps the statement to one reading.
+    kept, room = [], reading.renderer.most_rankings if all(each.inline for each in passes) else 1
     for each in passes:
         if each.inline and each.strategy == "window" and not reading.outer_keys:
             room -= 2 if each.measures[0].deviation else 1

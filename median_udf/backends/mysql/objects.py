@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import hashlib
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from copy import copy
 from typing import Any
 
 from sqlalchemy import Connection, FromClause, Select, select
@@ -13,9 +14,10 @@ from sqlalchemy.exc import DBAPIError
 
 from ...errors import UsageError
 from ...model.function import Function
-from ...model.sql import Fragment
+from ...model.sql import Expr, Fragment
 from ...model.values import Family
 from ..installer import FUNCTIONS, LOCK_SECONDS, RETYPED, Installer, Statement, fetch, lock_timeout
+from ..renderer import Renderer
 from . import routine
 from .queries import Queries
 
@@ -62,12 +64,22 @@ class MySQL(Installer):
     # Using a function
 
     def function_rows(self, function: Function) -> FromClause:
-        table, measure = super().function_rows(function), function.measure
-        family = measure.value.family
-        if family not in _UNFIT or not (measure.computed or family is Family.FLOAT):
+        table = super().function_rows(function)
+        if function.strategy == "tally" or (check := self._type_check(function)) is None:
             return table
-        fault = Fragment(_UNFIT[family], table.c[function.target.value])
-        return select(table).where(self.renderer.raise_if(fault, RETYPED.replace("'s", ""))).subquery("m_typed")
+        return select(table).where(check(table.c[function.target.value])).subquery("m_typed")
+
+    def function_renderer(self, function: Function) -> Renderer:
+        renderer = copy(self.renderer)
+        if function.strategy == "tally" and isinstance(renderer, Queries):
+            renderer.value_check = self._type_check(function)  # on each row it would cost half as much as the tally
+        return renderer
+
+    def _type_check(self, function: Function) -> Callable[[Expr], Expr] | None:
+        family = function.measure.value.family
+        if family not in _UNFIT or not (function.measure.computed or family is Family.FLOAT):
+            return None
+        return lambda value: self.renderer.raise_if(Fragment(_UNFIT[family], value), RETYPED.replace("'s", ""))
 
     # The server's catalogue
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from sqlalchemy import Dialect
 from sqlalchemy.dialects.mysql.base import MySQLDialect
@@ -37,6 +37,7 @@ class Queries(Renderer):
     groups_by_any_index = True
     outer_references = False  # MariaDB has none; MySQL has had them only since 8.0.14
     groups_by_primary_key = True
+    value_check: Callable[[Expr], Expr] | None = None  # a further one for `guarded` to make
 
     def __init__(self, dialect: Dialect) -> None:
         super().__init__(dialect)
@@ -100,7 +101,7 @@ class Queries(Renderer):
         return self.as_float(result) if measure.value.family is Family.FLOAT and not measure.computed else result
 
     def guarded(self, value: Expr, measure: Measure, keys: Sequence[Expr]) -> Expr:
-        checks, most = [], self.longest_key
+        checks, most = [self.value_check(value)] if self.value_check else [], self.longest_key
         if long := [Fragment("OCTET_LENGTH({0}) > {1}", key, most) for key in keys if _may_be_text(key)]:
             message = f"median-udf: a key of over {most} bytes. Group by SHA2(WEIGHT_STRING(key), 256)"
             checks.append(self.raise_if(joined(" OR ", long), message))

@@ -343,7 +343,8 @@ def test_random_statements_in_other_sessions(db, session):
         assert world.check(30) == 0
         if db.name != "spark":
             world.install(["", "a", "short1"], KINDS[:1])
-            assert any(world.check(30) for _ in range(5))  # until an installed function has answered
+            answered = any(world.check(30) for _ in range(5))  # until an installed function has
+            assert answered or "PRAGMA trusted_schema = 0" in session.settings  # there SQLite may refuse our views
         for family in FAMILIES:
             world.check(10, family)
 

@@ -36,6 +36,7 @@ $(VENV)/oldest.txt: $(VENV)/.base
 	rm -f $@
 	$(BIN)/uv pip compile --quiet pyproject.toml --python $(BIN)/python --resolution lowest-direct \
 		--extra postgresql --extra mysql --extra duckdb --extra test-drivers --output-file $@
+	echo "pandas<3" >> $@  # later releases do not work with that SQLAlchemy and that DuckDB
 
 $(VENV)/.base: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

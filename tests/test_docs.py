@@ -103,6 +103,7 @@ def test_the_fastapi_recipe(python, tmp_path):
 
 @only("postgresql")
 def test_the_django_recipe(db, python):
+    pytest.importorskip("psycopg", minversion="3.1.8", reason="Django needs a later psycopg than we do")
     db.table("requests", {"endpoint": sa.String(40), "ms": sa.Integer}, [("/a", 1), ("/b", 10), ("/b", 21)])
     for arguments in recipe_commands("median-udf"):
         run(*(argument.replace("$URL", db.url) for argument in arguments))

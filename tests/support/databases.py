@@ -8,7 +8,6 @@ import secrets
 import subprocess
 from contextlib import contextmanager, suppress
 from decimal import Decimal
-from importlib.metadata import version
 
 import pytest
 import sqlalchemy as sa
@@ -248,8 +247,6 @@ STRATEGIES = {
 def fits(db, strategy, type_):
     """Whether the strategy is offered for a plain median of this type."""
     type_ = sa.types.to_instance(type_)
-    if strategy == "native" and db.name == "duckdb" and isinstance(type_, sa.Float):  # it misplaces NaN before 1.3
-        return tuple(map(int, version("duckdb").split(".")[:2])) >= (1, 3)
     return strategy not in ("stride", "aggregate") or not isinstance(type_, sa.Date | sa.DateTime)
 
 

@@ -88,7 +88,9 @@ def durations_and_times(ours, c):
     for value in (c.closed - c.opened, c.span):
         got = ours.each_group(func.median_by(value))
         near(got, [(group.closed - group.opened).median().to_pytimedelta() for group in GROUPS])
-        near(got, from_duckdb("SELECT median(closed - opened) FROM frame GROUP BY g ORDER BY g"))
+        # In microseconds, since DuckDB 1.1's own midpoint of two intervals can be a day off.
+        counts = from_duckdb("SELECT median(epoch_us(closed) - epoch_us(opened)) FROM frame GROUP BY g ORDER BY g")
+        near(got, [count * MICROSECOND for count in counts])
         tail = [np.quantile(group.span // MICROSECOND, 0.875) for group in GROUPS]
         assert ours.each_group(func.percentile_by(value, 0.875)) == [int(count) * MICROSECOND for count in tail]
     assert ours.each_group(func.median_by(c.clock)) == from_duckdb(

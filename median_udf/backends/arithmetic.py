@@ -8,7 +8,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 
 from ..errors import UnsupportedQuery
-from ..model.measure import HALF, Measure, Middle
+from ..model.measure import HALF, Found, Measure, Middle
 from ..model.sql import Expr, Fragment, sql, verbatim
 from ..model.values import ASSUMED_SCALE, SPANS, Family, ValueType
 
@@ -128,6 +128,10 @@ class Arithmetic(ABC):
         if measure.value.family is Family.INTEGER:
             return self.integer_midpoint(low, high)
         return self.float_midpoint(self.as_float(low), self.as_float(high))
+
+    def finished(self, found: Found, measure: Measure) -> Expr:
+        """The result, whether a method found the middle values or went straight to it."""
+        return self.result(found, measure) if isinstance(found, Middle) else found
 
     def quotient(self, dividend: Expr, divisor: Expr) -> Expr:
         return sql(self.divide, dividend, divisor)

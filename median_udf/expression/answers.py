@@ -7,7 +7,7 @@ from typing import Any
 
 from sqlalchemy import FromClause, Select, Subquery, select, true
 
-from ..model.measure import Found, Middle
+from ..model.measure import Found
 from ..model.sql import Expr, KeyJoin, joined
 from ..strategies import Rows, builtin, moving, summarise, summary, window
 from ..strategies.rows import key_labels, keys_of
@@ -178,6 +178,6 @@ def _aggregated(reading: Reading, source: FromClause, inline: list[_Inline], alo
             answers.terms |= {~i: source.c[f"other_{i}"] for i in range(len(others))}
     for each, (found, count) in zip(inline, finds, strict=True):
         for question, one in zip(each.planned.questions, found, strict=True):
-            answers.results[question] = renderer.result(one, question.measure) if isinstance(one, Middle) else one
+            answers.results[question] = renderer.finished(one, question.measure)
             answers.counts[question] = count
     return answers

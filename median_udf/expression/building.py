@@ -7,17 +7,11 @@ from typing import Any
 
 from sqlalchemy import Float, Numeric, Select
 
-from ..model.measure import Middle
 from ..model.values import ExactResult, Microseconds, converts
 from ..strategies import builtin
 from . import internals, ordering
 from .answers import answer
-from .lift import (
-    as_median,
-    counted_value,
-    holds_median,
-    measure_of,
-)
+from .lift import as_median, counted_value, holds_median, measure_of
 from .planning import Plan, unaided
 from .reading import Reading
 
@@ -49,7 +43,7 @@ def _in_place(reading: Reading) -> Select[Any]:
             return internals.typed(renderer.count(value), median.type)
         calls = builtin.Calls(unaided(median.strategy, measure, False, reading).strategy, [measure], renderer)
         (found,) = calls.inline(renderer.sortable(value, measure.value))
-        return internals.typed(renderer.result(found, measure) if isinstance(found, Middle) else found, median.type)
+        return internals.typed(renderer.finished(found, measure), median.type)
 
     def replaced(clause: Any) -> Any:
         return internals.swap(clause, call) if holds_median(clause) else clause

@@ -13,7 +13,7 @@ from sqlalchemy import FromClause, select, true, union_all
 from ..backends import Renderer
 from ..model.measure import Frame
 from ..model.sql import Expr, Fragment, KeyJoin, joined, sql, verbatim
-from .rows import Rows, key_labels
+from .rows import Rows
 
 
 @dataclass(frozen=True)
@@ -72,13 +72,8 @@ def pairs(rows: Rows, order: Sequence[Ordered], frame: Frame, renderer: Renderer
         conditions.append(bound)
     conditions += [renderer.same_keys(own.keys, other.keys)] if own.keys else []
 
-    keys = key_labels([*own.keys, mine.m_number])
-    roles = {"value": rows.value_name, "weight": rows.weight_name, "sort": rows.order_name}
-    query = select(*keys, *(theirs[name].label(role) for role, name in roles.items() if name))
     join = KeyJoin(own.source, other.source, joined(" AND ", conditions) if conditions else true(), isouter=True)
-    names = tuple(key.name for key in keys)
-    source = query.select_from(join).subquery("m_frames")
-    return Rows(source, "value", names, rows.weight_name and "weight", rows.order_name and "sort")
+    return other.under_own_names([*own.keys, mine.m_number], "m_frames", join)
 
 
 def _placed(rows: Rows, order: Sequence[Ordered], frame: Frame, renderer: Renderer) -> Rows:

@@ -40,6 +40,14 @@ class Rows:
     def adding(self, alias: str, *columns: Expr) -> Rows:
         return self.within(select(*self.source.c, *columns).subquery(alias))
 
+    def under_own_names(self, keys: list[Expr], alias: str, *joins: FromClause) -> Rows:
+        """Only the columns that a ranking needs, by these keys. `joins` is the FROM, if it is more than the rows."""
+        roles = {"value": self.value_name, "weight": self.weight_name, "sort": self.order_name}
+        labels = key_labels(keys)
+        query = select(*labels, *(self.source.c[name].label(role) for role, name in roles.items() if name))
+        source, names = query.select_from(*joins).subquery(alias), tuple(label.name for label in labels)
+        return Rows(source, "value", names, self.weight_name and "weight", self.order_name and "sort")
+
     def partitioned(self, renderer: Renderer) -> Rows:
         """With any digests of the keys as columns. Written out in each window, they would cost each a sort."""
         digests = {name + _DIGEST: renderer.digest(self.source.c[name]) for name in self.key_names}

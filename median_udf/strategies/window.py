@@ -12,7 +12,7 @@ from ..backends import Renderer
 from ..model.measure import Measure, Middle
 from ..model.sql import Expr, Fragment, joined, sql
 from . import summary, weighted
-from .rows import Rows, key_labels, strictest
+from .rows import Rows, strictest
 
 
 @dataclass(frozen=True)
@@ -110,11 +110,7 @@ def _distances(rows: Rows, measure: Measure, renderer: Renderer, tag: str) -> tu
 
 def build(rows: Rows, measures: Sequence[Measure], renderer: Renderer, extras: Collection[str]) -> Select[Any]:
     rows = rows.named("m_row")
-    keys = key_labels(rows.keys)
-    roles = {"value": rows.value_name, "weight": rows.weight_name, "sort": rows.order_name}
-    source = select(*keys, *(rows.source.c[name].label(role) for role, name in roles.items() if name))
-    names = tuple(key.name for key in keys)
-    rows = Rows(source.subquery("m_rows"), "value", names, rows.weight_name and "weight", rows.order_name and "sort")
+    rows = rows.under_own_names(rows.keys, "m_rows")
     ranking = rank(rows, measures, renderer)
     ranked, keys = ranking.rows.source, ranking.rows.keys
     places = [place for measure in measures for place in ranking.places(ranked, measure, renderer)]

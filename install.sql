@@ -1,4 +1,4 @@
--- median-udf 0.2.0: install, for SQL Server.
+-- median-udf 0.3.0: install, for SQL Server.
 -- Run it in the database that holds your tables, from Management Studio or with sqlcmd -b -i.
 -- It is safe to run twice. It opens your data to nobody, and changes no server setting.
 
@@ -140,13 +140,13 @@ BEGIN TRY
         RAISERROR (N'median-udf: the procedure create_function exists, and median-udf did not make it.', 16, 1);
 
     -- Makes a median function for a table.
-    IF (NOT (OBJECT_ID(N'[median_udf].[create_function]') IS NOT NULL) OR EXISTS (SELECT 1 FROM sys.sql_modules WHERE object_id = OBJECT_ID(N'[median_udf].[create_function]') AND CHARINDEX(N'text be121f39b70c2f20', definition) = 0))
+    IF (NOT (OBJECT_ID(N'[median_udf].[create_function]') IS NOT NULL) OR EXISTS (SELECT 1 FROM sys.sql_modules WHERE object_id = OBJECT_ID(N'[median_udf].[create_function]') AND CHARINDEX(N'text eef68552ce9f97b6', definition) = 0))
     BEGIN
         IF OBJECT_ID(N'[median_udf].[create_function]') IS NOT NULL AND SERVERPROPERTY('Babelfish') IS NOT NULL
             EXEC sys.sp_executesql N'DROP PROCEDURE [median_udf].[create_function]';
         SET @sql = CASE WHEN OBJECT_ID(N'[median_udf].[create_function]') IS NULL THEN N'CREATE' ELSE N'ALTER' END;
         SET @sql = @sql + N'
-            PROCEDURE [median_udf].[create_function] /* text be121f39b70c2f20 */
+            PROCEDURE [median_udf].[create_function] /* text eef68552ce9f97b6 */
                 @table nvarchar(4000),              -- Sales, dbo.Sales or [dbo].[Order Lines]; a view will do
                 @value nvarchar(4000),              -- the column to take the median of
                 @keys nvarchar(4000) = NULL,        -- the columns to group by, with commas between them
@@ -158,7 +158,7 @@ BEGIN TRY
                 @fractions nvarchar(4000) = NULL    -- percentiles in the median''s place, such as N''0.5,0.95''
             AS
             BEGIN
-                -- median-udf 0.2.0
+                -- median-udf 0.3.0
                 SET NOCOUNT ON;
                 SET XACT_ABORT ON;
 
@@ -955,7 +955,7 @@ BEGIN TRY
                         INSERT INTO [median_udf].[median_udf_functions] (name, table_schema, table_name, kind, value_type, signature,
                             origin, strategy, requested, reason, wants_index, index_name, owns_index, package_version, definition)
                         SELECT @name, @table_schema, @table_name, @stored_kind, @type, @signature, COALESCE(@origin, N''command''),
-                            @strategy, @requested, @reason, CAST(@create_index AS int), @index, @owns_index, N''0.2.0'', definition
+                            @strategy, @requested, @reason, CAST(@create_index AS int), @index, @owns_index, N''0.3.0'', definition
                         FROM sys.sql_modules
                         WHERE object_id = OBJECT_ID(@function);
                     END;
@@ -983,17 +983,17 @@ BEGIN TRY
         RAISERROR (N'median-udf: the procedure uninstall exists, and median-udf did not make it.', 16, 1);
 
     -- Removes one function, or all of median-udf.
-    IF (NOT (OBJECT_ID(N'[median_udf].[uninstall]') IS NOT NULL) OR EXISTS (SELECT 1 FROM sys.sql_modules WHERE object_id = OBJECT_ID(N'[median_udf].[uninstall]') AND CHARINDEX(N'text 092e4123ea70625b', definition) = 0))
+    IF (NOT (OBJECT_ID(N'[median_udf].[uninstall]') IS NOT NULL) OR EXISTS (SELECT 1 FROM sys.sql_modules WHERE object_id = OBJECT_ID(N'[median_udf].[uninstall]') AND CHARINDEX(N'text 88e8e477ca1c7e2c', definition) = 0))
     BEGIN
         IF OBJECT_ID(N'[median_udf].[uninstall]') IS NOT NULL AND SERVERPROPERTY('Babelfish') IS NOT NULL
             EXEC sys.sp_executesql N'DROP PROCEDURE [median_udf].[uninstall]';
         SET @sql = CASE WHEN OBJECT_ID(N'[median_udf].[uninstall]') IS NULL THEN N'CREATE' ELSE N'ALTER' END;
         SET @sql = @sql + N'
-            PROCEDURE [median_udf].[uninstall] /* text 092e4123ea70625b */
+            PROCEDURE [median_udf].[uninstall] /* text 88e8e477ca1c7e2c */
                 @name nvarchar(4000) = NULL         -- one function; by default, everything that median-udf made
             AS
             BEGIN
-                -- median-udf 0.2.0
+                -- median-udf 0.3.0
                 SET NOCOUNT ON;
                 SET XACT_ABORT ON;
 

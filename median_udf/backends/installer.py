@@ -32,9 +32,12 @@ INDEX_PREFIX = "median_udf_"
 MAINTAINED = "maintained"  # the strategy that reads `Counts`
 LOCK_SECONDS = 300
 AFTER_COMMIT = "-- This waits until the rest is committed.\n"  # opens a statement that the installer must hold back
-VERSIONS, FUNCTIONS, COLUMNS, OBJECTS = TABLES = tuple(
-    f"median_udf_{name}" for name in ("version", "functions", "columns", "objects")
-)
+VERSIONS = "median_udf_version"
+FUNCTIONS = "median_udf_functions"
+COLUMNS = "median_udf_columns"
+OBJECTS = "median_udf_objects"
+PROPERTIES = "median_udf_properties"  # from revision 0004
+TABLES = (VERSIONS, FUNCTIONS, COLUMNS, OBJECTS, PROPERTIES)
 
 
 @dataclass(frozen=True)
@@ -319,6 +322,10 @@ class Installer(ABC):
 
     def drop_table(self, schema: str, name: str) -> Statement:
         return Statement(f"DROP TABLE IF EXISTS {self.qualified(schema, name)}", needs="DROP, or ownership")
+
+    def copy_rights(self, schema: str, model: str, table: str) -> list[Statement]:
+        """Give a new catalogue table the owner and the grants of an older one."""
+        return []
 
     def delete(self, table: str, condition: str) -> str:
         return f"DELETE FROM {table} WHERE {condition}"

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..backends import Installer
-from ..backends.installer import COLUMNS, FUNCTIONS, OBJECTS, TABLES, VERSIONS, Statement
+from ..backends.installer import COLUMNS, FUNCTIONS, OBJECTS, PROPERTIES, TABLES, VERSIONS, Statement
 from ..errors import MedianError
+from ..model.facts import Facts
 from ..model.function import Function, Target, fraction_text, read_fractions
 from ..version import __version__
 from . import history
@@ -24,7 +25,7 @@ _PERCENTILES, _AT = " percentiles", " at ("
 
 
 def stored_kind(target: Target) -> str:
-    return target.kind + _PERCENTILES * bool(target.fractions)
+    return target.kind + _PERCENTILES if target.fractions else target.kind
 
 
 def signature_end(target: Target) -> str:
@@ -62,7 +63,7 @@ def read(change: Change) -> Catalogue:
     if found.installed:
         found.objects = {name: kind for name, kind in _rows(change, f"SELECT name, kind FROM {table(OBJECTS)}")}  # noqa: C416
     if {FUNCTIONS, COLUMNS} <= found.tables:
-        found.functions = _functions(change)
+        found.functions = _functions(change, _properties(change) if PROPERTIES in found.tables else {})
     return found
 
 
@@ -71,10 +72,18 @@ class NewerCatalogue(MedianError):
 
 
 def _rows(change: Change, query: str) -> Sequence[Sequence[Any]]:
-    return change.fetch(query + change.backend.past_snapshot * change.locked)
+    return change.fetch(query + change.backend.past_snapshot if change.locked else query)
 
 
-def _functions(change: Change) -> list[Function]:
+def _properties(change: Change) -> dict[str, dict[str, str]]:
+    """By function, and then by name."""
+    found: dict[str, dict[str, str]] = {}
+    for function, name, value in _rows(change, f"SELECT function_name, name, value FROM {change.own(PROPERTIES)}"):
+        found.setdefault(function, {})[name] = value
+    return found
+
+
+def _functions(change: Change, properties: dict[str, dict[str, str]]) -> list[Function]:
     columns: dict[str, list[tuple[str, str | None]]] = {}
     query = f"SELECT function_name, column_name, type_name FROM {change.own(COLUMNS)} ORDER BY place ASC"
     for function, *column in _rows(change, query):
@@ -90,19 +99,34 @@ def _functions(change: Change) -> list[Function]:
         fractions = row["signature"].rpartition(_AT)[2][:-1] if kind.endswith(_PERCENTILES) else None
         kind = kind.removesuffix(_PERCENTILES)
         target = Target(schema, table, value, tuple(keys), kind, read_fractions(fractions, kind))
+        row["facts"] = Facts.from_properties(properties.get(row["name"], {}), indexed=row["index_name"] is not None)
         functions.append(Function(change.schema, target=target, column_types=types, definition=definition, **row))
     return functions
 
 
-def forget(change: Change, name: str, then: list[Statement] | None = None) -> list[Statement]:
-    """Delete a function's rows, and run `then`, all or nothing."""
+def forget(change: Change, name: str) -> list[Statement]:
+    """Delete a function's rows.
+
+    A script with no server cannot know whether the table of properties exists yet, so it leaves those rows.
+    Nothing reads them, and the next function of that name replaces them.
+    """
+    return _all_or_nothing(change, _deletes(change, name, with_properties=PROPERTIES in change.catalogue.tables))
+
+
+def _deletes(change: Change, name: str, with_properties: bool) -> list[Statement]:
     backend, literal = change.backend, change.backend.string(name)
     statements = [
-        Statement(backend.delete(change.own(FUNCTIONS), f"name = {literal}"), "Update the catalogue.", _WRITE),
-        Statement(backend.delete(change.own(COLUMNS), f"function_name = {literal}"), needs=_WRITE),
-        *(then or []),
+        Statement(backend.delete(change.own(FUNCTIONS), f"name = {literal}"), "Update the catalogue.", _WRITE)
     ]
-    return statements if backend.transactional_ddl else [Statement(backend.begin), *statements, Statement("COMMIT")]
+    for table in (COLUMNS, PROPERTIES) if with_properties else (COLUMNS,):
+        statements.append(Statement(backend.delete(change.own(table), f"function_name = {literal}"), needs=_WRITE))
+    return statements
+
+
+def _all_or_nothing(change: Change, statements: list[Statement]) -> list[Statement]:
+    if change.backend.transactional_ddl:  # the whole change is one transaction
+        return statements
+    return [Statement(change.backend.begin), *statements, Statement("COMMIT")]
 
 
 def record(change: Change, function: Function, definition_sql: str = "NULL") -> list[Statement]:
@@ -130,7 +154,14 @@ def record(change: Change, function: Function, definition_sql: str = "NULL") -> 
         f"INSERT INTO {change.own(COLUMNS)} (function_name, place, column_name, type_name)\n{columns}",
         f"INSERT INTO {change.own(FUNCTIONS)} (\n    {', '.join(row)}, definition)\nSELECT {values}",
     ]
-    return forget(change, function.name, [Statement(text, needs=_WRITE) for text in inserts])
+    properties = "\nUNION ALL ".join(
+        f"SELECT {literal(function.name)}, {literal(name)}, {literal(value)}"
+        for name, value in function.facts.as_properties().items()
+    )
+    if properties:
+        inserts.append(f"INSERT INTO {change.own(PROPERTIES)} (function_name, name, value)\n{properties}")
+    deletes = _deletes(change, function.name, with_properties=True)
+    return _all_or_nothing(change, [*deletes, *(Statement(text, needs=_WRITE) for text in inserts)])
 
 
 def insert_once(change: Change, table: str, row: dict[str, str], unless: str) -> Statement:

@@ -11,6 +11,7 @@ from .. import strategies
 from ..backends import Installer
 from ..backends.installer import FUNCTIONS, MAINTAINED, MARK, TABLES, Statement
 from ..errors import MedianError, UsageError
+from ..model.facts import Facts
 from ..model.function import Function, Target
 from ..strategies import planner
 from . import catalogue, indexes, maintained, names, routines, source
@@ -71,6 +72,7 @@ def create_or_replace(
     name, old, text = _claim_name(change, target, name, redefine)
     index = indexes.choose(change, found, name, create_index, old, keep=create_index or not redefine)
     shape = None if request.strategy == MAINTAINED else source.shape(change, target)
+    facts = Facts(index.usable, shape.rows_per_group, shape.rows_per_value) if shape else Facts(index.usable)
     measures = target.measures(found.value_type)
     by_hand = None if request.strategy == routines.STRATEGY and routines.offered(change) else request.strategy
 
@@ -90,6 +92,7 @@ def create_or_replace(
             wants_index=create_index or (not redefine and old is not None and old.wants_index),
             index_name=index.name,
             owns_index=index.ours,
+            facts=facts,
         )
         return routines.reconsider(change, function, index.usable, shape, old)
 
@@ -105,7 +108,9 @@ def create_or_replace(
     change.functions.append(function)
     _advise(change, function, index)
     counting = maintained.statements(change, function, old)
-    if function == old and _intact(change, old, text) and not index.build and not counting:
+    if old is not None and function == old and _intact(change, old, text) and not index.build and not counting:
+        if facts.sampled and not old.facts.sampled:
+            change.add(*catalogue.record(change, function, backend.string(old.definition or "")))
         return
 
     if change.offline:

@@ -31,3 +31,8 @@ def known() -> list[str]:
 def superseded_by(script: Script) -> str | None:
     """The revision whose objects this one makes anew, whether or not they are there."""
     return getattr(script.module, "supersedes", None)
+
+
+def made_needless_by(script: Script) -> str | None:
+    """The earlier revision that an upgrade can skip when it runs this one."""
+    return superseded_by(script) or getattr(script.module, "repeats", None)

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..backends.installer import OBJECTS, VERSIONS, Statement
+from ..backends.installer import OBJECTS, PROPERTIES, TABLES, VERSIONS, Statement
 from ..backends.mssql.objects import SqlServer
 from ..errors import MedianError
 from . import history, shared
@@ -18,9 +18,15 @@ from .change import Change
 
 
 def pending(change: Change, branch: str) -> list[Any]:
-    scripts = history.scripts(branch)
-    done = [i for i, script in enumerate(scripts, 1) if script.revision in change.catalogue.revisions]
-    return list(scripts[max(done) if done and change.catalogue.complete else 0 :])
+    """The revisions that have not run. All of them, if a table that one has made is missing."""
+    scripts, found = history.scripts(branch), change.catalogue
+    expected = set(TABLES)
+    if found.revisions & {"0001", "0002", "0003"}:
+        expected.remove(PROPERTIES)
+    done = [i for i, script in enumerate(scripts, 1) if script.revision in found.revisions]
+    if not done or not expected <= found.tables:
+        return list(scripts)
+    return list(scripts[max(done) :])
 
 
 def create_first_tables(change: Change) -> None:
@@ -59,9 +65,9 @@ def upgrade(change: Change, branch: str = "core") -> None:
             f"{change.renderer.description} has no CLR. Leave --clr out: func.median_by() works without it."
         )
     scripts = pending(change, branch)
-    superseded = {history.superseded_by(script) for script in scripts}
+    needless = {history.made_needless_by(script) for script in scripts}
     for script in scripts:
-        if script.revision not in superseded:
+        if script.revision not in needless:
             script.module.upgrade(change)
         if script.down_revision is None:
             any_row = f"version_num IN ({_listed(change, [s.revision for s in history.scripts(branch)])})"

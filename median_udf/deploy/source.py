@@ -10,6 +10,7 @@ from typing import Any
 from sqlalchemy import Column, Table
 
 from ..errors import MedianError, UsageError
+from ..model.facts import Facts
 from ..model.function import Target, read_fractions
 from ..model.measure import KINDS, STRATEGIES, check_choice
 from ..model.values import PICKING, Opaque, parse_type, result_type
@@ -185,6 +186,11 @@ def _find_table(change: Change, request: Request) -> tuple[str, str]:
 
 def columns(change: Change, schema: str, table: str) -> dict[str, str]:
     return {row[0]: row[1] for row in change.fetch(change.backend.columns_sql(schema, table))}
+
+
+def facts(change: Change, target: Target, indexed: bool) -> Facts:
+    sampled = shape(change, target)
+    return Facts(indexed) if sampled is None else Facts(indexed, sampled.rows_per_group, sampled.rows_per_value)
 
 
 def shape(change: Change, target: Target) -> Shape | None:

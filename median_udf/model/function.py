@@ -9,6 +9,7 @@ from fractions import Fraction
 
 from ..errors import UsageError
 from ..version import __version__
+from .facts import Facts
 from .measure import HALF, Measure
 from .values import Opaque, classify, parse_type
 
@@ -118,6 +119,7 @@ class Function:
     owns_index: bool = False
     package_version: str = __version__
     definition: str | None = field(default=None, compare=False)  # None while it is being installed
+    facts: Facts = field(default=Facts(), compare=False)  # these move with the data
 
     @property
     def measure(self) -> Measure:

@@ -27,7 +27,7 @@ def test_the_main_job(db, sales):
     assert 'SELECT * FROM "sales_amount_by_person"' in run("install", db.url, *TARGET, "--create-index")
     assert "Already installed" in run("install", *TARGET, env={"MEDIAN_UDF_URL": db.url})
     status = json.loads(run("status", db.url, "--json", "--check"))
-    assert (status["revision"], status["functions"][0]["keys"], status["drift"]) == ("0003", ["person"], [])
+    assert (status["revision"], status["functions"][0]["keys"], status["drift"]) == ("0004", ["person"], [])
     db.sql("DROP VIEW sales_amount_by_person")
     assert "median-udf upgrade" in run("status", db.url)
     run("status", db.url, "--check", code=1)

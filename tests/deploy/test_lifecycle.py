@@ -384,6 +384,32 @@ def test_a_database_of_each_format_opens(db, revision):
     assert [row[1] for row in db.snapshot()] == ["sales"]
 
 
+@pytest.mark.parametrize("revision", ["0002", "0003"])
+def test_an_older_format_is_read_and_pruned_before_it_is_upgraded(db, revision):
+    db.client((ROOT / "tests" / "formats" / f"{revision}.sql").read_text())
+    before = db.snapshot()
+    assert drift(db)[0] == "revision" and not db.status().functions[0].facts.sampled
+    assert set(db.query(table="sales", value="amount", by="person")) == ANSWER and db.snapshot() == before
+    db.client(median_udf.uninstall("sqlite://", name="p", sql=True).script)
+    assert db.uninstall(name="f").changed and db.status().revisions == [revision]
+    script = db.upgrade(sql=True).script
+    db.client(script + script)
+    assert db.status().revisions == ["0004"] and drift(db) == []
+
+
+@only(*SERVERS)
+def test_what_the_planner_learnt_is_stored_as_data(db, sales):
+    properties = db.named("median_udf_properties", db.home)
+    db.install(table=sales, **TARGET)
+    for _ in ("installed", "learnt by an upgrade"):
+        (function,) = db.status().functions
+        assert (function.facts.rows_per_group, function.facts.rows_per_value) == (2.5, 1)
+        db.sql(f"DELETE FROM {properties}")
+        assert drift(db) == [] and db.upgrade().changed
+    db.uninstall(name="f")
+    assert db.sql(f"SELECT * FROM {properties}") == []
+
+
 @only("postgresql")
 @pytest.mark.parametrize("upgraded", [False, True])
 def test_what_release_0_1_1_installed_answers_keeps_its_grants_and_goes(db, sales, upgraded):

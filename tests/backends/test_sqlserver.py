@@ -12,8 +12,7 @@ import median_udf
 from median_udf.backends.mssql import batches, platforms
 from median_udf.backends.mssql.objects import SqlServer
 from median_udf.backends.mssql.platforms import PLATFORMS, identify
-from median_udf.deploy import catalogue, functions
-from median_udf.deploy.tsql.templates import Templates
+from median_udf.deploy import catalogue
 from median_udf.expression.installed import ATTACHED, Attachment
 from median_udf.model.function import measure_for
 from median_udf.strategies import planner
@@ -159,41 +158,6 @@ def test_statements_parse(version):
     # The grammars accept these, and the servers do not.
     assert PLATFORMS[version].running_sums or not any("UNBOUNDED" in text for text in texts)
     assert PLATFORMS[version].offset or not any("OFFSET " in text for text in texts)
-
-
-@pytest.mark.parametrize("strategy", ["offset", "top_top", "window"])
-@pytest.mark.parametrize(("keys", "fraction"), [([], None), (["a"], "0.9"), (["a", "b", "c"], "0.99,0.5,0")])
-def test_the_procedure_writes_what_the_package_writes(strategy, keys, fraction):
-    """Does by hand what the procedure does with its pieces, which puts them before the parser too."""
-    server = SqlServer(mssql.dialect(), PLATFORMS["2012"])
-    templates = Templates(server.renderer)
-    text = templates.body(strategy, bool(keys))
-
-    def filled(text, **values):
-        return re.sub(
-            "\x02(?:([\\w.]+):)?(\\w+)\x03", lambda match: values[match[2]].replace("#", match[1] or ""), text
-        )
-
-    lists = {
-        f"list_{i}": gap.join(filled(item, key=f"[{k}]", output=f"[{k}]", number=str(n)) for n, k in enumerate(keys, 1))
-        for i, (item, gap) in enumerate(templates.lists, 1)
-    }
-    lists |= {"cast_open": "", "cast_close": "", "source": "[dbo].[Sales]", "value_sql": "[Amount]"}
-    (function,) = script("2012", by=keys, kind="low", strategy=strategy, fraction=fraction).functions
-    renderer, count = server.renderer, sa.literal_column("#")
-    for i, (lower, upper, gap) in enumerate(templates.series, 1):
-        items = []
-        for n, (name, measure) in enumerate(function.measures.items(), 1):
-            tag = f"_{n}" * (n > 1)
-            own = {"result": name, "tag": tag, "median": f"by_median_udf.low_value{tag}"}
-            own["before"], own["spread"] = (
-                renderer.render(f(count, measure)) for f in (renderer.rows_before, renderer.spread)
-            )
-            items.append(filled(upper if measure.fraction > 0.5 else lower, **lists, **own))
-        lists[f"series_{i}"] = gap.join(items)
-    text = filled(text, **lists)
-    assert text == renderer.render(functions.body(function, server))
-    tsql.check([text], "2012" if strategy == "offset" else "2005")
 
 
 def test_a_script_names_the_index_that_it_relies_on():

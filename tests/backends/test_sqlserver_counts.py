@@ -7,13 +7,14 @@ import sqlalchemy as sa
 from sqlalchemy.dialects import mssql
 
 import median_udf
+from median_udf.backends.installer import Statement
 from median_udf.backends.mssql import counts, platforms
 from median_udf.backends.mssql.objects import SqlServer
 
 from ..support import oracle, tsql, tsql_rules
 from ..support.databases import only
 from .test_sqlserver import script
-from .test_sqlserver_script import call, install_sql
+from .test_sqlserver_script import call, install_sql, printed
 
 COLUMNS = {"sales": {"amount": "decimal(19,4)", "region": "varchar(20)", "person": "int"}}
 ROWS = [(i % 3 or None, "ab"[i % 2], i * i % 11 or None) for i in range(60)] + [(9, "empty", None)]
@@ -44,8 +45,14 @@ def test_platforms_without_indexed_views(version):
         script(version, strategy="maintained")
 
 
+def test_a_right_to_a_column_is_asked_with_brackets_only_as_a_second_try():
+    text = script("2019", strategy="maintained", by="Sales Person").statements
+    asked = set(re.findall(r"''SELECT'', N''(.*?)'', ''COLUMN''", "\n".join(t for t in text if "@strategy" not in t)))
+    assert asked == {"Amount", "Sales Person", "[Sales Person]"}
+
+
 def without_the_index(batches):
-    kept = [text for text in batches if not text.startswith(("SET", "DENY"))]
+    kept = [text for text in batches if "CLUSTERED INDEX" not in text and "DENY" not in text]
     return [re.sub(r" WITH (SCHEMABINDING|\(NOEXPAND\))", "", text) for text in kept]
 
 
@@ -65,8 +72,13 @@ def table(db):
 @only("mssql", "mssql-2008r2")
 def test_from_the_package(db, table, monkeypatch):
     if db.babelfish:
-        real = counts.batches
-        monkeypatch.setattr(counts, "batches", lambda *given: [*without_the_index(real(*given)), "PRINT 1", "PRINT 2"])
+        create, differences = counts.IndexedView.create, counts.IndexedView.differences_sql
+
+        def plain_view(kept):
+            return [Statement(text) for text in without_the_index(step.sql for step in create(kept))]
+
+        monkeypatch.setattr(counts.IndexedView, "create", plain_view)
+        monkeypatch.setattr(counts.IndexedView, "differences_sql", lambda v: without_the_index([differences(v)])[0])
         monkeypatch.setattr(counts.IndexedView, "fault", lambda *_: None)
         monkeypatch.setitem(platforms._BABELFISH_GAPS, "indexed_views", True)
     before = db.snapshot()
@@ -96,24 +108,17 @@ def test_from_the_package(db, table, monkeypatch):
 @only("mssql")
 def test_from_the_procedure(db, table):
     install_sql(db)
-    for name, keys in (("f", "N'g'"), ("all", "NULL")):
-        arguments = f"@table = N'{db.named('t')}', @value = N'v', @keys = {keys}"
-        arguments += f", @name = N'{name}', @fractions = '0.5,0.75'"
-        run = f"EXEC {db.named('create_function', db.home)} {arguments}, @strategy = 'maintained'"
+    for name, keys in (("f", "g"), ("all", "")):
+        arguments = {"table": db.named("t"), "value": "v", "keys": keys, "name": name}
+        arguments |= {"fractions": "0.5,0.75", "strategy": "maintained"}
         if not db.babelfish:
-            db.client(run)
+            call(db, "create_function", **arguments)
             continue
         with pytest.raises(Exception, match="no indexed views"):
-            db.client(run)
-        with db.engine.begin() as connection:
-            cursor = connection.connection.cursor().execute(run + ", @print_only = 1")
-            while cursor.description is None:
-                cursor.nextset()
-            ((*_, index, definition),) = cursor.fetchall()
-            cursor.close()
+            call(db, "create_function", **arguments)
+        definition = printed(db, **arguments)
         tsql.check([definition], "2012")
         tsql_rules.check(definition, "2012")
-        assert index is None
         for batch in without_the_index(definition.split("\nGO\n")):
             db.sql(batch)
     assert set(db.call("f")) == expected(ROWS, 1, 0.5, 0.75)

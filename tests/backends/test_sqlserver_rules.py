@@ -39,6 +39,8 @@ SALES = sa.table("t", sa.column("id", sa.Integer), sa.column("person", sa.String
 VIEW = "CREATE VIEW dbo.v WITH SCHEMABINDING AS SELECT person, {} AS n FROM dbo.t GROUP BY person"
 INDEX = VIEW.format("COUNT_BIG(*)") + ";\nCREATE {} INDEX i ON dbo.v ({})"
 NEW_TYPE = "BEGIN TRANSACTION; CREATE TYPE s.l AS TABLE (v int); {} DECLARE @v s.l; COMMIT"
+IN_LIST = "SELECT 1 FROM t WHERE person IN ({}?)"
+WHOLE_TEXT = {"new-type", "parameters"}  # rules that do not apply inside a string
 median_by = sa.func.median_by
 
 # The rule, a platform, what the rule rejects there, and the nearest thing that it accepts.
@@ -89,6 +91,7 @@ CASES = [
     ("view-index", "2019", INDEX.format("UNIQUE CLUSTERED", "n"), INDEX.format("UNIQUE CLUSTERED", "person")),
     ("view-index", "2019", INDEX.format("CLUSTERED", "person"), INDEX.format("UNIQUE CLUSTERED", "person")),
     ("new-type", "2019", NEW_TYPE.format(""), NEW_TYPE.format("COMMIT; BEGIN TRANSACTION;")),
+    ("parameters", "2019", IN_LIST.format("?, " * 2100), IN_LIST.format("?, " * 2000 + "'?', " * 200)),
     ("unread", "2019", "SELECT 1 FROM t WHERE (", "SELECT 1 FROM t"),
 ]
 
@@ -100,7 +103,7 @@ def broken(text, version):
 @pytest.mark.parametrize(("rule", "version", "bad", "good"), CASES, ids=[case[0] for case in CASES])
 def test_each_rule_rejects_and_accepts(rule, version, bad, good):
     assert broken(bad, version) == {rule}
-    assert broken(f"EXEC sys.sp_executesql N'{bad.replace(chr(39), chr(39) * 2)}'", version) >= {rule} - {"new-type"}
+    assert broken(f"EXEC sys.sp_executesql N'{bad.replace(chr(39), chr(39) * 2)}'", version) >= {rule} - WHOLE_TEXT
     assert not broken(good, version)
 
 

@@ -31,8 +31,11 @@ RULES = {
     "indexed-view": "Create indexed views: what the definition may hold (10113 to 10138)",
     "view-index": "Create indexed views: schema-bound; unique and clustered; a key of grouped, precise columns",
     "new-type": "Aaron Bertrand, Following a single-transaction deadlock: commit a type before using it (1205)",
+    "parameters": "Maximum capacity specifications: a request has at most 2,100 parameters (8003)",
     "unread": "this checker could not read the statement, and so cannot pass it",
 }
+
+MOST_PARAMETERS = 2098  # a driver's call of sp_executesql takes two of the 2,100 for the text and the declarations
 
 _WAREHOUSES = ("synapse", "fabric")
 _BEFORE_2012 = ("2005", "2008", "2008r2")
@@ -87,6 +90,7 @@ def violations(text, platform, columns=None):
         shown = node if isinstance(node, str) else node.sql("tsql")
         found.append(Violation(rule, f"{detail}: {shown[:300]}" if detail else shown[:300]))
 
+    _check_parameters(text, report)
     _check_new_types(text, report)
     _check_view_indexes("\n".join([text, *tsql.nested(text)]), columns or {}, report)
     for batch in (text, *tsql.nested(text)):
@@ -271,6 +275,13 @@ def _check_view_indexes(text, columns, report):
         }
         for detail in (detail for detail, fault in faults.items() if fault):
             report("view-index", index[0], detail)
+
+
+def _check_parameters(text, report):
+    """In a statement that was compiled with `?` for each, and with the lists of IN written out."""
+    count = re.sub(_QUOTED, "", text, flags=re.S).count("?")
+    if count > MOST_PARAMETERS:
+        report("parameters", text, f"{count} parameters")
 
 
 def _check_new_types(text, report):

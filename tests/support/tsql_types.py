@@ -9,7 +9,7 @@ AS_DECIMAL = {"bit": (1, 0), "tinyint": (3, 0), "smallint": (5, 0), "int": (10, 
 AS_DECIMAL |= {"smallmoney": (10, 4), "money": (19, 4)}
 _ALIASES = {"numeric": "decimal", "integer": "int", "real": "float", "double": "float"}
 _SYS_TEXT = {"name", "definition", "type", "type_desc", "collation_name", "filter_definition"}
-_OUR_NUMBERS = {"place", "wants_index", "owns_index"}
+_OUR_NUMBERS = {"place", "ties", "wants_index", "owns_index"}
 _TEXT_FUNCTIONS = (exp.Lower, exp.Upper, exp.Replace, exp.Substring, exp.Trim, exp.Left, exp.Right, exp.Concat)
 _SAME_TYPE = (exp.Paren, exp.Alias, exp.Neg, exp.Min, exp.Max, exp.Abs, exp.Window, exp.Nullif, exp.Round)
 _SAME_TYPE += (exp.Lag, exp.Lead, exp.FirstValue, exp.LastValue)
@@ -87,6 +87,8 @@ class Typer:
             item = next((cte for cte in item.root().find_all(exp.CTE) if cte.alias.lower() == table), None)
         while isinstance(item, exp.Subquery | exp.Lateral | exp.CTE):
             item = item.this
+        if isinstance(item, exp.Select) and isinstance(item.selects[0], exp.Star):
+            return next(filter(None, (self._column(inner, name) for inner in sources(item).values())), None)
         names = [column.alias_or_name.lower() for column in item.selects] if isinstance(item, exp.Query) else []
         return replace(self.output(item, names.index(name)), explicit=False) if name in names else None
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -192,7 +191,7 @@ class Batches(Installer):
     def dynamic(self, text: str) -> str:
         """DDL that must open a batch of its own, or that an older server could not compile."""
         if "\n" in text:
-            text = "\n" + textwrap.indent(text, STEP * 3)
+            text = "\n" + text
         return f"EXEC sys.sp_executesql {self.string(text)}"
 
     def stop_if(self, fault: str, message: str) -> Statement:

@@ -1,24 +1,28 @@
-"""Counts that an indexed view keeps. The procedure `create_function` writes them from the same functions."""
+"""Counts that an indexed view keeps. The procedure `create_function` makes the same objects, in counts.sql."""
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
 from sqlalchemy import Connection, FromClause, select
 
 from ...model.formatting import STEP
-from ...model.sql import FunctionCall, verbatim
+from ...model.sql import FunctionCall
 from ..installer import MARK, STALE, Counts, Statement, fetch, with_key_types
-from ..renderer import Renderer
 
 VIEW_PREFIX, READER_PREFIX = "median_udf_counts_", "median_udf_reader_"
 LONGEST_NAME = 128 - len(VIEW_PREFIX)
+REFUSAL = f"{STALE}: its counts need SELECT on the columns of the table"
+# Enterprise, Developer, Azure SQL Database and Managed Instance: they build online, and find a view's index unasked.
+ENTERPRISE = "CAST(SERVERPROPERTY('EngineEdition') AS int) IN (3, 5, 8)"
 COSTS = (
+    "On SQL Server, maintained is experimental: it follows Microsoft's documentation, and has not been run there. "
     "An indexed view keeps the counts. While it stands, the table cannot be truncated, dropped or renamed, nor these "
-    "columns altered, and switching a partition is refused. Writers of the same keys and value wait for each other, "
+    "columns altered, and switching a partition is refused. Writers of the same group and value wait for each other, "
     "and can deadlock. Every writer needs ANSI_NULLS, ANSI_PADDING, ANSI_WARNINGS, ARITHABORT, CONCAT_NULL_YIELDS_NULL "
     "and QUOTED_IDENTIFIER on, and NUMERIC_ROUNDABORT off: sqlcmd without -I and Agent job steps do not start so. "
-    "A caller needs SELECT on these columns."
+    "On Standard and Express a reader needs those settings too. A caller needs SELECT on these columns."
 )
 
 
@@ -76,30 +80,6 @@ def obstacles(table_id: str, counted: str, schema: str, name: str) -> dict[str, 
     }
 
 
-def may_read(table: str, column: str) -> str:
-    """Takes SQL for the two quoted names."""
-    return f"HAS_PERMS_BY_NAME({table}, 'OBJECT', 'SELECT', {column}, 'COLUMN') = 1"
-
-
-def batches(
-    renderer: Renderer, view: str, reader: str, table: str, columns: str, aliased: str, names: str, rights: str
-) -> list[str]:
-    """The keys and the value are `columns` in the table and `names` in the view. `aliased` lists one AS the other."""
-    refusal = f"{STALE}: its counts need SELECT on the columns of the table"
-    allowed = renderer.render(renderer.raise_if(verbatim(f"CASE WHEN {rights} THEN 1 ELSE 0 END = 0"), refusal))
-    return [
-        f"CREATE VIEW {view} WITH SCHEMABINDING AS\n"
-        f"SELECT {aliased}, COUNT_BIG(*) AS ties\nFROM {table} AS {MARK}\nGROUP BY {columns}",
-        "SET ANSI_PADDING, ANSI_WARNINGS, ARITHABORT, CONCAT_NULL_YIELDS_NULL ON;\nSET NUMERIC_ROUNDABORT OFF;\n"
-        f"CREATE UNIQUE CLUSTERED INDEX median_udf_counts ON {view} ({names})",
-        # NOEXPAND fails without the index, so the answer never comes from anything else.
-        f"CREATE FUNCTION {reader} ()\nRETURNS TABLE\nAS RETURN\n"
-        f"SELECT {names}, ties\nFROM {view} AS {MARK} WITH (NOEXPAND)\nWHERE {allowed}",
-        # A right to the schema or the database must not open the counts to someone who is denied the table.
-        f"DENY SELECT ON {view} TO public;\nGRANT SELECT ON {reader} TO public",
-    ]
-
-
 @dataclass
 class IndexedView(Counts):
     @property
@@ -113,8 +93,18 @@ class IndexedView(Counts):
 
     @property
     def rights(self) -> str:
-        string, quote = self.renderer.string, self.renderer.quote
-        return " AND ".join(may_read(string(self.table), string(quote(column))) for column in self.names.values())
+        return f"\n{STEP * 2}AND ".join(map(self._may_read, self.names.values()))
+
+    def _may_read(self, column: str) -> str:
+        """Microsoft says that the column takes no brackets. A name that needs them elsewhere is tried both ways."""
+        string, spellings = self.renderer.string, [column]
+        if not re.fullmatch("[A-Za-z_][A-Za-z0-9_]*", column):
+            spellings.append(self.renderer.quote(column))
+        asked = (
+            f"HAS_PERMS_BY_NAME({string(self.table)}, 'OBJECT', 'SELECT', {string(name)}, 'COLUMN')"
+            for name in spellings
+        )
+        return "1 IN (" + f",\n{STEP * 3}".join(asked) + ")"
 
     def _id(self, name: str) -> str:
         return f"OBJECT_ID({self.renderer.string(name)})"
@@ -135,11 +125,34 @@ class IndexedView(Counts):
 
     def create(self) -> list[Statement]:
         columns, names = ", ".join(map(self.renderer.quote, self.names.values())), ", ".join(self.names)
-        texts = batches(self.renderer, self.view, self.reader, self.table, columns, self.aliased(), names, self.rights)
-        notes = ["The counts.", "", "They are read through this, which checks the caller's rights to the table.", ""]
+        view = (
+            f"CREATE VIEW {self.view} WITH SCHEMABINDING AS\n"
+            f"SELECT {self.aliased()}, COUNT_BIG(*) AS ties\nFROM {self.table} AS {MARK}\nGROUP BY {columns}"
+        )
+        index = (
+            "SET ANSI_PADDING, ANSI_WARNINGS, ARITHABORT, CONCAT_NULL_YIELDS_NULL ON;\nSET NUMERIC_ROUNDABORT OFF;\n"
+            f"CREATE UNIQUE CLUSTERED INDEX median_udf_counts ON {self.view} ({names})"
+        )
+        reader = (
+            f"IF {ENTERPRISE}\n{STEP}{self._create_reader('')};\nELSE\n{STEP}{self._create_reader(' WITH (NOEXPAND)')}"
+        )
+        grants = f"DENY SELECT ON {self.view} TO public;\nGRANT SELECT ON {self.reader} TO public"
+        steps = {
+            "The counts.": self._dynamic(view),
+            "The index that stores them.": self._dynamic(index),
+            "They are read through this, which checks the caller's rights to the table. An edition that finds a view's "
+            "index by itself gets no NOEXPAND, and so reads the table if it cannot use the index.": reader,
+            "A right to the schema must not open the counts to someone who is denied the table.": self._dynamic(grants),
+        }
         needs = f"CREATE VIEW, CREATE FUNCTION, CONTROL on the schema, and REFERENCES on {self.function.target.table}"
-        steps = [Statement(self._dynamic(text), note, needs) for text, note in zip(texts, notes, strict=True)]
-        return [*self.drop(), *steps]
+        return [*self.drop(), *(Statement(text, note, needs) for note, text in steps.items())]
+
+    def _create_reader(self, hint: str) -> str:
+        return self._dynamic(
+            f"CREATE FUNCTION {self.reader} ()\nRETURNS TABLE\nAS RETURN\n"
+            f"SELECT {', '.join(self.names)}, ties\nFROM {self.view} AS {MARK}{hint}\n"
+            f"WHERE CAST(CASE\n{STEP}WHEN {self.rights}\n{STEP}THEN NULL ELSE '{REFUSAL}' END AS int) IS NULL"
+        )
 
     def _dynamic(self, text: str) -> str:
         return f"EXEC sys.sp_executesql {self.renderer.string(text)}"
@@ -158,13 +171,14 @@ class IndexedView(Counts):
 
     def fault(self, connection: Connection) -> str | None:
         indexed = f"SELECT 1 FROM sys.indexes WHERE object_id = {self._id(self.view)} AND type = 1 AND is_disabled = 0"
-        # Other logins cannot see the view. For them NOEXPAND finds the fault.
+        # Other logins cannot see the view. Their reads then fail with NOEXPAND, and use the table without it.
         sees_all = f"HAS_PERMS_BY_NAME({self.renderer.string(self.reader)}, 'OBJECT', 'VIEW DEFINITION') = 1"
         gone = f"{self._id(self.reader)} IS NULL OR ({sees_all} AND NOT EXISTS ({indexed}))"
         return "their view or its index is gone or disabled" if fetch(connection, f"SELECT 1 WHERE {gone}") else None
 
     def differ(self, connection: Connection) -> bool:
-        if not fetch(connection, f"SELECT 1 WHERE {self.rights}"):
+        sees_view = f"HAS_PERMS_BY_NAME({self.renderer.string(self.view)}, 'OBJECT', 'SELECT') = 1"
+        if not fetch(connection, f"SELECT 1 WHERE {sees_view} AND {self.rights}"):
             return False
         # The two may be read at different moments, and a lock would stop writers. A real difference lasts.
         lasting = {tuple(row) for row in fetch(connection, self.differences_sql())}
@@ -175,7 +189,8 @@ class IndexedView(Counts):
     def differences_sql(self) -> str:
         """EXPAND VIEWS keeps the optimiser from answering for the table out of the view."""
         names = ", ".join(self.names)
-        both = f"SELECT {names}, ties FROM {self.reader}() UNION ALL SELECT {self.aliased()}, -1 FROM {self.table}"
+        stored = f"SELECT {names}, ties FROM {self.view} AS counts WITH (NOEXPAND)"
+        both = f"{stored} UNION ALL SELECT {self.aliased()}, -1 FROM {self.table}"
         return (
             f"SELECT TOP 1000 CHECKSUM({names}), SUM(ties) FROM ({both}) AS t"
             f" GROUP BY {names} HAVING SUM(ties) <> 0 ORDER BY {names} OPTION (EXPAND VIEWS)"

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import re
-import textwrap
 from dataclasses import replace
 from pathlib import Path
 
@@ -30,7 +29,7 @@ class SharedObjects(Batches):
 
     def _create_or_alter(self, schema: str, name: str, definition: str) -> str:
         found = self.object_id(schema, name)
-        text = self.string("\n" + textwrap.indent(definition, STEP * 3))
+        text = self.string("\n" + definition)
         verb = f"CASE WHEN {found} IS NULL THEN N'CREATE' ELSE N'ALTER' END"  # ALTER keeps the grants
         return f"SET @sql = {verb};\nSET @sql = @sql + {text};\nEXEC (@sql)"
 

@@ -1,1 +1,1 @@
-"""SQL Server's procedures, generated from the strategies."""
+"""SQL Server's procedures and shared functions."""

@@ -12,23 +12,20 @@ BEGIN
     -- median-udf $version
     SET NOCOUNT ON;
     SET XACT_ABORT ON;
+    SET CONCAT_NULL_YIELDS_NULL ON;
 
     DECLARE @object int, @table_schema nvarchar(128), @table_name nvarchar(128), @source nvarchar(max),
         @rest nvarchar(max), @item nvarchar(max), @letter nchar(1), @closing nchar(1), @at int,
-        @position int, @key_count int, @column nvarchar(128), @number nvarchar(max), @key nvarchar(max),
+        @position int, @key_count int, @column nvarchar(128), @key nvarchar(max),
         @output nvarchar(max), @outputs nvarchar(max), @key_list nvarchar(max), @key_words nvarchar(max),
-        @value_sql nvarchar(max), @type nvarchar(200), @precision int, @is_decimal bit, @is_date bit,
-        @scale nvarchar(max), @finer nvarchar(max), @digits nvarchar(max), @major int,
+        @value_sql nvarchar(max), @type nvarchar(200), @precision int, @scale int, @is_exact bit, @has_min bit,
+        @fraction decimal(38, 18), @top int, @bottom int, @result nvarchar(max), @result_count int,
+        @fraction_list nvarchar(max), @stored_kind nvarchar(128), @major int,
         @function nvarchar(max), @signature nvarchar(max), @requested varchar(100), @reason nvarchar(400),
         @index nvarchar(128), @owns_index int, @index_sql nvarchar(max), @origin nvarchar(128),
-        @cast_open nvarchar(10), @cast_close nvarchar(20), @median nvarchar(max), @body nvarchar(max), @sql nvarchar(max);
-    DECLARE @fraction decimal(38, 18), @top int, @bottom int, @numerator nvarchar(max), @denominator nvarchar(max),
-        @upper bit, @tag nvarchar(max), @result nvarchar(max), @before nvarchar(max), @spread nvarchar(max),
-        @fraction_list nvarchar(max), @stored_kind nvarchar(128);
-    DECLARE $list_variables;
-    DECLARE $series_variables;
-    DECLARE @results TABLE (place int, billionths int, name nvarchar(20));
-    DECLARE @columns TABLE (place int, column_id int, name nvarchar(128), type_name nvarchar(200));
+        @view nvarchar(max), @reader nvarchar(max), @body nvarchar(max), @sql nvarchar(max);
+    DECLARE @results TABLE (place int, name nvarchar(20), fraction nvarchar(20), numerator int, denominator int);
+    DECLARE @columns TABLE (place int, column_id int, name nvarchar(128), type_name nvarchar(200), output_name nvarchar(200));
 
     BEGIN TRY
         SET @major = $major;
@@ -79,21 +76,19 @@ BEGIN
         SET @key_count = @position - 1;
 
         SELECT @column = k.name, @value_sql = QUOTENAME(k.name), @type = k.type_name, @precision = c.precision,
-            @scale = CAST(c.scale AS nvarchar(2)), @finer = CAST(c.scale + 1 AS nvarchar(2)),
-            @digits = CAST(38 - c.scale AS nvarchar(2))
+            @scale = c.scale
         FROM @columns AS k JOIN sys.columns AS c ON c.object_id = @object AND c.column_id = k.column_id
         WHERE k.place = 0;
-        SET @is_decimal = CASE WHEN @type LIKE 'decimal(%' OR @type LIKE 'numeric(%' THEN 1 ELSE 0 END;
-        SET @is_date = CASE WHEN @type IN ('date', 'smalldatetime', 'datetime', 'datetime2') THEN 1 ELSE 0 END;
+        SET @is_exact = CASE WHEN @type IN ('bigint', 'money', 'smallmoney')
+            OR @type LIKE 'decimal(%' OR @type LIKE 'numeric(%' THEN 1 ELSE 0 END;
         SET @key_words = @table_name + N'_' + @column;
 
         IF @type IN ('text', 'ntext', 'image', 'xml', 'json', 'geometry', 'geography')
             RAISERROR (N'median-udf: %s values have no order, so no median. Cast them in a view.', 16, 1, @type);
 
         -- There is no MIN of a bit, nor of a uniqueidentifier before 2012. Only window can cast them first.
-        SET @cast_close = CASE @type WHEN 'bit' THEN N' AS int)' WHEN 'uniqueidentifier' THEN N' AS char(36))' ELSE N'' END;
-        SET @cast_open = CASE WHEN @cast_close = N'' THEN N'' ELSE N'CAST(' END;
-        IF @cast_open <> N'' AND @strategy <> 'window'
+        SET @has_min = CASE WHEN @type IN ('bit', 'uniqueidentifier') THEN 0 ELSE 1 END;
+        IF @has_min = 0 AND @strategy <> 'window'
             RAISERROR (N'median-udf: only the strategy window takes the type %s. Leave @strategy out.', 16, 1, @type);
 
         -- The results: the median, or a percentile for each fraction.
@@ -101,7 +96,7 @@ BEGIN
         IF LTRIM(@fractions) <> N''
             SET @rest = CAST(@fractions AS nvarchar(max)) + N',';
         ELSE
-            INSERT INTO @results (place, billionths, name) VALUES (1, 500000000, N'median');
+            INSERT INTO @results (place, name, fraction, numerator, denominator) VALUES (1, N'median', N'0.5', 1, 2);
         WHILE @rest <> N''
         BEGIN
             SET @at = CHARINDEX(N',', @rest);
@@ -115,73 +110,43 @@ BEGIN
             IF @fraction <> ROUND(@fraction, 9)
                 RAISERROR (N'median-udf: the fraction %s is too fine. Round it to nine decimal places.', 16, 1, @item);
             SET @top = CAST(CAST(@fraction AS decimal(10, 9)) * 1000000000 AS int);
-            IF EXISTS (SELECT 1 FROM @results WHERE billionths = @top)
-                RAISERROR (N'median-udf: the fraction %s is given twice. Give each once.', 16, 1, @item);
             -- Its nine places, without the zeros at their end.
-            SET @item = RIGHT(N'00000000' + CAST(@top AS nvarchar(10)), 9);
-            SET @item = REPLACE(RTRIM(REPLACE(@item, N'0', N' ')), N' ', N'0');
-            SET @fraction_list = COALESCE(@fraction_list + N',', N'') + CAST(@top / 1000000000 AS nvarchar(1))
-                + CASE WHEN LEN(@item) > 0 THEN N'.' + @item ELSE N'' END;
+            SET @output = RIGHT(N'00000000' + CAST(@top AS nvarchar(10)), 9);
+            SET @output = REPLACE(RTRIM(REPLACE(@output, N'0', N' ')), N' ', N'0');
+            SET @item = CAST(@top / 1000000000 AS nvarchar(1)) + CASE WHEN LEN(@output) > 0 THEN N'.' + @output ELSE N'' END;
+            SET @fraction_list = COALESCE(@fraction_list + N',', N'') + @item;
             SET @result = N'p' + CAST(@top / 10000000 AS nvarchar(3))
-                + CASE WHEN LEN(@item) > 2 THEN N'_' + SUBSTRING(@item, 3, 7) ELSE N'' END;
-            INSERT INTO @results (place, billionths, name) VALUES (@position, @top, @result);
-            SET @key_words = @key_words + N'_' + @result;
-        END;
-        SELECT @position = 1, @outputs = N'[value_count]';
-        WHILE EXISTS (SELECT 1 FROM @results WHERE place = @position)
-        BEGIN
-            SELECT @outputs = @outputs + N'[' + name + N']' FROM @results WHERE place = @position;
-            SET @position = @position + 1;
-        END;
-
-        -- The lists in the function's text that have an item for each key.
-        SET @position = 1;
-        WHILE @position <= @key_count
-        BEGIN
-            SELECT @column = name FROM @columns WHERE place = @position;
-            SELECT @key = QUOTENAME(@column), @number = CAST(@position AS nvarchar(10)), @output = @column;
-            WHILE CHARINDEX(LOWER(QUOTENAME(@output)), @outputs) > 0
-                SET @output = @output + N'_key';
-            SET @output = QUOTENAME(@output);
-            SET @outputs = @outputs + LOWER(@output);
-            SET @key_list = COALESCE(@key_list + N', ', N'') + @key;
-            SET @key_words = @key_words + CASE WHEN @position = 1 THEN N'_by_' ELSE N'_' END + @column;
-            $lists
-            SET @position = @position + 1;
-        END;
-
-        -- The lists that have an item for each result.
-        SET @position = 1;
-        WHILE EXISTS (SELECT 1 FROM @results WHERE place = @position)
-        BEGIN
-            SELECT @result = name, @top = billionths, @bottom = 1000000000 FROM @results WHERE place = @position;
+                + CASE WHEN LEN(@output) > 2 THEN N'_' + SUBSTRING(@output, 3, 7) ELSE N'' END;
+            IF EXISTS (SELECT 1 FROM @results WHERE name = @result)
+                RAISERROR (N'median-udf: the fraction %s is given twice. Give each once.', 16, 1, @item);
+            -- In its lowest terms.
+            SET @bottom = 1000000000;
             WHILE @top % 2 = 0 AND @bottom % 2 = 0
                 SELECT @top = @top / 2, @bottom = @bottom / 2;
             WHILE @top % 5 = 0 AND @bottom % 5 = 0
                 SELECT @top = @top / 5, @bottom = @bottom / 5;
-            SELECT @numerator = CAST(@top AS nvarchar(10)), @denominator = CAST(@bottom AS nvarchar(10)),
-                @upper = CASE WHEN @top > @bottom - @top THEN 1 ELSE 0 END,
-                @tag = CASE WHEN @position = 1 THEN N'' ELSE N'_' + CAST(@position AS nvarchar(10)) END;
+            INSERT INTO @results (place, name, fraction, numerator, denominator) VALUES (@position, @result, @item, @top, @bottom);
+            SET @key_words = @key_words + N'_' + @result;
+        END;
+        SELECT @result_count = COUNT(*) FROM @results;
 
-            -- Where its two values lie in a group of # values, and the arithmetic on them that is exact for this type.
-            SET @before = CASE
-                $before
-            END;
-            SET @spread = CASE
-                $spread
-            END;
-            IF @kind <> 'interpolated' SET @median = CASE
-                $picks
-            END;
-            ELSE IF @bottom = 2 SET @median = CASE
-                $midpoints
-            END;
-            ELSE SET @median = CASE
-                $blends
-            END;
-            IF @median IS NULL
-                RAISERROR (N'median-udf: there is no exact midpoint for the type %s. Use @kind = ''low'' or ''high''.', 16, 1, @type);
-            $series
+        -- A group column keeps its name in the output, with _key added while another column has that name.
+        SELECT @position = 1, @outputs = N'[value_count]';
+        WHILE @position <= @result_count
+        BEGIN
+            SELECT @outputs = @outputs + N'[' + name + N']' FROM @results WHERE place = @position;
+            SET @position = @position + 1;
+        END;
+        SET @position = 1;
+        WHILE @position <= @key_count
+        BEGIN
+            SELECT @column = name, @output = name FROM @columns WHERE place = @position;
+            WHILE CHARINDEX(LOWER(QUOTENAME(@output)), @outputs) > 0
+                SET @output = @output + N'_key';
+            UPDATE @columns SET output_name = @output WHERE place = @position;
+            SET @outputs = @outputs + LOWER(QUOTENAME(@output));
+            SET @key_list = COALESCE(@key_list + N', ', N'') + QUOTENAME(@column);
+            SET @key_words = @key_words + CASE WHEN @position = 1 THEN N'_by_' ELSE N'_' END + @column;
             SET @position = @position + 1;
         END;
 
@@ -200,6 +165,8 @@ BEGIN
         IF LEN(@name) NOT BETWEEN 1 AND 117
             RAISERROR (N'median-udf: the function''s name must have 1 to 117 characters. Give a @name.', 16, 1);
         SET @function = QUOTENAME($schema) + N'.' + QUOTENAME(@name);
+        SET @view = QUOTENAME($schema) + N'.' + QUOTENAME(N'$view_prefix' + @name);
+        SET @reader = QUOTENAME($schema) + N'.' + QUOTENAME(N'$reader_prefix' + @name);
         SET @signature = @kind + N' ' + @type + N' ' + @source + N' (' + COALESCE(@key_list + N', ', N'') + @value_sql + N')'
             + COALESCE(N' at (' + @fraction_list + N')', N'');
         SET @stored_kind = @kind + CASE WHEN @fraction_list IS NULL THEN N'' ELSE N' percentiles' END;
@@ -214,7 +181,7 @@ BEGIN
                     WHERE object_id = OBJECT_ID(@function) AND CHARINDEX(N'$mark', definition) > 0))
             RAISERROR (N'median-udf: %s exists, and median-udf did not make it. Give another @name.', 16, 1, @function);
         IF EXISTS (SELECT 1 FROM $functions WHERE name = @name
-                AND (kind <> @stored_kind OR RIGHT(signature, LEN(@signature) - LEN(@kind + N' ' + @type))
+                AND (kind <> @stored_kind OR table_name <> @table_name OR RIGHT(signature, LEN(@signature) - LEN(@kind + N' ' + @type))
                     <> SUBSTRING(@signature, LEN(@kind + N' ' + @type) + 1, LEN(@signature))))
             RAISERROR (N'median-udf: %s is another median. Give another @name, or uninstall it first.', 16, 1, @function);
 
@@ -252,22 +219,25 @@ BEGIN
         IF @requested IS NOT NULL
             SET @reason = N'chosen by hand';
         ELSE IF @index IS NULL
-            SELECT @strategy = 'window', @reason = $window_reason;
-        ELSE IF @cast_open <> N''
-            SELECT @strategy = 'window', @reason = $indexed_window_reason;
+            SELECT @strategy = 'window',
+                @reason = N'no index on the keys and the value, so a seek would rescan the table for each group';
+        ELSE IF @has_min = 0
+            SELECT @strategy = 'window',
+                @reason = N'one pass over the table suits this server and this data';
         ELSE IF @major >= 11 AND $level >= 110
-            SELECT @strategy = 'offset', @reason = $offset_reason;
+            SELECT @strategy = 'offset',
+                @reason = N'an index on the keys and the value, and a server with OFFSET';
         ELSE
-            SELECT @strategy = 'top_top', @reason = $top_top_reason;
+            SELECT @strategy = 'top_top',
+                @reason = N'an index on the keys and the value, and no OFFSET at this version or level';
+
+        $function_text
+        SET @body = N'FUNCTION ' + @function + N' ()
+RETURNS TABLE
+AS RETURN
+' + @body;
 
         $counts
-
-        $bodies
-        -- The function fails if its column is given a type that needs other arithmetic.
-        IF @kind = 'interpolated' SET @body = @body + NCHAR(10) + N'WHERE ' + CASE
-            $guards
-        END;
-        SET @body = $definition + @body;
 
         IF @print_only = 0
         BEGIN
@@ -283,6 +253,7 @@ BEGIN
             SELECT @origin = origin FROM $functions WHERE name = @name;
             DELETE FROM $functions WHERE name = @name;
             DELETE FROM $columns WHERE function_name = @name;
+            DELETE FROM $properties WHERE function_name = @name;
             INSERT INTO $columns (function_name, place, column_name, type_name)
             SELECT @name, place, name, type_name FROM @columns;
             INSERT INTO $functions (name, table_schema, table_name, kind, value_type, signature,

@@ -51,6 +51,7 @@ BEGIN
             ORDER BY name;
             DELETE FROM $functions WHERE name = @next;
             DELETE FROM $columns WHERE function_name = @next;
+            DELETE FROM $properties WHERE function_name = @next;
 
             SET @function = QUOTENAME($schema) + N'.' + QUOTENAME(@next);
             SET @sql = N'DROP FUNCTION ' + @function;
@@ -59,7 +60,12 @@ BEGIN
                 EXEC (@sql);
 
             -- A maintained function's counts.
-            $drop_counts
+            SET @sql = QUOTENAME($schema) + N'.' + QUOTENAME(N'$reader_prefix' + @next);
+            IF OBJECT_ID(@sql) IS NOT NULL
+                EXEC (N'DROP FUNCTION ' + @sql);
+            SET @sql = QUOTENAME($schema) + N'.' + QUOTENAME(N'$view_prefix' + @next);
+            IF OBJECT_ID(@sql) IS NOT NULL
+                EXEC (N'DROP VIEW ' + @sql);
 
             -- An index goes if median-udf made it and no other function uses it.
             -- Babelfish lists an index under another name, but it has IF EXISTS.

@@ -75,6 +75,7 @@ class Change:
     assembly_path: Path | None = None
     undo: list[Statement] = field(default_factory=list)  # for a failure where DDL cannot be rolled back
     locked: bool = False
+    commit_points: set[int] = field(default_factory=set)
     _done: int = 0
 
     @classmethod
@@ -126,6 +127,10 @@ class Change:
 
     def add(self, *statements: Statement) -> None:
         self.statements += statements
+
+    def may_commit(self) -> None:
+        """The statements so far leave a state that is whole, so a table's lock need not be held any longer."""
+        self.commit_points.add(len(self.statements))
 
     def assembly(self) -> bytes:
         assert isinstance(self.backend, SqlServer)

@@ -11,7 +11,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, cast
 
 from sqlalchemy import Connection, Dialect, FromClause, Select, TableClause
 
@@ -21,9 +22,12 @@ from ..model.function import Function
 from ..model.sql import Expr, verbatim
 from ..model.values import parse_type
 from .renderer import Renderer
+from .selections import BaseSelections
 
 if TYPE_CHECKING:
     from typing_extensions import Self
+
+Rows = TypeVar("Rows", bound=FromClause)
 
 MARK = "by_median_udf"  # an alias in every body that we write; engines drop comments, but keep aliases
 STALE = "median-udf: stale function"
@@ -70,7 +74,7 @@ def fetch(connection: Connection, text: str) -> Sequence[Sequence[Any]]:
     return connection.exec_driver_sql(text, execution_options=_AS_IT_IS).all()
 
 
-def with_key_types(table: TableClause, type_names: Sequence[str | None]) -> TableClause:
+def with_key_types(table: Rows, type_names: Sequence[str | None]) -> Rows:
     """The table (value, *keys), with the server's types on its keys: some engines sort text in a way of its own."""
     for key, name in list(zip(table.c, type_names, strict=False))[1:]:
         key.type = parse_type(name or "") or key.type
@@ -151,6 +155,8 @@ class Installer(ABC):
     unique_index_names = True  # within a schema, so that ours can be found on a renamed table
     has_savepoints = True
     transactional_ddl = True
+    # What a failed statement takes with it: only that "statement", all since the last "savepoint", or the "transaction"
+    error_undoes = "statement"
     scripts_can_loop = False  # a script can read the catalogue and drop what it names
     longest_name = 128
     default_schema = ""  # of the user's tables. "" is the current database, on engines without schemas
@@ -172,6 +178,12 @@ class Installer(ABC):
         self.quote, self.qualified, self.string = renderer.quote, renderer.qualified, renderer.string
         if self.has_schemas:
             self.default_schema = dialect.default_schema_name or self.default_schema
+
+    @property
+    def selections(self) -> BaseSelections:
+        """The class `Selections`, from selections.py in the engine's folder."""
+        folder = type(self).__module__.rpartition(".")[0]
+        return cast(BaseSelections, import_module(f"{folder}.selections").Selections(self.renderer))
 
     @classmethod
     def detect(cls, dialect: Dialect, connection: Connection | None, server_version: str | None) -> Self:
@@ -337,6 +349,8 @@ class Installer(ABC):
     def function_rows(self, function: Function) -> FromClause:
         """What a function reads. It may check that the value still has the type that the arithmetic is for."""
         target = function.target
+        if target.selection is not None:
+            return with_key_types(self.selections.rows(target), function.column_types)
         return with_key_types(self.renderer.table(target.schema, target.table, target.columns), function.column_types)
 
     def create_function(self, function: Function, body: Select[Any], old: Function | None) -> list[Statement]:

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+import datetime
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from sqlalchemy import Connection, CursorResult, Executable, Numeric, quoted_name, select, type_coerce
-from sqlalchemy.types import NullType
+from sqlalchemy import Connection, CursorResult, Executable, FromClause, Numeric, quoted_name, select, type_coerce
+from sqlalchemy.types import NullType, TypeDecorator, TypeEngine
 
 from ..backends.installer import with_key_types
 from ..deploy import indexes, source
 from ..deploy.change import DEFAULT_SCHEMA, Change
 from ..deploy.connect import command
+from ..deploy.request import Request
 from ..deploy.transactions import inspecting
-from ..model.function import measure_for
+from ..model.function import Target, measure_for
 from ..model.sql import sql
 from ..model.values import ExactResult, Opaque, parse_type, result_type
 from ..strategies import Rows, planner, summarise
@@ -28,6 +30,8 @@ def query(
     table: Any = None,
     value: Any = None,
     by: Any = (),
+    where: Any = None,
+    select: Any = None,
     kind: str = "interpolated",
     fraction: Any = None,
     strategy: str | None = None,
@@ -40,7 +44,7 @@ def query(
     `fraction`, such as `[0.5, 0.95]`, puts those percentiles in the median's place.
     `into` receives the streaming result, for more groups than should be held in memory.
     """
-    request = source.Request.of(table, value, by, kind=kind, fraction=fraction, strategy=strategy, type=type)
+    request = Request.of(table, value, by, kind, fraction, strategy=strategy, type=type, where=where, select=select)
     with inspecting(connection, DEFAULT_SCHEMA, server_version) as change:
         change.renderer.enable_aggregate(connection.engine)
         options = {"stream_results": change.backend.streams(connection)}
@@ -48,7 +52,29 @@ def query(
             return into(stream)
 
 
-def _statement(change: Change, request: source.Request) -> Executable:
+class _PeriodStart(TypeDecorator[datetime.date]):
+    """SQLite sends text, and SQL Server 2005 has no type for a date alone."""
+
+    impl = NullType
+    cache_ok = True
+
+    def __init__(self, unit: str) -> None:
+        super().__init__()
+        self.unit = unit
+
+    def process_result_value(self, value: Any, dialect: Any) -> Any:
+        if isinstance(value, str):
+            value = datetime.datetime.fromisoformat(value)
+        return value.date() if isinstance(value, datetime.datetime) and self.unit != "hour" else value
+
+
+def _key_type(target: Target, key: str) -> TypeEngine[Any]:
+    """A column's values stay as the driver has them."""
+    period = target.rows.period(key)
+    return NullType() if period is None else _PeriodStart(period.unit)
+
+
+def _statement(change: Change, request: Request) -> Executable:
     found, kind, strategy = source.resolve(change, request), request.kind, request.strategy
     target, renderer = found.target, change.renderer
     measure = measure_for(found.value_type, kind)
@@ -58,14 +84,16 @@ def _statement(change: Change, request: source.Request) -> Executable:
     plan = planner.for_table(measures, renderer, indexes.usable(change, target), source.shape(change, target), strategy)
     plan = planner.or_aggregate(plan, measures, renderer)
 
-    table = with_key_types(renderer.unshadowed(target.schema, target.table, target.columns), found.column_types)
-    rows = Rows(table, target.value, target.keys)
+    table: FromClause
+    if target.selection is None:
+        table = renderer.unshadowed(target.schema, target.table, target.columns)
+    else:
+        table = change.backend.selections.rows(target)
+    rows = Rows(with_key_types(table, found.column_types), target.value, target.keys)
     summary = summarise(plan.strategy, rows, measures, renderer).subquery()
     keys, type_ = keys_of(summary), parse_type(found.value_type)
-    named = zip(keys, target.key_names, strict=True)
-    labels = [
-        type_coerce(key, NullType()).label(quoted_name(name, True)) for key, name in named
-    ]  # as the driver has it
+    named = zip(keys, target.keys, target.key_names, strict=True)
+    labels = [type_coerce(key, _key_type(target, column)).label(quoted_name(name, True)) for key, column, name in named]
     result = result_type(Opaque() if type_ is None else type_, kind)
     if type_ is not None and type_.__class__ is Numeric:  # money, too: keep what the server sent
         result = ExactResult() if measure.computed or renderer.dialect_rounds_decimals else NullType()

@@ -10,6 +10,7 @@ from ..backends.installer import COLUMNS, FUNCTIONS, OBJECTS, PROPERTIES, TABLES
 from ..errors import MedianError
 from ..model.facts import Facts
 from ..model.function import Function, Target, fraction_text, read_fractions
+from ..model.selection import Selection
 from ..version import __version__
 from . import history
 from .change import Catalogue, Change
@@ -98,8 +99,10 @@ def _functions(change: Change, properties: dict[str, dict[str, str]]) -> list[Fu
         (value, *keys), types = zip(*columns[row["name"]], strict=True)
         fractions = row["signature"].rpartition(_AT)[2][:-1] if kind.endswith(_PERCENTILES) else None
         kind = kind.removesuffix(_PERCENTILES)
-        target = Target(schema, table, value, tuple(keys), kind, read_fractions(fractions, kind))
-        row["facts"] = Facts.from_properties(properties.get(row["name"], {}), indexed=row["index_name"] is not None)
+        own = properties.get(row["name"], {})
+        selection = None if table else Selection.from_properties(own)
+        target = Target(schema, table, value, tuple(keys), kind, read_fractions(fractions, kind), selection)
+        row["facts"] = Facts.from_properties(own, indexed=row["index_name"] is not None)
         functions.append(Function(change.schema, target=target, column_types=types, definition=definition, **row))
     return functions
 
@@ -136,6 +139,8 @@ def record(change: Change, function: Function, definition_sql: str = "NULL") -> 
     def type_of(place: int, column: str) -> str:
         if function.column_types:
             return literal(function.column_types[place])
+        if target.selection is not None:
+            return literal(backend.selections.made_type(target, column))
         columns = backend.columns_sql(target.schema, target.table)
         return f"(SELECT type_name FROM ({columns}) AS t WHERE LOWER(column_name) = LOWER({literal(column)}))"
 
@@ -154,9 +159,9 @@ def record(change: Change, function: Function, definition_sql: str = "NULL") -> 
         f"INSERT INTO {change.own(COLUMNS)} (function_name, place, column_name, type_name)\n{columns}",
         f"INSERT INTO {change.own(FUNCTIONS)} (\n    {', '.join(row)}, definition)\nSELECT {values}",
     ]
+    known = function.facts.as_properties() | (target.selection.as_properties() if target.selection else {})
     properties = "\nUNION ALL ".join(
-        f"SELECT {literal(function.name)}, {literal(name)}, {literal(value)}"
-        for name, value in function.facts.as_properties().items()
+        f"SELECT {literal(function.name)}, {literal(name)}, {literal(value)}" for name, value in known.items()
     )
     if properties:
         inserts.append(f"INSERT INTO {change.own(PROPERTIES)} (function_name, name, value)\n{properties}")

@@ -10,6 +10,7 @@ import uuid
 from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, Protocol, TypeVar, overload
+from weakref import WeakSet
 
 from sqlalchemy import URL, Connection, Dialect, Engine, NullPool, create_engine
 from sqlalchemy.engine.default import DefaultDialect
@@ -36,6 +37,12 @@ _EXTRAS = {
     "databricks": "databricks",
 }
 _BAD_OPTION = (TypeError, ValueError, AttributeError, LookupError, ArgumentError, FileNotFoundError)
+# Few engines let a SELECT raise an error, so ours provokes one that quotes its message. These are the words around it.
+_RAISED = re.compile(
+    r"(?:JSON path error near|bad JSON path:|for type [\w ]+:|Identifier name|lock name|varchar value) "
+    r"(?P<quote>['\"])(?P<message>median-udf: .*)(?P=quote)(?:$|\.| is too long| to data type| \()"
+)
+_BEGUN_HERE: WeakSet[Connection] = WeakSet()
 _POOLED = re.compile(r"prepared statement \S+ (?:already exists|does not exist)")
 _POOLER = (
     "A pooler such as PgBouncer is sharing connections, which breaks the driver's prepared statements. "
@@ -60,7 +67,10 @@ def cause(error: DBAPIError) -> str:
 def _one_line(text: str) -> str:
     if pooled := _POOLED.search(text):
         return f"{pooled[0]}. {_POOLER}"
-    return " ".join(re.split(r"\n(?:LINE|QUERY|CONTEXT)\b", text)[0].split()).rstrip(".")
+    line = " ".join(re.split(r"\n(?:LINE|QUERY|CONTEXT)\b", text)[0].split())
+    if raised := _RAISED.search(line):
+        line = raised["message"].replace("''", "'").strip()
+    return line.rstrip(".")
 
 
 def describe(error: Exception, url: URL | None) -> str:
@@ -172,13 +182,22 @@ def connect(engine: Engine) -> Connection:
 
 def _on_connection(connection: Connection, work: Callable[[Connection], R]) -> R:
     idle = not connection.in_transaction()
+    if idle:
+        _BEGUN_HERE.add(connection)
     try:
         return work(connection)
     except DBAPIError as error:
         raise MedianError(f"The database said: {describe(error, connection.engine.url)}.") from error
     finally:
+        if idle:
+            _BEGUN_HERE.discard(connection)
         if idle and not connection.closed:  # end the transaction that a mere read has begun
             connection.rollback()
+
+
+def owns_transaction(connection: Connection) -> bool:
+    """Whether the running command began the transaction, which then holds nothing of the caller's."""
+    return connection in _BEGUN_HERE
 
 
 async def _on_async(bind: Any, work: Callable[[Connection], R], dispose: bool = False) -> R:

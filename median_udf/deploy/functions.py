@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from dataclasses import replace
 from typing import Any
 
@@ -13,10 +14,12 @@ from ..backends.installer import FUNCTIONS, MAINTAINED, MARK, TABLES, Statement
 from ..errors import MedianError, UsageError
 from ..model.facts import Facts
 from ..model.function import Function, Target
+from ..model.selection import Selection
 from ..strategies import planner
 from . import catalogue, indexes, maintained, names, routines, source
 from .change import Change
-from .source import Request, Source
+from .request import Request
+from .source import Source
 
 
 def definition(change: Change, name: str) -> str | None:
@@ -69,12 +72,21 @@ def create_or_replace(
             f"{backend.renderer.description} cannot keep maintained counts: {backend.why_no_counts}. "
             "Leave --strategy out."
         )
+    if target.selection is not None:
+        _require_fit_for_selection(change, request, target.selection, name, create_index)
     name, old, text = _claim_name(change, target, name, redefine)
-    index = indexes.choose(change, found, name, create_index, old, keep=create_index or not redefine)
+    if target.selection is None:
+        index = indexes.choose(change, found, name, create_index, old, keep=create_index or not redefine)
+    else:
+        index = indexes.Choice()
+        if old is not None:
+            change.add(*indexes.drop(change, old, {old.name}))
     shape = None if request.strategy == MAINTAINED else source.shape(change, target)
     facts = Facts(index.usable, shape.rows_per_group, shape.rows_per_value) if shape else Facts(index.usable)
     measures = target.measures(found.value_type)
     by_hand = None if request.strategy == routines.STRATEGY and routines.offered(change) else request.strategy
+
+    keeps_index = not redefine and target.selection is None
 
     def planned(server: Installer) -> Function:
         plan = planner.for_table(measures, server.renderer, index.usable, shape, by_hand)
@@ -89,7 +101,7 @@ def create_or_replace(
             column_types=found.column_types,
             origin=origin or (old.origin if old else "command"),
             requested=request.strategy,
-            wants_index=create_index or (not redefine and old is not None and old.wants_index),
+            wants_index=create_index or (keeps_index and old is not None and old.wants_index),
             index_name=index.name,
             owns_index=index.ours,
             facts=facts,
@@ -108,7 +120,7 @@ def create_or_replace(
     change.functions.append(function)
     _advise(change, function, index)
     counting = maintained.statements(change, function, old)
-    if old is not None and function == old and _intact(change, old, text) and not index.build and not counting:
+    if old is not None and _same(function, old) and _intact(change, old, text) and not index.build and not counting:
         if facts.sampled and not old.facts.sampled:
             change.add(*catalogue.record(change, function, backend.string(old.definition or "")))
         return
@@ -126,6 +138,36 @@ def create_or_replace(
         change.add(*backend.when(" OR ".join(conditions) if len(variants) > 1 else "", list(same)))
 
 
+def _require_fit_for_selection(
+    change: Change, request: Request, rows: Selection, name: str | None, create_index: bool
+) -> None:
+    options = "--where, --select, a period or text converted by --type"
+    if request.strategy == MAINTAINED:
+        raise UsageError(
+            f"The strategy maintained counts a table's own columns, so it cannot go with {options}. "
+            "Add a stored generated column to the table, and name that column."
+        )
+    if create_index:
+        raise UsageError(f"--create-index is for a whole table's own columns, not for {options}. Leave it out.")
+    if name is None and rows.has_sql:
+        raise UsageError("A function with --where or --select needs a name. Give it one with --name.")
+    if change.offline and rows.select and rows.periods and change.backend.selections.zoned_type:
+        raise UsageError(
+            "A period depends on its column's type, and there is no server to ask about the SELECT. "
+            "Make the script with the database's URL."
+        )
+
+
+def _same(new: Function, old: Function) -> bool:
+    was, now = old.target.rows, new.target.rows
+    return new == old and (now.types, now.search_path) == (was.types, was.search_path)
+
+
+def _question(target: Target) -> tuple[object, ...]:
+    """What a function answers. Converting the value from text, or ceasing to, does not make it another."""
+    return replace(target.rows, convert_to=""), target.columns, target.kind, target.fractions
+
+
 def _intact(change: Change, function: Function, text: str | None) -> bool:
     backend, connection = change.backend, change.connection
     if text is None or connection is None:
@@ -140,15 +182,15 @@ def _claim_name(
     if typed is None:
         limit = change.backend.longest_name
         value = "_".join([target.value, *(target.results if target.fractions else ())])
-        usual = names.default_name(target.table, value, target.keys, limit)
+        usual = names.default_name(target.rows.table, value, target.keys, limit)
         taken = change.catalogue.find(usual)
-        of_schema = names.default_name(target.table_name, value, target.keys, limit)
-        elsewhere = change.catalogue.find(of_schema) or (taken and taken.target.schema != target.schema)
+        of_schema = names.default_name(target.source_table, value, target.keys, limit)
+        elsewhere = change.catalogue.find(of_schema) or (taken and taken.target.rows.schema != target.rows.schema)
         typed = names.quote(of_schema if elsewhere else usual)
     name = stored_name(change, typed)
     if (old := change.catalogue.find(name)) is not None:
         name = old.name
-        if old.target != target and not redefine:
+        if _question(old.target) != _question(target) and not redefine:
             raise MedianError(
                 f"{name} is already the {old.target}. Choose another --name, or uninstall that one first."
             )
@@ -161,11 +203,18 @@ def _claim_name(
 def _signature(backend: Installer, found: Source) -> str:
     target = found.target
     columns = ", ".join(map(backend.quote, target.index_columns))
-    table = backend.qualified(target.schema, target.table)
+    if target.selection is None:
+        table = backend.qualified(target.schema, target.table)
+    else:
+        rows = target.selection
+        asked = "\0".join([rows.schema, rows.table, rows.select, rows.where, rows.convert_to, *map(str, rows.periods)])
+        table = f"selection {hashlib.sha256(asked.encode()).hexdigest()[:16]}"
     return f"{target.kind} {found.value_type} {table} ({columns}){catalogue.signature_end(target)}"
 
 
 def _advise(change: Change, function: Function, index: indexes.Choice) -> None:
+    if function.target.selection is not None:
+        return
     if why := change.backend.why_not_attached(function):
         change.notes.append(f"func.median_by() will not use {function.name}: {why}.")
     seeks = function.strategy in strategies.SEEKING
@@ -216,7 +265,15 @@ def _guards(change: Change, function: Function) -> list[Statement]:
         f" AND (kind <> {backend.string(catalogue.stored_kind(function.target))}"
         f" OR REPLACE(signature, {backend.string(tail)}, '') = signature))"
     )
-    return [_not_ours(change, function.name), backend.stop_if(other, f"{function.name} is another median")]
+    guards = [_not_ours(change, function.name), backend.stop_if(other, f"{function.name} is another median")]
+    rows, zoned = function.target.rows, backend.selections.zoned_type
+    for period in rows.periods if zoned else ():
+        has_zone = (
+            f"EXISTS (SELECT 1 FROM ({backend.columns_sql(rows.schema, rows.table)}) AS t"
+            f" WHERE LOWER(column_name) = LOWER({backend.string(period.column)}) AND type_name LIKE '{zoned}%')"
+        )
+        guards.append(backend.stop_if(has_zone, f"{period.column} has a time zone, so this needs the database's URL"))
+    return guards
 
 
 def remove(change: Change, functions: list[Function]) -> None:

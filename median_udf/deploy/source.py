@@ -1,89 +1,26 @@
-"""Finds the user's table and columns, and what the planner needs to know about them."""
+"""Finds the user's rows and columns, and what the planner needs to know about them."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from fractions import Fraction
-from typing import Any
+import re
+from collections.abc import Mapping
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
 
-from sqlalchemy import Column, Table
-
+from ..backends.selections import ALIAS, conversion_kind, family_of
 from ..errors import MedianError, UsageError
 from ..model.facts import Facts
-from ..model.function import Target, read_fractions
-from ..model.measure import KINDS, STRATEGIES, check_choice
-from ..model.values import PICKING, Opaque, parse_type, result_type
+from ..model.function import Function, Target, measure_for
+from ..model.selection import PERIODS, Period, Selection
+from ..model.values import PICKING, Family, Opaque, parse_type, result_type
 from ..strategies.planner import Shape
-from . import names
+from . import names, selections
 from .change import Change
+from .request import Request as Request
 
 SAMPLE_ROWS = 100_000
 
-
-@dataclass(frozen=True)
-class Request:
-    """A median as the user asked for it. The names are as typed, quotes and all."""
-
-    table: str
-    value: str
-    by: tuple[str, ...] = ()
-    kind: str = "interpolated"
-    strategy: str | None = None
-    type: str | None = None  # of the value, where the server cannot say
-    fractions: tuple[Fraction, ...] = ()
-    resolved: bool = False  # the table comes from the catalogue, so its schema is not translated again
-
-    def __post_init__(self) -> None:
-        check_choice("kind", self.kind, KINDS)
-        if self.strategy is not None:
-            check_choice("strategy", self.strategy, STRATEGIES)
-        if self.type is not None and parse_type(self.type) is None:
-            raise UsageError(f"Unknown type {self.type!r}. Give one such as int, bigint, decimal(9,2), float or date.")
-
-    @classmethod
-    def of(cls, table: Any, value: Any, by: Any, kind: str, fraction: Any, **options: Any) -> Request:
-        """From names, or from SQLAlchemy's tables, mapped classes and columns."""
-        column = getattr(value, "expression", value)
-        table = getattr(column, "table", None) if table is None else getattr(table, "__table__", table)
-        if table is None or value is None:
-            raise UsageError("A median needs both a table and a value. Give --table and --value.")
-        if isinstance(table, Table):
-            table = table_text(table.schema, table.name)
-        keys = by if isinstance(by, Sequence) and not isinstance(by, str) else [] if by is None else [by]
-        return cls(
-            table,
-            _column_text(value),
-            tuple(map(_column_text, keys)),
-            kind,
-            fractions=read_fractions(fraction, kind),
-            **options,
-        )
-
-    @classmethod
-    def again(cls, target: Target, **options: Any) -> Request:
-        keys = tuple(map(names.quote, target.keys))
-        return cls(
-            table_text(target.schema, target.table),
-            names.quote(target.value),
-            keys,
-            target.kind,
-            fractions=target.fractions,
-            resolved=True,
-            **options,
-        )
-
-
-def table_text(schema: str | None, table: str) -> str:
-    return ".".join(names.quote(part) for part in (schema, table) if part)
-
-
-def _column_text(column: Any) -> str:
-    if isinstance(column, str):
-        return column
-    if not isinstance(column := getattr(column, "expression", column), Column):
-        raise UsageError(f"{column} is not a table's column. For a median of an expression, put it in a view.")
-    return names.quote(column.name)
+Types = Mapping[str, str]  # by column name
 
 
 @dataclass(frozen=True)
@@ -94,25 +31,98 @@ class Source:
 
 
 def resolve(change: Change, request: Request) -> Source:
-    source = _as_typed(change, request) if change.offline else _looked_up(change, request)
-    target = source.target
-    if len(set(target.columns)) < len(target.columns):
-        raise UsageError("A column is named twice among the value and the keys. Name each once.")
-    type_ = parse_type(source.value_type)
-    if not _accepts(type_, target.kind):
-        ordered = _accepts(type_, "low")
-        cure = "Use --kind low or --kind high, or a view that casts it." if ordered else "Use a view that casts it."
-        lack = "midpoint between two values" if ordered else "order"
-        raise MedianError(f"The column {target.value} is of type {source.value_type}, which has no {lack}. {cure}")
+    rows = _rows(change, request)
+    types = None if change.offline else _types(change, rows)
+    value = _column(change, rows, types, _whole_name(request.value, types))
+    keys = [key for typed in request.by for key in _keys(change, request, rows, types, typed)]
+    rows = replace(rows, periods=tuple(key for key in keys if isinstance(key, Period)))
+    rows = replace(rows, convert_to=_conversion(change, request, rows, value, types))
+    key_names = tuple(key.name if isinstance(key, Period) else key for key in keys)
+    if len({value, *key_names}) <= len(key_names):
+        raise UsageError("A column is named twice in --value and --by. Name each once.")
+
+    if rows.is_whole_table:
+        target = Target(rows.schema, rows.table, value, key_names, request.kind, request.fractions)
+    else:
+        read = [value, *(key.column if isinstance(key, Period) else key for key in keys)]
+        rows = replace(rows, types={name: types[name] for name in read} if types else {})
+        target = Target("", "", value, key_names, request.kind, request.fractions, rows)
+    source = _typed(change, request, target, types)
+    _require_median(source)
+    if target.selection is not None and not change.offline:
+        selections.check(change, target)
     return source
 
 
-def _accepts(type_: Any, kind: str) -> bool:
+def _typed(change: Change, request: Request, target: Target, types: Types | None) -> Source:
+    made_type, given = change.backend.selections.made_type, request.type or request.declared_type
+    if types is None:
+        if given is None and request.kind not in PICKING:
+            raise UsageError(
+                "With no server to ask, give the value's SQL type with --type, as in --type 'decimal(9,2)'."
+            )
+        return Source(target, made_type(target, target.value) or given or "", ())
+    for name in (target.rows.schema, target.rows.table, *target.columns):
+        names.read_one(names.quote(name or " "))  # refuses control characters
+    column_types = tuple(made_type(target, name) or types[name] for name in target.columns)
+    known = column_types[0] and parse_type(column_types[0]) is not None
+    return Source(target, given if given and not known else column_types[0], column_types)
+
+
+def _require_median(source: Source) -> None:
+    if _accepts(source.value_type, source.target.kind):
+        return
+    column = f"The column {source.target.value} is of type {source.value_type}"
+    if not _accepts(source.value_type, "low"):
+        raise MedianError(f"{column}, which has no order. Use --select with a cast.")
+    cure = "Cast it in --select"
+    if family_of(source.value_type) is Family.TEXT:
+        cure = "If it holds numbers or dates, add --type integer, float, decimal(9,2), date or timestamp"
+    raise MedianError(
+        f"{column}, and nothing lies halfway between two such values. {cure}. "
+        "For the middle value in the type's own order, use --kind low or --kind high."
+    )
+
+
+def _accepts(type_name: str, kind: str) -> bool:
+    type_ = parse_type(type_name)
     try:
         result_type(Opaque() if type_ is None else type_, kind)
     except UsageError:
         return False
     return True
+
+
+# The rows
+
+
+def _rows(change: Change, request: Request) -> Selection:
+    """The table or the SELECT, and the condition."""
+    backend, connection = change.backend, change.connection
+    schema, table = (change.home, "") if request.table is None else _table(change, request, request.table)
+    schemas = None if connection is None else connection.get_execution_options().get("schema_translate_map")
+    rows = request.installed or Selection(schema, table)
+    if table:
+        rows = replace(rows, schema=schema, table=table)
+    if request.select is not None:
+        rows = replace(rows, select=selections.select_text(backend, request.select, schemas))
+    if request.where is not None:
+        rows = replace(rows, where=selections.where_text(backend, request.where, table, schemas))
+    if rows.has_sql and not rows.search_path and connection is not None:
+        rows = replace(rows, search_path=backend.selections.search_path(connection))
+    return rows
+
+
+def _table(change: Change, request: Request, typed: str) -> tuple[str, str]:
+    if not change.offline:
+        return _find_table(change, typed, translate=request.installed is None)
+    backend, (schema, table) = change.backend, _table_parts(typed)
+    home = backend.default_schema if schema is None else backend.recorded_schema(_stored(change, schema))
+    return home, _stored(change, table)
+
+
+def _stored(change: Change, name: names.Name) -> str:
+    return name.text if name.quoted else change.renderer.fold(name.text)
 
 
 def _table_parts(typed: str) -> tuple[names.Name | None, names.Name]:
@@ -122,51 +132,12 @@ def _table_parts(typed: str) -> tuple[names.Name | None, names.Name]:
     return (schema[0] if schema else None), table
 
 
-def _as_typed(change: Change, request: Request) -> Source:
-    backend = change.backend
-    if request.type is None and request.kind not in PICKING:
-        raise UsageError("With no server to ask, the value's type is unknown. Give it, as in --type 'decimal(9,2)'.")
-
-    def stored(name: names.Name) -> str:
-        return name.text if name.quoted else backend.renderer.fold(name.text)
-
-    schema, table = _table_parts(request.table)
-    keys = tuple(stored(key) for typed in request.by for key in names.read(typed, ","))
-    home = backend.default_schema if schema is None else backend.recorded_schema(stored(schema))
-    target = Target(home, stored(table), stored(names.read_one(request.value)), keys, request.kind, request.fractions)
-    return Source(target, request.type or "", ())
-
-
-def _looked_up(change: Change, request: Request) -> Source:
-    schema, table = _find_table(change, request)
-    types = columns(change, schema, table)
-
-    def find(typed: str, separator: str) -> list[str]:
-        if typed in types:  # a name with a comma or a quote in it, given as it is
-            return [typed]
-        found = []
-        for name in names.read(typed, separator):
-            if (column := names.find(name.text, types, "column")) is None:
-                raise MedianError(f"{table} has no column {name.text}. {names.suggestion(name.text, types)}")
-            found.append(column)
-        return found
-
-    (value,) = find(request.value, "\0")
-    keys = tuple(key for typed in request.by for key in find(typed, ","))
-    target = Target(schema, table, value, keys, request.kind, request.fractions)
-    for name in (schema, table, *target.columns):
-        names.read_one(names.quote(name or " "))  # refuses control characters
-    unknown = not types[value] or parse_type(types[value]) is None
-    value_type = request.type if unknown and request.type else types[value]
-    return Source(target, value_type, tuple(types[column] for column in target.columns))
-
-
-def _find_table(change: Change, request: Request) -> tuple[str, str]:
+def _find_table(change: Change, typed: str, translate: bool) -> tuple[str, str]:
     """The one place where a name becomes a table. Whatever follows uses the schema that is found here."""
-    typed, tables = request.table, change.fetch(change.backend.tables_sql())
+    tables = change.fetch(change.backend.tables_sql())
 
     def within(given: str | None) -> dict[str, str]:
-        schema = (given or "") if request.resolved else change.translated(given)
+        schema = change.translated(given) if translate else (given or "")
         if schema is None:
             return {name: owner for owner, name, seen in tables if seen}
         home = names.find(change.backend.recorded_schema(schema), (row[0] for row in tables), "schema")
@@ -175,6 +146,8 @@ def _find_table(change: Change, request: Request) -> tuple[str, str]:
     visible = within(None)
     if typed in visible and not any(f"{schema}.{name}" == typed for schema, name, _ in tables):
         return visible[typed], typed  # a name with a dot or a quote in it, given as it is
+    if re.match(r"\s*\(?\s*(select|with)\s.*\bfrom\b", typed, re.IGNORECASE | re.DOTALL):
+        raise UsageError("--table takes a name. Give SQL with --select.")
     schema, table = _table_parts(typed)
     among = visible if schema is None else within(schema.text)
     if (found := names.find(table.text, among, "table")) is not None:
@@ -184,8 +157,123 @@ def _find_table(change: Change, request: Request) -> tuple[str, str]:
     raise MedianError(f"There is no table or view {typed} that this login can see. {hint}")
 
 
+def _types(change: Change, rows: Selection) -> Types:
+    return selections.describe(change, rows) if rows.select else columns(change, rows.schema, rows.table)
+
+
 def columns(change: Change, schema: str, table: str) -> dict[str, str]:
     return {row[0]: row[1] for row in change.fetch(change.backend.columns_sql(schema, table))}
+
+
+# The columns. `types` is None where there is no server to ask.
+
+
+def _whole_name(typed: str, types: Types | None) -> names.Name:
+    """A name with a comma or a quote in it may be given as it is."""
+    return names.Name(typed, quoted=True) if types and typed in types else names.read_one(typed)
+
+
+def _column(change: Change, rows: Selection, types: Types | None, name: names.Name) -> str:
+    if types is None:
+        return _stored(change, name)
+    if (found := names.find(name.text, types, "column")) is None:
+        hint = names.suggestion(name.text, types)
+        if re.search(r"[(*+/]| - ", name.text):
+            hint = "For an expression, give it a name in --select."
+        raise MedianError(f"{rows.table or 'The SELECT'} has no column {name.text}. {hint}")
+    return found
+
+
+def _keys(change: Change, request: Request, rows: Selection, types: Types | None, typed: str) -> list[str | Period]:
+    """The columns and periods in one --by."""
+    given = [_whole_name(typed, types)] if types and typed in types else names.read(typed, ",")
+    keys: list[str | Period] = []
+    for name in given:
+        parts = None if name.quoted else re.fullmatch(r"(\w+) *: *(.+)", name.text)
+        if request.installed is not None and (period := request.installed.period(name.text)):
+            keys.append(_period(change, rows, types, period.unit, names.Name(period.column, quoted=True)))
+        elif parts and not names.find(name.text, types or (), "column"):
+            period = _period(change, rows, types, parts[1].lower(), _whole_name(parts[2], types))
+            keys.append(names.find(period.name, types or (), "column") or period)  # a real column wins
+        else:
+            keys.append(_column(change, rows, types, name))
+    return keys
+
+
+def _period(change: Change, rows: Selection, types: Types | None, unit: str, name: names.Name) -> Period:
+    if unit not in PERIODS:
+        raise UsageError(f"There is no period {unit!r}. Write one of {', '.join(PERIODS)}, as in --by month:sold_at.")
+    period = Period(unit, _column(change, rows, types, name))
+    if len(period.name.encode()) > change.backend.longest_name:
+        raise UsageError(
+            f"The name {period.name} is too long for a column. Give {name.text} a shorter one in --select."
+        )
+    if types is None or change.backend.selections.any_column_holds_text:
+        return period
+    if family_of(types[period.column]) is not Family.MOMENT:
+        raise MedianError(
+            f"The column {period.column} is of type {types[period.column]}, and a {unit} needs a date or a timestamp. "
+            "Cast it in --select."
+        )
+    return period
+
+
+def _conversion(change: Change, request: Request, rows: Selection, value: str, types: Types | None) -> str:
+    """The type that the value is to be converted to from text, if any."""
+    column_type = types[value] if types else request.declared_type or ""
+    is_text, may_hold_text = family_of(column_type) is Family.TEXT, change.backend.selections.any_column_holds_text
+    if request.installed is not None:
+        return request.installed.convert_to if is_text or may_hold_text else ""
+    wanted = request.type
+    if wanted is None and is_text and request.kind not in PICKING:
+        wanted = request.declared_type
+    if wanted is None or conversion_kind(wanted) is None:
+        return ""
+    if is_text or (may_hold_text and request.declared_type is not None):
+        return wanted
+    is_number = family_of(wanted) is not Family.MOMENT
+    return wanted if may_hold_text and types and _holds_text(change, rows, value, only_blank=not is_number) else ""
+
+
+def _holds_text(change: Change, rows: Selection, value: str, only_blank: bool) -> bool:
+    """On SQLite. A column that needs no converting is left as it is, so that an index on it can be used."""
+    column = change.backend.quote(value)
+    condition = f"TRIM({column}) = ''" if only_blank else f"TYPEOF({column}) = 'text'"
+    with selections.running(change, replace(rows, where="")):
+        return bool(change.fetch(f"SELECT 1 FROM {change.backend.selections.origin(rows)} WHERE {condition} LIMIT 1"))
+
+
+# What has become of it
+
+
+def selection_drift(change: Change, function: Function, read_rows: bool) -> tuple[str, str, str] | None:
+    """For a function over a selection: the kind of drift, the problem and its cure."""
+    target, rows = function.target, function.target.rows
+    try:
+        if problem := _retyped(function, _types(change, rows)):
+            return "type", problem, f"Run {change.command('upgrade')}."
+        selections.check(change, target)
+        if read_rows:
+            shape(change, target)
+    except MedianError as error:
+        remove = change.command("uninstall", function.name)
+        return "source", f"Its SELECT no longer runs. {error}", f"Mend that, or run {remove}."
+    return None
+
+
+def _retyped(function: Function, types: Types) -> str | None:
+    rows, value = function.target.rows, function.target.value
+    now = {name.casefold(): type_name for name, type_name in types.items()}
+    for column, was in rows.types.items():
+        if now.get(column.casefold(), was) != was:
+            return f"{column} is {now[column.casefold()]}, and was {was}."
+    # A script knew no types, and the one that it was told may have been wrong from the start.
+    found = now.get(value.casefold(), "")
+    if rows.types or rows.convert_to or not function.measure.computed:
+        return None
+    if family_of(found) in (Family.UNTYPED, Family.OTHER) or measure_for(found, "low").value == function.measure.value:
+        return None
+    return f"{value} is {found}, and was taken to be {function.value_type}."
 
 
 def facts(change: Change, target: Target, indexed: bool) -> Facts:
@@ -195,18 +283,20 @@ def facts(change: Change, target: Target, indexed: bool) -> Facts:
 
 def shape(change: Change, target: Target) -> Shape | None:
     """From the first rows only, so that a huge table costs no more than a small one."""
-    backend = change.backend
-    if change.offline or not backend.renderer.samples:
+    backend, renderer = change.backend, change.renderer
+    if change.offline or not renderer.samples:
         return None
+    if target.selection is None:
+        rows = renderer.writer.identifier_preparer.format_table(renderer.unshadowed(target.schema, target.table, ()))
+    else:
+        rows = f"({backend.selections.sql(target)}) AS {ALIAS}"
     named = ", ".join(f"{backend.quote(column)} AS c{i}" for i, column in enumerate(target.columns))
-    table = backend.renderer.writer.identifier_preparer.format_table(
-        backend.renderer.unshadowed(target.schema, target.table, ())
-    )
-    sample = f"SELECT {named} FROM {table} LIMIT {SAMPLE_ROWS}"
+    sample = f"SELECT {named} FROM {rows} LIMIT {SAMPLE_ROWS}"
     keys = [f"c{i}" for i in range(1, len(target.columns))]
     pairs = f"SELECT {', '.join([*keys, 'COUNT(*) AS n'])} FROM ({sample}) AS s GROUP BY {', '.join([*keys, 'c0'])}"
-    groups = f"SELECT SUM(n) AS n, COUNT(*) AS pairs FROM ({pairs}) AS p" + (
-        f" GROUP BY {', '.join(keys)}" if keys else ""
-    )
-    rows, values, count = change.fetch(f"SELECT SUM(n), SUM(pairs), COUNT(*) FROM ({groups}) AS g")[0]
-    return Shape(int(rows) / count, int(rows) / int(values)) if rows else None
+    groups = f"SELECT SUM(n) AS n, COUNT(*) AS pairs FROM ({pairs}) AS p"
+    if keys:
+        groups += f" GROUP BY {', '.join(keys)}"
+    with nullcontext() if target.selection is None else selections.running(change, target.selection):
+        row_count, values, count = change.fetch(f"SELECT SUM(n), SUM(pairs), COUNT(*) FROM ({groups}) AS g")[0]
+    return Shape(int(row_count) / count, int(row_count) / int(values)) if row_count else None

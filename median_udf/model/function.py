@@ -11,6 +11,7 @@ from ..errors import UsageError
 from ..version import __version__
 from .facts import Facts
 from .measure import HALF, Measure
+from .selection import Selection
 from .values import Opaque, classify, parse_type
 
 RESULT_NAMES = ("median", "value_count")
@@ -28,7 +29,9 @@ def output_names(keys: Iterable[str], taken: Iterable[str] = RESULT_NAMES) -> li
 
 def read_fractions(given: object, kind: str) -> tuple[Fraction, ...]:
     """From a number, text such as "0.5,0.95", or a list of either. None, or an empty list, asks for the median."""
-    items = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given] * (given is not None)
+    if given is None:
+        return ()
+    items = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     found: list[Fraction] = []
     for item in (part for one in items for part in (one.split(",") if isinstance(one, str) else [one])):
         if (fraction := _read_fraction(item)) in found:
@@ -69,6 +72,13 @@ class Target:
     keys: tuple[str, ...]
     kind: str
     fractions: tuple[Fraction, ...] = ()  # none for the median
+    # With a selection, the schema and the table are empty: its medians must never be taken for a whole table's.
+    selection: Selection | None = None
+
+    @property
+    def rows(self) -> Selection:
+        """Where the rows come from, whether or not they are a whole table's."""
+        return self.selection or Selection(self.schema, self.table)
 
     @property
     def results(self) -> dict[str, Fraction]:
@@ -95,9 +105,26 @@ class Target:
     def table_name(self) -> str:
         return f"{self.schema}.{self.table}" if self.schema else self.table
 
+    @property
+    def source_table(self) -> str:
+        """The table that is read, even if only in part. Empty for a SELECT."""
+        rows = self.rows
+        return f"{rows.schema}.{rows.table}" if rows.schema and rows.table else rows.table
+
     def __str__(self) -> str:
-        by = f" by {', '.join(self.keys)}" if self.keys else ""
-        return f"{self.kind} {', '.join(self.results)} of {self.table_name}.{self.value}{by}"
+        rows = self.rows
+        results = ", ".join(self.results)
+        words = [results if self.kind == "interpolated" else f"{self.kind} {results}", "of"]
+        words.append(f"{self.source_table}.{self.value}" if rows.table else self.value)
+        if rows.convert_to:
+            words.append(f"as {rows.convert_to}")
+        if self.keys:
+            words.append("by " + ", ".join(str(rows.period(key) or key) for key in self.keys))
+        if rows.select:
+            words.append(f"from ({rows.select})")
+        if rows.where:
+            words.append(f"where {rows.where}")
+        return " ".join(words)
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from ..backends.installer import FUNCTIONS
 from ..deploy import functions, lifecycle, migrations
 from ..deploy.change import DEFAULT_SCHEMA, Change
 from ..deploy.names import quote
-from ..deploy.source import Request, table_text
+from ..deploy.request import Request, table_text
 from ..deploy.transactions import changing
 from ..errors import MedianError
 from ..model.function import read_fractions

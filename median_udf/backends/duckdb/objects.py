@@ -34,6 +34,7 @@ class DuckDB(Installer):
     default_schema = "main"
     has_indexes = False
     has_savepoints = False
+    error_undoes = "transaction"
     current_schema_sql = "SELECT current_schema()"
     create_table_right = create_function_right = "a connection that is not read-only"
 

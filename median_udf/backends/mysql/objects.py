@@ -122,11 +122,12 @@ class MySQL(Installer):
 
     def is_unedited(self, function: Function, text: str) -> bool:
         # The server writes the database's name into a view, and a dump may be restored under another.
-        recorded, table = function.definition or "", "." + self.quote(function.target.table)
-        then = re.search(rf"from \(*(`(?:[^`]|``)+`){re.escape(table)}", recorded)
-        if then and self.renderer.database and not function.target.schema:
-            recorded = recorded.replace(then[1] + table, self.quote(self.renderer.database) + table)
-        return text == recorded
+        recorded, here = function.definition or "", self.quote(self.renderer.database or "")
+        if text == recorded or function.target.rows.schema:
+            return text == recorded
+        databases = re.findall(r"(?:from|join) \(*(`(?:[^`]|``)+`)\.`", recorded)
+        # A table may have the database's name, so only the first part of a name is replaced.
+        return any(re.sub(rf"(?<!\.){re.escape(then)}\.", lambda _: f"{here}.", recorded) == text for then in databases)
 
     def can_index(self, column_types: Sequence[str | None]) -> bool:
         return not any(re.match(r"\w*(text|blob)\b", name or "") for name in column_types)  # only by a prefix

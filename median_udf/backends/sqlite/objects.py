@@ -117,9 +117,9 @@ class SQLite(Installer):
 
     def _view(self, function: Function, body: Select[Any]) -> str:
         target = function.target
-        if target.schema:
-            raise MedianError(f"A view cannot read {target.table_name}. Install in the file that holds the table.")
-        if function.column_types and function.column_types[0]:
+        if target.rows.schema:
+            raise MedianError(f"A view cannot read {target.source_table}. Install in the file that holds the table.")
+        if target.selection is None and function.column_types and function.column_types[0]:
             # By the table's own text, since a view may use pragma_table_info() only where the schema is trusted.
             text = "LOWER(sql)"
             for character in _LAYOUT:

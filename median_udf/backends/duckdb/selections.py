@@ -1,0 +1,22 @@
+"""DuckDB: periods, text as a number, and the types of a SELECT."""
+
+from __future__ import annotations
+
+from sqlalchemy import Connection
+
+from ...model.selection import Period
+from ..installer import fetch
+from ..postgresql.selections import PostgreSQLSyntax
+
+
+class Selections(PostgreSQLSyntax):
+    def period_start(self, period: Period, source: str, type_name: str | None) -> str:
+        if type_name is None or type_name.endswith("WITH TIME ZONE"):
+            source = f"MAKE_TIMESTAMP(EPOCH_US({source}))"  # in UTC, and with no need of the ICU extension
+        return self.truncated(period, source)
+
+    def fail_showing(self, source: str, complaint: str, type_name: str) -> str:
+        return f"ERROR({' || '.join(self.message(source, complaint))})"
+
+    def describe(self, connection: Connection, select: str) -> list[tuple[str, str]]:
+        return [(row[0], row[1]) for row in fetch(connection, f"DESCRIBE SELECT * FROM ({select}) AS selected")]

@@ -1,0 +1,105 @@
+"""Takes the user's own SQL to the server: reads it, learns its types, and checks that it runs."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+from sqlalchemy import ClauseElement, ColumnClause, SelectBase, TableClause, literal_column, select, types
+from sqlalchemy.exc import DBAPIError, SQLAlchemyError
+from sqlalchemy.sql import visitors
+
+from ..backends import Installer
+from ..backends.selections import ALIAS
+from ..errors import MedianError, UsageError
+from ..model.function import Target
+from ..model.selection import Selection
+from ..model.sql import verbatim
+from .change import Change
+from .connect import cause, owns_transaction
+
+SchemaMap = dict[str | None, str | None]
+
+
+def select_text(backend: Installer, given: Any, schemas: SchemaMap | None = None) -> str:
+    """From text, or a SQLAlchemy SELECT."""
+    statement = getattr(given, "statement", given)  # a legacy Query
+    if isinstance(statement, SelectBase):
+        statement = _compiled(backend, statement, schemas)
+    if not isinstance(statement, str):
+        raise UsageError(f"select takes SQL text or a SQLAlchemy select(), and got {type(given).__name__}.")
+    return _read(backend, statement, "--select")
+
+
+def where_text(backend: Installer, given: Any, table: str, schemas: SchemaMap | None = None) -> str:
+    """From text, or a SQLAlchemy condition on the table of this name."""
+    condition = given.__clause_element__() if hasattr(given, "__clause_element__") else given
+    if isinstance(condition, ClauseElement):
+        # Inside a SELECT from the table, so that a subquery in the condition is correlated with it.
+        outer: Any = select(literal_column("1")).select_from(*_tables_called(table, condition))
+        condition = _compiled(backend, outer.where(condition), schemas).partition("\nWHERE ")[2] or "1 = 1"
+    if not isinstance(condition, str):
+        raise UsageError(f"where takes SQL text or a SQLAlchemy condition, and got {type(given).__name__}.")
+    return _read(backend, condition, "--where")
+
+
+def _tables_called(name: str, condition: ClauseElement) -> list[TableClause]:
+    tables = (part.table for part in visitors.iterate(condition) if isinstance(part, ColumnClause))
+    return [table for table in tables if isinstance(table, TableClause) and table.name.lower() == name.lower()][:1]
+
+
+def _compiled(backend: Installer, statement: ClauseElement, schemas: SchemaMap | None) -> str:
+    """With its values written out, since a function's text has no parameters."""
+    dialect = backend.renderer.writer
+
+    class Compiler(dialect.statement_compiler):  # type: ignore[misc,name-defined]
+        def render_literal_value(self, value: Any, type_: Any) -> Any:
+            plain = isinstance(value, str | datetime.date) and not isinstance(type_, types.TypeDecorator | types.Enum)
+            return (plain and backend.selections.literal(value)) or super().render_literal_value(value, type_)
+
+    translation = {"schema_translate_map": schemas, "render_schema_translate": True} if schemas else {}
+    try:
+        return str(Compiler(dialect, statement, compile_kwargs={"literal_binds": True}, **translation))
+    except SQLAlchemyError as error:
+        raise UsageError(f"The statement cannot be written as SQL text: {error}. Give the SQL itself.") from error
+
+
+def _read(backend: Installer, given: str, option: str) -> str:
+    read_sql = backend.selections.read_sql
+    text = read_sql(given, option)
+    laid_out = read_sql(backend.renderer.render(verbatim(f"({text})")), option)
+    if backend.selections.quoted_parts(laid_out) != backend.selections.quoted_parts(text):
+        raise UsageError(f"{option} has a string that would not keep its spaces. Put it in single quotes.")
+    return text
+
+
+@contextmanager
+def running(change: Change, selection: Selection) -> Iterator[None]:
+    """For statements that read the selection. A failure is one line, after which `status` can go on."""
+    backend, connection = change.backend, change.connection
+    assert connection is not None
+    try:
+        with backend.selections.on_path(connection, selection.search_path), backend.session(connection):
+            yield
+    except DBAPIError as error:
+        if backend.error_undoes == "transaction" and owns_transaction(connection) and not change.locked:
+            connection.rollback()
+        options = [option for option, text in (("--select", selection.select), ("--where", selection.where)) if text]
+        about = f" about {' and '.join(options)}" if options else ""
+        raise MedianError(f"The database said{about}: {cause(error)}.") from error
+
+
+def describe(change: Change, selection: Selection) -> dict[str, str]:
+    """The type of each column of the selection's SELECT."""
+    assert change.connection is not None
+    with running(change, replace(selection, where="")):
+        return dict(change.backend.selections.describe(change.connection, selection.select))
+
+
+def check(change: Change, target: Target) -> None:
+    """Raise the server's complaint if it cannot run the SELECT. No rows are read."""
+    with running(change, target.rows):
+        change.fetch(f"SELECT 1 FROM ({change.backend.selections.sql(target)}) AS {ALIAS} WHERE 1 = 0")

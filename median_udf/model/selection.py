@@ -1,0 +1,71 @@
+"""Rows that are not simply a table's: filtered, grouped by periods, converted from text, or any SELECT."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+PERIODS = ("year", "quarter", "month", "week", "day", "hour")
+_TEXTS = ("schema", "table", "select", "where", "convert_to", "search_path")
+
+
+@dataclass(frozen=True)
+class Period:
+    """The start of the year, month or other `unit` in which a date or a timestamp falls."""
+
+    unit: str
+    column: str
+
+    @property
+    def name(self) -> str:
+        return f"{self.column}_{self.unit}"
+
+    def __str__(self) -> str:
+        return f"{self.unit}:{self.column}"
+
+
+@dataclass(frozen=True)
+class Selection:
+    """What was asked for. Each engine writes it as one SELECT, which then stands where a table would."""
+
+    schema: str  # the table's, or the one that was current when the SELECT was given
+    table: str = ""
+    select: str = ""  # in place of a table
+    where: str = ""
+    periods: tuple[Period, ...] = ()
+    convert_to: str = ""  # the type that the value's text is converted to
+
+    # What was found on the server, if there was one to ask.
+    types: Mapping[str, str] = field(default_factory=dict, compare=False)  # of the columns that are read
+    search_path: str = field(default="", compare=False)  # where PostgreSQL looks for the names in the SQL
+
+    @property
+    def has_sql(self) -> bool:
+        return bool(self.select or self.where)
+
+    @property
+    def is_whole_table(self) -> bool:
+        return not (self.has_sql or self.periods or self.convert_to)
+
+    def period(self, name: str) -> Period | None:
+        return next((period for period in self.periods if period.name == name), None)
+
+    def as_properties(self) -> dict[str, str]:
+        """As text, by name, for the catalogue."""
+        found = {name: getattr(self, name) for name in _TEXTS if getattr(self, name)}
+        if self.periods:
+            found["periods"] = json.dumps([[period.unit, period.column] for period in self.periods])
+        if self.types:
+            found["types"] = json.dumps(dict(self.types))
+        return {f"source_{name}": text for name, text in found.items()}
+
+    @classmethod
+    def from_properties(cls, properties: Mapping[str, str]) -> Selection | None:
+        if "source_table" not in properties and "source_select" not in properties:
+            return None
+        return cls(
+            periods=tuple(Period(unit, column) for unit, column in json.loads(properties.get("source_periods", "[]"))),
+            types=json.loads(properties.get("source_types", "{}")),
+            **{name: properties.get(f"source_{name}", "") for name in _TEXTS},
+        )

@@ -21,8 +21,11 @@ from ..model.formatting import comment
 from ..model.function import Function
 from ..model.sql import Expr, verbatim
 from ..model.values import parse_type
+from .counts import Counts as Counts
+from .locks import Locks
 from .renderer import Renderer
 from .selections import BaseSelections
+from .statement import Statement as Statement
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -42,13 +45,6 @@ COLUMNS = "median_udf_columns"
 OBJECTS = "median_udf_objects"
 PROPERTIES = "median_udf_properties"  # from revision 0004
 TABLES = (VERSIONS, FUNCTIONS, COLUMNS, OBJECTS, PROPERTIES)
-
-
-@dataclass(frozen=True)
-class Statement:
-    sql: str
-    note: str = ""  # the comment above it in a script
-    needs: str = ""  # the right that it takes, for the error when the login lacks it
 
 
 @dataclass(frozen=True)
@@ -94,60 +90,10 @@ def lock_timeout() -> MedianError:
     return MedianError(f"Another session held the lock for {LOCK_SECONDS} seconds. Try again when it has finished.")
 
 
-@dataclass
-class Counts(ABC):
-    """How often each (keys, value) occurs in a maintained function's table, as one engine keeps that."""
-
-    function: Function
-    renderer: Renderer
-
-    @property
-    def table(self) -> str:
-        return self.renderer.qualified(self.function.target.schema, self.function.target.table)
-
-    @property
-    def names(self) -> dict[str, str]:
-        """The table's column for each of ours."""
-        target = self.function.target
-        return {**{f"key_{place}": key for place, key in enumerate(target.keys, 1)}, "value": target.value}
-
-    def aliased(self, prefix: str = "") -> str:
-        return ", ".join(f"{prefix}{self.renderer.quote(column)} AS {name}" for name, column in self.names.items())
-
-    @abstractmethod
-    def rows(self) -> FromClause: ...
-
-    @abstractmethod
-    def sample_sql(self, rows: int) -> str:
-        """The first rows of the table, under our names."""
-
-    @abstractmethod
-    def obstacles(self) -> dict[str, str]:
-        """What rules the table out: a message, and the SQL condition that finds it."""
-
-    @abstractmethod
-    def costs(self) -> str:
-        """What the table's owner has to know when installing."""
-
-    @abstractmethod
-    def create(self) -> list[Statement]:
-        """Count the table, in place of any earlier counts, and follow it from then on."""
-
-    @abstractmethod
-    def drop(self) -> list[Statement]: ...
-
-    @abstractmethod
-    def fault(self, connection: Connection) -> str | None:
-        """Why the counts cannot be trusted. It reads neither them nor the table."""
-
-    @abstractmethod
-    def differ(self, connection: Connection) -> bool:
-        """Whether counts that have no fault disagree with the table. False if this login may not read both."""
-
-
 class Installer(ABC):
     renderer_type: ClassVar[Callable[..., Renderer]]
     counts_type: ClassVar[type[Counts]]
+    locks: ClassVar[Locks] = Locks()
     why_no_counts = ""  # where the renderer does not offer the strategy `maintained`
     object_kind = "VIEW"
     has_schemas = False

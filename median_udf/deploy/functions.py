@@ -279,6 +279,7 @@ def _guards(change: Change, function: Function) -> list[Statement]:
 def remove(change: Change, functions: list[Function]) -> None:
     going: set[str] = set()
     for function in functions:
+        change.may_commit()
         going.add(function.name)
         text = definition(change, function.name)
         if text is None or MARK in text:

@@ -19,6 +19,7 @@ from ...model.values import Family
 from ..installer import FUNCTIONS, LOCK_SECONDS, RETYPED, Installer, Statement, fetch, lock_timeout
 from ..renderer import Renderer
 from . import routine
+from .locks import MetadataLocks
 from .queries import Queries
 
 _LOCK = "LEFT(CONCAT('median_udf:', DATABASE()), 64)"
@@ -48,6 +49,7 @@ def _set(settings: dict[str, str]) -> str:
 
 class MySQL(Installer):
     renderer_type = Queries
+    locks = MetadataLocks()
     why_no_counts = "its triggers miss TRUNCATE and cascades"
     unique_index_names = False
     has_savepoints = False
@@ -225,6 +227,7 @@ class MySQL(Installer):
 
     def script_part(self, statements: list[Statement]) -> str:
         ours = {"sql_mode": "'STRICT_TRANS_TABLES,NO_ENGINE_SUBSTITUTION'", **_SETTINGS}
+        ours["lock_wait_timeout"] = "1"  # readers and writers queue behind DDL that waits
         save = "SET " + ", ".join(f"@median_udf_{name} = @@SESSION.{name}" for name in ours)
         first = [Statement(save, "The session's settings are put back at the end."), Statement(_set(ours))]
         return super().script_part(

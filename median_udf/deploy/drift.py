@@ -22,7 +22,9 @@ from .transactions import inspecting
 
 @dataclass(frozen=True)
 class Drift:
-    kind: str  # missing, unfinished, edited, replaced, column, type, counts, index, strategy, release or revision
+    kind: (
+        str  # missing, unfinished, edited, replaced, column, type, source, counts, index, strategy, release or revision
+    )
     problem: str
     cure: str
     function: str | None = None
@@ -42,7 +44,9 @@ class Status:
         listed = [
             {
                 "name": function.name,
-                "table": function.target.table_name,
+                "table": function.target.source_table or None,
+                "select": function.target.rows.select or None,
+                "where": function.target.rows.where or None,
                 "value": function.target.value,
                 "keys": list(function.target.keys),
                 "kind": function.target.kind,
@@ -124,6 +128,10 @@ def faults(change: Change, function: Function, compare: bool = False) -> list[Dr
         found.append(
             ("edited", "Its definition has been edited, or has followed a rename.", _upgrade(change, " to restore it"))
         )
+
+    if target.selection is not None:
+        moved = source.selection_drift(change, function, read_rows=compare)
+        return [Drift(*drift, function=name) for drift in [*found, moved] if drift]
 
     types = {column.casefold(): type_ for column, type_ in source.columns(change, target.schema, target.table).items()}
     for column, was in zip(target.columns, function.column_types, strict=True):

@@ -39,7 +39,7 @@ def on_table(change: Change, target: Target) -> dict[str, bool]:
 
 
 def usable(change: Change, target: Target) -> bool:
-    return any(on_table(change, target).values())
+    return target.selection is None and any(on_table(change, target).values())
 
 
 def choose(change: Change, source: Source, name: str, create: bool, old: Function | None, keep: bool) -> Choice:

@@ -6,14 +6,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..backends.installer import FUNCTIONS, OBJECTS, TABLES, Statement
+from ..backends.installer import COLUMNS, FUNCTIONS, OBJECTS, TABLES, Statement
 from ..backends.mssql.objects import SqlServer
 from ..errors import MedianError, UsageError
 from ..model.function import Function, read_fractions
 from . import catalogue, dependents, functions, history, indexes, migrations, names, teardown
 from .change import DEFAULT_SCHEMA, Change, Report
 from .connect import Link, command
-from .source import Request
+from .request import Request
 from .transactions import changing
 
 BY_CREATE_ALL = "median_udf_create_all"  # listed as an object where drop_all() may remove the catalogue
@@ -26,6 +26,8 @@ def install(
     table: Any = None,
     value: Any = None,
     by: Any = (),
+    where: Any = None,
+    select: Any = None,
     name: str | None = None,
     kind: str = "interpolated",
     fraction: Any = None,
@@ -42,12 +44,13 @@ def install(
 
     The first argument is an engine, a connection or a URL. `table`, `value` and `by` are names, or
     SQLAlchemy's objects. `fraction`, such as `[0.5, 0.95]`, asks for those percentiles in the median's place.
+    `where` picks rows, and `select` stands in place of `table`. Each is SQL, or SQLAlchemy's object for it.
     With `sql=True` nothing changes, and the report holds the script.
     """
     request = None
-    named = any(given is not None for given in (table, value, name, strategy, type))
+    named = any(given is not None for given in (table, value, where, select, name, strategy, type))
     if named or create_index or by != () or read_fractions(fraction, kind):
-        request = Request.of(table, value, by, kind=kind, fraction=fraction, strategy=strategy, type=type)
+        request = Request.of(table, value, by, kind, fraction, strategy=strategy, type=type, where=where, select=select)
     with changing(link, schema, sql, server_version) as change:
         migrations.upgrade(change)
         if BY_CREATE_ALL in change.catalogue.objects:
@@ -72,7 +75,7 @@ def _plan_undo(change: Change) -> None:
         if function.owns_index and function.index_name == indexes.name_for(change, function.name):
             target = function.target
             undo.add(*backend.drop_index(function.index_name, target.schema, target.table, None))
-        undo.add(*(catalogue.forget(undo, function.name) if change.catalogue.complete else []))
+        undo.add(*(catalogue.forget(undo, function.name) if {FUNCTIONS, COLUMNS} <= change.catalogue.tables else []))
     if not change.catalogue.installed:
         teardown.remove_all(undo)
     change.undo = undo.statements

@@ -18,6 +18,7 @@ from ..installer import (
     MAINTAINED,
     MARK,
     OBJECTS,
+    PROPERTIES,
     RETYPED,
     STALE,
     Installer,
@@ -29,6 +30,7 @@ from . import aggregates
 from .counts import TriggerCounts, drop_sql
 from .plpgsql import block, dollar_quoted
 from .queries import Queries
+from .selections import Selections
 
 _LOCK = "SELECT pg_advisory_xact_lock(7882828026394539364)"  # "median_d", as a number
 _USER_SCHEMA = "n.nspname <> 'information_schema' AND n.nspname !~ '^pg_'"
@@ -45,8 +47,10 @@ _COMPUTABLE = {  # the types on which each kind of arithmetic is exact
 class PostgreSQL(Installer):
     renderer_type = Queries
     counts_type = TriggerCounts
+    selections: Selections
     object_kind = "FUNCTION"
     has_schemas = True
+    error_undoes = "savepoint"
     scripts_can_loop = True
     longest_name = 63
     fresh_reads = "SET TRANSACTION ISOLATION LEVEL READ COMMITTED"
@@ -179,6 +183,19 @@ class PostgreSQL(Installer):
         note = "The schema goes only if median-udf made it and nothing else is in it."
         return [block(body, note, "ownership of the schema", "DECLARE made boolean;\n")]
 
+    def copy_rights(self, schema: str, model: str, table: str) -> list[Statement]:
+        old, new = (self.string(self.qualified(schema, name)) for name in (model, table))
+        body = f"""FOR step IN
+    SELECT format('ALTER TABLE %s OWNER TO %s', {new}, relowner::regrole) FROM pg_class WHERE oid = {old}::regclass
+    UNION ALL
+    SELECT format('GRANT %s ON %s TO %s', privilege_type, {new}, coalesce(nullif(grantee, 0)::regrole::text, 'PUBLIC'))
+    FROM pg_class, aclexplode(relacl) WHERE oid = {old}::regclass
+LOOP
+    EXECUTE step;
+END LOOP;"""
+        note = f"It has the owner and the grants of {model}."
+        return [block(body, note, "ownership of the median-udf catalogue", "DECLARE step text;\n")]
+
     def current_objects(self, schema: str) -> list[Shared]:
         return [self._aggregate(schema, name) for name in aggregates.NAMES]
 
@@ -203,9 +220,8 @@ class PostgreSQL(Installer):
 
     def create_function(self, function: Function, body: Select[Any], old: Function | None) -> list[Statement]:
         target, value = function.target, function.measure.value
-        table = self.qualified(target.schema, target.table)
-        *keys, own = (f"{table}.{self.quote(name)}%TYPE" for name in (*target.keys, target.value))
-        body = body.where(*self._type_checks(function, table))
+        *keys, own = self.selections.declared_types(function)
+        body = body.where(*self._type_checks(function))
         if not function.measure.computed:
             median = own
         elif value.family is Family.MOMENT:
@@ -218,13 +234,13 @@ class PostgreSQL(Installer):
         columns = ",\n".join(f"    {self.quote(c.name)} {t}" for c, t in zip(body.selected_columns, types, strict=True))
         create = (
             f"CREATE OR REPLACE FUNCTION {self.qualified(function.schema, function.name)}()\n"
-            f"RETURNS TABLE (\n{columns}\n)\nLANGUAGE sql STABLE PARALLEL SAFE AS "
+            f"RETURNS TABLE (\n{columns}\n)\nLANGUAGE sql STABLE {self.selections.settings(target)} AS "
             f"{dollar_quoted(self.renderer.render(body))}"
         )
         drop = self.drop_function(function.schema, function.name) if _reshaped(old, function) else []
         return [*drop, Statement(create, needs=self.create_function_right)]
 
-    def _type_checks(self, function: Function, table: str) -> Iterator[Expr]:
+    def _type_checks(self, function: Function) -> Iterator[Expr]:
         """After a change of type, the arithmetic or the cast to the returned type would round in silence."""
         target, measure = function.target, function.measure
         safe: dict[str, tuple[str, ...]] = {}
@@ -235,7 +251,7 @@ class PostgreSQL(Installer):
         if measure.computed and measure.value.family in _COMPUTABLE:
             safe[target.value] = ("timestamptz",) if measure.value.timezone else _COMPUTABLE[measure.value.family]
         for column, types in safe.items():
-            now = f"pg_typeof(COALESCE((NULL::{table}).{self.quote(column)}, NULL))"  # a domain's base type
+            now = f"pg_typeof(COALESCE({self.selections.typed_null(target, column)}, NULL))"  # a domain's base type
             listed = ", ".join(f"{self.string(name)}::regtype" for name in types)
             yield self.renderer.raise_if(verbatim(f"{now} NOT IN ({listed})"), RETYPED)
 
@@ -286,9 +302,13 @@ class PostgreSQL(Installer):
 
     def drop_by_catalogue(self, schema: str, name: str | None) -> list[Statement]:
         functions, home = self.qualified(schema, FUNCTIONS), self.string(schema)
+        properties = self.qualified(schema, PROPERTIES)
         body = f"""IF to_regclass({self.string(functions)}) IS NULL THEN RETURN; END IF;
 FOR f IN DELETE FROM {functions} WHERE {"true" if name is None else "name = " + self.string(name)} RETURNING * LOOP
     DELETE FROM {self.qualified(schema, COLUMNS)} WHERE function_name = f.name;
+    IF to_regclass({self.string(properties)}) IS NOT NULL THEN
+        DELETE FROM {properties} WHERE function_name = f.name;
+    END IF;
     IF EXISTS (SELECT 1 FROM pg_proc WHERE oid = to_regprocedure(format('%I.%I()', {home}, f.name))
             AND strpos(prosrc, '{MARK}') > 0) THEN
         EXECUTE format('DROP FUNCTION %I.%I()', {home}, f.name);

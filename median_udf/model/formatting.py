@@ -1,22 +1,75 @@
-"""Lays generated SQL out for people to read. Only white space outside names and strings changes."""
+"""Lays SQL out for people to read. Only white space and comments change, and never inside a name or a string."""
 
 from __future__ import annotations
 
 import re
+import textwrap
+from functools import cache
 
 STEP = "    "
-_STRING = r"'(?:[^']|'')*'"
-_CLAUSE = re.compile(r"(SELECT|FROM|WHERE|GROUP|ORDER|OFFSET|FETCH|LIMIT|UNION|CROSS|JOIN)")
+WIDTH = 116  # leaves room for a comment's dashes, or for one more step of indentation
+
+Quotes = tuple[str, str]  # what opens and closes a name on this engine
+BRACKETS: Quotes = ("[", "]")
+DOUBLE_QUOTES: Quotes = ('"', '"')
+
+# What each of our subqueries does, by its alias. One that is not listed gets no comment.
+STEP_NOTES: dict[str, str] = {}
+
+_CLAUSE = re.compile(
+    r"(SELECT|FROM|WHERE|GROUP BY|HAVING|ORDER BY|OFFSET|FETCH|LIMIT|UNION|(CROSS|OUTER) APPLY"
+    r"|((LEFT|RIGHT|FULL|INNER|CROSS|NATURAL) )?(OUTER )?JOIN)\b",
+    re.IGNORECASE,
+)
+_JOIN_WORDS = ("LEFT", "RIGHT", "FULL", "INNER", "CROSS", "NATURAL", "OUTER")
+
+# A long line breaks at its outermost level, before the words of the first of these groups that it has there.
+_BREAKS = (
+    ("SELECT", "FROM", "WHERE", "JOIN", "GROUP", "ORDER", "UNION"),
+    ("WHEN", "ELSE"),
+    ("THEN",),
+    (",",),  # after it
+    ("OR",),
+    ("AND",),
+    ("=", "<>", "<", ">", "IN", "NOT", "LIKE"),
+    ("+", "-", "||"),
+    ("*", "/", "OVER", "WITHIN", "ON"),
+)
 
 
-def _name_pattern(opening: str, closing: str) -> str:
-    opening, closing = re.escape(opening), re.escape(closing)
-    return f"{opening}(?:[^{closing}]|{closing}{closing})*{closing}"
+@cache
+def _token_pattern(quotes: Quotes) -> re.Pattern[str]:
+    parts = [r"--[^\n]*", r"/\*.*?\*/", r"'(?:[^']|'')*'", r'"(?:[^"]|"")*"']
+    if quotes == BRACKETS:
+        parts += [r"\[(?:[^\]]|\]\])*\]"]
+    else:
+        parts += [r"`(?:[^`]|``)*`", r"""\[[^\]'"]*\]""", r"[Ee]'(?:[^'\\]|''|\\.)*'", r"(\$\w*\$).*?\1"]
+    return re.compile("|".join([*parts, r"\n", r"[^\S\n]+", r"\w[\w$]*", r"<>|\|\|", "."]), re.DOTALL)
 
 
-def format_select(text: str, quotes: tuple[str, str]) -> str:
-    """One clause a line, one selected column a line, and each subquery indented."""
-    tokens = re.findall(rf"{_STRING}|{_name_pattern(*quotes)}|\s+|\w+|.", text.strip())
+def _tokens(text: str, quotes: Quotes) -> list[str]:
+    return [match[0] for match in _token_pattern(quotes).finditer(text)]
+
+
+def _lines(text: str, quotes: Quotes) -> list[list[str]]:
+    """The tokens of each line. A string that holds a line break is still one token."""
+    lines: list[list[str]] = [[]]
+    for token in _tokens(text, quotes):
+        if token == "\n":
+            lines.append([])
+        else:
+            lines[-1].append(token)
+    return lines
+
+
+def format_select(text: str, quotes: Quotes) -> str:
+    """One clause a line, one selected column a line, each subquery indented and explained, and long lines wrapped."""
+    tokens: list[str] = []
+    for token in _tokens(text.strip(), quotes):
+        if not token.isspace():
+            tokens.append(token)
+        elif tokens[-1] != " ":
+            tokens.append(" ")
     out: list[str] = []
     open_parens: list[bool] = []  # for each: does it hold a subquery?
     clauses = [""]  # the clause that is being written, at each depth of subquery
@@ -28,34 +81,115 @@ def format_select(text: str, quotes: tuple[str, str]) -> str:
 
     for position, token in enumerate(tokens):
         in_query = not open_parens or open_parens[-1]
-        if token.isspace():
-            if not out[-1].isspace():
-                out.append(" ")
+        if token == " " and out[-1].isspace():
             continue
-        if token == ")" and open_parens.pop():
+        if token == ")" and open_parens and open_parens.pop():
             clauses.pop()
             new_line()
-        elif in_query and _CLAUSE.fullmatch(token) and out[-2:-1] not in (["DISTINCT"], ["CROSS"]):
+        elif in_query and _opens_clause(tokens, position):
             new_line()
-            clauses[-1] = token
+            clauses[-1] = token.upper()
         out.append(token)
         if token == "(":
-            open_parens.append(tokens[position + 1] in ("SELECT", "WITH"))
+            open_parens.append(_word_after(tokens, position) in ("SELECT", "WITH"))
             if open_parens[-1]:
                 clauses.append("")
                 new_line()
-        elif token == "," and in_query and clauses[-1] == "SELECT":
+                if note := STEP_NOTES.get(_alias(tokens, position)):
+                    out.append(f"-- {note}")
+                    new_line()
+        elif token.startswith("--") or (token == "," and in_query and clauses[-1] == "SELECT"):
             new_line(1)
-    return "".join(out).strip()
+    return wrap("".join(out).strip(), quotes)
+
+
+def _word_after(tokens: list[str], position: int) -> str:
+    return "".join(tokens[position + 1 : position + 3]).strip().partition(" ")[0].upper()
+
+
+def _opens_clause(tokens: list[str], position: int) -> bool:
+    if position > 0 and tokens[position - 1] not in (" ", "("):
+        return False
+    if position > 1 and tokens[position - 2].upper() in ("DISTINCT", *_JOIN_WORDS):
+        return False
+    return _CLAUSE.match("".join(tokens[position : position + 5])) is not None
+
+
+def _alias(tokens: list[str], opening: int) -> str:
+    """Of the subquery that opens here, as in `name AS (...)` or `(...) AS name`, without a number at its end."""
+    closing, depth = opening, 1
+    while depth > 0 and closing + 1 < len(tokens):
+        closing += 1
+        depth += {"(": 1, ")": -1}.get(tokens[closing], 0)
+    before, after = "".join(tokens[max(0, opening - 4) : opening]), "".join(tokens[closing + 1 : closing + 5])
+    found = re.fullmatch(r"(\w+) AS ", before) or re.fullmatch(r" AS (\w+)", after)
+    return re.sub(r"_\d+$", "", found[1]) if found else ""
+
+
+def wrap(text: str, quotes: Quotes = DOUBLE_QUOTES) -> str:
+    """Break the lines that are too long, at spaces that they already have. Other lines stay as they are."""
+    wrapped = []
+    for line in _lines(text, quotes):
+        margin = line.pop(0) if line and line[0].isspace() else ""
+        wrapped += _wrap_line(line, margin)
+    return "\n".join(wrapped)
+
+
+def _wrap_line(tokens: list[str], margin: str) -> list[str]:
+    if _fits(tokens, margin) or not (breaks := _best_breaks(tokens)):
+        return [margin + "".join(tokens)]
+    pieces = [tokens[start + 1 : end] for start, end in zip([-1, *breaks], [*breaks, len(tokens)], strict=True)]
+    lines = [pieces[0]]
+    for piece in pieces[1:]:
+        joined = [*lines[-1], " ", *piece]
+        if piece[0] not in ("WHEN", "ELSE") and _fits(joined, margin if len(lines) == 1 else margin + STEP):
+            lines[-1] = joined
+        else:
+            lines.append(piece)
+    first, *rest = lines
+    return [*_wrap_line(first, margin), *(line for piece in rest for line in _wrap_line(piece, margin + STEP))]
+
+
+def _fits(tokens: list[str], margin: str) -> bool:
+    width = max(WIDTH - len(margin), 60)  # deep inside, ever narrower lines would not help
+    return len("".join(tokens).partition("\n")[0]) <= width
+
+
+def _best_breaks(tokens: list[str]) -> list[int]:
+    """The positions of the spaces at which to break."""
+    found: dict[tuple[int, int], list[int]] = {}
+    depth = 0
+    for position, token in enumerate(tokens[:-1]):
+        depth += {"(": 1, "CASE": 1, ")": -1, "END": -1}.get(token, 0)
+        if token != " " or position == 0:
+            continue
+        before, after = tokens[position - 1], tokens[position + 1].upper()
+        is_assignment = after == "=" and tokens[position - 2] == "@"
+        if is_assignment or before in ("CASE", "IS", "DISTINCT", *_JOIN_WORDS) or after == ",":
+            continue
+        for rank, words in enumerate(_BREAKS):
+            if ("," if before == "," else after) in words:
+                found.setdefault((depth, rank), []).append(position)
+    return found[min(found)] if found else []
 
 
 def indent(text: str, steps: int = 1) -> str:
     """Indent T-SQL, but not inside its strings: the server stores those as they are."""
-    pattern = rf"--[^\n]*|{_STRING}|{_name_pattern('[', ']')}|\n(?=.)"
-    return STEP * steps + re.sub(pattern, lambda m: m[0] + STEP * steps if m[0] == "\n" else m[0], text)
+    return "\n".join(STEP * steps + "".join(line) if line else "" for line in _lines(text, BRACKETS))
 
 
 def comment(text: str) -> str:
-    """Text as SQL comment lines, with nothing in it that a client would act on."""
-    plain = text.replace("$(", "$ (").encode("ascii", "replace").decode()
-    return "\n".join(f"-- {line}".rstrip() for line in plain.splitlines())
+    """Text as SQL comment lines, with nothing in it that a client would act on. An indented line is SQL to copy."""
+    lines = []
+    for line in text.replace("$(", "$ (").encode("ascii", "replace").decode().splitlines():
+        if len(line) <= WIDTH or line.startswith(" "):
+            lines.append(line)
+        else:
+            lines += textwrap.wrap(line, WIDTH, break_long_words=False, break_on_hyphens=False)
+    return "\n".join(f"-- {line}".rstrip() for line in lines)
+
+
+def heading(text: str) -> str:
+    """For a comment that the eye should find in a long script."""
+    rule = "=" * 80
+    return f"{rule}\n{text}\n{rule}"

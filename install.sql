@@ -7,6 +7,7 @@ SET QUOTED_IDENTIFIER ON;
 GO
 
 DECLARE @sql nvarchar(max);
+DECLARE @lock int;
 BEGIN TRY
     -- Stop if this is Synapse or Fabric, whose script needs --server-version.
     IF CAST(SERVERPROPERTY('EngineEdition') AS int) IN (6, 11)
@@ -19,8 +20,8 @@ BEGIN TRY
     BEGIN TRANSACTION;
 
     -- Wait for any other installer.
-    DECLARE @lock int;
-    EXEC @lock = sys.sp_getapplock @Resource = N'median_udf', @LockMode = 'Exclusive', @LockTimeout = 300000;
+    EXEC @lock = sys.sp_getapplock @Resource = N'median_udf', @LockMode = 'Exclusive',
+        @LockTimeout = 300000;
     IF @lock < 0 RAISERROR (N'median-udf: another installer holds the lock. Try again later.', 16, 1);
 
     -- The schema. While dbo owns it and your tables, a function's callers need no right to the table.
@@ -61,7 +62,8 @@ BEGIN TRY
         );
 
     -- Stop if the catalogue is from a newer release.
-    IF EXISTS (SELECT 1 FROM [median_udf].[median_udf_version] WHERE version_num NOT IN (N'0001', N'0002', N'0003', N'0004', N'clr_0001'))
+    IF EXISTS (SELECT 1 FROM [median_udf].[median_udf_version]
+        WHERE version_num NOT IN (N'0001', N'0002', N'0003', N'0004', N'clr_0001'))
         RAISERROR (N'median-udf: the catalogue is from a newer release.', 16, 1);
 
     -- One row for each function.
@@ -97,7 +99,9 @@ BEGIN TRY
 
     INSERT INTO [median_udf].[median_udf_version] (version_num)
     SELECT N'0001' FROM (SELECT 1 AS one) AS one
-    WHERE NOT EXISTS (SELECT 1 FROM [median_udf].[median_udf_version] WHERE version_num IN (N'0001', N'0002', N'0003', N'0004'));
+    WHERE
+        NOT EXISTS (SELECT 1 FROM [median_udf].[median_udf_version]
+            WHERE version_num IN (N'0001', N'0002', N'0003', N'0004'));
 
     UPDATE [median_udf].[median_udf_version] SET version_num = N'0002' WHERE version_num = N'0001';
 
@@ -113,11 +117,14 @@ BEGIN TRY
         );
 
     -- Stop if the type float_values exists, and median-udf did not make it.
-    IF TYPE_ID(N'[median_udf].[float_values]') IS NOT NULL AND NOT EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE name = N'float_values')
+    IF TYPE_ID(N'[median_udf].[float_values]') IS NOT NULL
+        AND NOT EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE name = N'float_values')
         RAISERROR (N'median-udf: the type float_values exists, and median-udf did not make it.', 16, 1);
 
     -- A table type for collecting float values.
-    IF NOT (TYPE_ID(N'[median_udf].[float_values]') IS NOT NULL) AND CAST(PARSENAME(CAST(SERVERPROPERTY('ProductVersion') AS varchar(128)), 4) AS int) >= 10 AND NOT (SERVERPROPERTY('Babelfish') IS NOT NULL)
+    IF NOT (TYPE_ID(N'[median_udf].[float_values]') IS NOT NULL)
+        AND CAST(PARSENAME(CAST(SERVERPROPERTY('ProductVersion') AS varchar(128)), 4) AS int) >= 10
+        AND NOT (SERVERPROPERTY('Babelfish') IS NOT NULL)
     BEGIN
         EXEC sys.sp_executesql N'CREATE TYPE [median_udf].[float_values] AS TABLE (group_key nvarchar(4000) NULL, value float NULL)';
         INSERT INTO [median_udf].[median_udf_objects] (kind, name)
@@ -126,15 +133,19 @@ BEGIN TRY
     END;
 
     -- Stop if the function median_of_floats exists, and median-udf did not make it.
-    IF OBJECT_ID(N'[median_udf].[median_of_floats]') IS NOT NULL AND NOT EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE name = N'median_of_floats')
+    IF OBJECT_ID(N'[median_udf].[median_of_floats]') IS NOT NULL
+        AND NOT EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE name = N'median_of_floats')
         RAISERROR (N'median-udf: the function median_of_floats exists, and median-udf did not make it.', 16, 1);
 
     -- Stop if the type decimal_values exists, and median-udf did not make it.
-    IF TYPE_ID(N'[median_udf].[decimal_values]') IS NOT NULL AND NOT EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE name = N'decimal_values')
+    IF TYPE_ID(N'[median_udf].[decimal_values]') IS NOT NULL
+        AND NOT EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE name = N'decimal_values')
         RAISERROR (N'median-udf: the type decimal_values exists, and median-udf did not make it.', 16, 1);
 
     -- A table type for collecting decimal values.
-    IF NOT (TYPE_ID(N'[median_udf].[decimal_values]') IS NOT NULL) AND CAST(PARSENAME(CAST(SERVERPROPERTY('ProductVersion') AS varchar(128)), 4) AS int) >= 10 AND NOT (SERVERPROPERTY('Babelfish') IS NOT NULL)
+    IF NOT (TYPE_ID(N'[median_udf].[decimal_values]') IS NOT NULL)
+        AND CAST(PARSENAME(CAST(SERVERPROPERTY('ProductVersion') AS varchar(128)), 4) AS int) >= 10
+        AND NOT (SERVERPROPERTY('Babelfish') IS NOT NULL)
     BEGIN
         EXEC sys.sp_executesql N'CREATE TYPE [median_udf].[decimal_values] AS TABLE (group_key nvarchar(4000) NULL, value decimal(35, 10) NULL)';
         INSERT INTO [median_udf].[median_udf_objects] (kind, name)
@@ -143,27 +154,32 @@ BEGIN TRY
     END;
 
     -- Stop if the function median_of_decimals exists, and median-udf did not make it.
-    IF OBJECT_ID(N'[median_udf].[median_of_decimals]') IS NOT NULL AND NOT EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE name = N'median_of_decimals')
+    IF OBJECT_ID(N'[median_udf].[median_of_decimals]') IS NOT NULL
+        AND NOT EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE name = N'median_of_decimals')
         RAISERROR (N'median-udf: the function median_of_decimals exists, and median-udf did not make it.', 16, 1);
 
     -- Stop if the procedure create_function exists, and median-udf did not make it.
-    IF OBJECT_ID(N'[median_udf].[create_function]') IS NOT NULL AND NOT EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE name = N'create_function')
+    IF OBJECT_ID(N'[median_udf].[create_function]') IS NOT NULL
+        AND NOT EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE name = N'create_function')
         RAISERROR (N'median-udf: the procedure create_function exists, and median-udf did not make it.', 16, 1);
 
     -- Makes a median function for a table.
-    IF (NOT (OBJECT_ID(N'[median_udf].[create_function]') IS NOT NULL) OR EXISTS (SELECT 1 FROM sys.sql_modules WHERE object_id = OBJECT_ID(N'[median_udf].[create_function]') AND CHARINDEX(N'text 2588e88608063925', definition) = 0))
+    IF (NOT (OBJECT_ID(N'[median_udf].[create_function]') IS NOT NULL)
+        OR EXISTS (SELECT 1 FROM sys.sql_modules
+            WHERE object_id = OBJECT_ID(N'[median_udf].[create_function]')
+                AND CHARINDEX(N'text 782267995b124802', definition) = 0))
     BEGIN
         IF OBJECT_ID(N'[median_udf].[create_function]') IS NOT NULL AND SERVERPROPERTY('Babelfish') IS NOT NULL
             EXEC sys.sp_executesql N'DROP PROCEDURE [median_udf].[create_function]';
         SET @sql = CASE WHEN OBJECT_ID(N'[median_udf].[create_function]') IS NULL THEN N'CREATE' ELSE N'ALTER' END;
         SET @sql = @sql + N'
-PROCEDURE [median_udf].[create_function] /* text 2588e88608063925 */
+PROCEDURE [median_udf].[create_function] /* text 782267995b124802 */
     @table nvarchar(4000),              -- Sales, dbo.Sales or [dbo].[Order Lines]; a view will do
     @value nvarchar(4000),              -- the column to take the median of
     @keys nvarchar(4000) = NULL,        -- the columns to group by, with commas between them
     @name nvarchar(4000) = NULL,        -- by default <table>_<value>_by_<keys>
     @kind varchar(100) = ''interpolated'', -- or low, high or discrete
-    @strategy varchar(100) = NULL,      -- offset, top_top, window or maintained; by default the best here
+    @strategy varchar(100) = NULL,      -- offset, top_top, window or (experimental) maintained; by default the best
     @create_index bit = 0,              -- make the index on (keys, value) if there is none
     @print_only bit = 0,                -- return the statements, and change nothing
     @fractions nvarchar(4000) = NULL    -- percentiles in the median''s place, such as N''0.5,0.95''
@@ -183,23 +199,65 @@ BEGIN
         @fraction_list nvarchar(max), @stored_kind nvarchar(128), @major int,
         @function nvarchar(max), @signature nvarchar(max), @requested varchar(100), @reason nvarchar(400),
         @index nvarchar(128), @owns_index int, @index_sql nvarchar(max), @origin nvarchar(128),
-        @view nvarchar(max), @reader nvarchar(max), @body nvarchar(max), @sql nvarchar(max);
+        @view nvarchar(max), @reader nvarchar(max), @body nvarchar(max), @sql nvarchar(max), @lock int;
     DECLARE @results TABLE (place int, name nvarchar(20), fraction nvarchar(20), numerator int, denominator int);
-    DECLARE @columns TABLE (place int, column_id int, name nvarchar(128), type_name nvarchar(200), output_name nvarchar(200));
+    DECLARE @columns TABLE (place int, column_id int, name nvarchar(128), type_name nvarchar(200),
+        output_name nvarchar(200));
+    DECLARE @when_free nvarchar(max);
+    SET @when_free = N''
+-- Runs @statement, which locks @table. The table''''s readers and writers queue behind a statement that waits for such
+-- a lock. So wait for a second, let them through for a second, and try again. The two settings end with this batch.
+SET XACT_ABORT OFF;
+SET LOCK_TIMEOUT 1000;
+IF SERVERPROPERTY(''''Babelfish'''') IS NOT NULL
+    SET LOCK_TIMEOUT 3000;  -- there a timeout cannot be caught, so there is only one try
+DECLARE @tries int, @transaction int, @number int, @error nvarchar(2048), @holder nvarchar(400);
+SELECT @tries = 0, @transaction = XACT_STATE(), @holder = N''''another session'''';
+WHILE @tries < 30 AND XACT_STATE() = @transaction
+BEGIN
+    BEGIN TRY
+        EXEC (@statement);
+        RETURN;
+    END TRY
+    BEGIN CATCH
+        SELECT @tries = @tries + 1, @number = ERROR_NUMBER(), @error = ERROR_MESSAGE();
+    END CATCH;
+    IF @number <> 1222
+    BEGIN
+        RAISERROR (N''''%s'''', 16, 1, @error);
+        RETURN;
+    END;
+    IF SERVERPROPERTY(''''Babelfish'''') IS NULL  -- it has no WAITFOR
+        EXEC (N''''WAITFOR DELAY ''''''''00:00:01'''''''''''');
+END;
+BEGIN TRY
+    IF SERVERPROPERTY(''''Babelfish'''') IS NULL
+        SELECT TOP 1 @holder = N''''session '''' + CAST(s.session_id AS nvarchar(10)) + N'''' ('''' + s.login_name + N'''')''''
+        FROM sys.dm_tran_locks AS l JOIN sys.dm_exec_sessions AS s ON s.session_id = l.request_session_id
+        WHERE l.resource_type = ''''OBJECT'''' AND l.resource_database_id = DB_ID() AND l.request_status = ''''GRANT''''
+            AND l.resource_associated_entity_id = OBJECT_ID(@table) AND s.session_id <> @@SPID
+        ORDER BY s.last_request_start_time;
+END TRY
+BEGIN CATCH
+    SET @holder = N''''another session'''';  -- to see which takes VIEW SERVER STATE
+END CATCH;
+RAISERROR (N''''median-udf: %s holds a lock on %s. Try again when it has finished.'''', 16, 1, @holder, @table)'';
 
     BEGIN TRY
         SET @major = CAST(PARSENAME(CAST(SERVERPROPERTY(''ProductVersion'') AS varchar(128)), 4) AS int);
         IF @kind IS NULL OR @kind NOT IN (''interpolated'', ''low'', ''high'', ''discrete'')
             RAISERROR (N''median-udf: @kind must be interpolated, low, high or discrete.'', 16, 1);
         IF @strategy NOT IN (''offset'', ''top_top'', ''window'', ''maintained'') OR (@strategy = ''offset'' AND @major < 11)
-            RAISERROR (N''median-udf: @strategy must be top_top, window, maintained or, from SQL Server 2012 on, offset.'', 16, 1);
+            RAISERROR (N''median-udf: @strategy must be top_top, window, maintained or, from SQL Server 2012 on, offset.'',
+                16, 1);
         SELECT @kind = LOWER(@kind), @strategy = LOWER(@strategy);
 
         SELECT @object = object_id, @table_schema = SCHEMA_NAME(schema_id), @table_name = name
         FROM sys.objects
         WHERE object_id = OBJECT_ID(@table) AND type IN (''U'', ''V'') AND PARSENAME(@table, 3) IS NULL;
         IF @object IS NULL
-            RAISERROR (N''median-udf: this database has no table or view %s. Give it as schema.table.'', 16, 1, @table);
+            RAISERROR (N''median-udf: this database has no table or view %s. Give it as schema.table.'', 16, 1,
+                @table);
         SET @source = QUOTENAME(@table_schema) + N''.'' + QUOTENAME(@table_name);
 
         -- Find the value (place 0) and the keys. A comma inside brackets or quotes is part of a name.
@@ -221,7 +279,12 @@ BEGIN
             BEGIN
                 SET @item = LTRIM(RTRIM(@item));
                 INSERT INTO @columns (place, column_id, name, type_name)
-                SELECT @position, c.column_id, c.name, CASE WHEN TYPE_NAME(c.system_type_id) = ''timestamp'' THEN ''rowversion'' WHEN TYPE_NAME(c.system_type_id) IN (''decimal'', ''numeric'') THEN TYPE_NAME(c.system_type_id) + ''('' + CAST(c.precision AS varchar(2)) + '','' + CAST(c.scale AS varchar(2)) + '')'' ELSE COALESCE(TYPE_NAME(c.system_type_id), TYPE_NAME(c.user_type_id)) END
+                SELECT @position, c.column_id, c.name,
+                    CASE WHEN TYPE_NAME(c.system_type_id) = ''timestamp'' THEN ''rowversion''
+                        WHEN TYPE_NAME(c.system_type_id) IN (''decimal'', ''numeric'')
+                            THEN TYPE_NAME(c.system_type_id) + ''('' + CAST(c.precision AS varchar(2)) + '',''
+                                + CAST(c.scale AS varchar(2)) + '')''
+                        ELSE COALESCE(TYPE_NAME(c.system_type_id), TYPE_NAME(c.user_type_id)) END
                 FROM sys.columns AS c
                 WHERE c.object_id = @object AND c.name = @item;
                 IF NOT EXISTS (SELECT 1 FROM @columns WHERE place = @position)
@@ -249,31 +312,37 @@ BEGIN
         -- There is no MIN of a bit, nor of a uniqueidentifier before 2012. Only window can cast them first.
         SET @has_min = CASE WHEN @type IN (''bit'', ''uniqueidentifier'') THEN 0 ELSE 1 END;
         IF @has_min = 0 AND @strategy <> ''window''
-            RAISERROR (N''median-udf: only the strategy window takes the type %s. Leave @strategy out.'', 16, 1, @type);
+            RAISERROR (N''median-udf: only the strategy window takes the type %s. Leave @strategy out.'', 16, 1,
+                @type);
 
         -- The results: the median, or a percentile for each fraction.
         SELECT @position = 0, @rest = N'''';
         IF LTRIM(@fractions) <> N''''
             SET @rest = CAST(@fractions AS nvarchar(max)) + N'','';
         ELSE
-            INSERT INTO @results (place, name, fraction, numerator, denominator) VALUES (1, N''median'', N''0.5'', 1, 2);
+            INSERT INTO @results (place, name, fraction, numerator, denominator) VALUES (1, N''median'', N''0.5'', 1,
+                2);
         WHILE @rest <> N''''
         BEGIN
             SET @at = CHARINDEX(N'','', @rest);
             SET @item = LTRIM(RTRIM(LEFT(@rest, @at - 1)));
             SELECT @rest = SUBSTRING(@rest, @at + 1, 4001), @position = @position + 1;
             IF @item LIKE N''%[^0-9.]%'' OR @item LIKE N''%.%.%'' OR @item NOT LIKE N''%[0-9]%'' OR LEN(@item) > 19
-                RAISERROR (N''median-udf: "%s" in @fractions is not a number from 0 to 1, such as 0.95.'', 16, 1, @item);
+                RAISERROR (N''median-udf: "%s" in @fractions is not a number from 0 to 1, such as 0.95.'', 16, 1,
+                    @item);
             SET @fraction = CAST(@item AS decimal(38, 18));
             IF @fraction > 1
-                RAISERROR (N''median-udf: the fraction %s is not from 0 to 1. For 95 percent, give 0.95.'', 16, 1, @item);
+                RAISERROR (N''median-udf: the fraction %s is not from 0 to 1. For 95 percent, give 0.95.'', 16, 1,
+                    @item);
             IF @fraction <> ROUND(@fraction, 9)
-                RAISERROR (N''median-udf: the fraction %s is too fine. Round it to nine decimal places.'', 16, 1, @item);
+                RAISERROR (N''median-udf: the fraction %s is too fine. Round it to nine decimal places.'', 16, 1,
+                    @item);
             SET @top = CAST(CAST(@fraction AS decimal(10, 9)) * 1000000000 AS int);
             -- Its nine places, without the zeros at their end.
             SET @output = RIGHT(N''00000000'' + CAST(@top AS nvarchar(10)), 9);
             SET @output = REPLACE(RTRIM(REPLACE(@output, N''0'', N'' '')), N'' '', N''0'');
-            SET @item = CAST(@top / 1000000000 AS nvarchar(1)) + CASE WHEN LEN(@output) > 0 THEN N''.'' + @output ELSE N'''' END;
+            SET @item = CAST(@top / 1000000000 AS nvarchar(1))
+                + CASE WHEN LEN(@output) > 0 THEN N''.'' + @output ELSE N'''' END;
             SET @fraction_list = COALESCE(@fraction_list + N'','', N'''') + @item;
             SET @result = N''p'' + CAST(@top / 10000000 AS nvarchar(3))
                 + CASE WHEN LEN(@output) > 2 THEN N''_'' + SUBSTRING(@output, 3, 7) ELSE N'''' END;
@@ -285,7 +354,8 @@ BEGIN
                 SELECT @top = @top / 2, @bottom = @bottom / 2;
             WHILE @top % 5 = 0 AND @bottom % 5 = 0
                 SELECT @top = @top / 5, @bottom = @bottom / 5;
-            INSERT INTO @results (place, name, fraction, numerator, denominator) VALUES (@position, @result, @item, @top, @bottom);
+            INSERT INTO @results (place, name, fraction, numerator, denominator) VALUES (@position, @result, @item,
+                @top, @bottom);
             SET @key_words = @key_words + N''_'' + @result;
         END;
         SELECT @result_count = COUNT(*) FROM @results;
@@ -327,25 +397,31 @@ BEGIN
         SET @function = QUOTENAME(N''median_udf'') + N''.'' + QUOTENAME(@name);
         SET @view = QUOTENAME(N''median_udf'') + N''.'' + QUOTENAME(N''median_udf_counts_'' + @name);
         SET @reader = QUOTENAME(N''median_udf'') + N''.'' + QUOTENAME(N''median_udf_reader_'' + @name);
-        SET @signature = @kind + N'' '' + @type + N'' '' + @source + N'' ('' + COALESCE(@key_list + N'', '', N'''') + @value_sql + N'')''
+        SET @signature = @kind + N'' '' + @type + N'' '' + @source + N'' ('' + COALESCE(@key_list + N'', '', N'''')
+            + @value_sql + N'')''
             + COALESCE(N'' at ('' + @fraction_list + N'')'', N'''');
         SET @stored_kind = @kind + CASE WHEN @fraction_list IS NULL THEN N'''' ELSE N'' percentiles'' END;
 
         BEGIN TRANSACTION;
-        DECLARE @lock int;
-        EXEC @lock = sys.sp_getapplock @Resource = N''median_udf'', @LockMode = ''Exclusive'', @LockTimeout = 300000;
+        EXEC @lock = sys.sp_getapplock @Resource = N''median_udf'', @LockMode = ''Exclusive'',
+            @LockTimeout = 300000;
         IF @lock < 0 RAISERROR (N''median-udf: another installer holds the lock. Try again later.'', 16, 1);
-        IF EXISTS (SELECT 1 FROM [median_udf].[median_udf_version] WHERE version_num NOT IN (N''0001'', N''0002'', N''0003'', N''0004'', N''clr_0001''))
-            RAISERROR (N''median-udf: the catalogue is from a newer release. Run that release''''s install.sql.'', 16, 1);
+        IF EXISTS (SELECT 1 FROM [median_udf].[median_udf_version]
+            WHERE version_num NOT IN (N''0001'', N''0002'', N''0003'', N''0004'', N''clr_0001''))
+            RAISERROR (N''median-udf: the catalogue is from a newer release. Run that release''''s install.sql.'', 16,
+                1);
         IF OBJECT_ID(@function) IS NOT NULL AND NOT (
                 EXISTS (SELECT 1 FROM [median_udf].[median_udf_functions] WHERE name = @name)
                 AND EXISTS (SELECT 1 FROM sys.sql_modules
                     WHERE object_id = OBJECT_ID(@function) AND CHARINDEX(N''by_median_udf'', definition) > 0))
-            RAISERROR (N''median-udf: %s exists, and median-udf did not make it. Give another @name.'', 16, 1, @function);
+            RAISERROR (N''median-udf: %s exists, and median-udf did not make it. Give another @name.'', 16, 1,
+                @function);
         IF EXISTS (SELECT 1 FROM [median_udf].[median_udf_functions] WHERE name = @name
-                AND (kind <> @stored_kind OR table_name <> @table_name OR RIGHT(signature, LEN(@signature) - LEN(@kind + N'' '' + @type))
+                AND (kind <> @stored_kind OR table_name <> @table_name
+                    OR RIGHT(signature, LEN(@signature) - LEN(@kind + N'' '' + @type))
                     <> SUBSTRING(@signature, LEN(@kind + N'' '' + @type) + 1, LEN(@signature))))
-            RAISERROR (N''median-udf: %s is another median. Give another @name, or uninstall it first.'', 16, 1, @function);
+            RAISERROR (N''median-udf: %s is another median. Give another @name, or uninstall it first.'', 16, 1,
+                @function);
 
         -- A seek needs an index that starts with the keys, in any order, and goes on with the value.
         -- SQL Server 2005 has no has_filter, so there that name falls through to the constant.
@@ -368,11 +444,16 @@ BEGIN
         WHERE index_name = @index AND table_schema = @table_schema AND table_name = @table_name;
         -- An index that was made for this function stays on its record, so that uninstall removes it.
         IF @index IS NOT NULL
-            SELECT @index = index_name, @owns_index = 1 FROM [median_udf].[median_udf_functions] WHERE name = @name AND owns_index = 1;
+            SELECT @index = index_name, @owns_index = 1 FROM [median_udf].[median_udf_functions]
+                WHERE name = @name AND owns_index = 1;
         ELSE
         BEGIN
             SET @index_sql = N''CREATE INDEX '' + QUOTENAME(N''median_udf_'' + @name) + N'' ON '' + @source
                 + N'' ('' + COALESCE(@key_list + N'', '', N'''') + @value_sql + N'')'';
+            IF CAST(SERVERPROPERTY(''EngineEdition'') AS int) IN (3, 5, 8)
+                AND OBJECTPROPERTY(@object, ''IsUserTable'') = 1
+                AND NOT EXISTS (SELECT 1 FROM sys.indexes WHERE object_id = @object AND type IN (5, 6))
+                SET @index_sql = @index_sql + N'' WITH (ONLINE = ON)'';
             IF @create_index = 1
                 SELECT @index = N''median_udf_'' + @name, @owns_index = 1;
         END;
@@ -394,12 +475,15 @@ BEGIN
                 @reason = N''an index on the keys and the value, and no OFFSET at this version or level'';
 
         -- Write the function''s SELECT into @body. Names are joined into the text and never substituted, so any name is safe.
-        DECLARE @alias nvarchar(max), @aliases nvarchar(max), @selected_keys nvarchar(max), @output_keys nvarchar(max),
+        DECLARE @alias nvarchar(max), @aliases nvarchar(max), @selected_keys nvarchar(max),
+            @output_keys nvarchar(max),
             @same_group nvarchar(max), @partition nvarchar(max), @seeks bit, @count nvarchar(max),
-            @decimal nvarchar(max), @numerator int, @denominator int, @parts nvarchar(max), @from_top bit, @times nvarchar(max),
+            @decimal nvarchar(max), @numerator int, @denominator int, @parts nvarchar(max), @from_top bit,
+                @times nvarchar(max),
             @scaled nvarchar(max), @low_place nvarchar(max), @high_place nvarchar(max),
             @take nvarchar(max), @order nvarchar(max), @reverse nvarchar(max), @rows nvarchar(max),
-            @low nvarchar(max), @high nvarchar(max), @share nvarchar(max), @picks nvarchar(max), @finders nvarchar(max),
+            @low nvarchar(max), @high nvarchar(max), @share nvarchar(max), @picks nvarchar(max),
+                @finders nvarchar(max),
             @formula nvarchar(max), @formulas nvarchar(max), @steps nvarchar(max), @note nvarchar(max),
             @cast nvarchar(max), @types nvarchar(max), @faults nvarchar(max), @places nvarchar(max);
 
@@ -430,7 +514,8 @@ BEGIN
             SELECT @result = name, @decimal = fraction, @numerator = numerator, @denominator = denominator
             FROM @results
             WHERE place = @position;
-            SELECT @parts = CAST(@denominator AS nvarchar(10)), @low = @result + N''_low'', @high = @result + N''_high'';
+            SELECT @parts = CAST(@denominator AS nvarchar(10)), @low = @result + N''_low'',
+                @high = @result + N''_high'';
 
             -- Part 2. Where the result lies. With places counted from 0, that is at fraction * (value_count - 1): on one
             -- value, or between a low and a high one. Through an index, they are counted from the nearer end of the group.
@@ -446,10 +531,12 @@ BEGIN
             ELSE IF @kind = ''discrete''
                 SET @low_place = N''('' + @times + @count + N'' - 1) / '' + @parts;
             ELSE IF @denominator = 2
-                SELECT @low_place = @scaled + N'' / 2'', @high_place = @count + N'' / 2'', @take = N''2 - '' + @count + N'' % 2'';
+                SELECT @low_place = @scaled + N'' / 2'', @high_place = @count + N'' / 2'',
+                    @take = N''2 - '' + @count + N'' % 2'';
             ELSE
                 SELECT @low_place = @scaled + N'' / '' + @parts,
-                    @high_place = N''('' + @scaled + N'' + '' + CAST(@denominator - 1 AS nvarchar(10)) + N'') / '' + @parts,
+                    @high_place = N''('' + @scaled + N'' + '' + CAST(@denominator - 1 AS nvarchar(10)) + N'') / ''
+                        + @parts,
                     @take = N''CASE WHEN '' + @scaled + N'' % '' + @parts + N'' = 0 THEN 1 ELSE 2 END'';
 
             -- Part 3. How the strategy finds those values. Only an interpolated result needs both.
@@ -532,20 +619,24 @@ CROSS APPLY (SELECT '' + CASE WHEN @is_exact = 1
 CROSS APPLY (SELECT CAST('' + @low + N'' AS float) AS low, CAST('' + @high + N'' AS float) AS high) AS '' + @result;
                 SELECT @low = @result + N''.low'', @high = @result + N''.high'';
                 IF @denominator = 2
-                    SET @formula = N''CASE WHEN '' + @low + N'' > 1 OR '' + @high + N'' < -1 THEN '' + @low + N'' / 2 + '' + @high + N'' / 2
+                    SET @formula = N''CASE WHEN '' + @low + N'' > 1 OR '' + @high + N'' < -1 THEN '' + @low + N'' / 2 + ''
+                        + @high + N'' / 2
         ELSE ('' + @low + N'' + '' + @high + N'') / 2 END'';
                 ELSE
-                    SET @formula = N''CASE WHEN '' + @low + N'' = '' + @high + N'' OR '' + @share + N'' = 0 THEN '' + @low + N''
+                    SET @formula = N''CASE WHEN '' + @low + N'' = '' + @high + N'' OR '' + @share + N'' = 0 THEN '' + @low
+                        + N''
         WHEN '' + @low + N'' > -1E280 AND '' + @high + N'' < 1E280
             THEN ('' + @low + N'' * ('' + @parts + N'' - '' + @share + N'') + '' + @high + N'' * '' + @share + N'') / '' + @parts + N''
         WHEN '' + @low + N'' > 0 THEN '' + @low + N'' + ('' + @high + N'' - '' + @low + N'') / '' + @parts + N'' * '' + @share + N''
         WHEN '' + @high + N'' < 0 THEN '' + @high + N'' - ('' + @high + N'' - '' + @low + N'') / '' + @parts + N'' * ('' + @parts + N'' - '' + @share + N'')
         ELSE '' + @low + N'' / '' + @parts + N'' * ('' + @parts + N'' - '' + @share + N'') + '' + @high + N'' / '' + @parts + N'' * '' + @share + N'' END'';
             END
-            ELSE IF @is_exact = 1 AND @scale <= CASE WHEN @denominator <> 2 THEN 25 WHEN @precision > 35 THEN 32 ELSE 35 END
+            ELSE IF @is_exact = 1
+                AND @scale <= CASE WHEN @denominator <> 2 THEN 25 WHEN @precision > 35 THEN 32 ELSE 35 END
             BEGIN
                 SET @note = N''Interpolate between the two values, in decimals that have room for every digit.'';
-                SET @types = N''tinyint smallint int bigint'' + CASE WHEN @type = ''bigint'' THEN N'''' ELSE N'' decimal numeric smallmoney money'' END;
+                SET @types = N''tinyint smallint int bigint''
+                    + CASE WHEN @type = ''bigint'' THEN N'''' ELSE N'' decimal numeric smallmoney money'' END;
                 IF @denominator = 2 AND @precision <= 35
                 BEGIN
                     SET @formula = @low + N'' * 0.5 + '' + @high + N'' * 0.5'';
@@ -581,14 +672,18 @@ CROSS APPLY (SELECT CAST('' + @low + N'' AS float) AS low, CAST('' + @high + N''
                 SET @note = N''Move from the low value towards the high one. DATEDIFF and DATEADD count in ints, so days go apart.'';
                 IF @type = ''datetimeoffset''
                     SELECT @types = N''datetimeoffset'',
-                        @low = N''SWITCHOFFSET('' + @low + N'', ''''+00:00'''')'', @high = N''SWITCHOFFSET('' + @high + N'', ''''+00:00'''')'';
+                        @low = N''SWITCHOFFSET('' + @low + N'', ''''+00:00'''')'',
+                            @high = N''SWITCHOFFSET('' + @high + N'', ''''+00:00'''')'';
                 ELSE
-                    SET @types = N''smalldatetime datetime'' + CASE WHEN @major >= 10 THEN N'' date datetime2'' ELSE N'''' END;
+                    SET @types = N''smalldatetime datetime''
+                        + CASE WHEN @major >= 10 THEN N'' date datetime2'' ELSE N'''' END;
                 SET @cast = CASE WHEN @major >= 10 THEN N'' AS datetime2)'' ELSE N'' AS datetime)'' END;
                 SET @steps = @steps + N''
 CROSS APPLY (
     SELECT low, '' + CASE WHEN @denominator = 2 THEN N''gap / 2''
-                    ELSE N''gap / '' + @parts + N'' * '' + @share + N'' + gap % '' + @parts + N'' * '' + @share + N'' / '' + @parts END + N'' AS step
+                    ELSE N''gap / '' + @parts + N'' * '' + @share + N'' + gap % '' + @parts + N'' * '' + @share + N'' / ''
+                        + @parts END
+                        + N'' AS step
     FROM (SELECT CAST('' + @low + @cast + N'' AS low, CAST('' + @high + @cast + N'' AS high) AS pair
     CROSS APPLY (SELECT DATEDIFF(day, low, high) AS days) AS whole_days
     CROSS APPLY (
@@ -597,7 +692,8 @@ CROSS APPLY (
             + DATEPART(microsecond, high) - DATEPART(microsecond, low) AS gap
     ) AS microseconds''
                     ELSE N''CAST(days AS bigint) * 86400000 + DATEDIFF(millisecond, DATEADD(day, days, low), high) AS gap
-    ) AS milliseconds'' END + N''
+    ) AS milliseconds'' END
+                        + N''
 ) AS '' + @result;
                 IF @major >= 10
                     SET @formula = N''DATEADD(microsecond, CAST('' + @result + N''.step % 1000000 AS int),
@@ -610,7 +706,8 @@ CROSS APPLY (
                     SET @formula = N''TODATETIMEOFFSET('' + @formula + N'', ''''+00:00'''')'';
             END
             ELSE
-                RAISERROR (N''median-udf: there is no exact midpoint for the type %s. Use @kind = ''''low'''' or ''''high''''.'', 16, 1, @type);
+                RAISERROR (N''median-udf: there is no exact midpoint for the type %s. Use @kind = ''''low'''' or ''''high''''.'',
+                    16, 1, @type);
 
             SET @formulas = @formulas + @formula + N'' AS '' + @result + N'',
     '';
@@ -632,7 +729,9 @@ neighbours AS (
 )'';
         ELSE
         BEGIN
-            SET @partition = COALESCE(N''PARTITION BY '' + CASE WHEN @strategy = ''window'' THEN @key_list ELSE @aliases END, N'''');
+            SET @partition = COALESCE(N''PARTITION BY ''
+                + CASE WHEN @strategy = ''window'' THEN @key_list ELSE @aliases END,
+                N'''');
             IF @strategy = ''window''
                 SET @body = N''WITH ranked AS (
     -- Number the values in each group from 0. NULLs sort first, and get places below 0.
@@ -688,45 +787,78 @@ AS RETURN
         -- The strategy maintained: what rules the table out, and the statements that make its counts.
         DECLARE @counted nvarchar(max), @aliased nvarchar(max), @names nvarchar(max), @rights nvarchar(max),
             @may_read nvarchar(max), @poor int, @go nvarchar(max), @counts nvarchar(max),
-            @view_sql nvarchar(max), @view_index_sql nvarchar(max), @reader_sql nvarchar(max), @grant_sql nvarchar(max);
+            @view_sql nvarchar(max), @view_index_sql nvarchar(max), @reader_sql nvarchar(max),
+                @grant_sql nvarchar(max);
         IF @strategy = ''maintained''
         BEGIN
             IF SERVERPROPERTY(''Babelfish'') IS NOT NULL AND @print_only = 0
                 RAISERROR (N''median-udf: Babelfish has no indexed views. Leave @strategy out.'', 16, 1);
             IF LEN(@name) > 110
-                RAISERROR (N''median-udf: the function''''s name is over 110 characters long. Choose a shorter one.'', 16, 1);
+                RAISERROR (N''median-udf: the function''''s name is over 110 characters long. Choose a shorter one.'',
+                    16, 1);
             IF OBJECTPROPERTY(@object, ''IsUserTable'') = 0 OR OBJECTPROPERTY(@object, ''TableIsMemoryOptimized'') = 1
                 RAISERROR (N''median-udf: an indexed view needs an ordinary table on disk. Name one.'', 16, 1);
             IF OBJECTPROPERTY(@object, ''IsAnsiNullsOn'') = 0
-                RAISERROR (N''median-udf: the table was created with ANSI_NULLS off. Create it again with that on.'', 16, 1);
-            IF OBJECTPROPERTY(@object, ''OwnerId'') <> (SELECT principal_id FROM sys.schemas WHERE name = N''median_udf'')
-                RAISERROR (N''median-udf: an indexed view must have its table''''s owner. Install in a schema that the table''''s owner owns.'', 16, 1);
-            IF EXISTS (SELECT 1 FROM sys.columns AS c WHERE c.object_id = @object AND c.column_id IN (SELECT column_id FROM @columns)
+                RAISERROR (N''median-udf: the table was created with ANSI_NULLS off. Create it again with that on.'',
+                    16, 1);
+            IF OBJECTPROPERTY(@object, ''OwnerId'')
+                <> (SELECT principal_id FROM sys.schemas WHERE name = N''median_udf'')
+                RAISERROR (N''median-udf: an indexed view must have its table''''s owner. Install in a schema that the table''''s owner owns.'',
+                    16, 1);
+            IF EXISTS (SELECT 1 FROM sys.columns AS c
+                WHERE c.object_id = @object AND c.column_id IN (SELECT column_id FROM @columns)
                 AND (TYPE_NAME(c.system_type_id) IN (''float'', ''real'')))
-                RAISERROR (N''median-udf: an indexed view cannot group by float or real. Use a decimal column.'', 16, 1);
-            IF EXISTS (SELECT 1 FROM sys.columns AS c WHERE c.object_id = @object AND c.column_id IN (SELECT column_id FROM @columns)
-                AND (c.max_length = -1 OR TYPE_NAME(c.user_type_id) IN (''text'', ''ntext'', ''image'', ''xml'', ''json'', ''geometry'', ''geography'')))
-                RAISERROR (N''median-udf: a column''''s type cannot be an index key. Use a column of limited length.'', 16, 1);
-            IF (SELECT COUNT(*) FROM sys.columns AS c WHERE c.object_id = @object AND c.column_id IN (SELECT column_id FROM @columns)) > 16
-                OR (SELECT SUM(CAST(c.max_length AS int)) FROM sys.columns AS c WHERE c.object_id = @object AND c.column_id IN (SELECT column_id FROM @columns)) > 900
-                RAISERROR (N''median-udf: the keys and the value pass an index key''''s 16 columns or 900 bytes, so a write could fail. Use fewer.'', 16, 1);
-            IF EXISTS (SELECT 1 FROM sys.columns AS c WHERE c.object_id = @object AND c.column_id IN (SELECT column_id FROM @columns)
-                AND (c.is_computed = 1 AND 0 IN (COLUMNPROPERTY(c.object_id, c.name, ''IsDeterministic''), COLUMNPROPERTY(c.object_id, c.name, ''IsPrecise''))))
-                RAISERROR (N''median-udf: a computed column is not deterministic and precise. Use the columns that it comes from.'', 16, 1);
-            IF EXISTS (SELECT 1 FROM sys.columns AS c WHERE c.object_id = @object AND c.column_id IN (SELECT column_id FROM @columns)
-                AND ((SELECT (SELECT CAST(is_masked AS int) + COALESCE(encryption_type, 0) FROM sys.columns AS f WHERE f.object_id = c.object_id AND f.column_id = c.column_id) FROM (SELECT 0 AS is_masked, 0 AS encryption_type) AS before_2016) > 0))
-                RAISERROR (N''median-udf: the counts would show a masked or encrypted column. Use another strategy.'', 16, 1);
+                RAISERROR (N''median-udf: an indexed view cannot group by float or real. Use a decimal column.'', 16,
+                    1);
+            IF EXISTS (SELECT 1 FROM sys.columns AS c
+                WHERE c.object_id = @object AND c.column_id IN (SELECT column_id FROM @columns)
+                AND (c.max_length = -1
+                    OR TYPE_NAME(c.user_type_id)
+                        IN (''text'', ''ntext'', ''image'', ''xml'', ''json'', ''geometry'', ''geography'')))
+                RAISERROR (N''median-udf: a column''''s type cannot be an index key. Use a column of limited length.'',
+                    16, 1);
+            IF (SELECT COUNT(*) FROM sys.columns AS c
+                WHERE c.object_id = @object AND c.column_id IN (SELECT column_id FROM @columns))
+                > 16
+                OR (SELECT SUM(CAST(c.max_length AS int)) FROM sys.columns AS c
+                    WHERE c.object_id = @object AND c.column_id IN (SELECT column_id FROM @columns))
+                    > 900
+                RAISERROR (N''median-udf: the keys and the value pass an index key''''s 16 columns or 900 bytes, so a write could fail. Use fewer.'',
+                    16, 1);
+            IF EXISTS (SELECT 1 FROM sys.columns AS c
+                WHERE c.object_id = @object AND c.column_id IN (SELECT column_id FROM @columns)
+                AND (c.is_computed = 1
+                    AND 0
+                        IN (COLUMNPROPERTY(c.object_id, c.name, ''IsDeterministic''),
+                            COLUMNPROPERTY(c.object_id, c.name, ''IsPrecise''))))
+                RAISERROR (N''median-udf: a computed column is not deterministic and precise. Use the columns that it comes from.'',
+                    16, 1);
+            IF EXISTS (SELECT 1 FROM sys.columns AS c
+                WHERE c.object_id = @object AND c.column_id IN (SELECT column_id FROM @columns)
+                AND ((SELECT (SELECT CAST(is_masked AS int) + COALESCE(encryption_type, 0) FROM sys.columns AS f
+                    WHERE f.object_id = c.object_id AND f.column_id = c.column_id)
+                    FROM (SELECT 0 AS is_masked, 0 AS encryption_type) AS before_2016)
+                    > 0))
+                RAISERROR (N''median-udf: the counts would show a masked or encrypted column. Use another strategy.'',
+                    16, 1);
             IF EXISTS (SELECT 1 FROM sys.sql_modules AS m JOIN sys.objects AS o ON o.object_id = m.object_id
                 WHERE o.is_ms_shipped = 0 AND (m.uses_ansi_nulls = 0 OR m.uses_quoted_identifier = 0)
-                AND CHARINDEX(OBJECT_NAME(@object) COLLATE Latin1_General_CI_AS, UPPER(m.definition COLLATE Latin1_General_CI_AS)) > 0
-                AND (CHARINDEX(N''INSERT'', UPPER(m.definition COLLATE Latin1_General_CI_AS)) > 0 OR CHARINDEX(N''UPDATE'', UPPER(m.definition COLLATE Latin1_General_CI_AS)) > 0 OR CHARINDEX(N''DELETE'', UPPER(m.definition COLLATE Latin1_General_CI_AS)) > 0 OR CHARINDEX(N''MERGE'', UPPER(m.definition COLLATE Latin1_General_CI_AS)) > 0))
-                RAISERROR (N''median-udf: a procedure or trigger that may write the table would fail, as it has ANSI_NULLS or QUOTED_IDENTIFIER off. Find it in sys.sql_modules, and create it again with both on.'', 16, 1);
+                AND CHARINDEX(OBJECT_NAME(@object) COLLATE Latin1_General_CI_AS,
+                    UPPER(m.definition COLLATE Latin1_General_CI_AS))
+                    > 0
+                AND (CHARINDEX(N''INSERT'', UPPER(m.definition COLLATE Latin1_General_CI_AS)) > 0
+                    OR CHARINDEX(N''UPDATE'', UPPER(m.definition COLLATE Latin1_General_CI_AS)) > 0
+                    OR CHARINDEX(N''DELETE'', UPPER(m.definition COLLATE Latin1_General_CI_AS)) > 0
+                    OR CHARINDEX(N''MERGE'', UPPER(m.definition COLLATE Latin1_General_CI_AS)) > 0))
+                RAISERROR (N''median-udf: a procedure or trigger that may write the table would fail, as it has ANSI_NULLS or QUOTED_IDENTIFIER off. Find it in sys.sql_modules, and create it again with both on.'',
+                    16, 1);
 
             -- The group columns, and then the value.
             SET @position = 1;
             WHILE @position <= @key_count + 1
             BEGIN
-                SELECT @column = name, @output = CASE place WHEN 0 THEN N''value'' ELSE N''key_'' + CAST(place AS nvarchar(10)) END
+                SELECT @column = name,
+                    @output = CASE place WHEN 0 THEN N''value'' ELSE N''key_'' + CAST(place AS nvarchar(10)) END
                 FROM @columns
                 WHERE place = @position % (@key_count + 1);
                 SET @counted = COALESCE(@counted + N'', '', N'''') + QUOTENAME(@column);
@@ -735,7 +867,8 @@ AS RETURN
 
                 -- Microsoft says that HAS_PERMS_BY_NAME takes a column''s name without brackets. A name that would need them
                 -- elsewhere is tried both ways.
-                SET @may_read = N''HAS_PERMS_BY_NAME(N'''''' + REPLACE(@source, N'''''''', N'''''''''''') + N'''''', ''''OBJECT'''', ''''SELECT'''', N'''''';
+                SET @may_read = N''HAS_PERMS_BY_NAME(N'''''' + REPLACE(@source, N'''''''', N'''''''''''')
+                    + N'''''', ''''OBJECT'''', ''''SELECT'''', N'''''';
                 SET @rights = COALESCE(@rights + N''
         AND '', N'''') + N''1 IN ('' + @may_read + REPLACE(@column, N'''''''', N'''''''''''') + N'''''', ''''COLUMN'''')'';
                 IF @column COLLATE Latin1_General_BIN2 LIKE N''%[^A-Za-z0-9_]%'' OR @column LIKE N''[0-9]%''
@@ -788,11 +921,16 @@ GRANT SELECT ON '' + @reader + N'' TO public'';
             IF OBJECT_ID(@reader) IS NOT NULL
                 EXEC (N''DROP FUNCTION '' + @reader);
             IF OBJECT_ID(@view) IS NOT NULL
-                EXEC (N''DROP VIEW '' + @view);
+            BEGIN
+                SET @sql = N''DROP VIEW '' + @view;
+                EXEC sys.sp_executesql @when_free, N''@table nvarchar(max), @statement nvarchar(max)'', @source, @sql;
+            END;
             IF @strategy = ''maintained''
             BEGIN
-                EXEC (@view_sql);
-                EXEC (@view_index_sql);
+                EXEC sys.sp_executesql @when_free, N''@table nvarchar(max), @statement nvarchar(max)'', @source,
+                    @view_sql;
+                EXEC sys.sp_executesql @when_free, N''@table nvarchar(max), @statement nvarchar(max)'', @source,
+                    @view_index_sql;
                 EXEC (@reader_sql);
                 EXEC (@grant_sql);
             END;
@@ -801,7 +939,8 @@ GRANT SELECT ON '' + @reader + N'' TO public'';
         IF @print_only = 0
         BEGIN
             IF @index_sql IS NOT NULL AND @create_index = 1
-                EXEC (@index_sql);
+                EXEC sys.sp_executesql @when_free, N''@table nvarchar(max), @statement nvarchar(max)'', @source,
+                    @index_sql;
             -- ALTER keeps the grants. Babelfish has no ALTER FUNCTION.
             SET @sql = N''DROP FUNCTION '' + @function;
             IF OBJECT_ID(@function) IS NOT NULL AND SERVERPROPERTY(''Babelfish'') IS NOT NULL
@@ -815,10 +954,14 @@ GRANT SELECT ON '' + @reader + N'' TO public'';
             DELETE FROM [median_udf].[median_udf_properties] WHERE function_name = @name;
             INSERT INTO [median_udf].[median_udf_columns] (function_name, place, column_name, type_name)
             SELECT @name, place, name, type_name FROM @columns;
-            INSERT INTO [median_udf].[median_udf_functions] (name, table_schema, table_name, kind, value_type, signature,
-                origin, strategy, requested, reason, wants_index, index_name, owns_index, package_version, definition)
-            SELECT @name, @table_schema, @table_name, @stored_kind, @type, @signature, COALESCE(@origin, N''command''),
-                @strategy, @requested, @reason, CAST(@create_index AS int), @index, @owns_index, N''0.3.0'', definition
+            INSERT INTO [median_udf].[median_udf_functions] (name, table_schema, table_name, kind, value_type,
+                signature,
+                origin, strategy, requested, reason, wants_index, index_name, owns_index, package_version,
+                    definition)
+            SELECT @name, @table_schema, @table_name, @stored_kind, @type, @signature,
+                COALESCE(@origin, N''command''),
+                @strategy, @requested, @reason, CAST(@create_index AS int), @index, @owns_index, N''0.3.0'',
+                    definition
             FROM sys.sql_modules
             WHERE object_id = OBJECT_ID(@function);
         END;
@@ -842,17 +985,21 @@ END';
     END;
 
     -- Stop if the procedure uninstall exists, and median-udf did not make it.
-    IF OBJECT_ID(N'[median_udf].[uninstall]') IS NOT NULL AND NOT EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE name = N'uninstall')
+    IF OBJECT_ID(N'[median_udf].[uninstall]') IS NOT NULL
+        AND NOT EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE name = N'uninstall')
         RAISERROR (N'median-udf: the procedure uninstall exists, and median-udf did not make it.', 16, 1);
 
     -- Removes one function, or all of median-udf.
-    IF (NOT (OBJECT_ID(N'[median_udf].[uninstall]') IS NOT NULL) OR EXISTS (SELECT 1 FROM sys.sql_modules WHERE object_id = OBJECT_ID(N'[median_udf].[uninstall]') AND CHARINDEX(N'text 30f7d3bc2c1a484b', definition) = 0))
+    IF (NOT (OBJECT_ID(N'[median_udf].[uninstall]') IS NOT NULL)
+        OR EXISTS (SELECT 1 FROM sys.sql_modules
+            WHERE object_id = OBJECT_ID(N'[median_udf].[uninstall]')
+                AND CHARINDEX(N'text 47ab950e80086d60', definition) = 0))
     BEGIN
         IF OBJECT_ID(N'[median_udf].[uninstall]') IS NOT NULL AND SERVERPROPERTY('Babelfish') IS NOT NULL
             EXEC sys.sp_executesql N'DROP PROCEDURE [median_udf].[uninstall]';
         SET @sql = CASE WHEN OBJECT_ID(N'[median_udf].[uninstall]') IS NULL THEN N'CREATE' ELSE N'ALTER' END;
         SET @sql = @sql + N'
-PROCEDURE [median_udf].[uninstall] /* text 30f7d3bc2c1a484b */
+PROCEDURE [median_udf].[uninstall] /* text 47ab950e80086d60 */
     @name nvarchar(4000) = NULL         -- one function; by default, everything that median-udf made
 AS
 BEGIN
@@ -861,20 +1008,63 @@ BEGIN
     SET XACT_ABORT ON;
 
     DECLARE @next nvarchar(128), @function nvarchar(max), @source nvarchar(max), @index nvarchar(128),
-        @owns_index int, @users nvarchar(max), @sql nvarchar(max);
+        @owns_index int, @users nvarchar(max), @view nvarchar(max), @sql nvarchar(max), @lock int;
     DECLARE @going TABLE (name nvarchar(128));
+    DECLARE @when_free nvarchar(max);
+    SET @when_free = N''
+-- Runs @statement, which locks @table. The table''''s readers and writers queue behind a statement that waits for such
+-- a lock. So wait for a second, let them through for a second, and try again. The two settings end with this batch.
+SET XACT_ABORT OFF;
+SET LOCK_TIMEOUT 1000;
+IF SERVERPROPERTY(''''Babelfish'''') IS NOT NULL
+    SET LOCK_TIMEOUT 3000;  -- there a timeout cannot be caught, so there is only one try
+DECLARE @tries int, @transaction int, @number int, @error nvarchar(2048), @holder nvarchar(400);
+SELECT @tries = 0, @transaction = XACT_STATE(), @holder = N''''another session'''';
+WHILE @tries < 30 AND XACT_STATE() = @transaction
+BEGIN
+    BEGIN TRY
+        EXEC (@statement);
+        RETURN;
+    END TRY
+    BEGIN CATCH
+        SELECT @tries = @tries + 1, @number = ERROR_NUMBER(), @error = ERROR_MESSAGE();
+    END CATCH;
+    IF @number <> 1222
+    BEGIN
+        RAISERROR (N''''%s'''', 16, 1, @error);
+        RETURN;
+    END;
+    IF SERVERPROPERTY(''''Babelfish'''') IS NULL  -- it has no WAITFOR
+        EXEC (N''''WAITFOR DELAY ''''''''00:00:01'''''''''''');
+END;
+BEGIN TRY
+    IF SERVERPROPERTY(''''Babelfish'''') IS NULL
+        SELECT TOP 1 @holder = N''''session '''' + CAST(s.session_id AS nvarchar(10)) + N'''' ('''' + s.login_name + N'''')''''
+        FROM sys.dm_tran_locks AS l JOIN sys.dm_exec_sessions AS s ON s.session_id = l.request_session_id
+        WHERE l.resource_type = ''''OBJECT'''' AND l.resource_database_id = DB_ID() AND l.request_status = ''''GRANT''''
+            AND l.resource_associated_entity_id = OBJECT_ID(@table) AND s.session_id <> @@SPID
+        ORDER BY s.last_request_start_time;
+END TRY
+BEGIN CATCH
+    SET @holder = N''''another session'''';  -- to see which takes VIEW SERVER STATE
+END CATCH;
+RAISERROR (N''''median-udf: %s holds a lock on %s. Try again when it has finished.'''', 16, 1, @holder, @table)'';
 
     BEGIN TRY
         BEGIN TRANSACTION;
-        DECLARE @lock int;
-        EXEC @lock = sys.sp_getapplock @Resource = N''median_udf'', @LockMode = ''Exclusive'', @LockTimeout = 300000;
+        EXEC @lock = sys.sp_getapplock @Resource = N''median_udf'', @LockMode = ''Exclusive'',
+            @LockTimeout = 300000;
         IF @lock < 0 RAISERROR (N''median-udf: another installer holds the lock. Try again later.'', 16, 1);
-        IF EXISTS (SELECT 1 FROM [median_udf].[median_udf_version] WHERE version_num NOT IN (N''0001'', N''0002'', N''0003'', N''0004'', N''clr_0001''))
-            RAISERROR (N''median-udf: the catalogue is from a newer release. Run that release''''s install.sql.'', 16, 1);
+        IF EXISTS (SELECT 1 FROM [median_udf].[median_udf_version]
+            WHERE version_num NOT IN (N''0001'', N''0002'', N''0003'', N''0004'', N''clr_0001''))
+            RAISERROR (N''median-udf: the catalogue is from a newer release. Run that release''''s install.sql.'', 16,
+                1);
 
-        INSERT INTO @going (name) SELECT name FROM [median_udf].[median_udf_functions] WHERE @name IS NULL OR name = @name;
+        INSERT INTO @going (name) SELECT name FROM [median_udf].[median_udf_functions]
+            WHERE @name IS NULL OR name = @name;
         IF @name IS NULL
-            INSERT INTO @going (name) SELECT name FROM [median_udf].[median_udf_objects] WHERE kind NOT IN (N''schema'', N''assembly'');
+            INSERT INTO @going (name) SELECT name FROM [median_udf].[median_udf_objects]
+                WHERE kind NOT IN (N''schema'', N''assembly'');
 
         -- Refuse while the text of someone else''s view, routine or trigger names what would go.
         -- The sys views may have another collation than the database''s tables, as in a contained database.
@@ -885,11 +1075,14 @@ BEGIN
             JOIN sys.sql_modules AS m ON m.object_id = o.object_id
             CROSS JOIN @going AS g
         WHERE o.is_ms_shipped = 0
-            AND NOT (o.schema_id = SCHEMA_ID(N''median_udf'') AND (o.name COLLATE DATABASE_DEFAULT IN (SELECT name FROM @going)
+            AND
+                NOT (o.schema_id = SCHEMA_ID(N''median_udf'')
+                    AND (o.name COLLATE DATABASE_DEFAULT IN (SELECT name FROM @going)
                 OR o.name COLLATE DATABASE_DEFAULT IN (SELECT name FROM [median_udf].[median_udf_objects])))
             AND LOWER(REPLACE(REPLACE(REPLACE(m.definition COLLATE DATABASE_DEFAULT,
                     N''['', N''''), N'']'', N''''), N''"'', N'''')) + N'' ''
-                LIKE N''%'' + LOWER(REPLACE(REPLACE(N''median_udf'' + N''.'' + g.name, N''['', N''''), N'']'', N'''')) + N''[^a-z0-9_]%'';
+                LIKE N''%'' + LOWER(REPLACE(REPLACE(N''median_udf'' + N''.'' + g.name, N''['', N''''), N'']'', N''''))
+                    + N''[^a-z0-9_]%'';
         WHILE EXISTS (SELECT 1 FROM @found)
         BEGIN
             SELECT @function = MIN(name) FROM @found;
@@ -897,7 +1090,8 @@ BEGIN
             DELETE FROM @found WHERE name = @function;
         END;
         IF @users IS NOT NULL
-            RAISERROR (N''median-udf: these depend on what would be removed: %s. Change or drop them first.'', 16, 1, @users);
+            RAISERROR (N''median-udf: these depend on what would be removed: %s. Change or drop them first.'', 16, 1,
+                @users);
 
         WHILE EXISTS (SELECT 1 FROM [median_udf].[median_udf_functions] WHERE @name IS NULL OR name = @name)
         BEGIN
@@ -920,20 +1114,22 @@ BEGIN
             SET @sql = QUOTENAME(N''median_udf'') + N''.'' + QUOTENAME(N''median_udf_reader_'' + @next);
             IF OBJECT_ID(@sql) IS NOT NULL
                 EXEC (N''DROP FUNCTION '' + @sql);
-            SET @sql = QUOTENAME(N''median_udf'') + N''.'' + QUOTENAME(N''median_udf_counts_'' + @next);
-            IF OBJECT_ID(@sql) IS NOT NULL
-                EXEC (N''DROP VIEW '' + @sql);
+            SET @view = QUOTENAME(N''median_udf'') + N''.'' + QUOTENAME(N''median_udf_counts_'' + @next);
+            SET @sql = N''DROP VIEW '' + @view;
+            IF OBJECT_ID(@view) IS NOT NULL
+                EXEC sys.sp_executesql @when_free, N''@table nvarchar(max), @statement nvarchar(max)'', @source, @sql;
 
             -- An index goes if median-udf made it and no other function uses it.
             -- Babelfish lists an index under another name, but it has IF EXISTS.
-            SET @sql = CASE WHEN SERVERPROPERTY(''Babelfish'') IS NOT NULL THEN N''DROP INDEX IF EXISTS '' ELSE N''DROP INDEX '' END
+            SET @sql = CASE WHEN SERVERPROPERTY(''Babelfish'') IS NOT NULL THEN N''DROP INDEX IF EXISTS ''
+                ELSE N''DROP INDEX '' END
                 + QUOTENAME(@index) + N'' ON '' + @source;
             IF @owns_index = 1 AND OBJECT_ID(@source) IS NOT NULL
                 AND (SERVERPROPERTY(''Babelfish'') IS NOT NULL
                     OR EXISTS (SELECT 1 FROM sys.indexes WHERE object_id = OBJECT_ID(@source) AND name = @index))
                 AND NOT EXISTS (SELECT 1 FROM [median_udf].[median_udf_functions]
                     WHERE index_name = @index AND QUOTENAME(table_schema) + N''.'' + QUOTENAME(table_name) = @source)
-                EXEC (@sql);
+                EXEC sys.sp_executesql @when_free, N''@table nvarchar(max), @statement nvarchar(max)'', @source, @sql;
         END;
 
         -- One batch of its own: this procedure could not be recompiled after it has dropped itself.
@@ -1058,17 +1254,23 @@ END';
     BEGIN
         BEGIN TRANSACTION;
         -- Wait for any other installer.
-        EXEC @lock = sys.sp_getapplock @Resource = N'median_udf', @LockMode = 'Exclusive', @LockTimeout = 300000;
+        EXEC @lock = sys.sp_getapplock @Resource = N'median_udf', @LockMode = 'Exclusive',
+            @LockTimeout = 300000;
         IF @lock < 0 RAISERROR (N'median-udf: another installer holds the lock. Try again later.', 16, 1);
         -- The median of each group in a float_values.
         -- This waits until the rest is committed.
-        IF TYPE_ID(N'[median_udf].[float_values]') IS NOT NULL AND (NOT (OBJECT_ID(N'[median_udf].[median_of_floats]') IS NOT NULL) OR EXISTS (SELECT 1 FROM sys.sql_modules WHERE object_id = OBJECT_ID(N'[median_udf].[median_of_floats]') AND CHARINDEX(N'text e89a5a6908062d8e', definition) = 0))
+        IF TYPE_ID(N'[median_udf].[float_values]') IS NOT NULL
+            AND (NOT (OBJECT_ID(N'[median_udf].[median_of_floats]') IS NOT NULL)
+                OR EXISTS (SELECT 1 FROM sys.sql_modules
+                    WHERE object_id = OBJECT_ID(N'[median_udf].[median_of_floats]')
+                        AND CHARINDEX(N'text 173675c36e777af8', definition) = 0))
         BEGIN
             IF OBJECT_ID(N'[median_udf].[median_of_floats]') IS NOT NULL AND SERVERPROPERTY('Babelfish') IS NOT NULL
                 EXEC sys.sp_executesql N'DROP FUNCTION [median_udf].[median_of_floats]';
-            SET @sql = CASE WHEN OBJECT_ID(N'[median_udf].[median_of_floats]') IS NULL THEN N'CREATE' ELSE N'ALTER' END;
+            SET @sql = CASE WHEN OBJECT_ID(N'[median_udf].[median_of_floats]') IS NULL THEN N'CREATE'
+                ELSE N'ALTER' END;
             SET @sql = @sql + N'
-FUNCTION [median_udf].[median_of_floats] /* text e89a5a6908062d8e */
+FUNCTION [median_udf].[median_of_floats] /* text 173675c36e777af8 */
 (@values [median_udf].[float_values] READONLY)
 RETURNS TABLE
 AS RETURN
@@ -1087,7 +1289,8 @@ neighbours AS (
     WHERE place IN ((value_count - 1) / 2, value_count / 2) OR value_count = 0
     GROUP BY group_key
 )
-SELECT group_key, CASE WHEN low > 1 OR high < -1 THEN low / 2 + high / 2 ELSE (low + high) / 2 END AS median, value_count
+SELECT group_key, CASE WHEN low > 1 OR high < -1 THEN low / 2 + high / 2 ELSE (low + high) / 2 END AS median,
+    value_count
 FROM neighbours AS by_median_udf';
             EXEC (@sql);
             INSERT INTO [median_udf].[median_udf_objects] (kind, name)
@@ -1096,13 +1299,19 @@ FROM neighbours AS by_median_udf';
         END;
         -- The median of each group in a decimal_values.
         -- This waits until the rest is committed.
-        IF TYPE_ID(N'[median_udf].[decimal_values]') IS NOT NULL AND (NOT (OBJECT_ID(N'[median_udf].[median_of_decimals]') IS NOT NULL) OR EXISTS (SELECT 1 FROM sys.sql_modules WHERE object_id = OBJECT_ID(N'[median_udf].[median_of_decimals]') AND CHARINDEX(N'text fea4fc44ffabb34d', definition) = 0))
+        IF TYPE_ID(N'[median_udf].[decimal_values]') IS NOT NULL
+            AND (NOT (OBJECT_ID(N'[median_udf].[median_of_decimals]') IS NOT NULL)
+                OR EXISTS (SELECT 1 FROM sys.sql_modules
+                    WHERE object_id = OBJECT_ID(N'[median_udf].[median_of_decimals]')
+                        AND CHARINDEX(N'text 6fab0cac2351b425', definition) = 0))
         BEGIN
-            IF OBJECT_ID(N'[median_udf].[median_of_decimals]') IS NOT NULL AND SERVERPROPERTY('Babelfish') IS NOT NULL
+            IF OBJECT_ID(N'[median_udf].[median_of_decimals]') IS NOT NULL
+                AND SERVERPROPERTY('Babelfish') IS NOT NULL
                 EXEC sys.sp_executesql N'DROP FUNCTION [median_udf].[median_of_decimals]';
-            SET @sql = CASE WHEN OBJECT_ID(N'[median_udf].[median_of_decimals]') IS NULL THEN N'CREATE' ELSE N'ALTER' END;
+            SET @sql = CASE WHEN OBJECT_ID(N'[median_udf].[median_of_decimals]') IS NULL THEN N'CREATE'
+                ELSE N'ALTER' END;
             SET @sql = @sql + N'
-FUNCTION [median_udf].[median_of_decimals] /* text fea4fc44ffabb34d */
+FUNCTION [median_udf].[median_of_decimals] /* text 6fab0cac2351b425 */
 (@values [median_udf].[decimal_values] READONLY)
 RETURNS TABLE
 AS RETURN

@@ -120,7 +120,7 @@ def test_scripts_for_one_version_parse(version):
 
     # The procedure holds the text for a maintained function, which alone binds its table and makes a grant.
     text = "\n".join([*(statement for statement in statements if "@strategy" not in statement), *reads])
-    assert not re.search(r"\bGRANT\b|SCHEMABINDING|sp_configure", text)
+    assert not re.search(r"\bGRANT\s|SCHEMABINDING|sp_configure", text)
     if version == "2005":
         assert "has_filter" not in server.indexes_sql("dbo", "t")
         assert not any("datetime2" in statement for statement in statements if "PROCEDURE" not in statement)

@@ -2,6 +2,7 @@
 
 import io
 import sqlite3
+from types import SimpleNamespace
 
 import pytest
 import sqlalchemy as sa
@@ -89,6 +90,15 @@ def test_a_failure_after_the_commit_names_the_cure():
     ):
         server.install(connection)
     assert server.events() == ["type", "COMMIT"]
+
+
+@pytest.mark.parametrize("on", [True, False])
+def test_autocommit_is_read_from_either_driver(on):
+    """pyodbc has an attribute. pymssql has a method of that name, and keeps the state under another."""
+    drivers = [SimpleNamespace(autocommit=on), SimpleNamespace(autocommit=lambda _: None, autocommit_state=on)]
+    for driver in drivers:
+        connection = SimpleNamespace(connection=SimpleNamespace(dbapi_connection=driver))
+        assert SqlServer(mssql.dialect()).autocommits(connection) is on
 
 
 def test_an_offline_migration_makes_them_only_outside_a_transaction():

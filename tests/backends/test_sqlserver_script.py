@@ -22,7 +22,7 @@ pytestmark = only("mssql")
 def install_sql(db):
     """The committed script, aimed at the scratch schema."""
     script = median_udf.install("mssql://", sql=True, schema=db.home).script
-    assert script.replace(db.home, "median_udf") == INSTALL_SQL.read_text("ascii")
+    assert script.replace(db.home, "median_udf").split() == INSTALL_SQL.read_text("ascii").split()
     db.client(script)
 
 

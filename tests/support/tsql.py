@@ -14,9 +14,10 @@ GRAMMARS = {
     "fabric": "fabricdw",
     "babelfish": "2014",
 }
-_TOKEN = re.compile(
-    r"--[^\n]*|\[(?:[^\]]|\]\])*\]|(?P<before>sp_executesql |SET @sql = @sql \+ )?N?'(?P<text>(?:[^']|'')*)'"
+_RUNS = (
+    r"sp_executesql\s+|@statement\s+= |@when_free = |SET @sql = @sql\s+\+ "  # what stands before a string that is run
 )
+_TOKEN = re.compile(rf"--[^\n]*|\[(?:[^\]]|\]\])*\]|(?P<before>{_RUNS})?N?'(?P<text>(?:[^']|'')*)'")
 
 
 def errors(text, version):

@@ -4,24 +4,22 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from sqlalchemy import Connection, event
 from sqlalchemy.exc import DBAPIError
 
 from ...errors import MedianError
-from ...model.formatting import STEP, comment, indent
+from ...model.formatting import BRACKETS, STEP, comment, indent, wrap
 from ..installer import AFTER_COMMIT, LOCK_SECONDS, Installer, Statement, fetch
-from . import platforms
+from . import locks, platforms
 from .platforms import LEVEL, UNKNOWN, Platform
 from .queries import Queries
 
-LOCK = f"""DECLARE @lock int;
-EXEC @lock = sys.sp_getapplock @Resource = N'median_udf', @LockMode = 'Exclusive', @LockTimeout = {LOCK_SECONDS}000;
+LOCK = f"""EXEC @lock = sys.sp_getapplock @Resource = N'median_udf', @LockMode = 'Exclusive',
+    @LockTimeout = {LOCK_SECONDS}000;
 IF @lock < 0 RAISERROR (N'median-udf: another installer holds the lock. Try again later.', 16, 1)"""
-
-_DECLARE = "DECLARE @sql nvarchar(max);\n"
 
 CATCH = """END TRY
 BEGIN CATCH
@@ -34,6 +32,27 @@ END CATCH;"""
 
 _LEFT = "the functions over the table types are not up to date"
 _TOKEN = re.compile(r"'(?:[^']|'')*'|\[(?:[^\]]|\]\])*\]|\(SELECT\b|\bsys\.|[()]")
+
+
+def _declarations(text: str) -> str:
+    """Of the variables that a batch uses outside its strings, and does not declare."""
+    code = re.sub(r"--[^\n]*|'(?:[^']|'')*'|\[(?:[^\]]|\]\])*\]", "", text)
+    declared = ""
+    if "@sql" in code:
+        declared += "DECLARE @sql nvarchar(max);\n"
+    if "@lock" in code:
+        declared += "DECLARE @lock int;\n"
+    if "@when_free" in code:
+        declared += locks.declaration() + "\n\n"
+    return declared
+
+
+def _set_autocommit(connection: Connection, on: bool) -> None:
+    driver: Any = connection.connection.dbapi_connection
+    if callable(driver.autocommit):  # pymssql
+        driver.autocommit(on)
+    else:
+        driver.autocommit = on
 
 
 class Batches(Installer):
@@ -56,15 +75,18 @@ class Batches(Installer):
             # The lock needs an open transaction, and in implicit mode only reading a table opens one.
             fetch(connection, "SELECT COUNT(*) FROM sys.schemas")
             self.run(connection, LOCK)
-        driver: Any = connection.connection.dbapi_connection
-        switch = not self.transactional_ddl and not driver.autocommit  # Synapse refuses DDL in a transaction
+        switch = not self.transactional_ddl and not self.autocommits(connection)  # Synapse refuses DDL in a transaction
         if switch:
-            driver.autocommit = True
+            _set_autocommit(connection, True)
         try:
             yield
         finally:
             if switch:
-                driver.autocommit = False
+                _set_autocommit(connection, False)
+
+    def autocommits(self, connection: Connection) -> bool:
+        driver = connection.connection.dbapi_connection
+        return getattr(driver, "autocommit_state", False) is True or super().autocommits(connection)  # pymssql's name
 
     def is_denial(self, error: BaseException) -> bool:
         return re.search(r"permission|must be owner|\((229|262|2760|15247)\)", str(error), re.IGNORECASE) is not None
@@ -73,7 +95,7 @@ class Batches(Installer):
         if text.startswith(AFTER_COMMIT):
             self._hold(connection, text)
             return
-        self._send(connection, (_DECLARE if "SET @sql" in text else "") + self._for_warehouse(text))
+        self._send(connection, _declarations(text) + self._for_warehouse(text))
         if text == "COMMIT":
             self._run_held(connection)
         elif text == "ROLLBACK":
@@ -113,6 +135,9 @@ class Batches(Installer):
             while cursor.nextset():
                 pass
         except failure as error:
+            if not self.autocommits(connection):
+                with suppress(failure):  # or else the driver's rollback fails, and hides this error
+                    cursor.execute(f"IF @@TRANCOUNT = 0 AND {platforms.BABELFISH} BEGIN TRANSACTION")
             raise DBAPIError.instance(text, None, error, failure) from error
         finally:
             cursor.close()
@@ -126,7 +151,7 @@ class Batches(Installer):
         held = [statement for statement in statements if statement.sql.startswith(AFTER_COMMIT)]
         statements = self._transaction([statement for statement in statements if statement not in held])
         if held:
-            again = self._transaction(held, LOCK.partition("\n")[2])
+            again = self._transaction(held)
             advice = self.string(f"median-udf: if {_LEFT}, run median-udf upgrade, or install.sql, after this commit.")
             last = self.when("@@TRANCOUNT = 0", again)[0].sql + f"\nELSE\n{STEP}PRINT {advice}"
             statements.append(Statement(last, "A transaction that uses a table type of its own making can deadlock."))
@@ -138,17 +163,17 @@ class Batches(Installer):
             ]
         return self._batch([self._for_sqlcmd(statement) for statement in statements])
 
-    def _transaction(self, statements: list[Statement], lock: str = LOCK) -> list[Statement]:
+    def _transaction(self, statements: list[Statement]) -> list[Statement]:
         statements = [Statement(self._for_warehouse(s.sql), s.note) for s in statements]
         if not self.platform.warehouse:
-            statements = [Statement(lock, "Wait for any other installer."), *statements]
+            statements = [Statement(LOCK, "Wait for any other installer."), *statements]
         if self.transactional_ddl:
             statements = [Statement(self.begin), *statements, Statement("COMMIT TRANSACTION")]
         return statements
 
     def _batch(self, statements: list[Statement]) -> str:
         body = "\n\n".join(indent(self.statement_text(statement)) for statement in statements)
-        return f"{_DECLARE}BEGIN TRY\n{body}\n{CATCH}"
+        return f"{_declarations(body)}BEGIN TRY\n{wrap(body, BRACKETS)}\n{CATCH}"
 
     def _for_warehouse(self, text: str) -> str:
         """A warehouse cannot read a sys view in a statement that writes a table (15816), so variables go between."""
@@ -177,7 +202,7 @@ class Batches(Installer):
         """sqlcmd expands $(name) even in quotes, and reads a file in the console's code page."""
         if statement.sql.isascii() and "$(" not in statement.sql:
             return statement
-        declared = _DECLARE + ("DECLARE @lock int;\n" if statement.sql.startswith("IF @@TRANCOUNT") else "")
+        declared = _declarations(statement.sql)
         text = re.sub(r"\$\(", "$' + N'(", self.string(f"{declared}{statement.sql};"))
         text = re.sub(
             r"[^\x00-\x7f]",

@@ -7,15 +7,14 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection, FromClause, select
 
-from ...model.formatting import STEP
+from ...model.formatting import STEP, indent
 from ...model.sql import FunctionCall
 from ..installer import MARK, STALE, Counts, Statement, fetch, with_key_types
+from .locks import ENTERPRISE, when_free
 
 VIEW_PREFIX, READER_PREFIX = "median_udf_counts_", "median_udf_reader_"
 LONGEST_NAME = 128 - len(VIEW_PREFIX)
 REFUSAL = f"{STALE}: its counts need SELECT on the columns of the table"
-# Enterprise, Developer, Azure SQL Database and Managed Instance: they build online, and find a view's index unasked.
-ENTERPRISE = "CAST(SERVERPROPERTY('EngineEdition') AS int) IN (3, 5, 8)"
 COSTS = (
     "On SQL Server, maintained is experimental: it follows Microsoft's documentation, and has not been run there. "
     "An indexed view keeps the counts. While it stands, the table cannot be truncated, dropped or renamed, nor these "
@@ -138,8 +137,8 @@ class IndexedView(Counts):
         )
         grants = f"DENY SELECT ON {self.view} TO public;\nGRANT SELECT ON {self.reader} TO public"
         steps = {
-            "The counts.": self._dynamic(view),
-            "The index that stores them.": self._dynamic(index),
+            "The counts.": self._locking(view),
+            "The index that stores them.": self._locking(index),
             "They are read through this, which checks the caller's rights to the table. An edition that finds a view's "
             "index by itself gets no NOEXPAND, and so reads the table if it cannot use the index.": reader,
             "A right to the schema must not open the counts to someone who is denied the table.": self._dynamic(grants),
@@ -157,13 +156,18 @@ class IndexedView(Counts):
     def _dynamic(self, text: str) -> str:
         return f"EXEC sys.sp_executesql {self.renderer.string(text)}"
 
+    def _locking(self, text: str) -> str:
+        """Binding a view to a table, indexing it and dropping it all lock the table."""
+        return when_free(self.renderer.string, self.table, text)
+
     def drop(self) -> list[Statement]:
+        drops = {
+            self.reader: self._dynamic(f"DROP FUNCTION {self.reader}"),
+            self.view: self._locking(f"DROP VIEW {self.view}"),
+        }
         return [
-            Statement(
-                f"IF {self._id(name)} IS NOT NULL\n{STEP}{self._dynamic(f'DROP {kind} {name}')}",
-                needs="ALTER on the schema",
-            )
-            for kind, name in (("FUNCTION", self.reader), ("VIEW", self.view))
+            Statement(f"IF {self._id(name)} IS NOT NULL\n{indent(drop)}", needs="ALTER on the schema")
+            for name, drop in drops.items()
         ]
 
     def costs(self) -> str:

@@ -18,7 +18,7 @@ from ...model.sql import Expr, Fragment, FunctionCall, verbatim
 from ...model.values import EXTRA_DIGITS, SPANS, Family, ValueType
 from ..arithmetic import scale_of
 from ..installer import MARK, OBJECTS, RETYPED, Installer, Shared, Statement, fetch
-from . import clr, platforms
+from . import clr, locks, platforms
 from .counts import IndexedView
 from .platforms import LEVEL, MAJOR, PLATFORMS, UNKNOWN, Platform
 from .shared_objects import SharedObjects
@@ -34,6 +34,7 @@ TYPE_NAME = (
 class SqlServer(SharedObjects):
     counts_type = IndexedView
     why_no_counts = "it has no indexed views"
+    error_undoes = "transaction"
     object_kind = "FUNCTION"
     has_schemas = True
     unique_index_names = False
@@ -243,14 +244,20 @@ class SqlServer(SharedObjects):
     def create_index(
         self, name: str, schema: str, table: str, columns: Sequence[str], offline: bool
     ) -> list[Statement]:
-        text = self.index_sql(name, schema, table, columns)
-        if offline:
-            text = f"IF NOT {self._index_exists(name, schema, table)}\n{STEP}{text}"
-        return [Statement(text, needs=f"ALTER on {table}")]
+        create, qualified = self.index_sql(name, schema, table, columns), self.qualified(schema, table)
+        online = locks.when_free(self.string, qualified, f"{create} WITH (ONLINE = ON)")
+        blocking = locks.when_free(self.string, qualified, create)
+        build = Statement(
+            f"IF {locks.builds_online(self.object_id(schema, table))}\n{indent(online)};\nELSE\n{indent(blocking)}",
+            "The index. Where the edition can, it is built online, so that writers need not wait for it.",
+            f"ALTER on {table}",
+        )
+        return self.when(f"NOT {self._index_exists(name, schema, table)}" if offline else "", [build])
 
     def drop_index(self, name: str, schema: str, table: str, connection: Connection | None) -> list[Statement]:
-        drop = f"DROP INDEX {self.quote(name)} ON {self.qualified(schema, table)}"
-        return [Statement(f"IF {self._index_exists(name, schema, table)}\n{STEP}{drop}", needs=f"ALTER on {table}")]
+        qualified = self.qualified(schema, table)
+        drop = locks.when_free(self.string, qualified, f"DROP INDEX {self.quote(name)} ON {qualified}")
+        return [Statement(f"IF {self._index_exists(name, schema, table)}\n{indent(drop)}", needs=f"ALTER on {table}")]
 
     def drop_by_catalogue(self, schema: str, name: str | None) -> list[Statement]:
         call = f"EXEC {self.qualified(schema, 'uninstall')} @name = {self.renderer.literal(name)}"

@@ -70,7 +70,7 @@ class SharedObjects(Batches):
     def routine(self, schema: str, kind: str, name: str, definition: str, note: str, built_on: str = "") -> Shared:
         """A procedure or function, with a digest of its text by which a later release knows to replace it."""
         item, found = self.shared(schema, kind, name, "", note), self.object_id(schema, name)
-        anywhere = definition.replace(schema, "").replace("median_udf", "")
+        anywhere = " ".join(definition.replace(schema, "").replace("median_udf", "").split())  # lines wrap by length
         digest = "text " + hashlib.sha256(anywhere.encode()).hexdigest()[:16]
         text = self._create_or_alter(schema, name, f"{kind} {self.qualified(schema, name)} /* {digest} */{definition}")
         drop = f"IF {item.exists} AND {platforms.BABELFISH}\n{STEP}{item.drop.sql};\n"  # it has no ALTER for these

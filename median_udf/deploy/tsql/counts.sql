@@ -68,11 +68,14 @@ BEGIN
     IF OBJECT_ID(@reader) IS NOT NULL
         EXEC (N'DROP FUNCTION ' + @reader);
     IF OBJECT_ID(@view) IS NOT NULL
-        EXEC (N'DROP VIEW ' + @view);
+    BEGIN
+        SET @sql = N'DROP VIEW ' + @view;
+        $run_when_free, @source, @sql;
+    END;
     IF @strategy = 'maintained'
     BEGIN
-        EXEC (@view_sql);
-        EXEC (@view_index_sql);
+        $run_when_free, @source, @view_sql;
+        $run_when_free, @source, @view_index_sql;
         EXEC (@reader_sql);
         EXEC (@grant_sql);
     END;

@@ -3,7 +3,7 @@
     @keys nvarchar(4000) = NULL,        -- the columns to group by, with commas between them
     @name nvarchar(4000) = NULL,        -- by default <table>_<value>_by_<keys>
     @kind varchar(100) = 'interpolated', -- or low, high or discrete
-    @strategy varchar(100) = NULL,      -- offset, top_top, window or maintained; by default the best here
+    @strategy varchar(100) = NULL,      -- offset, top_top, window or (experimental) maintained; by default the best
     @create_index bit = 0,              -- make the index on (keys, value) if there is none
     @print_only bit = 0,                -- return the statements, and change nothing
     @fractions nvarchar(4000) = NULL    -- percentiles in the median's place, such as N'0.5,0.95'
@@ -23,9 +23,10 @@ BEGIN
         @fraction_list nvarchar(max), @stored_kind nvarchar(128), @major int,
         @function nvarchar(max), @signature nvarchar(max), @requested varchar(100), @reason nvarchar(400),
         @index nvarchar(128), @owns_index int, @index_sql nvarchar(max), @origin nvarchar(128),
-        @view nvarchar(max), @reader nvarchar(max), @body nvarchar(max), @sql nvarchar(max);
+        @view nvarchar(max), @reader nvarchar(max), @body nvarchar(max), @sql nvarchar(max), @lock int;
     DECLARE @results TABLE (place int, name nvarchar(20), fraction nvarchar(20), numerator int, denominator int);
     DECLARE @columns TABLE (place int, column_id int, name nvarchar(128), type_name nvarchar(200), output_name nvarchar(200));
+    $declare_when_free
 
     BEGIN TRY
         SET @major = $major;
@@ -211,6 +212,8 @@ BEGIN
         BEGIN
             SET @index_sql = N'CREATE INDEX ' + QUOTENAME(N'median_udf_' + @name) + N' ON ' + @source
                 + N' (' + COALESCE(@key_list + N', ', N'') + @value_sql + N')';
+            IF $builds_online
+                SET @index_sql = @index_sql + N' WITH (ONLINE = ON)';
             IF @create_index = 1
                 SELECT @index = N'median_udf_' + @name, @owns_index = 1;
         END;
@@ -242,7 +245,7 @@ AS RETURN
         IF @print_only = 0
         BEGIN
             IF @index_sql IS NOT NULL AND @create_index = 1
-                EXEC (@index_sql);
+                $run_when_free, @source, @index_sql;
             -- ALTER keeps the grants. Babelfish has no ALTER FUNCTION.
             SET @sql = N'DROP FUNCTION ' + @function;
             IF OBJECT_ID(@function) IS NOT NULL AND $babelfish

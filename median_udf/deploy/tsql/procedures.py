@@ -10,11 +10,11 @@ from pathlib import Path
 from string import Template
 
 from ...backends.installer import COLUMNS, FUNCTIONS, MARK, OBJECTS, PROPERTIES, RETYPED, VERSIONS, Shared
-from ...backends.mssql import counts, platforms
+from ...backends.mssql import counts, locks, platforms
 from ...backends.mssql.batches import CATCH, LOCK
 from ...backends.mssql.objects import TYPE_NAME, SqlServer
 from ...backends.mssql.shared_objects import HAS_TABLE_TYPES, OBJECT_TYPES
-from ...model.formatting import STEP, indent
+from ...model.formatting import BRACKETS, STEP, indent, wrap
 from ...version import __version__
 from .. import history, teardown
 from ..maintained import FEW_ROWS, SAMPLE_ROWS
@@ -30,7 +30,7 @@ def objects(server: SqlServer, schema: str) -> list[Shared]:
     """The text is the same on every server, so that it stays right after the server is upgraded."""
 
     def routine(name: str, definition: str, note: str, built_on: str = "") -> Shared:
-        return server.routine(schema, OBJECT_TYPES[name], name, "\n" + definition, note, built_on)
+        return server.routine(schema, OBJECT_TYPES[name], name, "\n" + wrap(definition, BRACKETS), note, built_on)
 
     if server.platform.warehouse:
         return []
@@ -67,7 +67,9 @@ def _text(server: SqlServer, schema: str, file: str, **parts: object) -> str:
         revisions=", ".join(map(server.string, history.known())),
         mark=MARK,
         babelfish=platforms.BABELFISH,
-        enterprise=counts.ENTERPRISE,
+        enterprise=locks.ENTERPRISE,
+        declare_when_free=_nested(locks.declaration(), 1),
+        run_when_free=locks.RUN_WHEN_FREE,
         lock=_nested(LOCK, 2),
         catch=_nested(CATCH, 1),
     ).rstrip()
@@ -90,6 +92,7 @@ def _create_function(server: SqlServer, schema: str) -> str:
         major=platforms.MAJOR,
         level=platforms.LEVEL,
         type_name=TYPE_NAME,
+        builds_online=_nested(locks.builds_online("@object"), 3),
         function_text=_nested(function_text, 2),
         counts=_nested(_counts(server, schema), 2),
     )

@@ -6,8 +6,9 @@ BEGIN
     SET XACT_ABORT ON;
 
     DECLARE @next nvarchar(128), @function nvarchar(max), @source nvarchar(max), @index nvarchar(128),
-        @owns_index int, @users nvarchar(max), @sql nvarchar(max);
+        @owns_index int, @users nvarchar(max), @view nvarchar(max), @sql nvarchar(max), @lock int;
     DECLARE @going TABLE (name nvarchar(128));
+    $declare_when_free
 
     BEGIN TRY
         BEGIN TRANSACTION;
@@ -63,9 +64,10 @@ BEGIN
             SET @sql = QUOTENAME($schema) + N'.' + QUOTENAME(N'$reader_prefix' + @next);
             IF OBJECT_ID(@sql) IS NOT NULL
                 EXEC (N'DROP FUNCTION ' + @sql);
-            SET @sql = QUOTENAME($schema) + N'.' + QUOTENAME(N'$view_prefix' + @next);
-            IF OBJECT_ID(@sql) IS NOT NULL
-                EXEC (N'DROP VIEW ' + @sql);
+            SET @view = QUOTENAME($schema) + N'.' + QUOTENAME(N'$view_prefix' + @next);
+            SET @sql = N'DROP VIEW ' + @view;
+            IF OBJECT_ID(@view) IS NOT NULL
+                $run_when_free, @source, @sql;
 
             -- An index goes if median-udf made it and no other function uses it.
             -- Babelfish lists an index under another name, but it has IF EXISTS.
@@ -76,7 +78,7 @@ BEGIN
                     OR EXISTS (SELECT 1 FROM sys.indexes WHERE object_id = OBJECT_ID(@source) AND name = @index))
                 AND NOT EXISTS (SELECT 1 FROM $functions
                     WHERE index_name = @index AND QUOTENAME(table_schema) + N'.' + QUOTENAME(table_name) = @source)
-                EXEC (@sql);
+                $run_when_free, @source, @sql;
         END;
 
         -- One batch of its own: this procedure could not be recompiled after it has dropped itself.

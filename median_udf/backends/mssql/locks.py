@@ -1,0 +1,33 @@
+"""Statements that lock a user's table. The waiting is in T-SQL, so that scripts and the procedures have it too."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from string import Template
+
+from ...model.formatting import STEP
+from .. import locks
+
+# Enterprise, Developer, Azure SQL Database and Managed Instance: they build online, and find a view's index unasked.
+ENTERPRISE = "CAST(SERVERPROPERTY('EngineEdition') AS int) IN (3, 5, 8)"
+RUN_WHEN_FREE = "EXEC sys.sp_executesql @when_free, N'@table nvarchar(max), @statement nvarchar(max)'"
+
+
+def declaration() -> str:
+    """Of the variable that `when_free` runs."""
+    template = Template(Path(__file__).with_name("when_free.sql").read_text(encoding="ascii"))
+    text = template.substitute(tries=max(1, int(locks.PATIENCE_SECONDS / 2))).rstrip().replace("'", "''")
+    return f"DECLARE @when_free nvarchar(max);\nSET @when_free = N'\n{text}';"
+
+
+def when_free(string: Callable[[str], str], table: str, statement: str) -> str:
+    return f"{RUN_WHEN_FREE},\n{STEP}@table = {string(table)},\n{STEP}@statement = {string(statement)}"
+
+
+def builds_online(table_id: str) -> str:
+    """A condition. Before SQL Server 2019, a columnstore index on the table rules an online build out."""
+    return (
+        f"{ENTERPRISE}\n{STEP}AND OBJECTPROPERTY({table_id}, 'IsUserTable') = 1\n"
+        f"{STEP}AND NOT EXISTS (SELECT 1 FROM sys.indexes WHERE object_id = {table_id} AND type IN (5, 6))"
+    )

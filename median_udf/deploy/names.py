@@ -25,7 +25,8 @@ def read(typed: str, separator: str) -> list[Name]:
     if re.search(r"[\x00-\x1f\x7f]", typed):
         raise UsageError(f"The name {typed!r} has a control character in it. Rename the object, or use a view.")
     mark = re.escape(separator)
-    item = re.compile(rf""" *(?:({_QUOTED}) *|([^\["` {mark}][^{mark}]*))({mark}|\Z)""")
+    period = rf"\w+:(?:{_QUOTED})(?={mark}|\Z)"  # such as month:"Sold, net"
+    item = re.compile(rf""" *(?:({_QUOTED}) *|({period}|[^\["` {mark}][^{mark}]*))({mark}|\Z)""")
     names, position = [], 0
     while True:
         match = item.match(typed, position)

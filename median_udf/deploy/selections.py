@@ -24,6 +24,10 @@ from .connect import cause, owns_transaction
 SchemaMap = dict[str | None, str | None]
 
 
+def schema_map(change: Change) -> SchemaMap | None:
+    return None if change.connection is None else change.connection.get_execution_options().get("schema_translate_map")
+
+
 def select_text(backend: Installer, given: Any, schemas: SchemaMap | None = None) -> str:
     """From text, or a SQLAlchemy SELECT."""
     statement = getattr(given, "statement", given)  # a legacy Query

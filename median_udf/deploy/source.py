@@ -100,7 +100,7 @@ def _rows(change: Change, request: Request) -> Selection:
     """The table or the SELECT, and the condition."""
     backend, connection = change.backend, change.connection
     schema, table = (change.home, "") if request.table is None else _table(change, request, request.table)
-    schemas = None if connection is None else connection.get_execution_options().get("schema_translate_map")
+    schemas = selections.schema_map(change)
     rows = request.installed or Selection(schema, table)
     if table:
         rows = replace(rows, schema=schema, table=table)
@@ -192,9 +192,11 @@ def _keys(change: Change, request: Request, rows: Selection, types: Types | None
         parts = None if name.quoted else re.fullmatch(r"(\w+) *: *(.+)", name.text)
         if request.installed is not None and (period := request.installed.period(name.text)):
             keys.append(_period(change, rows, types, period.unit, names.Name(period.column, quoted=True)))
-        elif parts and not names.find(name.text, types or (), "column"):
-            period = _period(change, rows, types, parts[1].lower(), _whole_name(parts[2], types))
-            keys.append(names.find(period.name, types or (), "column") or period)  # a real column wins
+        elif parts:
+            unit, column = parts[1], _whole_name(parts[2], types)
+            spellings = (f"{unit}:{column.text}", f"{column.text}_{unit}")  # a real column of either name wins
+            real = [found for each in spellings if (found := names.find(each, types or (), "column"))]
+            keys.append(real[0] if real else _period(change, rows, types, unit.lower(), column))
         else:
             keys.append(_column(change, rows, types, name))
     return keys

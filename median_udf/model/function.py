@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from fractions import Fraction
+from typing import Literal
 
 from ..errors import UsageError
 from ..version import __version__
@@ -13,6 +14,9 @@ from .facts import Facts
 from .measure import HALF, Measure
 from .selection import Selection
 from .values import Opaque, classify, parse_type
+
+Kind = Literal["interpolated", "low", "high", "tie_weighted", "discrete"]
+Fractions = float | Decimal | Fraction | str | Iterable[float | Decimal | Fraction | str] | None
 
 RESULT_NAMES = ("median", "value_count")
 

@@ -17,6 +17,12 @@ class Period:
     unit: str
     column: str
 
+    @classmethod
+    def read(cls, text: str) -> Period | None:
+        """From such as `month:sold_at`."""
+        unit, _, column = text.partition(":")
+        return cls(unit.lower(), column) if column and unit.lower() in PERIODS else None
+
     @property
     def name(self) -> str:
         return f"{self.column}_{self.unit}"

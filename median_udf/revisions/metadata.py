@@ -11,11 +11,12 @@ from sqlalchemy import DDL, Connection, Table
 
 from .. import backends
 from ..backends.installer import OBJECTS
-from ..deploy import catalogue, lifecycle
+from ..deploy import catalogue, lifecycle, selections
 from ..deploy.change import Change
 from ..deploy.names import quote
 from ..deploy.transactions import changing
 from ..errors import MedianError
+from ..model.selection import Selection
 from .operations import Create, Drop, Spec, log
 from .tenants import Tenant
 
@@ -42,13 +43,14 @@ def create(table: Table, connection: Any, declared: Any) -> None:
     if not backends.can_install(connection.dialect):
         return
     with _changing(connection, declared.schema) as (change, tenant):
-        spec = Spec.declared(table, declared)
+        spec = Spec.declared(table, declared, change.backend, selections.schema_map(change))
         if spec.strategy not in (None, *change.renderer.strategies):  # chosen for another engine; the answers are alike
             log.warning("%s cannot run %s, so the planner chooses.", change.renderer.description, spec.strategy)
             spec = replace(spec, strategy=None)
-        old = change.catalogue.find(tenant.name(declared.name, table.schema))
+        old = change.catalogue.find(tenant.name(declared.name, spec.table_schema))
         # The table is new, so a function of its revisions that reads it is left from a table that was dropped by hand.
-        left_over = old is not None and old.origin == "migration" and old.target.table.lower() == table.name.lower()
+        reads = (spec.table or "").lower()
+        left_over = old is not None and old.origin == "migration" and old.target.rows.table.lower() == reads
         Create(declared.schema, declared.name, spec).apply(change, tenant, redefine=left_over)
         if not change.offline and not change.catalogue.installed:
             row = {"kind": "origin", "name": lifecycle.BY_CREATE_ALL}
@@ -60,16 +62,17 @@ def drop(table: Table, connection: Any, declared: Any) -> None:
     if not backends.can_install(connection.dialect):
         return
     with _changing(connection, declared.schema) as (change, tenant):
-        old = change.catalogue.find(tenant.name(declared.name, table.schema))
-        if not change.offline and (old is None or not _reads(change, old.target, table)):
+        spec = Spec.declared(table, declared, change.backend, selections.schema_map(change))
+        old = change.catalogue.find(tenant.name(declared.name, spec.table_schema))
+        if not change.offline and (old is None or not _reads(change, old.target.rows, spec)):
             return
         if change.catalogue.functions == [old] and lifecycle.BY_CREATE_ALL in change.catalogue.objects:
             with suppress(MedianError):  # it refuses before it adds a statement
                 lifecycle.remove_everything(change)
                 return
-        Drop(declared.schema, declared.name, old=Spec.declared(table, declared)).apply(change, tenant)
+        Drop(declared.schema, declared.name, old=spec).apply(change, tenant)
 
 
-def _reads(change: Change, target: Any, table: Table) -> bool:
-    schema = change.backend.recorded_schema(change.translated(table.schema) or change.home)
-    return (target.schema.lower(), target.table.lower()) == (schema.lower(), table.name.lower())
+def _reads(change: Change, rows: Selection, spec: Spec) -> bool:
+    schema = change.backend.recorded_schema(change.translated(spec.table_schema) or change.home)
+    return (rows.schema.lower(), rows.table.lower()) == (schema.lower(), (spec.table or "").lower())

@@ -3,90 +3,24 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 from alembic.autogenerate import renderers
 from alembic.autogenerate.api import AutogenContext
 from alembic.operations import MigrateOperation, Operations
-from sqlalchemy import Table
 
 from ..backends.installer import FUNCTIONS
 from ..deploy import functions, lifecycle, migrations
 from ..deploy.change import DEFAULT_SCHEMA, Change
 from ..deploy.names import quote
-from ..deploy.request import Request, table_text
 from ..deploy.transactions import changing
 from ..errors import MedianError
-from ..model.function import read_fractions
-from ..model.values import Family, classify
+from .spec import Spec as Spec
 from .tenants import Tenant
 
 log = logging.getLogger("alembic.median_udf")
-
-
-@dataclass(frozen=True)
-class Spec:
-    """A function, in full, by exact names. It has no strategy unless one was chosen by hand."""
-
-    table: str
-    value: str
-    by: Sequence[str] = ()
-    kind: str = "interpolated"
-    strategy: str | None = None
-    create_index: bool = False
-    table_schema: str | None = None
-    type_: str | None = field(default=None, compare=False)  # only --sql needs it
-    fraction: Any = ()
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "by", (self.by,) if isinstance(self.by, str) else tuple(self.by))
-        object.__setattr__(self, "fraction", tuple(map(float, read_fractions(self.fraction, self.kind))))
-
-    @classmethod
-    def declared(cls, table: Table, declared: Any) -> Spec:
-        """From a `MedianFunction`."""
-        value, *keys = declared.columns
-        options = (declared.strategy, declared.create_index, table.schema, _type_name(value), declared.fractions)
-        return cls(table.name, value.name, [key.name for key in keys], declared.kind, *options)
-
-    @property
-    def request(self) -> Request:
-        table, keys = table_text(self.table_schema, self.table), tuple(map(quote, self.by))
-        return Request(
-            table,
-            quote(self.value),
-            keys,
-            self.kind,
-            self.strategy,
-            self.type_,
-            read_fractions(self.fraction, self.kind),
-        )
-
-    def options(self) -> dict[str, Any]:
-        defaults = {option.name: option.default for option in fields(self)}
-        given = {name: value for name, value in asdict(self).items() if value != defaults[name]}
-        return {name: [*map(_plain, v)] if isinstance(v, tuple) else _plain(v) for name, v in given.items()}
-
-
-def _plain(value: Any) -> Any:
-    """Without the subclass of `str` that SQLAlchemy gives a name."""
-    return str(value) if isinstance(value, str) else value
-
-
-def _type_name(column: Any) -> str:
-    """A name that `parse_type` reads back as the same kind of value, on any engine."""
-    value = classify(column.type)
-    if value.family is Family.EXACT:
-        size = "" if value.precision is None else f"({value.precision},{value.scale or 0})"
-        return "bigint" if value.bigint else f"decimal{size}"
-    if value.family is Family.MOMENT:
-        return "timestamptz" if value.timezone else "datetime"
-    if value.family is Family.DURATION:
-        return "datetime" if value.emulated else "interval"
-    return {Family.UNTYPED: "", Family.OTHER: "bit" if value.boolean else "enum"}.get(value.family, value.family.value)
 
 
 @contextmanager
@@ -176,11 +110,18 @@ class Create(_Operation):
 
     @classmethod
     def create_median_function(
-        cls, operations: Operations, name: str, table: str, value: str, *, schema: str = "median_udf", **options: Any
+        cls,
+        operations: Operations,
+        name: str,
+        table: str | None,
+        value: str,
+        *,
+        schema: str = "median_udf",
+        **options: Any,
     ) -> None:
         """Create a function, with the best strategy for the server that the migration runs on.
 
-        The options are `by`, `kind`, `fraction`, `strategy`, `create_index`, `table_schema` and `type_`.
+        The options are those of `median_udf.alembic.Options`.
         """
         operations.invoke(cls(schema, name, Spec(table, value, **options)))
 
@@ -204,7 +145,7 @@ class Replace(Create):
         cls,
         operations: Operations,
         name: str,
-        table: str,
+        table: str | None,
         value: str,
         *,
         existing: dict[str, Any] | None = None,
@@ -212,7 +153,7 @@ class Replace(Create):
         **options: Any,
     ) -> None:
         """Give a function another definition. Online, it keeps its grants."""
-        operations.invoke(cls(schema, name, Spec(table, value, **options), Spec(**existing) if existing else None))
+        operations.invoke(cls(schema, name, Spec(table, value, **options), Spec.existing(existing)))
 
     def apply(self, change: Change, tenant: Tenant, redefine: bool = True) -> None:
         if change.offline:
@@ -232,7 +173,7 @@ class Drop(_Operation):
         cls, operations: Operations, name: str, *, existing: dict[str, Any] | None = None, schema: str = "median_udf"
     ) -> None:
         """Drop a function, and the index that was made for it."""
-        operations.invoke(cls(schema, name, old=Spec(**existing) if existing else None))
+        operations.invoke(cls(schema, name, old=Spec.existing(existing)))
 
     def apply(self, change: Change, tenant: Tenant) -> None:
         lifecycle.remove_function(change, self._stored(tenant))
@@ -249,12 +190,14 @@ def _run(operations: Operations, operation: _Operation) -> None:
 
 @renderers.dispatch_for(_Operation)
 def _render(context: AutogenContext, operation: _Operation) -> str:
-    context.imports.add("import median_udf.alembic  # noqa: F401")
+    context.imports.add("import median_udf.alembic as median_op")  # a type checker cannot see additions to `op`
     options = operation.new.options() if operation.new else {}
-    arguments = [repr(str(a)) for a in (operation.name, options.pop("table", ""), options.pop("value", "")) if a]
+    arguments = [repr(str(operation.name))] if operation.name else []
+    if operation.new:
+        arguments += [repr(options.pop("table", None)), repr(options.pop("value"))]
     if operation.old:
         options["existing"] = operation.old.options()
     if operation.schema != DEFAULT_SCHEMA:
         options["schema"] = operation.schema
     arguments += [f"{name}={value!r}" for name, value in options.items()]
-    return f"{context.opts.get('alembic_module_prefix') or ''}{operation.call}({', '.join(arguments)})"
+    return f"median_op.{operation.call}({', '.join(arguments)})"

@@ -1,17 +1,67 @@
-"""Loaded by Alembic itself, through an entry point, so it protects applications that never import us.
+"""Loaded by Alembic itself, through an entry point, so it protects applications that never import median-udf.
 
-Alembic is only half imported at that moment. Everything else waits until it is called.
+That means it runs in every project of the environment. So if a release of Alembic has changed something that is
+used here, only a project that declares median functions gets an error. Alembic is only half imported at this moment,
+and everything else waits until it is called.
 """
 
 from __future__ import annotations
 
+import logging
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
+
+from ..errors import MedianError
+from .declaration import MedianFunction
+
+log = logging.getLogger("alembic.median_udf")
+
+
+def manages_functions() -> bool:
+    return MedianFunction.any_declared or "median_udf.alembic" in sys.modules
+
+
+@contextmanager
+def never_failing(what: str, log: logging.Logger = log) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        log.warning("median-udf cannot %s with this release of Alembic (%r). Upgrade median-udf.", what, error)
 
 
 def setup(plugin: Any) -> None:
+    early = logging.getLogger("median_udf")  # Alembic's own log is silent until env.py has set it up
+    with never_failing("keep its views through SQLite's batch migrations", early):
+        _tolerate_views()
+    with never_failing("take part in autogenerate", early):
+        from alembic.util import DispatchPriority
+
+        first, last = DispatchPriority.FIRST, DispatchPriority.LAST
+        plugin.add_autogenerate_comparator(_comparator("hide_our_objects"), "autogenerate", priority=first)
+        plugin.add_autogenerate_comparator(_comparator("compare"), "autogenerate", priority=last)
+
+
+def _comparator(name: str) -> Callable[..., None]:
+    def run(*args: Any, **_: Any) -> None:
+        try:
+            from . import autogenerate
+
+            getattr(autogenerate, name)(*args[:2])
+        except (ImportError, AttributeError, TypeError) as error:
+            if manages_functions():
+                raise MedianError(
+                    f"median-udf cannot compare median functions with this release of Alembic ({error!r}). "
+                    "Upgrade median-udf, or use an earlier Alembic."
+                ) from error
+            log.warning("median-udf cannot hide its own tables from this release of Alembic (%r).", error)
+
+    return run
+
+
+def _tolerate_views() -> None:
     from alembic.ddl.sqlite import SQLiteImpl
-    from alembic.util import DispatchPriority
 
     class ViewTolerantImpl(SQLiteImpl):
         """Batch mode drops a table and renames a copy into its place. SQLite refuses that rename while a
@@ -19,12 +69,15 @@ def setup(plugin: Any) -> None:
 
         __dialect__ = "sqlite"
 
-        def rename_table(self, old_table_name: Any, *args: Any, **kw: Any) -> None:
-            tolerate = str(old_table_name).startswith("_alembic_tmp_") and self._may_have_our_views()
-            if tolerate:
-                self.execute("PRAGMA legacy_alter_table = ON")
+        def rename_table(self, *args: Any, **kw: Any) -> Any:
+            tolerate = False
+            with never_failing("keep its views through this batch migration"):
+                of_batch = any(str(name).startswith("_alembic_tmp_") for name in (*args, *kw.values()))
+                if of_batch and self._may_have_our_views():
+                    self.execute("PRAGMA legacy_alter_table = ON")
+                    tolerate = True
             try:
-                super().rename_table(old_table_name, *args, **kw)
+                return super().rename_table(*args, **kw)
             finally:
                 if tolerate:
                     self.execute("PRAGMA legacy_alter_table = OFF")
@@ -35,16 +88,3 @@ def setup(plugin: Any) -> None:
             ours = "SELECT 1 FROM sqlite_master WHERE type = 'view' AND INSTR(sql, 'by_median_udf')"
             legacy = self.connection.exec_driver_sql("PRAGMA legacy_alter_table").scalar()
             return not legacy and self.connection.exec_driver_sql(ours).first() is not None
-
-    def before(*args: Any) -> Any:
-        from .autogenerate import hide_our_objects
-
-        return hide_our_objects(*args)
-
-    def after(*args: Any) -> Any:
-        from .autogenerate import compare
-
-        return compare(*args)
-
-    plugin.add_autogenerate_comparator(before, "autogenerate", priority=DispatchPriority.FIRST)
-    plugin.add_autogenerate_comparator(after, "autogenerate", priority=DispatchPriority.LAST)

@@ -27,7 +27,7 @@ class Tenant:
 
     def is_anothers(self, function: Function) -> bool:
         """Whether its table is out of this tenant's sight, and has a namesake here or a history of its own."""
-        schema, table, home = function.target.schema, function.target.table, self.change.home
+        schema, table, home = function.target.rows.schema, function.target.rows.table, self.change.home
         if function.origin != "migration" or schema == home or self._tables.get((schema, table)):
             return False
         return (home, table) in self._tables or (schema, self.version_table) in self._tables
@@ -41,9 +41,9 @@ class Tenant:
         home = home or change.home
         own = names.shorten(f"{home}_{name}", change.backend.longest_name)
         mine, first = change.catalogue.find(own), change.catalogue.find(name)
-        if first is not None and first.target.schema == home:
+        if first is not None and first.target.rows.schema == home:
             return name
-        if mine is not None and mine.origin == "migration" and mine.target.schema == home:
+        if mine is not None and mine.origin == "migration" and mine.target.rows.schema == home:
             return own
         return own if first is not None and self.is_anothers(first) else name
 

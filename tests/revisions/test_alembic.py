@@ -4,13 +4,17 @@ import os
 import shutil
 import subprocess
 import sys
+import typing
 from pathlib import Path
 
 import pytest
 import sqlalchemy as sa
 from sqlalchemy import orm
 
+import median_udf
 from median_udf import MedianFunction, UsageError
+from median_udf.model.function import Kind
+from median_udf.model.measure import KINDS
 
 from ..support import tsql
 from ..support.databases import only
@@ -28,6 +32,7 @@ class Shop:
         env = os.environ | {"SHOP_URL": self.url, "PYTHONDONTWRITEBYTECODE": "1"}
         done = subprocess.run([sys.executable, *arguments], cwd=self.folder, env=env, capture_output=True, text=True)
         assert done.returncode == 0, done.stdout + done.stderr
+        self.log = done.stderr
         return done.stdout
 
     def alembic(self, *arguments):
@@ -41,6 +46,7 @@ class Shop:
     def migrate(self, name):
         """Autogenerate, run and check a revision. Returns its upgrade()."""
         self.alembic("revision", "--autogenerate", "--rev-id", name)
+        self.detected = self.log
         self.alembic("upgrade", "head")
         self.alembic("check")
         (path,) = (self.folder / "migrations" / "versions").glob(f"{name}_*.py")
@@ -97,6 +103,119 @@ def test_changed_and_removed_declarations(db, shop):
     assert db.call("sales_median") == [(None, 5.5, 2)]
     shop.alembic("downgrade", "base")
     assert [function.name for function in db.status().functions] == ["by_hand"]
+
+
+SELECTIONS = """
+import datetime
+import sqlalchemy as sa
+
+events = sa.Table(
+    "events",
+    Base.metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("sale", sa.Integer),
+    sa.Column("seen", sa.DateTime),
+    sa.Column("ms", sa.String(9)),
+)
+recent = events.c.seen >= datetime.datetime(2025, 1, 1)
+MedianFunction("monthly", events.c.ms, by="month:seen", where=recent, type="integer")
+joined = sa.select(Sale.person, (Sale.amount * 2).label("twice")).join(events, events.c.sale == Sale.id)
+MedianFunction("joined", "twice", by="person", select=joined)
+"""
+
+
+@with_alembic
+def test_any_rows_as_the_source(db, shop):
+    shop.alembic("upgrade", "head")
+    shop.edit("models.py", DECLARATION, DECLARATION + SELECTIONS)
+    shop.edit("migrations/env.py", "url = ", "import logging; logging.basicConfig(level='INFO')\nurl = ")
+    assert "by=['month:seen']" in shop.migrate("added")
+    assert "Detected added median function 'monthly'" in shop.detected
+    db.sql("INSERT INTO sales (id, person, amount) VALUES (1, 'a', 4), (2, 'a', 7)")
+    db.sql("INSERT INTO events VALUES (1, 1, '2024-12-01 00:00:00', '5'), (2, 2, '2025-01-09 00:00:00', '10')")
+    assert [(str(month), *rest) for month, *rest in db.call("monthly")] == [("2025-01-01", 10, 1)]
+    assert db.call("joined") == [("a", 11, 2)]
+
+    shop.edit("models.py", "2025, 1, 1", "2024, 1, 1")
+    shop.edit("models.py", '"sale", sa.Integer', '"sale", sa.BigInteger')
+    revision = shop.migrate("changed")
+    assert in_order(revision, "drop_median_function('joined'", "alter_column", "create_median_function('joined'")
+    assert "Detected changed median function 'monthly'" in shop.detected
+    assert len(db.call("monthly")) == 2 and {drift.kind for drift in db.status().drift} <= {"strategy"}
+
+    shop.alembic("downgrade", "added")
+    assert len(db.call("monthly")) == 1 and db.call("joined") == [("a", 11, 2)]
+    shop.alembic("downgrade", "base")
+    assert leftovers(db) == []
+
+
+@only("sqlite", "postgresql", "mariadb")
+def test_any_rows_with_create_all_and_offline(db, shop):
+    shop.edit("models.py", DECLARATION, DECLARATION + SELECTIONS)
+    run = "import os, models, sqlalchemy as sa; models.Base.metadata.{}(sa.create_engine(os.environ['SHOP_URL']))"
+    shop.python("-c", run.format("create_all"))
+    assert [function.name for function in db.status().functions] == ["joined", "monthly", "sales_median"]
+    shop.python("-c", run.format("drop_all"))
+    assert leftovers(db) == []
+
+    shop.edit("models.py", 'MedianFunction("joined"', "# ")
+    shop.alembic("upgrade", "head")
+    shop.alembic("revision", "--autogenerate", "--rev-id", "added")
+    db.client(shop.alembic("upgrade", "0001:head", "--sql"))
+    shop.alembic("check")
+    db.sql("INSERT INTO events VALUES (1, 1, '2025-01-01 10:00:00', '9'), (2, 2, '2025-01-09 00:00:00', '10')")
+    assert [row[1:] for row in db.call("monthly")] == [(9.5, 2)]
+
+
+def test_generated_revisions_pass_mypy_and_mistakes_do_not(db, shop):
+    shop.alembic("upgrade", "head")
+    shop.edit("models.py", "create_index=True)", 'kind="low", fraction=[0.5, 0.9])' + SELECTIONS)
+    shop.alembic("revision", "--autogenerate", "--rev-id", "typed")
+    (shop.folder / "mistakes.py").write_text(MISTAKES)
+    files = [shop.folder / "mistakes.py", *(shop.folder / "migrations" / "versions").glob("*.py")]
+    command = [sys.executable, "-m", "mypy", "--warn-unused-ignores", "--follow-imports=silent", *files]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=EXAMPLE.parents[1])
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert {"attach", "query", "install", "median_by"} <= set(dir(median_udf))
+
+
+MISTAKES = """
+from pathlib import Path
+
+from sqlalchemy import Engine, column
+from sqlalchemy.ext.asyncio import AsyncEngine
+from typing_extensions import assert_type
+
+import median_udf
+import median_udf.alembic as median_op
+
+
+async def use(engine: Engine, later: AsyncEngine) -> None:
+    assert_type(median_udf.attach(engine), list[str])
+    assert_type(await median_udf.attach(later), list[str])
+    assert_type(len(median_udf.query(Path("a.db"), table="t", value="v", fraction=[0.5])), int)
+    assert_type(await median_udf.query(later, table="t", value="v", into=lambda result: result.rowcount), int)
+    median_udf.query(engine, table="t", value="v").rows  # type: ignore[attr-defined]
+    median_udf.atach(engine)  # type: ignore[attr-defined]
+    median_udf.query(engine, table="t", value="v", kind="lower")  # type: ignore[call-overload]
+    median_udf.install(engine, table="t", value="v", kind="lower")  # type: ignore[call-overload]
+    median_udf.median_by(column("v"), kind="lower")  # type: ignore[call-overload]
+    median_udf.MedianFunction("f", "v", kind="lower")  # type: ignore[arg-type]
+    median_op.create_median_function("f", "t", "v", kind="lower")  # type: ignore[arg-type]
+"""
+
+
+def test_the_type_of_kind_names_every_kind():
+    assert set(typing.get_args(Kind)) == set(KINDS)
+
+
+def test_a_revision_of_an_earlier_release_still_runs(db, shop):
+    revision = "migrations/versions/0001_sales_and_their_median.py"
+    shop.edit(revision, " as median_op", "")
+    shop.edit(revision, "median_op.", "op.")
+    shop.alembic("upgrade", "head")
+    assert db.call("sales_median") == []
+    shop.alembic("downgrade", "base")
 
 
 @with_alembic

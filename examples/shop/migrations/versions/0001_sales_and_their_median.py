@@ -3,7 +3,7 @@
 import sqlalchemy as sa
 from alembic import op
 
-import median_udf.alembic  # noqa: F401
+import median_udf.alembic as median_op
 
 revision = "0001"
 down_revision = None
@@ -17,12 +17,14 @@ def upgrade() -> None:
         sa.Column("amount", sa.Numeric(precision=9, scale=2), nullable=True),
         sa.PrimaryKeyConstraint("id"),
     )
-    op.install_median_udf()
-    op.create_median_function("sales_median", "sales", "amount", by=["person"], create_index=True, type_="decimal(9,2)")
+    median_op.install_median_udf()
+    median_op.create_median_function(
+        "sales_median", "sales", "amount", by=["person"], create_index=True, type_="decimal(9,2)"
+    )
 
 
 def downgrade() -> None:
-    op.drop_median_function(
+    median_op.drop_median_function(
         "sales_median",
         existing={
             "table": "sales",
@@ -32,5 +34,5 @@ def downgrade() -> None:
             "type_": "decimal(9,2)",
         },
     )
-    op.uninstall_median_udf()
+    median_op.uninstall_median_udf()
     op.drop_table("sales")

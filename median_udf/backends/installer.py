@@ -218,7 +218,8 @@ class Installer(ABC):
         return nullcontext()
 
     def autocommits(self, connection: Connection) -> bool:
-        return getattr(connection.connection.dbapi_connection, "autocommit", False) is True
+        driver = connection.connection.dbapi_connection  # in pymssql, `autocommit` is the method that sets it
+        return any(getattr(driver, name, False) is True for name in ("autocommit", "autocommit_state"))
 
     def start(self, connection: Connection) -> None:
         self.run(connection, self.begin)

@@ -25,6 +25,7 @@ from ..deploy.drift import status as read_status
 from ..errors import MedianError, UsageError
 from ..model.measure import KINDS, STRATEGIES
 from ..version import __version__
+from . import mistakes
 from .demo import demo as run_demo
 from .output import WRITERS, printable
 from .query import query as run_query
@@ -45,20 +46,51 @@ url = click.argument("url", envvar="MEDIAN_UDF_URL")
 optional_url = click.argument("url", required=False)
 server_version = click.option(
     "--server-version",
-    help="Override detection on SQL Server: 2005, 2008, 2008r2, 2012 ... 2025, azure, synapse, fabric.",
+    help="Write SQL for this SQL Server: 2005, 2008, 2008r2, 2012 ... 2025, azure, synapse or fabric.  "
+    "[default: ask the server]",
 )
-schema = click.option("--schema", default=DEFAULT_SCHEMA, show_default=True, help="Where median-udf's objects live.")
-change = together(schema, server_version, click.option("--sql", is_flag=True, help="Print the script; change nothing."))
+schema = click.option(
+    "--schema", default=DEFAULT_SCHEMA, show_default=True, help="The schema for median-udf's functions and tables."
+)
+script = click.option("--sql", is_flag=True, help="Print the SQL script, and change nothing.")
+change = together(schema, server_version, script)
 target = together(
-    click.option("--table", help="The table or view, such as dbo.Sales."),
-    click.option("--value", help="The column to take the median of."),
-    click.option("--by", multiple=True, help="A column to group by. Repeat it, or use commas."),
-    click.option("--kind", type=click.Choice(KINDS), default="interpolated", show_default=True),
+    click.option("--table", metavar="NAME", help="The table or view to read, such as dbo.Sales."),
+    click.option("--select", metavar="SQL", help="A SELECT to read in place of --table, for joins and expressions."),
+    click.option("--where", metavar="SQL", help="Read only the rows that meet this condition."),
+    click.option("--value", metavar="COLUMN", help="The column to take the median of."),
     click.option(
-        "--fraction", multiple=True, help="A percentile, such as 0.95, in the median's place. Repeat it, or use commas."
+        "--by",
+        metavar="COLUMN",
+        multiple=True,
+        help="A column to group by. Repeat it, or use commas. To group dates by year, quarter, month, week, day "
+        "or hour, write it as in month:sold_at.",
     ),
-    click.option("--strategy", type=click.Choice(STRATEGIES), help="Override the planner."),
-    click.option("--type", help="The value's SQL type, where there is no server to say, such as decimal(9,2)."),
+    click.option(
+        "--fraction",
+        metavar="NUMBER",
+        multiple=True,
+        help="Give this percentile instead of the median: 0.95 is the 95th. Repeat it, or use commas.",
+    ),
+    click.option(
+        "--kind",
+        type=click.Choice(KINDS),
+        default="interpolated",
+        show_default=True,
+        help="What to give when the middle falls between two values. interpolated is their mean, and low and high "
+        "are one of them. discrete is SQL's PERCENTILE_DISC. tie_weighted weights each by how often it occurs.",
+    ),
+    click.option(
+        "--type",
+        metavar="TYPE",
+        help="Convert a text column to this type: integer, bigint, float, decimal(9,2), date or timestamp. "
+        "For a script made with no server to ask, it says what type the column has.",
+    ),
+    click.option(
+        "--strategy",
+        type=click.Choice(STRATEGIES),
+        help="How to compute it. The answer is the same.  [default: the fastest for this table]",
+    ),
 )
 
 
@@ -86,6 +118,11 @@ def failure(error: Exception, given_url: str | None = None) -> click.ClickExcept
 
 
 class Command(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        if not ctx.resilient_parsing:  # the shell is completing a word
+            mistakes.check(ctx, args)
+        return super().parse_args(ctx, args)
+
     def invoke(self, ctx: click.Context) -> Any:
         reconfigure_output(errors="backslashreplace")
         try:
@@ -115,7 +152,7 @@ class Commands(click.Group):
         except click.UsageError as error:
             stray = isinstance(error, click.NoSuchOption) and re.search("[@;/]", error.option_name)
             if stray or "unexpected extra argument" in error.message:  # it may be the rest of a connection string
-                raise click.UsageError("Too many arguments. Put quotes around a URL or a name with spaces.") from None
+                raise click.UsageError(mistakes.TOO_MANY) from None
             if (said := urls.without_secrets(error.format_message())) != error.format_message():
                 raise click.UsageError(said, error.ctx) from None
             raise
@@ -131,7 +168,8 @@ class Commands(click.Group):
 def main() -> None:
     """Exact, fast medians inside your database.
 
-    URL is a SQLAlchemy URL, or an ODBC or ADO.NET connection string. It may be set in MEDIAN_UDF_URL.
+    URL is a SQLAlchemy URL such as postgresql://user@host/shop, an ODBC or ADO.NET connection string for SQL Server,
+    or the path of a SQLite or DuckDB file. It may be set in MEDIAN_UDF_URL instead.
     """
 
 
@@ -152,7 +190,7 @@ def show(outcome: Report, done: str, unchanged: str, functions: bool = True) -> 
     for function, call in zip(outcome.functions, outcome.calls, strict=True):
         say(f"  {function.name}: the {function.target}")
         if functions:
-            say(f"    strategy {function.strategy}: {function.reason}\n    {call};")
+            say(f"    strategy {function.strategy}: {function.reason}\n    Read it with: {call};")
     for note in outcome.notes:
         say(note)
 
@@ -160,13 +198,22 @@ def show(outcome: Report, done: str, unchanged: str, functions: bool = True) -> 
 @main.command(epilog="Example: median-udf install sqlite:///shop.db --table sales --value amount --by person")
 @url
 @target
-@click.option("--name", help="The function's name.  [default: <table>_<value>_by_<keys>]")
-@click.option("--create-index", is_flag=True, help="Make the index on (keys, value) if there is none.")
-@click.option("--clr", is_flag=True, help="Also install the CLR aggregates (SQL Server).")
-@click.option("--assembly", type=click.Path(path_type=Path), help="A built assembly, in place of compiling one.")
+@click.option(
+    "--name", help="The function's name. --where and --select need one.  [default: <table>_<value>_by_<columns>]"
+)
+@click.option(
+    "--create-index", is_flag=True, help="Index the group columns and the value, unless such an index exists."
+)
+@click.option("--clr", is_flag=True, help="On SQL Server, also install the aggregates that are written in C#.")
+@click.option(
+    "--assembly", type=click.Path(path_type=Path), help="For --clr: use this compiled assembly, and do not compile one."
+)
 @change
 def install(url: str, **options: Any) -> None:
-    """Install median-udf, and a function for one table's median or percentiles."""
+    """Create a function that gives a table's medians to any SQL client.
+
+    The first install also creates a few small tables, in which median-udf lists what it has made.
+    """
     show(lifecycle.install(url, **options), "Installed", "Already installed")
 
 
@@ -174,7 +221,7 @@ def install(url: str, **options: Any) -> None:
 @url
 @change
 def upgrade(url: str, **options: Any) -> None:
-    """Migrate, and choose each function's strategy again."""
+    """Bring installed functions up to date with this release, and with your tables."""
     show(lifecycle.upgrade(url, **options), "Upgraded", "Already up to date")
 
 
@@ -191,11 +238,14 @@ def uninstall(url: str, **options: Any) -> None:
 @main.command()
 @url
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
-@click.option("--check", is_flag=True, help="Exit with 1 if there is drift.")
+@click.option("--check", is_flag=True, help="Exit with 1 if there is any drift.")
 @schema
 @server_version
 def status(url: str, as_json: bool, check: bool, **options: Any) -> None:
-    """Show what is installed, and any drift. Writes nothing."""
+    """Show what is installed, and what needs attention. Changes nothing.
+
+    Drift is anything that has changed since a function was made, such as a column's type or a dropped index.
+    """
     found = read_status(url, **options)
     if as_json:
         click.echo(json.dumps(found.as_dict(), indent=2))
@@ -208,15 +258,30 @@ def status(url: str, as_json: bool, check: bool, **options: Any) -> None:
         for drift in found.drift:
             say(f"Drift{f' in {drift.function}' if drift.function else ''}: {drift.problem} {drift.cure}")
         if not found.drift:
-            say("No drift.")
+            say("No drift: nothing needs attention.")
     if check and found.drift:
         sys.exit(1)
 
 
-@main.command(epilog="Example: median-udf query sqlite:///shop.db --table sales --value amount --by person")
+QUERY_EXAMPLES = """\b
+Examples:
+  median-udf query shop.db --table sales --value amount --by person
+  median-udf query shop.db --table sales --value amount --by month:sold_at --where "sold_at >= '2025-01-01'"
+  median-udf query duckdb:// --select "SELECT * FROM 'sales.csv'" --value amount --fraction 0.5,0.95
+"""
+
+
+@main.command(epilog=QUERY_EXAMPLES)
 @url
 @target
-@click.option("--format", "form", type=click.Choice(list(WRITERS)), default="table", show_default=True)
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(list(WRITERS)),
+    default="table",
+    show_default=True,
+    help="How to print the rows.",
+)
 @server_version
 def query(url: str, form: str, **options: Any) -> None:
     """Print a table's medians or percentiles. Needs nothing installed."""
@@ -228,7 +293,10 @@ def query(url: str, form: str, **options: Any) -> None:
 @main.command()
 @optional_url
 def demo(url: str | None) -> None:
-    """Show the whole story on sample data. With no URL, in a temporary SQLite file."""
+    """Try median-udf on sample data, and then remove it all.
+
+    With no URL, it uses a temporary SQLite file.
+    """
     run_demo(url)
 
 
@@ -259,7 +327,10 @@ FILE = click.Path(dir_okay=False, writable=True, path_type=Path)
 @click.option("--json", "json_path", type=FILE, callback=_writable, help="Also write the results to this file.")
 @click.option("--chart", type=FILE, callback=_writable, help="Also draw the workloads in this file.")
 def bench(url: str | None, json_path: Path | None, chart: Path | None, **options: Any) -> None:
-    """Time every method, in scratch tables. With no URL, in a temporary SQLite file."""
+    """Time each way to compute a median, on tables that are then removed.
+
+    With no URL, it uses a temporary SQLite file.
+    """
     if chart:
         report.require_chart()
     log = Console(stderr=True)

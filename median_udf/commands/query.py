@@ -3,27 +3,80 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, Protocol, TypedDict, TypeVar, cast, overload
 
-from sqlalchemy import Connection, CursorResult, Executable, FromClause, Numeric, quoted_name, select, type_coerce
+from sqlalchemy import (
+    Connection,
+    CursorResult,
+    Engine,
+    Executable,
+    FromClause,
+    Numeric,
+    Row,
+    quoted_name,
+    select,
+    type_coerce,
+)
 from sqlalchemy.types import NullType, TypeDecorator, TypeEngine
 
 from ..backends.installer import with_key_types
 from ..deploy import indexes, source
 from ..deploy.change import DEFAULT_SCHEMA, Change
-from ..deploy.connect import command
+from ..deploy.connect import reading_command
 from ..deploy.request import Request
 from ..deploy.transactions import inspecting
-from ..model.function import Target, measure_for
+from ..deploy.urls import Address
+from ..model.function import Fractions, Kind, Target, measure_for
 from ..model.sql import sql
 from ..model.values import ExactResult, Opaque, parse_type, result_type
 from ..strategies import Rows, planner, summarise
 from ..strategies.rows import keys_of
 
+if TYPE_CHECKING:
+    from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
+    from typing_extensions import Unpack
 
-@command
+    AnyRow = Row[Unpack[tuple[Any, ...]]]
+    Bind = Engine | Connection | Address
+    AsyncBind = AsyncEngine | AsyncConnection
+
+T = TypeVar("T")
+Into = Callable[[CursorResult[Any]], T]
+
+
+class Options(TypedDict, total=False):
+    table: Any
+    value: Any
+    by: Any
+    where: Any
+    select: Any
+    kind: Kind
+    fraction: Fractions
+    strategy: str | None
+    type: str | None
+    server_version: str | None
+
+
+class Query(Protocol):
+    """What `query` returns depends on whether the engine is async, and on `into`."""
+
+    @overload
+    def __call__(self, bind: Bind, **options: Unpack[Options]) -> Sequence[AnyRow]: ...
+    @overload
+    def __call__(self, bind: Bind, *, into: Into[T], **options: Unpack[Options]) -> T: ...
+    @overload
+    def __call__(self, bind: AsyncBind, **options: Unpack[Options]) -> Awaitable[Sequence[AnyRow]]: ...
+    @overload
+    def __call__(self, bind: AsyncBind, *, into: Into[T], **options: Unpack[Options]) -> Awaitable[T]: ...
+
+
+def _as_query(function: Callable[..., Any]) -> Query:
+    return cast(Query, reading_command(function))
+
+
+@_as_query
 def query(
     connection: Connection,
     *,
@@ -32,15 +85,17 @@ def query(
     by: Any = (),
     where: Any = None,
     select: Any = None,
-    kind: str = "interpolated",
-    fraction: Any = None,
+    kind: Kind = "interpolated",
+    fraction: Fractions = None,
     strategy: str | None = None,
     type: str | None = None,
     server_version: str | None = None,
     into: Callable[[CursorResult[Any]], Any] = CursorResult.all,
 ) -> Any:
-    """The rows (keys, `median`, `value_count`), in key order, by the best strategy for this table.
+    """For each group, in order: its group columns, `median` and `value_count`.
 
+    `by` names columns, or periods such as `"month:sold_at"`. `where` picks rows, and `select` stands in place of
+    `table`: each is SQL, or SQLAlchemy's object for it. `type` converts a text column.
     `fraction`, such as `[0.5, 0.95]`, puts those percentiles in the median's place.
     `into` receives the streaming result, for more groups than should be held in memory.
     """

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import functools
+import os
 import re
 import time
 import uuid
@@ -43,6 +44,7 @@ _RAISED = re.compile(
     r"(?P<quote>['\"])(?P<message>median-udf: .*)(?P=quote)(?:$|\.| is too long| to data type| \()"
 )
 _BEGUN_HERE: WeakSet[Connection] = WeakSet()
+_BUSY = re.compile("Could not set lock|used by another process")
 _POOLED = re.compile(r"prepared statement \S+ (?:already exists|does not exist)")
 _POOLER = (
     "A pooler such as PgBouncer is sharing connections, which breaks the driver's prepared statements. "
@@ -54,7 +56,7 @@ class Command(Protocol[P, R_co]):
     @overload
     def __call__(self, bind: AsyncEngine | AsyncConnection, *args: P.args, **kwargs: P.kwargs) -> Awaitable[R_co]: ...
     @overload
-    def __call__(self, bind: Engine | Connection | URL | str, *args: P.args, **kwargs: P.kwargs) -> R_co: ...
+    def __call__(self, bind: Engine | Connection | urls.Address, *args: P.args, **kwargs: P.kwargs) -> R_co: ...
 
 
 def cause(error: DBAPIError) -> str:
@@ -118,12 +120,12 @@ def _odbc_connection(text: str) -> Any:
     return connection
 
 
-def engine_for(given: str | URL, **options: Any) -> Any:
+def engine_for(given: urls.Address, **options: Any) -> Any:
     """An Engine, or an AsyncEngine if the URL names an async driver."""
     url = urls.read_url(given)
     urls.require_file(url)
     try:
-        options = {"connect_args": _connect_args(url), **options}
+        options["connect_args"] = _connect_args(url) | options.get("connect_args", {})
         if url.get_dialect().is_async:
             from sqlalchemy.ext.asyncio import create_async_engine
 
@@ -155,6 +157,10 @@ def _unreachable(error: Exception, url: URL) -> MedianError:
     why = describe(error, url)
     if _POOLER in why:
         cure = ""
+    elif _BUSY.search(why):
+        cure = " Another program has the file open, and DuckDB shares a file only among readers. Close it there."
+    elif url.get_backend_name() in ("sqlite", "duckdb") and not url.query:
+        cure = " Check that the file is a database of that kind, and that you may use it."
     elif isinstance(error, UnicodeError):
         cure = " Check the URL's host, login, database and charset for such characters."
     elif url.query and isinstance(error, _BAD_OPTION):
@@ -174,8 +180,7 @@ def connect(engine: Engine) -> Connection:
         except (MedianError, PoolTimeout):
             raise
         except Exception as error:
-            busy = re.search("Could not set lock|used by another process", str(error))
-            if not busy or time.monotonic() > deadline:
+            if not _BUSY.search(str(error)) or time.monotonic() > deadline:
                 raise _unreachable(error, engine.url) from None
         time.sleep(0.1)
 
@@ -221,14 +226,14 @@ def _run(bind: Any, work: Callable[[Any], R]) -> Any:
     if isinstance(bind, Engine):
         with connect(bind) as connection:
             return _on_connection(connection, work)
-    if isinstance(bind, str | URL):
+    if isinstance(bind, URL):
         engine = engine_for(bind)
         if isinstance(engine, Engine):
             return _run(engine, work)
         with ThreadPoolExecutor(1) as thread:  # the caller may be inside a running loop
             return thread.submit(asyncio.run, _on_async(engine, work, dispose=True)).result()
     if not hasattr(bind, "sync_engine"):
-        raise UsageError(f"Expected an engine, a connection or a URL, and got {type(bind).__name__}.")
+        raise wrong_bind(bind)
     try:
         asyncio.get_running_loop()
     except RuntimeError:
@@ -236,21 +241,73 @@ def _run(bind: Any, work: Callable[[Any], R]) -> Any:
     return _on_async(bind, work)
 
 
-def command(function: Callable[Concatenate[Any, P], R]) -> Command[P, R]:
+def wrong_bind(bind: Any) -> UsageError:
+    given = f"{type(bind).__module__}.{type(bind).__name__}".removeprefix("builtins.")
+    if hasattr(bind, "get_bind"):
+        cure = "For a session, give session.connection()."
+    elif hasattr(bind, "cursor"):
+        cure = "That is the driver's own connection. Give the database's URL or its file's path instead."
+    else:
+        cure = "Give one such as postgresql://user@host/shop."
+    return UsageError(f"Expected a SQLAlchemy engine or connection, a URL or a path, and got {given}. {cure}")
+
+
+def _read_duckdb_file(url: URL, work: Callable[[Connection], R]) -> R:
+    """Read-only, so that it shares the file with other readers, such as a notebook."""
+    try:
+        connection = connect(engine_for(url, connect_args={"read_only": True}))
+    except MedianError as error:
+        if _BUSY.search(str(error)):
+            raise
+        connection = connect(engine_for(url))  # this process has it open for writing, or it is not a database file
+    with connection:
+        return _on_connection(connection, work)
+
+
+def _without_server(url: URL) -> Dialect:
+    dialect = DefaultDialect()
+    dialect.name = url.get_backend_name()
+    return dialect
+
+
+def _require_utf8(options: dict[str, Any]) -> None:
+    for option, given in options.items():
+        for text in given if isinstance(given, list | tuple) else [given]:
+            if isinstance(text, str) and re.search(r"[\ud800-\udfff]", text):
+                raise UsageError(f"--{option} holds bytes that are not UTF-8. Check the terminal's encoding.")
+
+
+def command(function: Callable[Concatenate[Any, P], R], only_reads: bool = False) -> Command[P, R]:
     """Let a function of a connection take any `bind`. Inside a running loop, an async bind gives an awaitable."""
 
     @functools.wraps(function)
     def wrapper(bind: Any, *args: P.args, **kwargs: P.kwargs) -> Any:
-        for option, given in kwargs.items():
-            for text in given if isinstance(given, list | tuple) else [given]:
-                if isinstance(text, str) and re.search(r"[\ud800-\udfff]", text):
-                    raise UsageError(f"--{option} holds bytes that are not UTF-8. Check the terminal's encoding.")
-        if isinstance(bind, str | URL) and urls.is_bare(url := urls.read_url(bind)):
-            if not kwargs.get("sql"):
-                raise UsageError(f"{url.get_backend_name()}:// names no database. Give a full URL, or ask for --sql.")
-            dialect = DefaultDialect()
-            dialect.name = url.get_backend_name()
-            return function(dialect, *args, **kwargs)
-        return _run(bind, lambda connection: function(connection, *args, **kwargs))
+        def work(link: Link) -> R:
+            return function(link, *args, **kwargs)
+
+        _require_utf8(kwargs)
+        if not isinstance(bind, str | URL | os.PathLike):
+            return _run(bind, work)
+        url = urls.read_url(bind)
+        engine = url.get_backend_name()
+        if urls.is_bare(url):
+            if kwargs.get("sql"):
+                return work(_without_server(url))
+            if engine == "duckdb" and only_reads and kwargs.get("select") is not None:
+                return _run(url.set(database=":memory:"), work)
+            cure = "ask for --sql"
+            if only_reads:
+                cure = "read a CSV or Parquet file with --select" if engine == "duckdb" else "a file's path"
+            raise UsageError(f"{engine}:// names no database. Give a full URL, or {cure}.")
+        if not only_reads and not kwargs.get("sql"):
+            urls.require_lasting(url)
+        elif engine == "duckdb":
+            return _read_duckdb_file(url, work)
+        return _run(url, work)
 
     return wrapper  # type: ignore[return-value]
+
+
+def reading_command(function: Callable[Concatenate[Any, P], R]) -> Command[P, R]:
+    """A `command` that changes nothing."""
+    return command(function, only_reads=True)

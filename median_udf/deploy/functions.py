@@ -226,7 +226,8 @@ def _advise(change: Change, function: Function, index: indexes.Choice) -> None:
         lead = f"{function.name} relies on this index. Without it, the table is read again for each group:"
     else:
         lead = (
-            f"{function.target.table_name} has no index on the keys and the value, which is faster for large groups. "
+            f"{function.target.table_name} has no index on the group columns and the value. "
+            "One would be faster for large groups. "
             f"Add --create-index, or run this and then {change.command('upgrade')}:"
         )
     change.notes.append(f"{lead}\n    {indexes.advice(change, function)}")

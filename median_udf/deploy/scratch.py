@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import secrets
 import tempfile
 from collections.abc import Iterator
@@ -16,7 +17,7 @@ from ..errors import MedianError, UsageError
 from ..expression.installed import ATTACHED
 from . import urls
 from .change import DEFAULT_SCHEMA
-from .connect import cause, connect, engine_for
+from .connect import cause, connect, engine_for, wrong_bind
 from .drift import status
 from .lifecycle import uninstall
 
@@ -29,13 +30,17 @@ def scratch_engine(bind: Any) -> Iterator[Engine]:
             path = Path(stack.enter_context(tempfile.TemporaryDirectory()), "scratch.db")
             path.touch()
             bind = URL.create("sqlite", database=str(path))
+        if isinstance(bind, os.PathLike):
+            bind = urls.read_url(bind)
         engine = bind.engine if isinstance(bind, Connection) else bind
         if isinstance(bind, str | URL):
             if urls.is_bare(urls.read_url(bind)):
                 raise UsageError("The URL names no database. Give a full URL, or none for a temporary SQLite file.")
             engine = engine_for(bind, poolclass=QueuePool)
-        if not isinstance(engine, Engine):
+        if hasattr(engine, "sync_engine"):
             raise UsageError("demo and bench need a synchronous driver. Leave the async one out of the URL.")
+        if not isinstance(engine, Engine):
+            raise wrong_bind(engine)
         if isinstance(bind, str | URL):
             stack.callback(engine.dispose)
         connect(engine).close()

@@ -15,6 +15,8 @@ from sqlalchemy.exc import ArgumentError
 
 from ..errors import MedianError, UsageError
 
+Address = str | URL | os.PathLike[str]
+
 _PAIR = re.compile(
     r"""\s*([^=;]+?)\s*=\s*(?:(\{(?:[^}]|\}\})*\}|"(?:[^"]|"")*"|'(?:[^']|'')*')\s*|([^;{"'\s][^;]*|))(?:;[;\s]*|\Z)"""
 )
@@ -45,6 +47,7 @@ _AMBIGUOUS = (
     "Cannot tell where the URL's password ends (it is not shown). Write each @ in the password or in an option as %40."
 )
 _FILES = (".db", ".sqlite", ".sqlite3", ".duckdb")
+_DATA_FILES = (".csv", ".tsv", ".parquet", ".json", ".jsonl", ".ndjson", ".xlsx")
 _SECRET = re.compile("pass|pwd|secret|token", re.IGNORECASE)
 _LOGIN = re.compile(r"([^:/?]*)(?::(.*))?", re.DOTALL)
 _PLACE = re.compile(r"[^@/?]*(/[^@?]*)?\?(\w+=[^&]*(?:&\w+=[^&]*)*)")  # host, database and options
@@ -94,7 +97,9 @@ def for_driver(text: str) -> str:
     return write_pairs(pairs | {"server": address[1], "port": address[2] or pairs.get("port", "1433")})
 
 
-def read_url(given: str | URL) -> URL:
+def read_url(given: Address) -> URL:
+    if isinstance(given, os.PathLike):
+        return _file_url(os.fspath(given))
     url = given if isinstance(given, URL) else _parse(given.strip())
     engine, plus, driver = url.drivername.lower().partition("+")
     engine = _SCHEMES.get(engine, engine)
@@ -113,8 +118,9 @@ def read_url(given: str | URL) -> URL:
 
 def _parse(text: str) -> URL:
     match = re.fullmatch(r"([\w+]+://)(.*)", text, re.DOTALL)
-    if match is None and Path(text).suffix in _FILES and (os.path.isfile(text) or not re.search("=|:.*@", text)):
-        return URL.create("duckdb" if text.endswith(".duckdb") else "sqlite", database=text)
+    named_as_file = (text.endswith(_FILES) or is_data_file(text)) and not re.search("=|:.*@", text)
+    if match is None and (named_as_file or os.path.isfile(text)):
+        return _file_url(text)
     if re.search(r"[\0\ud800-\udfff]", text) and not text.startswith("sqlite"):
         raise UsageError("The URL holds a NUL, or bytes that are not UTF-8. Check the terminal's encoding.")
     if match is None:
@@ -127,6 +133,24 @@ def _parse(text: str) -> URL:
         return make_url(text)
     except (ArgumentError, ValueError):
         raise UsageError(_UNREADABLE) from None
+
+
+def is_data_file(path: str) -> bool:
+    return path.lower().removesuffix(".gz").endswith(_DATA_FILES)
+
+
+def _file_url(path: str) -> URL:
+    if is_data_file(path):
+        raise _not_a_database(path)
+    return URL.create("duckdb" if path.endswith((".duckdb", ".ddb")) else "sqlite", database=path)
+
+
+def _not_a_database(path: str) -> UsageError:
+    select = "SELECT * FROM '" + path.replace("'", "''") + "'"
+    return UsageError(
+        f"{path} is a data file, and not a database, so nothing can be installed in it. DuckDB can read it: "
+        f'median-udf query duckdb:// --select "{select}" --value COLUMN'
+    )
 
 
 def _escaped(text: str) -> str:
@@ -150,7 +174,8 @@ def _escaped(text: str) -> str:
     user, colon, password = text[: chosen + 1].removesuffix("@").partition(":")
     if "@" in password:  # it was not escaped, so all of it is meant as typed
         password = quote(password, safe="")
-    return f"{user}{colon}{password}@" * (chosen >= 0) + text[chosen + 1 :].replace("@", "%40")
+    login = f"{user}{colon}{password}@" if chosen >= 0 else ""
+    return login + text[chosen + 1 :].replace("@", "%40")
 
 
 def _settings(url: URL) -> list[tuple[str, str]]:
@@ -192,8 +217,19 @@ def require_file(url: URL) -> None:
         return
     if "uri" in url.query:
         path = path.removeprefix("file:")
+    if is_data_file(path) and url.get_backend_name() == "sqlite":
+        raise _not_a_database(path)
     if url.query.get("mode") != "memory" and not os.path.isfile(path):
         raise MedianError(f"There is no database file at {Path(path).absolute()}. Check the path.")
+
+
+def require_lasting(url: URL) -> None:
+    """DuckDB opens a data file as a database in memory, where whatever is installed is lost."""
+    path = url.database or ""
+    if url.get_backend_name() == "duckdb" and is_data_file(path):
+        raise _not_a_database(path)
+    if url.get_backend_name() in ("sqlite", "duckdb") and path.startswith(":memory:"):
+        raise UsageError("A database in memory is lost when the command ends. Give a file, or in Python an engine.")
 
 
 def without_secrets(text: str, url: URL | None = None) -> str:

@@ -2,14 +2,21 @@ import csv
 import io
 import json
 import socket
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing, contextmanager
 from decimal import Decimal
 
 import pytest
 import sqlalchemy as sa
 from click.testing import CliRunner
+from sqlalchemy.orm import Session
 
 import median_udf
+from median_udf import UsageError
 from median_udf.cli import main
+from median_udf.deploy import connect
 
 from ..support.databases import SERVERS, only
 
@@ -100,6 +107,27 @@ def test_a_bad_target_changes_nothing(db, sales, arguments, message):
         (["status", "postgres//u:hunter2@h"], "Cannot read the URL"),
         (["status", "Server=h;User", "ID=u;Password=hunter2"], "quotes"),
         (["postgres://u:hunter2@h/d"], "command comes before"),
+        (["query", "a.db", "--value", "a", "--value=b"], "once for each column"),
+        (["query", "a.db", "--where", "a", "--where", "b"], "with AND"),
+        (["uninstall", "a.db", "--name", "a", "--name", "b"], "--name is given more than once"),
+        (["query", "a.db", "--fraction", "0.5", "0.95"], "--fraction 0.5,0.95"),
+        (["query", "--by", "a,", "month:b", "a.db"], "--by a,month:b"),
+        (["query", "--by", "a", "b"], "--by a,b"),
+        (["query", "a.db", "--table", "order", "lines"], "--table takes one value"),
+        (["query", "a.db", "--where", "a", "=", "1"], "--where takes its SQL as one argument"),
+        (["query", "--by", "a", "Server=h;User", "ID=u;Password=hunter2"], "quotes"),
+        (["query", "Server=h", "--by", "a", "Password=hunter2"], "quotes"),
+        (["query", "sales.csv", *TARGET], "query duckdb:// --select \"SELECT * FROM 'sales.csv'\""),
+        (["query", *TARGET, "data/sales.parquet"], "duckdb:// --select"),
+        (["query", "sqlite:///sales.csv", *TARGET], "duckdb:// --select"),
+        (["query", "duckdb://", *TARGET], "--select"),
+        (["install", "duckdb:///sales.csv", *TARGET], "nothing can be installed"),
+        (["install", "duckdb:///:memory:"], "lost when the command ends"),
+        (["install", "duckdb://", "--select", "SELECT 1 AS v", "--value", "v", "--name", "f"], "names no database"),
+        (["query", "a.db", "--percentile", "95"], "Did you mean --fraction 0.95?"),
+        (["query", "a.db", "--column=v"], "Did you mean --value?"),
+        (["install", "a.db", "--group-by", "g"], "Did you mean --by?"),
+        (["upgrade", "a.db", "--dry-run"], "Did you mean --sql?"),
     ],
 )
 def test_wrong_usage(arguments, message):
@@ -131,7 +159,81 @@ def test_a_missing_or_foreign_file(tmp_path, scheme):
 
 
 def test_demo():
-    assert "40.015" in run("demo")
+    said = run("demo")
+    assert "40.015" in said and "faster" not in said
+
+
+@only("mariadb")
+def test_every_table_of_the_demo_has_a_primary_key(db):
+    """MySQL's sql_require_primary_key refuses any other."""
+    sent = []
+    sa.event.listen(db.engine, "before_cursor_execute", lambda *arguments: sent.append(arguments[2].strip()))
+    median_udf.demo(db.engine, out=io.StringIO())
+    tables = [text for text in sent if text.startswith("CREATE TABLE")]
+    assert len(tables) == 6 and all("PRIMARY KEY" in text for text in tables)
+
+
+def test_the_median_by_month_for_last_year(db):
+    db.sql("CREATE TABLE sales (sold_at text, amount text)")
+    rows = "('2024-12-31', '1'), ('2025-01-05', '9'), ('2025-01-06', '10'), ('2025-01-07', '100'), ('2025-02-01', '')"
+    db.sql(f"INSERT INTO sales VALUES {rows}")
+    asked = [*TARGET[:4], "--type", "integer", "--by", "month:sold_at", "--where", "sold_at >= '2025'"]
+    said = run("query", db.url, *asked, "--format", "csv")
+    assert said.split() == ["sold_at_month,median,value_count", "2025-01-01,10.0,3", "2025-02-01,,0"]
+    said = run("install", db.url, *asked, "--name", "monthly")
+    assert "the median of sales.amount as integer by month:sold_at where sold_at >= '2025'" in said
+    assert db.call("monthly") == [("2025-01-01", 10, 3), ("2025-02-01", None, 0)]
+    assert json.loads(run("status", db.url, "--json", "--check"))["functions"][0]["where"] == "sold_at >= '2025'"
+
+
+def test_duckdb_reads_data_files(tmp_path):
+    path = tmp_path / "sales.csv"
+    path.write_text("sold,amount\n2025-01-05,9\n2025-01-06,10\n2025-02-01,4\n")
+    asked = ["--value", "amount", "--by", "month:sold", "--format", "csv"]
+    said = run("query", "duckdb://", "--select", f"SELECT * FROM '{path}'", *asked)
+    assert said.split()[1:] == ["2025-01-01,9.5,2", "2025-02-01,4.0,1"]
+    assert run("query", f"duckdb:///{path}", "--table", "sales", *asked) == said
+    said = run("query", "duckdb://", "--select", f"SELECT * FROM '{tmp_path}/absent.csv'", *asked, code=1)
+    assert "absent.csv" in said and said.count("\n") == 1
+
+
+@contextmanager
+def notebook(path, read_only):
+    """Another process that has a DuckDB file open."""
+    script = f"import duckdb, sys; c = duckdb.connect(sys.argv[1], read_only={read_only}); print(flush=True); input()"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", script, path], **pipes) as process:
+        process.stdout.readline()
+        try:
+            yield
+        finally:
+            process.communicate(b"\n")
+
+
+@only("duckdb")
+def test_a_duckdb_file_that_is_open_elsewhere(db, sales, monkeypatch):
+    monkeypatch.setattr(connect, "FILE_LOCK_SECONDS", 0)
+    db.engine.dispose()
+    with notebook(db.engine.url.database, read_only=True):
+        assert "200" in run("query", db.url, *TARGET)
+        assert "not installed" in run("status", db.url)
+        assert "CREATE" in run("install", db.url, *TARGET, "--sql")
+        assert "Another program has the file open" in run("install", db.url, code=1)
+    with notebook(db.engine.url.database, read_only=False):
+        assert "Another program has the file open" in run("query", db.url, *TARGET, code=1)
+
+
+def test_what_python_takes_for_a_database(db, sales, tmp_path):
+    (path,) = tmp_path.glob("*.db")
+    assert median_udf.query(path, table="sales", value="amount") == [(9, 5)]
+    assert median_udf.install(path).changed
+    median_udf.demo(path, out=io.StringIO())
+    with closing(sqlite3.connect(path)) as raw:
+        for command in (median_udf.status, median_udf.demo):
+            with pytest.raises(UsageError, match=r"got sqlite3\.Connection.*file's path"):
+                command(raw)
+    with Session(db.engine) as session, pytest.raises(UsageError, match=r"session\.connection\(\)"):
+        median_udf.status(session)
 
 
 @only(*SERVERS)

@@ -312,7 +312,7 @@ def test_status_notices_a_select_that_breaks_or_changes_its_types(db, sales):
 
     db.install(table=sales, value="amount", where="id > 0", name="f")
     db.install(select=f"SELECT amount FROM {db.named('sales')} WHERE id > 0", value="amount", name="g")
-    recreate("amount int")
+    recreate("amount integer")
     assert {("f", "source"), ("g", "source")} <= set(drift())
     with pytest.raises(MedianError, match="Cannot upgrade f"):
         db.upgrade()

@@ -20,8 +20,8 @@ from ..deploy.names import quote
 from ..deploy.transactions import inspecting
 from ..errors import MedianError
 from .declaration import declared_on
-from .plugin import manages_functions, never_failing
 from .tenants import Tenant
+from .tolerance import manages_functions, never_failing
 
 _OF_COUNTS = re.compile(rf"^{INDEX_PREFIX}\w*_[0-9a-f]{{8}}(_[a-z_]+)?$")  # a maintained function's tables and triggers
 

@@ -1,34 +1,17 @@
 """Loaded by Alembic itself, through an entry point, so it protects applications that never import median-udf.
 
-That means it runs in every project of the environment. So if a release of Alembic has changed something that is
-used here, only a project that declares median functions gets an error. Alembic is only half imported at this moment,
-and everything else waits until it is called.
+Alembic is only half imported at that moment. Everything else waits until it is called.
 """
 
 from __future__ import annotations
 
 import logging
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any
 
 from ..errors import MedianError
-from .declaration import MedianFunction
-
-log = logging.getLogger("alembic.median_udf")
-
-
-def manages_functions() -> bool:
-    return MedianFunction.any_declared or "median_udf.alembic" in sys.modules
-
-
-@contextmanager
-def never_failing(what: str, log: logging.Logger = log) -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:
-        log.warning("median-udf cannot %s with this release of Alembic (%r). Upgrade median-udf.", what, error)
+from .tolerance import log, manages_functions, never_failing
 
 
 def setup(plugin: Any) -> None:

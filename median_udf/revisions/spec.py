@@ -15,7 +15,6 @@ from ..deploy.request import Request, listed, table_text
 from ..model.function import Function, read_fractions
 from ..model.selection import Period
 from ..model.values import Family, classify
-from .declaration import MedianFunction
 
 
 @dataclass(frozen=True)
@@ -45,9 +44,9 @@ class Spec:
 
     @classmethod
     def declared(
-        cls, table: Table, declared: MedianFunction, backend: Installer, schemas: selections.SchemaMap | None = None
+        cls, table: Table, declared: Any, backend: Installer, schemas: selections.SchemaMap | None = None
     ) -> Spec:
-        """With its SQL written as text for this engine."""
+        """From a `MedianFunction`, with its SQL written as text for this engine."""
         value, *keys = declared.names
         select = where = None
         if declared.select is not None:

@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, cast
 from sqlalchemy import Connection, Dialect, FromClause, Select, TableClause
 
 from ..errors import MedianError, UsageError
-from ..model.formatting import comment
+from ..model.formatting import comment, wrap
 from ..model.function import Function
 from ..model.sql import Expr, verbatim
 from ..model.values import parse_type
@@ -246,7 +246,11 @@ class Installer(ABC):
 
     def script_part(self, statements: list[Statement]) -> str:
         """Statements as a part of someone else's script."""
-        return "\n\n".join(map(self.statement_text, statements))
+        texts = []
+        for statement in statements:
+            text = self.statement_text(statement)
+            texts.append(text if statement.sql.startswith("CREATE") else wrap(text))  # the server may keep its text
+        return "\n\n".join(texts)
 
     def script_lock(self) -> list[Statement]:
         return []
@@ -333,11 +337,9 @@ class Installer(ABC):
     ) -> list[Statement]:
         """`offline`: nobody has looked whether the index is there."""
         text = self.index_sql(name, schema, table, columns)
-        return [
-            Statement(
-                text.replace("INDEX", "INDEX IF NOT EXISTS", 1) if offline else text, needs=f"ownership of {table}"
-            )
-        ]
+        if offline:
+            text = text.replace("INDEX", "INDEX IF NOT EXISTS", 1)
+        return [Statement(text, "The index on the group columns and the value.", f"ownership of {table}")]
 
     def drop_index(self, name: str, schema: str, table: str, connection: Connection | None) -> list[Statement]:
         return [Statement(f"DROP INDEX IF EXISTS {self.qualified(schema, name)}", needs=f"ownership of {table}")]

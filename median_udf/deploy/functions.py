@@ -13,6 +13,7 @@ from ..backends import Installer
 from ..backends.installer import FUNCTIONS, MAINTAINED, MARK, TABLES, Statement
 from ..errors import MedianError, UsageError
 from ..model.facts import Facts
+from ..model.formatting import heading
 from ..model.function import Function, Target
 from ..model.selection import Selection
 from ..strategies import planner
@@ -237,7 +238,8 @@ def _create(change: Change, backend: Installer, function: Function, old: Functio
     query = body(function, backend)
     first, *rest = backend.create_function(function, query, old)
     grants = backend.grants(change.connection, function) if old and change.connection is not None else []
-    note = f"{function.name}: the {function.target}.\nStrategy {function.strategy}: {function.reason}."
+    title = heading(f"Your function: {function.name}")
+    note = f"{title}\nThe {function.target}.\nStrategy {function.strategy}: {function.reason}."
     return [
         replace(first, note=note),
         *rest,

@@ -7,6 +7,7 @@ migration, or a second thread, is already using.
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 from ..backends.installer import OBJECTS, PROPERTIES, TABLES, VERSIONS, Statement
@@ -71,11 +72,12 @@ def upgrade(change: Change, branch: str = "core") -> None:
             script.module.upgrade(change)
         if script.down_revision is None:
             any_row = f"version_num IN ({_listed(change, [s.revision for s in history.scripts(branch)])})"
-            change.add(insert_once(change, VERSIONS, {"version_num": script.revision}, any_row))
+            record = insert_once(change, VERSIONS, {"version_num": script.revision}, any_row)
         else:
             step = (
                 f"SET version_num = {string(script.revision)} WHERE version_num = {string(str(script.down_revision))}"
             )
-            change.add(Statement(f"UPDATE {versions} {step}", needs="UPDATE on the median-udf catalogue"))
+            record = Statement(f"UPDATE {versions} {step}", needs="UPDATE on the median-udf catalogue")
+        change.add(replace(record, note=f"Record revision {script.revision}."))
     if branch == "core" and not scripts:  # the server may have been upgraded, or an object dropped
         shared.create(change, shared.current(change))

@@ -126,7 +126,7 @@ class DuckDB(Installer):
 
     def create_schema(self, schema: str, record: list[Statement], absent: bool | None) -> list[Statement]:
         # A script cannot test for the schema. It takes only the default name to be ours.
-        create = Statement(f"CREATE SCHEMA IF NOT EXISTS {self.quote(schema)}", needs=self.create_table_right)
+        create = Statement(f"CREATE SCHEMA IF NOT EXISTS {self.quote(schema)}", "The schema.", self.create_table_right)
         return [create, *record] if absent or (absent is None and schema == "median_udf") else [create]
 
     def drop_last(self, schema: str, empty_and_ours: bool | None) -> list[Statement]:

@@ -97,14 +97,17 @@ BEGIN TRY
             PRIMARY KEY (function_name, place)
         );
 
+    -- Record revision 0001.
     INSERT INTO [median_udf].[median_udf_version] (version_num)
     SELECT N'0001' FROM (SELECT 1 AS one) AS one
     WHERE
         NOT EXISTS (SELECT 1 FROM [median_udf].[median_udf_version]
             WHERE version_num IN (N'0001', N'0002', N'0003', N'0004'));
 
+    -- Record revision 0002.
     UPDATE [median_udf].[median_udf_version] SET version_num = N'0002' WHERE version_num = N'0001';
 
+    -- Record revision 0003.
     UPDATE [median_udf].[median_udf_version] SET version_num = N'0003' WHERE version_num = N'0002';
 
     -- What is known of each function's data, and the SELECT that it reads, if any.
@@ -1245,6 +1248,7 @@ END';
         WHERE NOT EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE name = N'uninstall');
     END;
 
+    -- Record revision 0004.
     UPDATE [median_udf].[median_udf_version] SET version_num = N'0004' WHERE version_num = N'0003';
 
     COMMIT TRANSACTION;

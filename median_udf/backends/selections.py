@@ -182,11 +182,8 @@ class BaseSelections(ABC):
         _require_one_piece(tokens, option)
         return "".join(tokens).strip()
 
-    def quoted_parts(self, sql: str) -> list[str]:
-        return [match[0] for match in re.finditer(self.quoted, sql, re.DOTALL)]
-
     def plain_quotes(self, quoted: str) -> str:
-        """The same string or name, in a form in which a quote is escaped only by doubling it."""
+        """The same string or name, in a form that stays one piece when it is laid out or put in a script."""
         return quoted
 
     def literal(self, value: Any) -> str | None:
@@ -206,12 +203,6 @@ class BaseSelections(ABC):
     def on_path(self, connection: Connection, search_path: str) -> AbstractContextManager[None]:
         """Look for names there, for a while."""
         return nullcontext()
-
-
-def doubled_quotes(string: str) -> str:
-    """A string that has backslash escapes, with each escaped quote doubled instead."""
-    quote = string[-1]
-    return re.sub(r"\\(.)", lambda escape: quote * 2 if escape[1] == quote else escape[0], string, flags=re.DOTALL)
 
 
 def _require_one_piece(tokens: list[str], option: str) -> None:

@@ -10,6 +10,7 @@ import time
 import uuid
 from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, Protocol, TypeVar, overload
 from weakref import WeakSet
 
@@ -192,12 +193,23 @@ def _on_connection(connection: Connection, work: Callable[[Connection], R]) -> R
     try:
         return work(connection)
     except DBAPIError as error:
-        raise MedianError(f"The database said: {describe(error, connection.engine.url)}.") from error
+        raise _first_failure(error, connection.engine.url) from error
     finally:
         if idle:
             _BEGUN_HERE.discard(connection)
-        if idle and not connection.closed:  # end the transaction that a mere read has begun
-            connection.rollback()
+            with suppress(DBAPIError):  # after an error, the server may have rolled back already
+                connection.rollback()  # even a read begins a transaction
+
+
+def _first_failure(error: DBAPIError, url: URL) -> MedianError:
+    """Cleaning up after a failure can fail too, and that says nothing of the cause."""
+    earlier = error.__context__
+    while earlier is not None:
+        if isinstance(earlier, MedianError):
+            return type(earlier)(*earlier.args)
+        error = earlier if isinstance(earlier, DBAPIError) else error
+        earlier = earlier.__context__
+    return MedianError(f"The database said: {describe(error, url)}.")
 
 
 def owns_transaction(connection: Connection) -> bool:

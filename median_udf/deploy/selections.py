@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
@@ -17,7 +17,6 @@ from ..backends.selections import ALIAS
 from ..errors import MedianError, UsageError
 from ..model.function import Target
 from ..model.selection import Selection
-from ..model.sql import verbatim
 from .change import Change
 from .connect import cause, owns_transaction
 
@@ -35,7 +34,7 @@ def select_text(backend: Installer, given: Any, schemas: SchemaMap | None = None
         statement = _compiled(backend, statement, schemas)
     if not isinstance(statement, str):
         raise UsageError(f"select takes SQL text or a SQLAlchemy select(), and got {type(given).__name__}.")
-    return _read(backend, statement, "--select")
+    return backend.selections.read_sql(statement, "--select")
 
 
 def where_text(backend: Installer, given: Any, table: str, schemas: SchemaMap | None = None) -> str:
@@ -47,7 +46,7 @@ def where_text(backend: Installer, given: Any, table: str, schemas: SchemaMap | 
         condition = _compiled(backend, outer.where(condition), schemas).partition("\nWHERE ")[2] or "1 = 1"
     if not isinstance(condition, str):
         raise UsageError(f"where takes SQL text or a SQLAlchemy condition, and got {type(given).__name__}.")
-    return _read(backend, condition, "--where")
+    return backend.selections.read_sql(condition, "--where")
 
 
 def _tables_called(name: str, condition: ClauseElement) -> list[TableClause]:
@@ -71,15 +70,6 @@ def _compiled(backend: Installer, statement: ClauseElement, schemas: SchemaMap |
         raise UsageError(f"The statement cannot be written as SQL text: {error}. Give the SQL itself.") from error
 
 
-def _read(backend: Installer, given: str, option: str) -> str:
-    read_sql = backend.selections.read_sql
-    text = read_sql(given, option)
-    laid_out = read_sql(backend.renderer.render(verbatim(f"({text})")), option)
-    if backend.selections.quoted_parts(laid_out) != backend.selections.quoted_parts(text):
-        raise UsageError(f"{option} has a string that would not keep its spaces. Put it in single quotes.")
-    return text
-
-
 @contextmanager
 def running(change: Change, selection: Selection) -> Iterator[None]:
     """For statements that read the selection. A failure is one line, after which `status` can go on."""
@@ -90,7 +80,8 @@ def running(change: Change, selection: Selection) -> Iterator[None]:
             yield
     except DBAPIError as error:
         if backend.error_undoes == "transaction" and owns_transaction(connection) and not change.locked:
-            connection.rollback()
+            with suppress(DBAPIError):  # the server may have rolled back already
+                connection.rollback()
         options = [option for option, text in (("--select", selection.select), ("--where", selection.where)) if text]
         about = f" about {' and '.join(options)}" if options else ""
         raise MedianError(f"The database said{about}: {cause(error)}.") from error

@@ -5,6 +5,7 @@ import random
 import statistics
 from collections import defaultdict
 from decimal import Decimal
+from functools import partial
 
 import pytest
 import sqlalchemy as sa
@@ -19,9 +20,13 @@ from ..support.databases import DATE, SERVERS, TIMESTAMP, installable, only
 UNITS = ("year", "quarter", "month", "week", "day", "hour")
 
 
+def query(db, **options):
+    return median_udf.query(db.engine, server_version=db.options.get("server_version"), **options)
+
+
 def both(db, **options):
     """The rows of query(), once an installed function has been seen to give the same."""
-    rows = [tuple(row) for row in db.query(**options)]
+    rows = [tuple(row) for row in query(db, **options)]
     db.install(name="f", **options)
     assert sorted(map(comparable, db.call("f"))) == sorted(map(comparable, rows))
     assert db.status().drift == [] and not db.install(name="f", **options).changed and not db.upgrade().changed
@@ -63,8 +68,8 @@ def test_periods(db):
     midnights = [(time and dt.datetime.combine(time, dt.time()), value) for time, value in rows]
     for unit in UNITS:
         assert both(db, table=table, value="v", by=f"{unit}:sold") == expected(unit, rows)
-        assert db.query(table=table, value="v", by=f"{unit}:day") == expected(unit, midnights)
-    assert db.query(table=table, value="v", by="year:day,MONTH:SOLD")[0]._fields[:2] == ("day_year", "sold_month")
+        assert query(db, table=table, value="v", by=f"{unit}:day") == expected(unit, midnights)
+    assert query(db, table=table, value="v", by="year:day,MONTH:SOLD")[0]._fields[:2] == ("day_year", "sold_month")
 
 
 @installable
@@ -101,17 +106,17 @@ def test_a_timestamp_with_a_zone_counts_in_utc_in_any_session(db, script):
 
 def test_a_real_column_wins_over_a_period(db):
     db.table("t", {"sold": DATE, "year:sold": sa.Integer, "sold_month": sa.Integer, "v": sa.Integer}, [(None, 1, 2, 3)])
-    assert db.query(table="t", value="v", by=["year:sold", "month:sold"]) == [(1, 2, 3, 1)]
+    assert query(db, table="t", value="v", by=["year:sold", "month:sold"]) == [(1, 2, 3, 1)]
 
 
 @pytest.mark.parametrize("stored", ["'31/01/2024'", "1706659200", "2460000.5", "'now'", "'2024-13-01'"])
 def test_sqlite_takes_periods_only_of_iso_text(db, stored):
     db.sql("CREATE TABLE t (sold, v int)")
     db.sql("INSERT INTO t VALUES ('2024-01-31T10:00Z', 1), ('', 2)")
-    assert db.query(table="t", value="v", by="month:sold") == [(dt.date(2024, 1, 1), 1, 1), (None, 2, 1)]
+    assert query(db, table="t", value="v", by="month:sold") == [(dt.date(2024, 1, 1), 1, 1), (None, 2, 1)]
     db.sql(f"INSERT INTO t VALUES ({stored}, 3)")
     with pytest.raises(MedianError, match=rf"\[{stored.strip(chr(39))}\] in sold is not an ISO date"):
-        db.query(table="t", value="v", by="month:sold")
+        query(db, table="t", value="v", by="month:sold")
 
 
 @installable
@@ -167,7 +172,7 @@ def test_select(db, sales):
 def test_a_select_keeps_every_digit(db):
     values = [Decimal("12345678901234567890.000000000001"), Decimal("12345678901234567890.000000000002")]
     db.table("t", {"v": sa.Numeric(32, 12)}, [(value,) for value in values])
-    assert db.query(select=f"SELECT v FROM {db.named('t')}", value="v") == [
+    assert query(db, select=f"SELECT v FROM {db.named('t')}", value="v") == [
         (Decimal("12345678901234567890.0000000000015"), 2)
     ]
 
@@ -188,10 +193,10 @@ def test_type_converts_text(db, type_, texts, median, bad):
     rows = [(1, text) for text in (*texts, "", "  ", None)]
     table = db.table("t", {"g": sa.Integer, "v": sa.String(30)}, [*rows, *enumerate(bad, 2)])
     options = {"table": table, "value": "v", "type": type_}
-    assert db.query(where="g = 1", **options) == [(median, 3)]
+    assert query(db, where="g = 1", **options) == [(median, 3)]
     for group, text in enumerate(bad, 2):
         with pytest.raises(MedianError) as raised:
-            db.query(where=f"g IN (1, {group})", **options)
+            query(db, where=f"g IN (1, {group})", **options)
         assert f"the text [{text}] in v is not " in str(raised.value) and len(str(raised.value)) < 130
     db.fill(table, rows)
     (function,) = db.install(**options).functions
@@ -204,15 +209,15 @@ def test_type_converts_text(db, type_, texts, median, bad):
 def test_text_beyond_the_type_is_an_error(db, type_, text):
     table = db.table("t", {"v": sa.String(30)}, [(text,)])
     with pytest.raises(MedianError):
-        db.query(table=table, value="v", type=type_)
+        query(db, table=table, value="v", type=type_)
 
 
 @installable
 def test_the_advice_for_text_is_to_convert_it(db):
     table = db.table("t", {"v": sa.String(30)}, [("9",), ("10",), ("100",)])
     with pytest.raises(MedianError, match=r"--type integer.*--kind low"):
-        db.query(table=table, value="v")
-    assert db.query(table=table, value="v", type="int", kind="low") == [(10, 3)]
+        query(db, table=table, value="v")
+    assert query(db, table=table, value="v", type="int", kind="low") == [(10, 3)]
 
 
 def test_a_blank_cell_in_a_number_column_on_sqlite(db):
@@ -221,10 +226,10 @@ def test_a_blank_cell_in_a_number_column_on_sqlite(db):
     assert db.install(table="t", value="v", type="float", create_index=True).functions[0].target.selection is None
     db.sql("INSERT INTO t VALUES ('')")
     with pytest.raises(MedianError, match="--type float") as raised:
-        db.query(table="t", value="v")
+        query(db, table="t", value="v")
     assert "JSON" not in str(raised.value)
     db.install(table="t", value="v", type="float")
-    assert db.query(table="t", value="v", type="float") == db.call("t_v") == [(0.30000000000000004, 1)]
+    assert query(db, table="t", value="v", type="float") == db.call("t_v") == [(0.30000000000000004, 1)]
     assert not db.upgrade().changed and "index" not in [row[0] for row in db.snapshot() if row[2]]
 
 
@@ -259,7 +264,7 @@ def test_a_text_column_that_becomes_a_number(db):
 def test_bad_sql_is_one_line_and_changes_nothing(db, sales, options, message):
     before = db.snapshot()
     options = {"table": sales, "value": "amount"} | options
-    for command in (db.query, lambda **given: db.install(name="f", **given)):
+    for command in (partial(query, db), partial(db.install, name="f")):
         with pytest.raises(MedianError, match=message) as raised:
             command(**options)
         assert "\n" not in str(raised.value)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import datetime
+import re
+from collections.abc import Sequence
 from typing import Any
 
 from sqlalchemy import Connection
@@ -31,6 +33,12 @@ class Selections(BaseSelections):
     quoted = rf"\[(?:[^\]]|\]\])*\]|{BaseSelections.quoted}"
     zoned_type = "datetimeoffset"
 
+    def plain_quotes(self, quoted: str) -> str:
+        """In a script, a line inside a string could be taken for GO."""
+        if not quoted.startswith("'"):
+            return quoted
+        return re.sub(r"[\r\n]", lambda line_break: f"' + CHAR({ord(line_break[0])}) + N'", quoted)
+
     def type_names(self) -> dict[str, str]:
         names = {"integer": "int", "bigint": "bigint", "float": "float"}
         if self.renderer.platform.datetime2:
@@ -39,13 +47,17 @@ class Selections(BaseSelections):
 
     def period_start(self, period: Period, source: str, type_name: str | None) -> str:
         """Counts whole periods from the type's first day, which is a Monday. No setting of the session matters."""
-        first_day = "00010101" if self.renderer.platform.datetime2 else "17530101"
-        start = f"CAST('{first_day}' AS {self.type_for('timestamp' if period.unit == 'hour' else 'date')})"
+        has_date = self.renderer.platform.datetime2
+        first = "CAST('00010101' AS datetime2)" if has_date else "CAST('17530101' AS datetime)"
         if type_name == self.zoned_type:
-            source = f"CAST(SWITCHOFFSET({source}, '+00:00') AS datetime2)"
+            source = f"SWITCHOFFSET({source}, '+00:00')"
+        if has_date and type_name != "datetime2":
+            source = f"CAST({source} AS datetime2)"
         if period.unit == "week":
-            return f"DATEADD(day, DATEDIFF(day, {start}, {source}) / 7 * 7, {start})"
-        return f"DATEADD({period.unit}, DATEDIFF({period.unit}, {start}, {source}), {start})"
+            start = f"DATEADD(day, DATEDIFF(day, {first}, {source}) / 7 * 7, {first})"
+        else:
+            start = f"DATEADD({period.unit}, DATEDIFF({period.unit}, {first}, {source}), {first})"
+        return f"CAST({start} AS date)" if has_date and period.unit != "hour" else start
 
     def trimmed(self, source: str) -> str:
         return f"LTRIM(RTRIM({source}))"
@@ -75,22 +87,33 @@ class Selections(BaseSelections):
         return super().literal(value)
 
     def describe(self, connection: Connection, select: str) -> list[tuple[str, str]]:
-        """Through an empty temporary table, since sp_describe_first_result_set needs 2012."""
-        options = {"no_parameters": True}
-        copy = f"SELECT TOP 0 * INTO #median_udf_described FROM ({select}) AS selected"
-        connection.exec_driver_sql(copy, execution_options=options).close()
-        try:
-            rows = fetch(
-                connection,
-                "SELECT name, TYPE_NAME(system_type_id), precision, scale FROM tempdb.sys.columns"
-                " WHERE object_id = OBJECT_ID('tempdb..#median_udf_described') ORDER BY column_id",
-            )
-        finally:
-            connection.exec_driver_sql("DROP TABLE #median_udf_described", execution_options=options).close()
-        return [(name, _type_name(type_name, precision, scale)) for name, type_name, precision, scale in rows]
+        if (connection.dialect.server_version_info or ()) >= (11,):
+            whole = self.renderer.string(f"SELECT * FROM ({select}) AS selected")
+            described = fetch(connection, f"EXEC sp_describe_first_result_set {whole}")
+            columns: Sequence[Sequence[Any]] = [(row[2], row[5], row[7], row[8]) for row in described]
+        else:
+            columns = _describe_before_2012(connection, select)
+        return [(name, self._type_name(type_name, precision, scale)) for name, type_name, precision, scale in columns]
 
-
-def _type_name(name: str | None, precision: int, scale: int) -> str:
-    if name in ("decimal", "numeric"):
+    def _type_name(self, name: str | None, precision: int, scale: int) -> str:
+        name = (name or "unknown").partition("(")[0]
+        if name not in ("decimal", "numeric"):
+            return "rowversion" if name == "timestamp" else name
+        if scale == 38 and not self.renderer.platform.infers_decimals:  # Babelfish's word for an unknown size
+            return name
         return f"{name}({precision},{scale})"
-    return "rowversion" if name == "timestamp" else name or "unknown"
+
+
+def _describe_before_2012(connection: Connection, select: str) -> Sequence[Sequence[Any]]:
+    """Through an empty temporary table."""
+    options = {"no_parameters": True}
+    copy = f"SELECT TOP 0 * INTO #median_udf_described FROM ({select}) AS selected"
+    connection.exec_driver_sql(copy, execution_options=options).close()
+    try:
+        return fetch(
+            connection,
+            "SELECT name, TYPE_NAME(system_type_id), precision, scale FROM tempdb.sys.columns"
+            " WHERE object_id = OBJECT_ID('tempdb..#median_udf_described') ORDER BY column_id",
+        )
+    finally:
+        connection.exec_driver_sql("DROP TABLE #median_udf_described", execution_options=options).close()

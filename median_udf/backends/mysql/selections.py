@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
 from sqlalchemy import Connection
 
 from ...model.selection import Period
-from ..selections import BaseSelections, conversion_kind, decimal_size, doubled_quotes
+from ..selections import BaseSelections, conversion_kind, decimal_size
 
 _STARTS = {
     "year": "DATE({time}) - INTERVAL DAYOFYEAR({time}) - 1 DAY",
@@ -42,7 +43,10 @@ class Selections(BaseSelections):
     zoned_type = "timestamp"
 
     def plain_quotes(self, quoted: str) -> str:
-        return quoted if quoted.startswith("`") else doubled_quotes(quoted)
+        quote = quoted[0]
+        if quote == "`":
+            return quoted
+        return re.sub(r"(?s)\\(.)", lambda escape: quote * 2 if escape[1] == quote else escape[0], quoted)
 
     def type_names(self) -> dict[str, str]:
         return super().type_names() | {"timestamp": "DATETIME(6)"}

@@ -11,19 +11,13 @@ from ...errors import UsageError
 from ...model.function import Function, Target
 from ...model.selection import Period
 from ..installer import fetch
-from ..selections import BaseSelections, doubled_quotes
+from ..selections import BaseSelections
 
 
 class PostgreSQLSyntax(BaseSelections):
     """What DuckDB shares."""
 
     quoted = rf"[eE]'(?:[^'\\]|''|\\.)*'|\$(?P<tag>\w*)\$.*?\$(?P=tag)\$|{BaseSelections.quoted}"
-
-    def plain_quotes(self, quoted: str) -> str:
-        if quoted.startswith("$"):
-            tag = quoted[: quoted.index("$", 1) + 1]
-            return self.renderer.string(quoted[len(tag) : -len(tag)])
-        return doubled_quotes(quoted) if quoted[0] in "eE" else quoted
 
     def truncated(self, period: Period, timestamp: str) -> str:
         type_name = "TIMESTAMP" if period.unit == "hour" else "DATE"

@@ -2,16 +2,27 @@
 
 from __future__ import annotations
 
+from functools import cache
 from importlib import import_module
 from typing import Any, cast
 
 from sqlalchemy import Connection, Dialect
+from sqlalchemy.engine.default import DefaultDialect
 
 from ..errors import MedianError, UnsupportedQuery
 from .installer import Installer
 from .renderer import Renderer
 
-__all__ = ["Installer", "Renderer", "can_install", "detect", "for_dialect", "installer_for", "reads_own_writes"]
+__all__ = [
+    "Installer",
+    "Renderer",
+    "can_install",
+    "detect",
+    "for_dialect",
+    "installer_for",
+    "reads_own_writes",
+    "strategy_names",
+]
 
 # By dialect: the folder, whose queries.py has the renderer `Queries`, and the installer in its objects.py, if any.
 _ENGINES = {
@@ -43,6 +54,13 @@ def reads_own_writes(dialect: Dialect) -> bool:
 def for_dialect(dialect: Dialect) -> Renderer:
     """From what SQLAlchemy already knows of the server."""
     return cast(Renderer, _module(dialect, "queries").Queries(dialect))
+
+
+@cache
+def strategy_names() -> tuple[str, ...]:
+    """Every strategy that some engine offers."""
+    modules = (import_module(f"{__name__}.{folder}.queries") for folder, _ in _ENGINES.values())
+    return tuple(sorted({name for module in modules for name in module.Queries(DefaultDialect()).strategies}))
 
 
 def installer_for(dialect: Dialect) -> type[Installer]:

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from sqlalchemy import FromClause, Select, Subquery, select, true
+from sqlalchemy import FromClause, Select, select, true
 
-from ..model.measure import Found
+from ..model.measure import Measure
 from ..model.sql import Expr, KeyJoin, joined
-from ..strategies import Rows, builtin, moving, summarise, summary, window
-from ..strategies.rows import key_labels, keys_of
+from ..model.steps import select_in_steps, step, unqualified, unused
+from ..strategies import Rows, moving
+from ..strategies.rows import Ordered, key_name, keys_of, plain_name
+from ..strategies.strategy import ROW_COUNT, VALUE_COUNT
+from ..strategies.summary import select_results
 from . import installed, internals
-from .lift import Placeholder, Question
+from .lift import Placeholder, Question, function_name
 from .planning import Pass
 from .reading import Reading
 
@@ -29,155 +32,160 @@ class Answers:
         def answer(node: Any) -> Expr | None:
             if not isinstance(node, Placeholder):
                 return None
-            known: dict[Any, Expr] = (
-                self.terms if isinstance(node.ref, int) else self.counts if node.counts else self.results
-            )
-            return internals.typed(known[node.ref], node.type)
+            if isinstance(node.ref, int):
+                return internals.typed(self.terms[node.ref], node.type)
+            return internals.typed((self.counts if node.counts else self.results)[node.ref], node.type)
 
         return internals.swap(clause, answer)
 
 
-def term_name(position: int) -> str:
-    return f"m_term_{position + 1}"
-
-
 def answer(reading: Reading, passes: list[Pass]) -> Answers:
-    terms = [term.label(term_name(i)) for i, term in enumerate(reading.terms)]
-    rows = reading.parts.rows(terms, reading.where).subquery("m_rows")
-    source: FromClause = rows
-    inline, summaries = [], []
-    for number, each in enumerate(passes, 1):
+    """Inline passes add their columns to the statement's rows, and share one SELECT. The others are joined to that."""
+    names, counted = _term_names(reading), _counted(reading)
+    labels = [term.label(name) for term, name in zip(reading.terms, names, strict=True)]
+    first_source: FromClause = step(reading.parts.rows(labels, reading.where), "median_input")
+    source, results, counts = first_source, {}, {}
+    joins: list[tuple[Pass, FromClause, str | None]] = []
+    for each in passes:
+        rows = _rows(each, reading, source, names)
         if each.inline:
-            inline.append(_Inline(each, reading, source, number, alone=len(passes) == 1))
-            source = inline[-1].rows.source
-        else:
-            summaries.append((each, _summary(each, reading, rows).subquery(f"m_median_{number}"), f"m_number_{number}"))
-            if each.questions[0].frame is not None:
-                source = moving.numbered(
-                    _rows(each, reading, source), _order(each), summaries[-1][2], reading.renderer
-                ).source
+            rows = replace(rows, per_row=reading.per_row).sortable(each.measures[0].value, reading.renderer)
+            middles = each.method.build(rows, each.measures, reading.renderer)
+            source = middles.source
+            for question, measure, found in zip(each.questions, each.measures, middles.found, strict=True):
+                results[question] = reading.renderer.result(found, measure)
+                if question in counted:
+                    counts[question] = middles.count
+            continue
+        number = None
+        if each.questions[0].frame is not None:
+            number = rows.fresh("own_number")
+            source = moving.numbered(rows, number, reading.renderer).source
+        own_query = _own_query(each, reading, rows.within(first_source), counted)
+        joins.append((each, step(own_query, f"median_pass_{len(joins) + 1}"), number))
 
-    if reading.per_row or inline or len(reading.others) > sum(len(each.beside) for each in passes):
-        answers = _aggregated(reading, source, inline, alone=not summaries)
-    else:
-        answers = Answers(summaries[0][1], dict(zip(reading.keys, keys_of(summaries[0][1]), strict=True)))
+    answers = Answers(source, {i: source.c[name] for i, name in enumerate(names)}, results, counts)
+    if reading.per_row:
+        answers = _on_every_row(answers, reading, names, [number for *_, number in joins if number])
+    elif results or len(reading.others) > sum(len(each.extras) for each in passes):
+        answers = _grouped(answers, reading, names, alone=not joins)
+    else:  # the first pass has a row for each group, and the other aggregates are among the passes' extras
+        answers = Answers(joins[0][1], dict(zip(reading.keys, keys_of(joins[0][1]), strict=True)))
     left = answers.source
-    for each, found, number_name in summaries:
-        if found is not left:
-            keys = [answers.terms[key] for key in reading.keys_for(each.questions[0])]
-            tests = [reading.renderer.same_keys(keys, keys_of(found)[: len(keys)])] if keys else []
-            tests += [left.c[number_name] == keys_of(found)[-1]] if number_name in left.c else []
-            answers.source = KeyJoin(answers.source, found, joined(" AND ", tests) if tests else true())
-        answers.terms |= {~i: found.c[name] for i, name in each.beside.items()}
-        for question, name in zip(each.questions, _result_names(each), strict=True):
-            answers.results[question], answers.counts[question] = found.c[name], found.c.value_count
+    for each, found_rows, number in joins:
+        _join(answers, each, found_rows, None if number is None else left.c[number], reading)
     return answers
 
 
-def _rows(each: Pass, reading: Reading, source: FromClause) -> Rows:
+def _term_names(reading: Reading) -> list[str]:
+    """After the user's columns where they can be, as in `key_region` and `amount_value`."""
+    keys = {*reading.keys, *(key for question in reading.questions for key in reading.keys_for(question))}
+    names: list[str] = []
+    for position, term in enumerate(reading.terms):
+        own = plain_name(internals.name_of(term))
+        if position in keys:
+            name = key_name(own, position + 1)
+        else:
+            name = f"{own}_value" if own and not f"{own}_".startswith("key_") else f"value_{position + 1}"
+        names.append(unused(name, names))
+    return names
+
+
+def _counted(reading: Reading) -> set[object]:
+    """The questions whose count of values the statement asks for."""
+    nodes = (node for items in reading.clauses.values() for item in items for node in internals.walk(item))
+    return {node.ref for node in nodes if isinstance(node, Placeholder) and node.counts}
+
+
+def _rows(each: Pass, reading: Reading, source: FromClause, names: list[str]) -> Rows:
     first = each.questions[0]
-    weight, order = (None if term is None else term_name(term) for term in (first.weight, first.order))
-    return Rows(source, term_name(first.value), tuple(map(term_name, reading.keys_for(first))), weight, order)
+    return Rows(
+        source,
+        names[first.value],
+        tuple(names[key] for key in reading.keys_for(first)),
+        weight_name=None if first.weight is None else names[first.weight],
+        order_name=None if first.order is None else names[first.order],
+        order=tuple(Ordered(names[term], descending, nulls) for term, descending, nulls in first.frame_order),
+    )
 
 
-def _order(each: Pass) -> list[moving.Ordered]:
-    return [moving.Ordered(term_name(term), down, nulls) for term, down, nulls in each.questions[0].frame_order]
+def _by_label(each: Pass) -> dict[str, Measure]:
+    measures: dict[str, Measure] = {}
+    for measure in each.measures:
+        measures[unused(measure.label, measures)] = measure
+    return measures
 
 
-def _result_names(each: Pass) -> list[str]:
-    return ["median", *(f"median_{i}" for i in range(2, len(each.questions) + 1))]
-
-
-def _summary(each: Pass, reading: Reading, source: Subquery) -> Select[Any]:
-    """A pass as a query of its own, with one row for each group."""
-    first, measures = each.questions[0], dict(zip(_result_names(each), each.measures, strict=True))
-    keys, rows = reading.keys_for(first), _rows(each, reading, source)
+def _own_query(each: Pass, reading: Reading, rows: Rows, counted: set[object]) -> Select[Any]:
+    """A pass as a query with one row for each group."""
+    keys, measures = reading.keys_for(each.questions[0]), _by_label(each)
     if each.installed is not None and not each.from_counts:
         return installed.results_of(each.installed, measures, keys, reading)
     if each.installed is not None:
         rows = installed.counts_of(each.installed, keys, reading)
-    elif first.frame is not None:
-        rows = moving.pairs(rows, _order(each), first.frame, reading.renderer)
-    extras = sorted(set(each.beside.values()) - {"value_count"})
-    return summarise(each.strategy, rows, measures, reading.renderer, extras=extras)
+    extras = set(each.extras.values())
+    count_name = VALUE_COUNT if VALUE_COUNT in extras or counted & set(each.questions) else None
+    return select_results(each.method, rows, measures, reading.renderer, sorted(extras - {VALUE_COUNT}), count_name)
 
 
-class _Inline:
-    """A pass whose answers are aggregates over the statement's own rows, or window functions on them."""
-
-    def __init__(self, each: Pass, reading: Reading, source: FromClause, number: int, alone: bool) -> None:
-        self.planned, self.renderer, self.per_row = each, reading.renderer, reading.per_row
-        self.prefix = "" if alone else f"pass_{number}_"
-        self.calls = builtin.Calls(each.strategy, each.measures, self.renderer, each.questions[0].frame)
-        self.rows = _rows(each, reading, source).sortable(each.measures[0].value, self.renderer)
-        self.ranking = None
-        if each.strategy == "window":
-            self.ranking = window.rank(self.rows, each.measures, self.renderer, f"_{number}")
-            self.rows = self.ranking.rows
-
-    def spelt_out(self, source: FromClause) -> tuple[list[Found], Expr]:
-        """What it finds for each measure, and the count."""
-        if self.ranking is None:
-            value = self.rows.within(source).value
-            return self.calls.inline(value), self.renderer.count(value)
-        middles = [
-            self.ranking.middle(source, measure, self.renderer, self.per_row) for measure in self.planned.measures
-        ]
-        return [*middles], self.ranking.count(source, self.per_row)
-
-    def columns(self, source: FromClause) -> list[Expr]:
-        if self.ranking is not None:
-            return summary.labelled(*self.spelt_out(source), self.prefix)
-        rows = self.rows.within(source)
-        calls = self.calls.aggregates(rows.value)
-        if self.calls.frame is not None:
-            order = moving.order_terms(source, _order(self.planned), self.renderer)
-            calls = {n: self.renderer.over(c, rows.keys, order, str(self.calls.frame), "{0}") for n, c in calls.items()}
-        return [call.label(self.prefix + name) for name, call in calls.items()]
-
-    def middles(self, source: FromClause) -> list[Expr]:
-        """From those columns, further ones that name each middle value. A ranking's already do."""
-        if self.ranking is not None:
-            return []
-        count = source.c[self.prefix + "value_count"]
-        return summary.labelled(self.calls.read(source, self.prefix), count, self.prefix + "m_")
-
-    def read(self, source: FromClause) -> tuple[list[Found], Expr]:
-        prefix = self.prefix + ("m_" if self.ranking is None else "")
-        found = [summary.read(source, position, prefix) for position in range(len(self.planned.questions))]
-        return found, source.c[prefix + "value_count"]
+def _join(answers: Answers, each: Pass, found: FromClause, number: Expr | None, reading: Reading) -> None:
+    if found is not answers.source:
+        keys = [answers.terms[key] for key in reading.keys_for(each.questions[0])]
+        tests = [reading.renderer.same_keys(keys, keys_of(found)[: len(keys)])] if keys else []
+        if number is not None:
+            tests.append(number == keys_of(found)[-1])
+        answers.source = KeyJoin(answers.source, found, joined(" AND ", tests) if tests else true())
+    answers.terms |= {~position: found.c[name] for position, name in each.extras.items()}
+    for question, name in zip(each.questions, _by_label(each), strict=True):
+        answers.results[question] = found.c[name]
+        if VALUE_COUNT in found.c:
+            answers.counts[question] = found.c[VALUE_COUNT]
 
 
-def _aggregated(reading: Reading, source: FromClause, inline: list[_Inline], alone: bool) -> Answers:
-    """The inline passes and the statement's other aggregates, in one SELECT over its rows."""
-    renderer = reading.renderer
-    answers = Answers(source, {i: source.c[term_name(i)] for i in range(len(reading.terms))})
-    others, keys = [*map(answers.fill, reading.others)], [answers.terms[key] for key in reading.keys]
-    if alone and reading.parts.enclosing and not renderer.outer_references and not reading.per_row:
+def _on_every_row(answers: Answers, reading: Reading, names: list[str], also: list[str]) -> Answers:
+    """Window functions cannot nest, and the statement may apply its own to the results. So they become columns."""
+    if not answers.results:
+        return answers
+    columns: dict[str, Expr] = {name: unqualified(answers.source.c[name]) for name in (*names, *also)}
+    return _as_columns(answers, reading, select().select_from(answers.source), columns, dict(enumerate(names)))
+
+
+def _grouped(answers: Answers, reading: Reading, names: list[str], alone: bool) -> Answers:
+    """The inline passes and the statement's other aggregates, in one GROUP BY over its rows."""
+    source, renderer = answers.source, reading.renderer
+    others = [answers.fill(other) for other in reading.others]
+    if alone and reading.parts.enclosing and not renderer.outer_references:
         # Only the statement's own level can see the enclosing query, so that is where it aggregates.
-        answers.terms |= {~i: other for i, other in enumerate(others)}
-        answers.group_by, finds = keys, [each.spelt_out(source) for each in inline]
-    else:
-        columns = [column for each in inline for column in each.columns(source)]
-        if not reading.per_row:
-            columns += [other.label(f"other_{i}") for i, other in enumerate(others)]
-            # The count makes this an aggregate query even if none of the functions turns out to be one.
-            columns += [] if inline else [renderer.count().label("row_count")]
-            query = select(*key_labels(keys), *columns).select_from(source).correlate_except(source)
-            query = query.group_by(*renderer.group_by(keys))
-            source = internals.plain(query).subquery("m_grouped")
-        elif columns:  # window functions cannot nest, and the statement may apply its own to these
-            source = select(*source.c, *columns).subquery("m_each")
-        if middles := [column for each in inline for column in each.middles(source)]:
-            source = select(*source.c, *middles).subquery("m_middle")
-        finds = [each.read(source) for each in inline]
-        if reading.per_row:
-            answers = Answers(source, {i: source.c[term_name(i)] for i in answers.terms})
-        else:
-            answers = Answers(source, dict(zip(reading.keys, keys_of(source), strict=True)))
-            answers.terms |= {~i: source.c[f"other_{i}"] for i in range(len(others))}
-    for each, (found, count) in zip(inline, finds, strict=True):
-        for question, one in zip(each.planned.questions, found, strict=True):
-            answers.results[question] = renderer.finished(one, question.measure)
-            answers.counts[question] = count
-    return answers
+        terms = answers.terms | {~position: other for position, other in enumerate(others)}
+        return replace(answers, terms=terms, group_by=[answers.terms[key] for key in reading.keys])
+    term_names = {key: names[key] for key in reading.keys}
+    columns: dict[str, Expr] = {name: unqualified(source.c[name]) for name in term_names.values()}
+    query = select().select_from(source).correlate_except(source).group_by(*renderer.group_by([*columns.values()]))
+    for position, other in enumerate(others):
+        own = plain_name(function_name(reading.others[position])) or "value"
+        term_names[~position] = unused(f"group_{own}", [*columns, *names])
+        columns[term_names[~position]] = other
+    if not answers.results:  # this makes it an aggregate query, even if none of the functions turns out to be one
+        columns[ROW_COUNT] = renderer.count()
+    return _as_columns(answers, reading, internals.plain(query), columns, term_names)
+
+
+def _as_columns(
+    answers: Answers, reading: Reading, query: Select[Any], columns: dict[str, Expr], term_names: dict[int, str]
+) -> Answers:
+    """The same answers, as the columns of a subquery that also has `columns`."""
+    outputs, result_names, count_names = dict(columns), {}, {}
+    for question, result in answers.results.items():
+        result_names[question] = unused(question.measure.label, outputs)
+        outputs[result_names[question]] = result
+    for question, count in answers.counts.items():
+        count_names[question] = unused(f"{result_names[question]}_count", outputs)
+        outputs[count_names[question]] = count
+    outer_names = {str(getattr(outer, "name", "")).lower() for outer in reading.parts.enclosing}
+    source = step(select_in_steps(query, outputs), unused("medians", outer_names))
+    return Answers(
+        source,
+        {position: source.c[name] for position, name in term_names.items()},
+        {question: source.c[name] for question, name in result_names.items()},
+        {question: source.c[name] for question, name in count_names.items()},
+    )

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import re
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 from numbers import Real
 
 from ..errors import UsageError
+from .kinds import BY_NAME, Kind, Position
 from .sql import Expr
-from .values import PICKING, Family, ValueType
+from .values import Family, ValueType
 
-KINDS = ("interpolated", "low", "high", "tie_weighted", "discrete")
+KINDS = tuple(BY_NAME)
 STRATEGIES = ("offset", "top_top", "row_number", "stride", "window", "tally", "native", "aggregate", "maintained")
 HALF = Fraction(1, 2)
 
@@ -43,40 +44,51 @@ class Measure:
     weight: ValueType | None = None
     lossless: bool = False  # the result goes straight to Python, so it need not be a number in SQL
     deviation: bool = False  # the median of the distances from the median
+    approximate: bool = False  # the engine has already rounded the values, as it does a quotient of decimals
+    frame: Frame | None = None  # of a moving median
 
     def __post_init__(self) -> None:
         if not self.computed and self.value.family in (Family.DURATION, Family.TIME) and not self.value.counted:
             object.__setattr__(self, "value", ValueType(Family.OTHER))  # one of the values, just as it is stored
 
     @property
-    def plain(self) -> bool:
-        """Whether this is an unweighted median that two middle values decide."""
-        return self.fraction == HALF and self.weight is None and self.kind != "tie_weighted"
-
-    @property
-    def middle_rows(self) -> tuple[Fraction, str]:
-        """Equal for measures that the same two rows decide."""
-        between = self.kind in ("interpolated", "low", "high", "tie_weighted")
-        return self.fraction, "between" if between else self.kind
+    def traits(self) -> Kind:
+        return BY_NAME[self.kind]
 
     @property
     def computed(self) -> bool:
         """Whether the result is arithmetic on the middle values, and not one of them."""
-        return self.kind not in PICKING
+        return self.traits.picks is None
 
+    @property
+    def is_midpoint(self) -> bool:
+        """Whether the two middle values always weigh the same."""
+        uneven = self.traits.counts_ties or (self.traits.interpolates and self.fraction != HALF)
+        return self.computed and not uneven
 
-Measures = Measure | Sequence[Measure] | Mapping[str, Measure]  # of one value, to be found together
+    plain = is_midpoint  # its old name, until its last user has switched
 
+    @property
+    def positions(self) -> tuple[Position, Position]:
+        return self.traits.positions(self.fraction)
 
-def listed(measures: Measures) -> list[Measure]:
-    if isinstance(measures, Measure):
-        return [measures]
-    return list(measures.values() if isinstance(measures, Mapping) else measures)
+    @property
+    def title(self) -> str:
+        """Such as `median`, `p99.9` or `low median`."""
+        what = "median" if self.fraction == HALF else f"p{float(self.fraction * 100):.10g}"
+        if self.deviation:
+            what = "deviation"
+        return what if self.kind == "interpolated" else f"{self.kind} {what}"
+
+    @property
+    def label(self) -> str:
+        """The title as a column's name."""
+        return re.sub(r"\W", "_", self.title)
 
 
 @dataclass(frozen=True)
 class Middle:
-    """What a strategy finds for each group. The ties are counted only for `tie_weighted`."""
+    """What a strategy finds for each group. The ties are counted only for a kind that asks for them."""
 
     low_value: Expr
     high_value: Expr

@@ -14,6 +14,8 @@ from sqlalchemy.sql.visitors import InternalTraversal
 
 Expr = ColumnElement[Any]
 
+MARK = "by_median_udf"  # an alias in every function's SELECT; engines drop comments, but keep aliases
+
 
 class Fragment(ColumnElement[Any]):
     """SQL text of ours with `{0}`, `{1}` ... standing for expressions.
@@ -52,18 +54,39 @@ def verbatim(text: str) -> Fragment:
     return Fragment(text.replace("{", "{{").replace("}", "}}"))
 
 
-def sql(template: str, *parts: ClauseElement | int | str) -> Fragment:
-    """An expression that is safe as an operand: in parentheses, unless it is a call or a CASE."""
-    return Fragment(_closed(template), *parts)
+def sql(template: str, /, *parts: ClauseElement | int | str, **named: ClauseElement | int | str) -> Fragment:
+    """An expression that is safe as an operand: in parentheses, unless it is a call or a CASE.
+
+    A template with many parts can give them names, as in `{low}`.
+    """
+    for position, name in enumerate(named, len(parts)):
+        template = template.replace(f"{{{name}}}", f"{{{position}}}")
+    return Fragment(_closed(template), *parts, *named.values())
 
 
 @lru_cache(maxsize=1024)
-def _closed(template: str) -> str:
-    outline, removed = template, 1
+def _outline(template: str) -> str:
+    """Without its pairs of parentheses and all that they hold."""
+    removed = 1
     while removed:
-        outline, removed = re.subn(r"\([^()]*\)", "", outline)
+        template, removed = re.subn(r"\([^()]*\)", "", template)
+    return template
+
+
+def _closed(template: str) -> str:
+    outline = _outline(template)
     closed = " " not in outline or (outline.startswith("CASE") and outline.endswith("END"))
     return template if closed else f"({template})"
+
+
+def without_parentheses(expression: Expr) -> Expr:
+    """For a place that needs none, such as a select list or a call's argument."""
+    if not isinstance(expression, Fragment) or expression.template.startswith(("(SELECT", "(WITH")):
+        return expression
+    inside = expression.template[1:-1]
+    if expression.template != f"({inside})" or re.search(r"[()]", _outline(inside)):
+        return expression
+    return Fragment(inside, *expression.parts)
 
 
 def joined(separator: str, parts: Sequence[Expr]) -> Fragment:

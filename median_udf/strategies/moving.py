@@ -5,36 +5,53 @@ The pairs are found by a join on equal buckets, so the work grows with the rows 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 from sqlalchemy import FromClause, select, true, union_all
 
-from ..backends import Renderer
-from ..model.measure import Frame
+from ..model.measure import Frame, Measure
 from ..model.sql import Expr, Fragment, KeyJoin, joined, sql, verbatim
-from .rows import Rows
+from .rows import Ordered, Rows
+from .strategy import Middles, Rule, Strategy
+from .syntax import Syntax
+from .window import Window
 
 
-@dataclass(frozen=True)
-class Ordered:
-    """A term of a frame's ORDER BY."""
+class SelfJoin(Strategy):
+    """Makes a group of each frame, for another strategy. Its last key is the number of the frame's own row."""
 
-    name: str
-    descending: bool = False
-    nulls: str | None = None  # FIRST or LAST
+    takes_frames = True
+
+    def __init__(self, grouped: Strategy | None = None) -> None:
+        self.name = "self_join" if grouped is None else grouped.name
+        self.grouped = grouped or Window()
+
+    def refusal(self, measures: Sequence[Measure], syntax: Syntax) -> str | None:
+        if measures[0].frame is None:
+            return "it is for a moving median"
+        return self.grouped.refusal([replace(measure, frame=None) for measure in measures], syntax)
+
+    def build(self, rows: Rows, measures: Sequence[Measure], syntax: Syntax, extras: Collection[str] = ()) -> Middles:
+        assert measures[0].frame is not None
+        paired = pairs(rows, rows.order, measures[0].frame, syntax)
+        return self.grouped.build(paired, [replace(measure, frame=None) for measure in measures], syntax)
 
 
-def order_terms(source: FromClause, order: Sequence[Ordered], renderer: Renderer) -> list[Expr]:
+STRATEGIES = (SelfJoin(),)
+RULES = (Rule("self_join", "no exact aggregate can take this frame, so each row is joined to its neighbours"),)
+
+
+def order_terms(source: FromClause, order: Sequence[Ordered], renderer: Syntax) -> list[Expr]:
     return [term for by in order for term in renderer.sorted_by(source.c[by.name], by.descending, by.nulls)]
 
 
-def numbered(rows: Rows, order: Sequence[Ordered], name: str, renderer: Renderer) -> Rows:
+def numbered(rows: Rows, name: str, renderer: Syntax) -> Rows:
     """With a column that numbers the rows of each partition, and that joins them to their results.
 
     The server may number them anew for each reading. Rows that can then swap numbers are alike in all that counts.
     """
-    rows = rows.partitioned(renderer)
+    rows, order = rows.partitioned(renderer), rows.order
     ties = [Ordered(column) for column in (rows.value_name, rows.weight_name) if column]
     terms = order_terms(
         rows.source, [*order, *(tie for tie in ties if tie.name not in {by.name for by in order})], renderer
@@ -43,7 +60,7 @@ def numbered(rows: Rows, order: Sequence[Ordered], name: str, renderer: Renderer
     return rows.adding("m_numbered", number.label(name))
 
 
-def pairs(rows: Rows, order: Sequence[Ordered], frame: Frame, renderer: Renderer) -> Rows:
+def pairs(rows: Rows, order: Sequence[Ordered], frame: Frame, renderer: Syntax) -> Rows:
     """Each frame's rows, keyed by the partition and the number of its own row. An empty frame has one NULL."""
     placed = _placed(rows, order, frame, renderer)
     own, other = placed.named("m_own"), placed.named("m_other")
@@ -76,9 +93,9 @@ def pairs(rows: Rows, order: Sequence[Ordered], frame: Frame, renderer: Renderer
     return other.under_own_names([*own.keys, mine.m_number], "m_frames", join)
 
 
-def _placed(rows: Rows, order: Sequence[Ordered], frame: Frame, renderer: Renderer) -> Rows:
+def _placed(rows: Rows, order: Sequence[Ordered], frame: Frame, renderer: Syntax) -> Rows:
     """`m_at` is what the frame's offsets count in: the row's number, its rank among peers, or its value."""
-    rows = numbered(rows, order, "m_number", renderer)
+    rows = numbered(rows, "m_number", renderer)
     terms = order_terms(rows.source, order, renderer)
     rank = renderer.as_count(renderer.over(sql("DENSE_RANK()"), rows.partition, terms, direction="{0}"))
     at = rows.source.c[order[0].name] if frame.by_value else rows.source.c.m_number if frame.unit == "ROWS" else rank
@@ -89,7 +106,7 @@ def _placed(rows: Rows, order: Sequence[Ordered], frame: Frame, renderer: Render
     return rows.adding("m_placed", *columns)
 
 
-def _bucket(at: Expr, frame: Frame, renderer: Renderer) -> Expr:
+def _bucket(at: Expr, frame: Frame, renderer: Syntax) -> Expr:
     """Over twice as wide as a frame, which therefore lies in the buckets of its two ends, however floats round."""
     span = float(frame.end or 0) - float(frame.start or 0)
     whole = sql(renderer.rounded, sql("{0} / {1}", renderer.as_float(at), f"{2.5 * span or 1:E}"))

@@ -1,16 +1,15 @@
 """Count, then seek and skip with OFFSET and FETCH. The idea is Peter Larsson's."""
 
-from functools import partial
 from typing import Any
 
 from sqlalchemy import Select
 
-from ..backends import Renderer
-from .seek import Seek, seek
+from .seek import Route, Seek
+from .syntax import Syntax
 
 
-def _narrow(way: Seek, renderer: Renderer) -> Select[Any]:
-    return renderer.ordered_slice(way.values, way.order(way.value), way.take, way.skip)
+class Offset(Seek):
+    name = "offset"
 
-
-build = partial(seek, _narrow)
+    def middle_rows(self, route: Route, syntax: Syntax) -> Select[Any]:
+        return syntax.ordered_slice(route.values, route.order(route.value), route.take, route.skip)

@@ -1,26 +1,200 @@
-"""Chooses a strategy and says why. Pure functions: whoever calls them has already asked the server."""
+"""The one place that chooses a strategy, and says why. It does no I/O: its callers have already asked the server."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
-from ..backends import Renderer
-from ..backends.renderer import BY_HAND
+from ..errors import UnsupportedQuery, UsageError
+from ..model.facts import Facts
 from ..model.function import Function
-from ..model.measure import Measures
-from . import SEEKING, refusal, require
+from ..model.measure import Measure
+from . import EVERYWHERE, moving
+from .aggregate import Aggregate
+from .strategy import Rule, Strategy
+from .syntax import Syntax
 
-__all__ = ["BY_HAND", "Plan", "Shape", "for_statement", "for_table", "like_installed", "or_aggregate"]
+BY_HAND = "chosen by hand"
+NOTHING_KNOWN = Facts()
 
-_REPEATS = "; values repeat"
+
+class Backend(Syntax):
+    """An engine as the planner sees it: its strategies, and its rules for choosing among them."""
+
+    rules: tuple[Rule, ...] = ()
+
+    def own_strategies(self) -> list[Strategy]:
+        """Those that it offers beyond the ones that run everywhere."""
+        return []
+
+    @property
+    def strategies(self) -> dict[str, Strategy]:
+        """By name. Those that find only moving medians are listed in `moving.py`."""
+        offered = (*self.own_strategies(), *EVERYWHERE)
+        return {strategy.name: strategy for strategy in offered if strategy.runs_on(self)}
+
+    def needs_index(self, strategy: str | None) -> bool:
+        return any(offered.needs_index for name, offered in self.strategies.items() if name == strategy)
+
+    @property
+    def samples(self) -> bool:
+        """Whether the choice depends on the data."""
+        return any(rule.rows_per_group or rule.rows_per_value for rule in self.rules)
+
+
+@dataclass(frozen=True)
+class Choice:
+    strategy: Strategy
+    reason: str
+
+
+def choose(
+    measures: Sequence[Measure],
+    backend: Backend,
+    facts: Facts = NOTHING_KNOWN,
+    requested: str | None = None,
+    per_row: bool = False,
+) -> Choice:
+    """For a statement. `per_row`: every row gets a result, and not every group."""
+    if measures[0].frame is not None and not backend.running_sums:
+        raise UnsupportedQuery(
+            f"{backend.description} has no window frames. For a moving median, number the rows with ROW_NUMBER, "
+            "join each row to the rows of its frame, and group by that row."
+        )
+    if requested is not None:
+        strategy = _requested(requested, measures, backend)
+        if strategy.needs_install:
+            raise UnsupportedQuery(
+                f"The strategy {requested!r} needs an installed function, and none fits here. "
+                "Install one with that strategy, call attach(), and leave the strategy out of the call."
+            )
+        return Choice(strategy, BY_HAND)
+    whole_partitions = per_row and measures[0].frame is None  # there an aggregate would cost a join
+    for choice in _candidates(measures, backend, facts):
+        if not choice.strategy.needs_install and not (whole_partitions and isinstance(choice.strategy, Aggregate)):
+            return choice
+    raise _none_fits(measures, backend)
+
+
+def like_function(
+    function: Function, measures: Sequence[Measure], backend: Backend, index_serves: bool, per_row: bool = False
+) -> Choice:
+    """For a statement about an installed function's value, by what was learnt when that function was planned.
+
+    `index_serves`: the statement has the function's keys, and picks its rows by those alone.
+    """
+    own = backend.strategies.get(function.strategy)
+    # Its strategy says more than its facts if someone chose it, or if the sample was not stored.
+    if own is not None and (function.requested or not function.facts.sampled):
+        usable = not own.needs_install and (index_serves or not own.needs_index)
+        if usable and own.gives_extras and not own.refusal(measures, backend):
+            return Choice(own, function.reason)
+    facts = replace(function.facts, indexed=function.facts.indexed and index_serves)
+    return choose(measures, backend, facts, per_row=per_row)
+
+
+def plan_function(function: Function, backend: Backend, old: Function | None = None) -> Function:
+    """The function with its `strategy` and `reason`, from its `facts` and `requested`. `old` is what it replaces."""
+    choice = _for_function(function, backend, old)
+    return replace(function, strategy=choice.strategy.name, reason=choice.reason)
+
+
+def _for_function(function: Function, backend: Backend, old: Function | None) -> Choice:
+    measures = list(function.measures.values())
+    if function.requested is not None:
+        offered = backend.strategies.get(function.requested)
+        if offered is not None and offered.needs_attach:
+            raise UsageError(
+                f"An installed function works from any client, so it cannot use the {function.requested}. Leave it out."
+            )
+        strategy = _requested(function.requested, measures, backend)
+        if why := strategy.function_refusal(function):
+            raise UnsupportedQuery(f"The strategy {strategy.name!r} does not fit: {why}. Leave the strategy out.")
+        return Choice(strategy, BY_HAND)
+    for choice in _function_candidates(function, backend):
+        has_it_already = old is not None and old.requested is None and old.strategy == choice.strategy.name
+        if has_it_already or choice.strategy.cost(function) is None:
+            return choice
+    raise _none_fits(measures, backend)
+
+
+def advice(function: Function, backend: Backend, old: Function | None = None) -> list[str]:
+    """What to tell the user about a planned function: what its strategy newly costs, or that a costly one is faster."""
+    cost = backend.strategies[function.strategy].cost(function)
+    if cost is not None:
+        is_new = old is None or old.strategy != function.strategy
+        return [f"{function.name} uses the strategy {function.strategy}: {cost}."] if is_new else []
+    fastest = next(_function_candidates(function, backend)).strategy
+    if function.requested is None and (cost := fastest.cost(function)):
+        return [f"{function.name} would be faster with --strategy {fastest.name}. Then {cost}."]
+    return []
+
+
+def _function_candidates(function: Function, backend: Backend) -> Iterator[Choice]:
+    for choice in _candidates(list(function.measures.values()), backend, function.facts):
+        if not choice.strategy.needs_attach and not choice.strategy.function_refusal(function):
+            yield choice
+
+
+def _candidates(measures: Sequence[Measure], backend: Backend, facts: Facts) -> Iterator[Choice]:
+    """The strategies that fit, the fastest first."""
+    strategies = _with_moving(backend)
+    last_resort = Rule("window", "it reads the rows once, and needs no index")
+    for rule in (*backend.rules, *moving.RULES, last_resort):
+        strategy = strategies.get(rule.strategy)
+        if strategy is None or not _holds(rule, facts) or (strategy.needs_index and not facts.indexed):
+            continue
+        if not strategy.refusal(measures, backend) and strategy.suits(measures, backend):
+            yield Choice(strategy, rule.reason)
+
+
+def _with_moving(backend: Backend) -> dict[str, Strategy]:
+    return backend.strategies | {strategy.name: strategy for strategy in moving.STRATEGIES}
+
+
+def _holds(rule: Rule, facts: Facts) -> bool:
+    if rule.indexed and not facts.indexed:
+        return False
+    if rule.by_default and not facts.sampled:
+        return True
+    return (facts.rows_per_group or 0) >= rule.rows_per_group and (facts.rows_per_value or 0) >= rule.rows_per_value
+
+
+def _requested(name: str, measures: Sequence[Measure], backend: Backend) -> Strategy:
+    strategy = _with_moving(backend).get(name)
+    if strategy is None:
+        raise _misfit(name, f"{backend.description} cannot run it", measures, backend)
+    why = strategy.refusal(measures, backend)
+    if why and measures[0].frame is not None and not strategy.needs_install:
+        strategy = moving.SelfJoin(strategy)  # makes a group of each frame
+        why = strategy.refusal(measures, backend)
+    if why:
+        raise _misfit(name, why, measures, backend)
+    return strategy
+
+
+def _misfit(name: str, why: str, measures: Sequence[Measure], backend: Backend) -> UnsupportedQuery:
+    fitting = [
+        s.name for s in _with_moving(backend).values() if not s.needs_install and not s.refusal(measures, backend)
+    ]
+    return UnsupportedQuery(
+        f"The strategy {name!r} does not fit: {why}. Leave the strategy out, or choose from: {', '.join(fitting)}."
+    )
+
+
+def _none_fits(measures: Sequence[Measure], backend: Backend) -> UnsupportedQuery:
+    why = backend.strategies["window"].refusal([replace(measure, frame=None) for measure in measures], backend)
+    return UnsupportedQuery(f"No strategy can find the {measures[0].title} here: {why}.")
+
+
+# The old interface, until its last user has switched.
 
 
 @dataclass(frozen=True)
 class Shape:
-    """What a bounded sample shows. More rows could only raise these ratios, on evenly mixed data."""
-
     rows_per_group: float
-    rows_per_value: float  # how often a value repeats within its group
+    rows_per_value: float
 
 
 @dataclass(frozen=True)
@@ -29,70 +203,17 @@ class Plan:
     reason: str
 
 
-def for_statement(measures: Measures, renderer: Renderer, per_row: bool = False) -> Plan:
-    """For rows of which nothing is known. There may be no index, so nothing seeks."""
-    for strategy, reason in (
-        ("aggregate", "the median-udf aggregate is available and exact for this type"),
-        ("native", "the engine's own percentile is exact for this type"),
-    ):
-        if not per_row and not refusal(strategy, measures, renderer):
-            return Plan(strategy, reason)
-    return Plan("window", "one pass over the statement's rows, with no need of an index")
-
-
-def for_table(
-    measures: Measures, renderer: Renderer, indexed: bool, shape: Shape | None = None, requested: str | None = None
-) -> Plan:
-    """For a table, given whether it has an index on (keys, value)."""
+def for_table(measures: Any, backend: Backend, indexed: bool, shape: Any = None, requested: str | None = None) -> Plan:
+    asked = list(measures.values()) if isinstance(measures, dict) else [measures]
     if requested:
-        require(requested, measures, renderer)
-        return Plan(requested, BY_HAND)
-    plan = _by_rules(measures, renderer, indexed, shape)
-    if plan.strategy != "tally" and _by_rules(measures, renderer, False, shape).reason == _tally_reason(renderer):
-        return Plan(plan.strategy, plan.reason + _REPEATS)  # the catalogue keeps this for `like_installed`
+        return Plan(_requested(requested, asked, backend).name, BY_HAND)
+    facts = Facts(indexed, shape.rows_per_group, shape.rows_per_value) if shape else Facts(indexed)
+    usable = (
+        c for c in _candidates(asked, backend, facts) if not (c.strategy.needs_install or c.strategy.needs_attach)
+    )
+    choice = next(usable)
+    return Plan(choice.strategy.name, choice.reason)
+
+
+def or_aggregate(plan: Plan, measures: Any, backend: Backend) -> Plan:
     return plan
-
-
-def like_installed(function: Function, measures: Measures, renderer: Renderer, index_serves: bool) -> Plan | None:
-    """For other questions about a function's value, from what was learnt of it when the function was planned.
-
-    `index_serves`: the statement has the function's keys, and picks its rows by those alone.
-    """
-    strategy, reason = function.strategy, function.reason.removesuffix(_REPEATS)
-    if strategy in SEEKING and index_serves and not refusal(strategy, measures, renderer):
-        return Plan(strategy, reason)
-    if refusal("tally", measures, renderer):
-        return None
-    if strategy == "tally":
-        return Plan(strategy, reason)
-    if function.reason.endswith(_REPEATS) and (strategy in SEEKING or not index_serves):
-        return Plan("tally", _tally_reason(renderer))
-    return None
-
-
-def or_aggregate(plan: Plan, measures: Measures, renderer: Renderer, index_serves: bool = True) -> Plan:
-    """Our aggregate in the application's own process, where it is faster than the plan for the table."""
-    unaided = for_statement(measures, renderer)
-    faster = [rule.reason for rule in renderer.rules if rule.beats_aggregate]
-    stands = index_serves and plan.reason.removesuffix(_REPEATS) in (BY_HAND, *faster)
-    return unaided if faster and unaided.strategy == "aggregate" and not stands else plan
-
-
-def _tally_reason(renderer: Renderer) -> str:
-    return next((rule.reason for rule in renderer.rules if rule.strategy == "tally"), "")
-
-
-def _by_rules(measures: Measures, renderer: Renderer, indexed: bool, shape: Shape | None) -> Plan:
-    for rule in renderer.rules:
-        if refusal(rule.strategy, measures, renderer) or (rule.strategy in SEEKING and not indexed):
-            continue
-        if rule.indexed not in (None, indexed):
-            continue
-        if shape is None:
-            if rule.by_default:
-                return Plan(rule.strategy, rule.reason)
-        elif shape.rows_per_group >= rule.rows_per_group and shape.rows_per_value >= rule.rows_per_value:
-            return Plan(rule.strategy, rule.reason)
-    if not indexed and set(SEEKING) & set(renderer.strategies):
-        return Plan("window", "no index on the keys and the value, so a seek would rescan the table for each group")
-    return Plan("window", "one pass over the table suits this server and this data")

@@ -2,17 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from sqlalchemy import FromClause, select
 
-from ..backends import Renderer
 from ..model.measure import Measure
 from ..model.sql import Expr
+from ..model.steps import Step, step, unqualified, unused
 from ..model.values import ValueType
+from .syntax import Syntax
 
-_DIGEST = "_digest"
+
+@dataclass(frozen=True)
+class Ordered:
+    """A term of a frame's ORDER BY."""
+
+    name: str
+    descending: bool = False
+    nulls: str | None = None  # FIRST or LAST
 
 
 @dataclass(frozen=True)
@@ -25,45 +34,8 @@ class Rows:
     weight_name: str | None = None
     order_name: str | None = None  # sorts in the value's place, where a filter has cost it its collation
     count_name: str | None = None  # each row stands for this many of the table's
-
-    def named(self, alias: str) -> Rows:
-        """Another reading of the same rows."""
-        return replace(self, source=self.source.alias(alias))
-
-    def sortable(self, type_: ValueType, renderer: Renderer) -> Rows:
-        value = renderer.sortable(self.value, type_)
-        if value is self.value:
-            return self
-        name = f"m_sortable_{len(self.source.c)}"
-        return replace(self.adding("m_read", value.label(name)), value_name=name)
-
-    def adding(self, alias: str, *columns: Expr) -> Rows:
-        return self.within(select(*self.source.c, *columns).subquery(alias))
-
-    def under_own_names(self, keys: list[Expr], alias: str, *joins: FromClause) -> Rows:
-        """Only the columns that a ranking needs, by these keys. `joins` is the FROM, if it is more than the rows."""
-        roles = {"value": self.value_name, "weight": self.weight_name, "sort": self.order_name}
-        labels = key_labels(keys)
-        query = select(*labels, *(self.source.c[name].label(role) for role, name in roles.items() if name))
-        source, names = query.select_from(*joins).subquery(alias), tuple(label.name for label in labels)
-        return Rows(source, "value", names, self.weight_name and "weight", self.order_name and "sort")
-
-    def partitioned(self, renderer: Renderer) -> Rows:
-        """With any digests of the keys as columns. Written out in each window, they would cost each a sort."""
-        digests = {name + _DIGEST: renderer.digest(self.source.c[name]) for name in self.key_names}
-        new = [
-            digest.label(name) for name, digest in digests.items() if digest is not None and name not in self.source.c
-        ]
-        return self.adding("m_keyed", *new) if new else self
-
-    @property
-    def partition(self) -> list[Expr]:
-        """The terms of PARTITION BY, once the rows are `partitioned`."""
-        names = [name for key in self.key_names for name in (key, key + _DIGEST)]
-        return [self.source.c[name] for name in names if name in self.source.c]
-
-    def within(self, source: FromClause) -> Rows:
-        return replace(self, source=source)
+    per_row: bool = False  # every row is to get a result, and not every group
+    order: tuple[Ordered, ...] = ()  # of a moving median's frame
 
     @property
     def value(self) -> Expr:
@@ -73,16 +45,84 @@ class Rows:
     def keys(self) -> list[Expr]:
         return [self.source.c[name] for name in self.key_names]
 
+    def column(self, name: str) -> Expr:
+        """For a SELECT that reads nothing but these rows: by its name alone, if they are a step of ours."""
+        return unqualified(self.source.c[name]) if isinstance(self.source, Step) else self.source.c[name]
+
+    def fresh(self, name: str) -> str:
+        """A name for a column that is to be added."""
+        return unused(name, {column.name.lower() for column in self.source.c})
+
+    def named(self, alias: str) -> Rows:
+        """Another reading of the same rows."""
+        return self.within(self.source.alias(alias))
+
+    def within(self, source: FromClause) -> Rows:
+        return replace(self, source=source)
+
+    def adding(self, alias: str, *columns: Expr) -> Rows:
+        query = select(*map(self.column, self.source.c.keys()), *columns).select_from(self.source)
+        return self.within(step(query, alias))
+
+    def sortable(self, type_: ValueType, syntax: Syntax) -> Rows:
+        """With the value in a form that the engine sorts rightly."""
+        stored = self.column(self.value_name)
+        value = syntax.sortable(stored, type_)
+        if value is stored:
+            return self
+        name = self.fresh("sortable")
+        return replace(self.adding("median_sortable", value.label(name)), value_name=name)
+
+    def under_own_names(self, keys: list[Expr], alias: str, *joins: FromClause) -> Rows:
+        """Only the columns that a ranking needs, by these keys. `joins` is the FROM, if it is more than the rows."""
+        roles = {"value": self.value_name, "weight": self.weight_name, "sort": self.order_name}
+        labels = key_labels(keys)
+        query = select(*labels, *(self.source.c[name].label(role) for role, name in roles.items() if name))
+        source, names = step(query.select_from(*joins), alias), tuple(label.name for label in labels)
+        return Rows(source, "value", names, self.weight_name and "weight", self.order_name and "sort")
+
+    def partitioned(self, syntax: Syntax) -> Rows:
+        """With any digests of the keys as columns. Written out in each window, they would cost each a sort."""
+        digests = []
+        for name in self.key_names:
+            digest = syntax.digest(self.column(name))
+            if digest is not None and f"digest_of_{name}" not in self.source.c:
+                digests.append(digest.label(f"digest_of_{name}"))
+        return self.adding("median_keyed", *digests) if digests else self
+
+    @property
+    def partition(self) -> list[Expr]:
+        """The terms of PARTITION BY, once the rows are `partitioned`."""
+        names = [name for key in self.key_names for name in (key, f"digest_of_{key}")]
+        return [self.column(name) for name in names if name in self.source.c]
+
 
 def strictest(measures: Sequence[Measure]) -> Measure:
     """The one whose checks on the values cover those of the others."""
     return max(measures, key=lambda measure: measure.computed)
 
 
-def key_labels(keys: list[Expr]) -> list[Expr]:
-    """Keys travel under positional names, so that no name of the user's can clash with one of ours."""
-    return [key.label(f"key_{position}") for position, key in enumerate(keys, 1)]
+def plain_name(name: str | None) -> str | None:
+    """The user's name for a column, if it can be part of an alias with no quoting."""
+    return name.lower() if name and re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,29}", name) else None
+
+
+def key_name(name: str | None, number: int) -> str:
+    """Only keys have names that start with `key_`, so no name of the user's can clash with one of ours."""
+    return "key_" + (plain_name(name) or str(number)).removeprefix("key_")
+
+
+def key_labels(keys: Iterable[Expr]) -> list[Expr]:
+    labels: dict[str, Expr] = {}
+    for number, key in enumerate(keys, 1):
+        name = unused(key_name(getattr(key, "name", None), number), labels)
+        labels[name] = key.label(name)
+    return list(labels.values())
 
 
 def keys_of(source: FromClause) -> list[Expr]:
-    return [column for column in source.c if column.name.startswith("key_") and not column.name.endswith(_DIGEST)]
+    return [column for column in source.c if column.name.startswith("key_")]
+
+
+def by_name(columns: Iterable[Expr]) -> dict[str, Expr]:
+    return {column.name: column for column in columns}

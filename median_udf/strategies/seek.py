@@ -1,22 +1,42 @@
-"""The frame that the seeking strategies share: count each group, then go to each middle through an index."""
+"""The base of the strategies that count each group, and then go to its middle through an index."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Sequence
+from abc import abstractmethod
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from sqlalchemy import FromClause, Select, Subquery, select, union_all
 
-from ..backends import Renderer
 from ..model.measure import HALF, Measure, Middle
-from ..model.sql import Apply, Expr, Fragment, sql
-from . import summary
-from .rows import Rows, key_labels, keys_of
+from ..model.sql import Apply, Expr, Fragment, sql, verbatim
+from ..model.steps import unused
+from ..model.values import Family
+from .rows import Rows, by_name, key_labels, keys_of
+from .strategy import GREATEST, LEAST, ROW_COUNT, VALUE_COUNT, Middles, Strategy
+from .syntax import Syntax
+
+
+class Indexed(Strategy):
+    """Any strategy that reads the values in the order of an index."""
+
+    needs_index = True
+    gives_extras = True
+
+    def refusal(self, measures: Sequence[Measure], syntax: Syntax) -> str | None:
+        if why := super().refusal(measures, syntax):
+            return why
+        value = verbatim("value")
+        if syntax.sortable(value, measures[0].value) is not value:
+            return "no index has this type in its true order"
+        if measures[0].value.family is Family.OTHER:
+            return "it needs MIN and MAX, which this type lacks on some engines"
+        return None
 
 
 @dataclass(frozen=True)
-class Seek:
+class Route:
     """The way to one middle of one group."""
 
     values: Select[Any]  # the group's rows, as the column `value`
@@ -30,52 +50,54 @@ class Seek:
         return Fragment("{0} DESC", value) if self.downwards != reverse else value
 
 
-def rows_to_pass(count: Expr, measure: Measure, renderer: Renderer) -> tuple[Expr, bool]:
+class Seek(Indexed):
+    @abstractmethod
+    def middle_rows(self, route: Route, syntax: Syntax) -> Select[Any]:
+        """A SELECT of just the rows to take."""
+
+    def build(self, rows: Rows, measures: Sequence[Measure], syntax: Syntax, extras: Collection[str] = ()) -> Middles:
+        groups = _group_counts(rows, syntax, extras)
+        source: FromClause = groups
+        middles: dict[object, Middle] = {}
+        aliases: list[str] = []
+        for measure in measures:
+            if measure.positions not in middles:
+                aliases.append(unused(f"{measure.label}_rows", aliases))
+                pair = self._pair(rows, groups, measure, syntax).lateral(aliases[-1])
+                source = Apply(source, pair)
+                middles[measure.positions] = Middle(pair.c.low, pair.c.high, groups.c.value_count)
+        columns = by_name([*keys_of(groups), *(groups.c[name] for name in extras)])
+        return Middles(source, columns, [middles[measure.positions] for measure in measures], groups.c.value_count)
+
+    def _pair(self, rows: Rows, groups: Subquery, measure: Measure, syntax: Syntax) -> Select[Any]:
+        """The `low` and `high` value of the group that the enclosing query has reached."""
+        keys, count = keys_of(groups), groups.c.value_count
+        rows = rows.named("median_row")
+        values = select(rows.value.label("value")).where(Fragment("{0} IS NOT NULL", rows.value)).correlate(groups)
+        branches = [values.where(match) for match in syntax.seeks(rows.keys, keys)] if keys else [values]
+        skip, downwards = rows_to_skip(count, measure, syntax)
+        take = sql("1 + {0}", syntax.spread(count, measure))
+        routes = [Route(branch, rows.value, skip, take, downwards, groups) for branch in branches]
+        found = [self.middle_rows(route, syntax).subquery("median_pair") for route in routes]
+        pair = found[0] if len(found) == 1 else union_all(*map(select, found)).subquery("median_pairs")
+        return select(sql("MIN({0})", pair.c.value).label("low"), sql("MAX({0})", pair.c.value).label("high"))
+
+
+def rows_to_skip(count: Expr, measure: Measure, syntax: Syntax) -> tuple[Expr, bool]:
     """How many values lie between the middle and the nearer end of its group, and whether that end is the top."""
-    before = renderer.rows_before(count, measure)
     if measure.fraction <= HALF:
-        return before, False
-    after = "CASE WHEN {0} > 0 THEN {0} - 1 - {1} - {2} ELSE 0 END"
-    return sql(after, count, before, renderer.spread(count, measure)), True
+        return syntax.rows_before(count, measure), False
+    _, high = syntax.positions(count, measure)
+    return sql("CASE WHEN {0} > 0 THEN {0} - 1 - {1} ELSE 0 END", count, high), True
 
 
-def seek(
-    narrow: Callable[[Seek, Renderer], Select[Any]],
-    rows: Rows,
-    measures: Sequence[Measure],
-    renderer: Renderer,
-    extras: Collection[str],
-) -> Select[Any]:
-    """`narrow` returns a SELECT of just the rows to take."""
-    groups = _group_counts(rows, renderer, extras)
-    keys, count = keys_of(groups), groups.c.value_count
-    rows = rows.named("m_row")
-    values = select(rows.value.label("value")).where(Fragment("{0} IS NOT NULL", rows.value)).correlate(groups)
-    choices = [values.where(match) for match in renderer.seeks(rows.keys, keys)] if keys else [values]
-
-    source: FromClause = groups
-    middles: dict[object, Middle] = {}
-    places = [measure.middle_rows for measure in measures]
-    for place, measure in dict(zip(places, measures, strict=True)).items():
-        skip, downwards = rows_to_pass(count, measure, renderer)
-        take = sql("1 + {0}", renderer.spread(count, measure))
-        seeks = [Seek(choice, rows.value, skip, take, downwards, groups) for choice in choices]
-        found = [narrow(each, renderer).subquery("m_pair") for each in seeks]
-        pair = found[0] if len(found) == 1 else union_all(*map(select, found)).subquery("m_pairs")
-        ends = select(sql("MIN({0})", pair.c.value).label("low"), sql("MAX({0})", pair.c.value).label("high"))
-        middle = ends.lateral(f"m_middle_{len(middles) + 1}" if middles else "m_middle")
-        source, middles[place] = Apply(source, middle), Middle(middle.c.low, middle.c.high, count)
-    columns = summary.labelled([middles[place] for place in places], count)
-    return select(*keys, *columns, *(groups.c[name] for name in extras)).select_from(source)
-
-
-def _group_counts(rows: Rows, renderer: Renderer, extras: Collection[str]) -> Subquery:
-    rows = rows.named("m_all")
+def _group_counts(rows: Rows, syntax: Syntax, extras: Collection[str]) -> Subquery:
+    rows = rows.named("median_all")
     known = {
-        "value_count": renderer.count(rows.value),
-        summary.ROW_COUNT: renderer.count(),
-        summary.LEAST: sql("MIN({0})", rows.value),
-        summary.GREATEST: sql("MAX({0})", rows.value),
+        VALUE_COUNT: syntax.count(rows.value),
+        ROW_COUNT: syntax.count(),
+        LEAST: sql("MIN({0})", rows.value),
+        GREATEST: sql("MAX({0})", rows.value),
     }
-    columns = [known[name].label(name) for name in ("value_count", *extras)]
-    return select(*key_labels(rows.keys), *columns).group_by(*rows.keys).subquery("m_group")
+    columns = [known[name].label(name) for name in (VALUE_COUNT, *extras)]
+    return select(*key_labels(rows.keys), *columns).group_by(*rows.keys).subquery("median_counts")

@@ -1,35 +1,62 @@
-"""The output of every strategy: columns that hold what it found for each measure, and the results from those."""
+"""From what a strategy finds to a SELECT of the results."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
-from sqlalchemy import FromClause
+from sqlalchemy import Select, select
 
-from ..model.measure import Found, Middle
-from ..model.sql import Expr
-
-# Aggregates that the seeking and tallying strategies can give as well, at no cost of a further pass.
-ROW_COUNT, LEAST, GREATEST = "row_count", "least_value", "greatest_value"
-_PARTS = ("low_value", "high_value", "low_ties", "high_ties")
-
-
-def _name(part: str, position: int, prefix: str) -> str:
-    return prefix + part + (f"_{position + 1}" if position else "")
-
-
-def labelled(found: Sequence[Found], count: Expr, prefix: str = "") -> list[Expr]:
-    columns: list[Expr] = []
-    for position, each in enumerate(found):
-        parts = {name: getattr(each, name) for name in _PARTS} if isinstance(each, Middle) else {"median": each}
-        columns += [part.label(_name(name, position, prefix)) for name, part in parts.items() if part is not None]
-    return [*columns, count.label(prefix + "value_count")]
+from ..model.measure import Measure, Middle
+from ..model.sql import MARK
+from ..model.steps import select_in_steps, step, unqualified
+from ..model.values import SPANS
+from .rows import Rows, keys_of
+from .strategy import VALUE_COUNT, Strategy
+from .syntax import Syntax
 
 
-def read(source: FromClause, position: int, prefix: str = "") -> Found:
-    """What `labelled` wrote for one measure, once it stands in a subquery."""
-    if (median := source.c.get(_name("median", position, prefix))) is not None:
-        return median
-    low, high, *ties = (source.c.get(_name(name, position, prefix)) for name in _PARTS)
-    assert low is not None and high is not None
-    return Middle(low, high, source.c[prefix + "value_count"], *ties)
+def select_results(
+    strategy: Strategy,
+    rows: Rows,
+    measures: Mapping[str, Measure],
+    syntax: Syntax,
+    extras: Collection[str] = (),
+    count_name: str | None = VALUE_COUNT,
+    low_name: str | None = None,
+) -> Select[Any]:
+    """The keys, any extras, each measure's result by its name, and the count and a low value if those are named."""
+    asked = list(measures.values())
+    if strategy.inline:
+        rows = rows.under_own_names(rows.keys, "median_values")
+    for_low = [] if low_name is None else [replace(asked[0], kind="low")]
+    middles = strategy.build(rows.sortable(asked[0].value, syntax), [*asked, *for_low], syntax, extras)
+    outputs = dict(middles.columns)
+    for (name, measure), found in zip(measures.items(), middles.found, strict=False):
+        outputs[name] = syntax.result(found, measure)
+    if count_name is not None:
+        outputs[count_name] = middles.count
+    if low_name is not None and isinstance(middles.found[-1], Middle):
+        outputs[low_name] = middles.found[-1].low_value
+    query = select().select_from(middles.source).where(*middles.where).group_by(*middles.group_by)
+    return select_in_steps(query, outputs)
+
+
+def summarise(
+    strategy: Any,
+    rows: Rows,
+    measures: Any,
+    syntax: Any,
+    key_names: Sequence[str] | None = None,
+) -> Select[Any]:
+    """One row for each group: the keys (`key_1` ... unless named), each measure by its name, and `value_count`."""
+    strategy = syntax.strategies[strategy] if isinstance(strategy, str) else strategy
+    measures = {"median": measures} if isinstance(measures, Measure) else measures
+    first = next(iter(measures.values()))
+    checked = syntax.checks_low_value and first.computed and first.value.family not in SPANS
+    results = step(select_results(strategy, rows, measures, syntax, low_name="low_value" if checked else None), MARK)
+    if key_names is None:
+        key_names = [f"key_{number}" for number in range(1, len(rows.key_names) + 1)]
+    keys = [key.label(name) for key, name in zip(keys_of(results), key_names, strict=True)]
+    return select(*keys, *(unqualified(results.c[name]) for name in (*measures, VALUE_COUNT))).select_from(results)

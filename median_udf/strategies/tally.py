@@ -3,66 +3,95 @@
 from collections.abc import Collection, Sequence
 from typing import Any
 
-from sqlalchemy import Select, Subquery, select
+from sqlalchemy import Select, select
 
-from ..backends import Renderer
 from ..model.measure import Measure, Middle
 from ..model.sql import Expr, Fragment, sql
-from . import summary
-from .rows import Rows, key_labels, keys_of, strictest
+from ..model.steps import step
+from ..model.values import Family
+from .rows import Rows, by_name, key_labels, keys_of, strictest
+from .strategy import GREATEST, LEAST, ROW_COUNT, Middles, Strategy
+from .syntax import Syntax
 
 
-def build(rows: Rows, measures: Sequence[Measure], renderer: Renderer, extras: Collection[str]) -> Select[Any]:
-    running = _running(_tally(rows, renderer), strictest(measures), renderer)
-    value, ties, reached, count = (running.c[name] for name in ("value", "ties", "reached", "value_count"))
-    total = sql("COALESCE(MAX({0}), 0)", count)
+class Tally(Strategy):
+    name = "tally"
+    counts_ties = True
+    gives_extras = True
 
-    def middle(measure: Measure) -> Middle:
-        places = renderer.places(count, measure)
-        ends = [sql("MIN(CASE WHEN {0} THEN {1} END)", Fragment("{0} >= {1}", reached, at), value) for at in places]
-        holding = "MIN(CASE WHEN {0} >= {1} AND {0} - {2} < {1} THEN {2} END)"
-        counts = [sql(holding, reached, at, ties) for at in places if measure.kind == "tie_weighted"]
-        return Middle(ends[0], ends[1], total, *counts)
+    def runs_on(self, syntax: Syntax) -> bool:
+        return syntax.running_sums
 
-    known = {
-        summary.ROW_COUNT: sql("COALESCE({0}, 0)", renderer.as_count(sql("SUM({0})", running.c.seen))),
-        summary.LEAST: sql("MIN({0})", value),
-        summary.GREATEST: sql("MAX({0})", value),
-    }
-    columns = *summary.labelled([*map(middle, measures)], total), *(known[name].label(name) for name in extras)
-    return select(*keys_of(running), *columns).group_by(*keys_of(running))
+    def refusal(self, measures: Sequence[Measure], syntax: Syntax) -> str | None:
+        if measures[0].value.family is Family.OTHER:
+            return "it needs MIN and MAX, which this type lacks on some engines"
+        return super().refusal(measures, syntax)
+
+    def build(self, rows: Rows, measures: Sequence[Measure], syntax: Syntax, extras: Collection[str] = ()) -> Middles:
+        running = _running(_tally(rows, syntax, extras), strictest(measures), syntax)
+        value, ties, reached, count = map(running.column, (running.value_name, "ties", "reached", "value_count"))
+        total = sql("COALESCE(MAX({0}), 0)", count)
+
+        def middle(measure: Measure) -> Middle:
+            positions = syntax.positions(count, measure)
+            low, high = (sql("MIN(CASE WHEN {0} > {1} THEN {2} END)", reached, at, value) for at in positions)
+            if not measure.traits.counts_ties:
+                return Middle(low, high, total)
+            ties_there = "MIN(CASE WHEN {0} > {1} AND {0} - {2} <= {1} THEN {2} END)"
+            return Middle(low, high, total, *(sql(ties_there, reached, at, ties) for at in positions))
+
+        known = {LEAST: sql("MIN({0})", value), GREATEST: sql("MAX({0})", value)}
+        if ROW_COUNT in extras:
+            known[ROW_COUNT] = sql("COALESCE({0}, 0)", syntax.as_count(sql("SUM({0})", running.column(ROW_COUNT))))
+        keys = [running.column(name) for name in running.key_names]
+        columns = by_name(keys) | {name: known[name] for name in extras}
+        return Middles(running.source, columns, [middle(measure) for measure in measures], total, group_by=keys)
 
 
-def _tally(rows: Rows, renderer: Renderer) -> Subquery:
+class Maintained(Tally):
+    """The same, over counts that writers keep beside the table."""
+
+    name = "maintained"
+    needs_install = True
+
+    def runs_on(self, syntax: Syntax) -> bool:
+        return True  # the counts are few enough to do without running sums
+
+
+def _tally(rows: Rows, syntax: Syntax, extras: Collection[str]) -> Select[Any]:
     """NULL is tallied too, with no ties, so that a group without values keeps its row."""
-    rows = rows.named("m_row")
-    seen = renderer.count()
+    rows = rows.named("median_row")
+    row_count = syntax.count()
     if rows.count_name is not None:
-        seen = renderer.as_count(sql("SUM({0})", rows.source.c[rows.count_name]))
-    ties = sql("CASE WHEN {0} IS NULL THEN 0 ELSE {1} END", rows.value, seen)
-    tally = select(*key_labels(rows.keys), rows.value.label("value"), ties.label("ties"), seen.label("seen"))
+        row_count = syntax.as_count(sql("SUM({0})", rows.source.c[rows.count_name]))
+    ties = sql("CASE WHEN {0} IS NULL THEN 0 ELSE {1} END", rows.value, row_count)
+    tally = select(*key_labels(rows.keys), rows.value.label("value"), ties.label("ties"))
+    if ROW_COUNT in extras:
+        tally = tally.add_columns(row_count.label(ROW_COUNT))
     if rows.count_name is not None:
-        tally = tally.having(Fragment("{0} <> 0", seen))
-    return tally.group_by(*renderer.group_by([*rows.keys, rows.value])).subquery("m_tally")
+        tally = tally.having(Fragment("{0} <> 0", row_count))
+    return tally.group_by(*syntax.group_by([*rows.keys, rows.value]))
 
 
-def _running(counts: Subquery, measure: Measure, renderer: Renderer) -> Subquery:
-    rows = Rows(counts, "value", tuple(key.name for key in keys_of(counts))).partitioned(renderer)
-    tally, keys, value = rows.source, rows.keys, rows.value
-    total, order = sql("SUM({0})", tally.c.ties), renderer.sort_terms(value, measure.value)
+def _running(tally: Select[Any], measure: Measure, syntax: Syntax) -> Rows:
+    """Add `reached`, which is how many values are at or below each, and `value_count`."""
+    source = step(tally, "median_tally")
+    rows = Rows(source, "value", tuple(key.name for key in keys_of(source))).partitioned(syntax)
+    value, total = rows.column("value"), sql("SUM({0})", rows.column("ties"))
     reached: Expr
-    if renderer.running_sums:
-        reached = renderer.over(total, rows.partition, order, "ROWS UNBOUNDED PRECEDING")
+    if syntax.running_sums:
+        order = syntax.sort_terms(value, measure.value)
+        reached = syntax.over(total, rows.partition, order, "ROWS UNBOUNDED PRECEDING")
     else:
-        other = counts.element.subquery("m_other")  # type: ignore[attr-defined]
-        earlier = select(sql("SUM({0})", other.c.ties)).where(Fragment("{0} <= {1}", other.c.value, value))
-        same = [renderer.same_keys(keys_of(other), keys)] if keys else []
-        reached = earlier.where(*same).correlate(tally).scalar_subquery()
-    return select(
-        *keys,
-        renderer.guarded(value, measure, keys).label("value"),
-        tally.c.ties,
-        tally.c.seen,
-        renderer.as_count(reached).label("reached"),
-        renderer.as_count(renderer.over(total, rows.partition)).label("value_count"),
-    ).subquery("m_running")
+        other = tally.subquery("median_other")
+        earlier = select(sql("SUM({0})", other.c.ties)).where(Fragment("{0} <= {1}", other.c.value, rows.value))
+        if rows.keys:
+            earlier = earlier.where(syntax.same_keys(keys_of(other), rows.keys))
+        reached = earlier.correlate(rows.source).scalar_subquery()
+    count = syntax.over(total, rows.partition)
+    columns = [syntax.as_count(reached).label("reached"), syntax.as_count(count).label("value_count")]
+    checked = syntax.guarded(value, measure, [rows.column(name) for name in rows.key_names])
+    if checked is value:
+        return rows.adding("median_running", *columns)
+    running = rows.adding("median_running", *columns, checked.label("checked_value"))
+    return Rows(running.source, "checked_value", rows.key_names)

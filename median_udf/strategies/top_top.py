@@ -1,19 +1,18 @@
 """Take the lower half and a little more with TOP, then its last rows with TOP DESC. The idea is Rob Farley's."""
 
-from functools import partial
 from typing import Any
 
 from sqlalchemy import Select, select
 
-from ..backends import Renderer
 from ..model.sql import sql
-from .seek import Seek, seek
+from .seek import Route, Seek
+from .syntax import Syntax
 
 
-def _narrow(way: Seek, renderer: Renderer) -> Select[Any]:
-    reach = sql("{0} + {1}", way.skip, way.take)
-    half = renderer.ordered_slice(way.values, way.order(way.value), reach).subquery("m_half")
-    return renderer.ordered_slice(select(half.c.value), way.order(half.c.value, reverse=True), way.take)
+class TopTop(Seek):
+    name = "top_top"
 
-
-build = partial(seek, _narrow)
+    def middle_rows(self, route: Route, syntax: Syntax) -> Select[Any]:
+        reach = sql("{0} + {1}", route.skip, route.take)
+        half = syntax.ordered_slice(route.values, route.order(route.value), reach).subquery("median_half")
+        return syntax.ordered_slice(select(half.c.value), route.order(half.c.value, reverse=True), route.take)

@@ -1,120 +1,143 @@
-"""Number every row within its group, in one pass, and pick the middle numbers. Needs no index."""
+"""Number every row within its group, and pick the middle numbers. Reads the rows once, and needs no index."""
 
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
 
-from sqlalchemy import FromClause, Select, select
-
-from ..backends import Renderer
-from ..model.measure import Measure, Middle
+from ..model.measure import Found, Measure, Middle
 from ..model.sql import Expr, Fragment, joined, sql
-from . import summary, weighted
-from .rows import Rows, strictest
+from ..model.values import Family
+from . import weighted
+from .rows import Rows, by_name, strictest
+from .strategy import Middles, Strategy
+from .syntax import Syntax
+
+
+class Window(Strategy):
+    name = "window"
+    counts_ties = True
+    takes_weights = True
+    finds_deviation = True
+    inline = True
+
+    def build(self, rows: Rows, measures: Sequence[Measure], syntax: Syntax, extras: Collection[str] = ()) -> Middles:
+        first = measures[0]
+        ranking = _rank_distances(rows, first, syntax) if first.deviation else _rank(rows, measures, syntax)
+        found: list[Found] = []
+        for measure in measures:
+            if _is_weighted_sum(measure) and not rows.per_row:
+                found.append(ranking.weighted_sum(measure, syntax))
+            else:
+                found.append(ranking.middle(measure, syntax, rows.per_row))
+        # Dropping the other rows makes GROUP BY quicker. Places -1 and 0 keep a row of a group that has no values.
+        places = [place for measure in measures for place in ranking.places(measure, syntax)]
+        wanted = Fragment("{0} IN (-1, 0, {1})", ranking.place, joined(", ", places))
+        keys = [rows.column(name) for name in rows.key_names]
+        return Middles(ranking.rows.source, by_name(keys), found, ranking.total(rows.per_row), keys, [wanted])
+
+
+def _is_weighted_sum(measure: Measure) -> bool:
+    """An integer is never infinite, and its multiples are exact, so it needs none of the arithmetic's care."""
+    integers = measure.value.family is Family.INTEGER and not measure.value.guessed
+    return integers and measure.traits.interpolates and measure.weight is None and not measure.deviation
 
 
 @dataclass(frozen=True)
 class Ranking:
-    """Rows that have been numbered in the order of one value. All the measures of that value share it."""
+    """Rows that have been numbered in the order of one value, and the columns that were added to them."""
 
     rows: Rows
-    tag: str  # keeps its columns apart from those of other rankings
-    from_top: bool
-    gap_name: str | None = None  # see `_distances`
+    place: Expr  # from 0. A NULL value's is outside the range of the others
+    count: Expr
+    ties: Expr | None = None
+    high_value: Expr | None = None  # stands for the value in the high row
+    weighted_places: dict[Fraction, tuple[Expr, Expr]] = field(default_factory=dict)
 
-    def places(self, source: FromClause, measure: Measure, renderer: Renderer) -> tuple[Expr, Expr]:
+    def places(self, measure: Measure, syntax: Syntax) -> tuple[Expr, Expr]:
         if measure.weight is not None:
-            low_name, high_name = weighted.place_names(measure, self.tag)
-            return source.c[low_name], source.c[high_name]
-        count = source.c["value_count" + self.tag]
-        low, high = renderer.places(count, measure)
-        return (sql("{0} + 1 - {1}", count, low), sql("{0} + 1 - {1}", count, high)) if self.from_top else (low, high)
+            return self.weighted_places[measure.fraction]
+        return syntax.positions(self.count, measure)
 
-    def count(self, source: FromClause, per_row: bool = False) -> Expr:
-        count = source.c["value_count" + self.tag]
-        return count if per_row else sql("COALESCE(MAX({0}), 0)", count)
+    def total(self, per_row: bool) -> Expr:
+        return self.count if per_row else sql("COALESCE(MAX({0}), 0)", self.count)
 
-    def middle(self, source: FromClause, measure: Measure, renderer: Renderer, per_row: bool = False) -> Middle:
-        """The middle of ranked rows, as aggregates, or as window functions for a result on every row."""
-        rows = self.rows.within(source)
-        partition = renderer.window(rows.partition) if per_row else None
-        place = source.c["place" + self.tag]
-        at = [Fragment("{0} = {1}", place, wanted) for wanted in self.places(source, measure, renderer)]
-        values = rows.value, source.c[self.gap_name] if self.gap_name else rows.value
-        low, high = (renderer.value_where(v, row, measure.value, partition) for v, row in zip(values, at, strict=True))
-        ties = []
-        if measure.kind == "tie_weighted":
-            ties = [renderer.value_where(source.c["ties" + self.tag], row, measure.value, partition) for row in at]
-        return Middle(low, high, self.count(source, per_row), *ties)
+    def middle(self, measure: Measure, syntax: Syntax, per_row: bool) -> Middle:
+        """As aggregates, or as window functions for a result on every row."""
+        partition = syntax.window(self.rows.partition) if per_row else None
+        low_place, high_place = self.places(measure, syntax)
+
+        def at(place: Expr, value: Expr) -> Expr:
+            return syntax.value_where(value, Fragment("{0} = {1}", self.place, place), measure.value, partition)
+
+        value = self.rows.column(self.rows.value_name)
+        low, high = at(low_place, value), at(high_place, value if self.high_value is None else self.high_value)
+        if self.ties is None or not measure.traits.counts_ties:
+            return Middle(low, high, self.total(per_row))
+        return Middle(low, high, self.total(per_row), at(low_place, self.ties), at(high_place, self.ties))
+
+    def weighted_sum(self, measure: Measure, syntax: Syntax) -> Expr:
+        """Each of the rows that are less than one place from the fraction counts by how near it is."""
+        times, parts = measure.fraction.numerator, measure.fraction.denominator
+        value = syntax.as_float(self.rows.column(self.rows.value_name))
+        if measure.is_midpoint:
+            return sql("AVG(CASE WHEN ABS(2 * {0} - ({1} - 1)) < 2 THEN {2} END)", self.place, self.count, value)
+        distance = sql("ABS({0} * {1} - {2} * ({3} - 1))", parts, self.place, times, self.count)
+        return sql("SUM(CASE WHEN {0} < {1} THEN {2} * ({1} - {0}) END) / {1}", distance, parts, value)
 
 
-def rank(rows: Rows, measures: Sequence[Measure], renderer: Renderer, tag: str = "") -> Ranking:
-    """Add `place`, from 1, and the counts.
-
-    Each SELECT holds one order: MariaDB gives wrong numbers when it shares a sort among unlike windows.
-    """
-    measure, gap_name = strictest(measures), None
-    if measure.deviation:
-        rows, gap_name = _distances(rows, measure, renderer, tag)
-    rows = rows.partitioned(renderer)
-    value, keys, over, source = rows.value, rows.partition, renderer.over, rows.source
-    order = renderer.sort_terms(source.c[rows.order_name or rows.value_name], measure.value)
-    missing, number = sql("CASE WHEN {0} THEN 0 ELSE 1 END", Fragment(renderer.present, value)), sql("ROW_NUMBER()")
-    # Where no index would help anyway, numbering downwards puts the NULLs last at no cost.
-    from_top = not renderer.windows_use_indexes and rows.weight_name is None and rows.order_name is None
-    if rows.weight_name is not None:
-        place = over(number, keys, [missing, *order, source.c[rows.weight_name]])
-    elif rows.order_name is not None:
-        place = over(number, keys, [missing, *order])
-    elif from_top:
-        place = over(number, keys, order, direction="{0} DESC")
-    elif renderer.nulls_first:
-        # Sorting NULLs last would defeat an index. Leave them first, with places of 0 and below.
-        place = sql("{0} - {1}", over(number, keys, order), over(sql("SUM({0})", missing), keys))
-    else:
-        place = over(number, keys, order)
-    count = over(renderer.count(renderer.guarded(value, measure, rows.keys)), keys)
-    rows = rows.adding("m_ranked", place.label("place" + tag), count.label("value_count" + tag))
-    if any(each.kind == "tie_weighted" for each in measures):
-        rows = rows.adding("m_tied", over(renderer.count(), [*rows.partition, rows.value]).label("ties" + tag))
+def _rank(rows: Rows, measures: Sequence[Measure], syntax: Syntax) -> Ranking:
+    """Each SELECT holds one order: MariaDB gives wrong numbers when it shares a sort among unlike windows."""
+    measure, rows = strictest(measures), rows.partitioned(syntax)
+    value = rows.column(rows.value_name)
+    checked = syntax.guarded(value, measure, [rows.column(name) for name in rows.key_names])
+    place, count = rows.fresh("place"), rows.fresh("value_count")
+    counted = syntax.over(syntax.count(checked), rows.partition)
+    rows = rows.adding("median_ranked", _place(rows, measure, syntax).label(place), counted.label(count))
+    ranking = Ranking(rows, rows.column(place), rows.column(count))
+    if any(each.traits.counts_ties for each in measures):
+        ties = rows.fresh("ties")
+        rows = rows.adding("median_tied", syntax.over(syntax.count(), [*rows.partition, value]).label(ties))
+        ranking = replace(ranking, rows=rows, ties=rows.column(ties))
     if measure.weight is not None:
-        rows = weighted.add_places(rows, measures, tag, renderer)
-    return Ranking(rows, tag, from_top, gap_name)
+        rows, places = weighted.add_places(rows, place, measure.weight, [each.fraction for each in measures], syntax)
+        ranking = replace(ranking, rows=rows, weighted_places=places)
+    return ranking
 
 
-def _distances(rows: Rows, measure: Measure, renderer: Renderer, tag: str) -> tuple[Rows, str]:
-    """Rows whose median is the deviation of these, without the half that a median may have.
+def _place(rows: Rows, measure: Measure, syntax: Syntax) -> Expr:
+    order = syntax.sort_terms(rows.column(rows.order_name or rows.value_name), measure.value)
+    is_null = Fragment(syntax.one_if_null, rows.column(rows.value_name))
+    if rows.weight_name is not None:
+        order = [is_null, *order, rows.column(rows.weight_name)]
+    elif rows.order_name is not None or (syntax.nulls_first and not syntax.windows_use_indexes):
+        order = [is_null, *order]
+    elif syntax.nulls_first:
+        # Sorting NULLs last would defeat an index. Leave them first, with places below 0.
+        nulls = syntax.over(sql("SUM({0})", is_null), rows.partition)
+        return Fragment("{0} - 1 - {1}", syntax.row_number(rows.partition, order), nulls)
+    return Fragment("{0} - 1", syntax.row_number(rows.partition, order))
+
+
+def _rank_distances(rows: Rows, measure: Measure, syntax: Syntax) -> Ranking:
+    """A ranking whose median is the deviation of these rows, without the half that a median may have.
 
     Each value lies at or beyond one of the two middle values, so its distance from the median is its distance from
     that value plus half their gap. The median of those is the midpoint of the low distance and the high one plus the
-    gap. The result is the rows by distance, and the name of the column that has the gap added.
+    gap.
     """
-    plain = replace(measure, deviation=False)
-    first = rank(rows, [plain], renderer, tag + "_centre")
-    centre = first.middle(first.rows.source, plain, renderer, per_row=True)
-    low_name, high_name, near, gap, far = (name + tag for name in ("lower", "upper", "distance", "gap", "beyond"))
-    rows = first.rows.adding("m_centred", centre.low_value.label(low_name), centre.high_value.label(high_name))
+    by_value = _rank(rows, [measure], syntax)
+    centre = by_value.middle(measure, syntax, per_row=True)
+    names = ("centre_low", "centre_high", "distance", "minus_gap", "distance_and_gap")
+    low_name, high_name, near_name, gap_name, far_name = map(by_value.rows.fresh, names)
+    rows = by_value.rows.adding("median_centred", centre.low_value.label(low_name), centre.high_value.label(high_name))
 
-    value, low, high = rows.value, rows.source.c[low_name], rows.source.c[high_name]
-    above = Fragment("{0} >= {1}", value, high)
-    ends = (
-        sql("CASE WHEN {0} THEN {1} ELSE {2} END", above, value, low),
-        sql("CASE WHEN {0} THEN {1} ELSE {2} END", above, high, value),
-    )
-    distance, back = (renderer.difference(left, right, measure.value) for left, right in (ends, (low, high)))
-    rows = replace(rows.adding("m_distant", distance.label(near), back.label(gap)), value_name=near)
-    return rows.adding("m_far", renderer.difference(rows.value, rows.source.c[gap], measure.value).label(far)), far
-
-
-def build(rows: Rows, measures: Sequence[Measure], renderer: Renderer, extras: Collection[str]) -> Select[Any]:
-    rows = rows.named("m_row")
-    rows = rows.under_own_names(rows.keys, "m_rows")
-    ranking = rank(rows, measures, renderer)
-    ranked, keys = ranking.rows.source, ranking.rows.keys
-    places = [place for measure in measures for place in ranking.places(ranked, measure, renderer)]
-    # Places 0 and 1 keep a row for a group that has no middle.
-    wanted = Fragment("{0} IN ({1}, 0, 1)", ranked.c.place, joined(", ", places))
-    middles = [ranking.middle(ranked, measure, renderer) for measure in measures]
-    return select(*keys, *summary.labelled(middles, ranking.count(ranked))).where(wanted).group_by(*keys)
+    value, low, high = map(rows.column, (rows.value_name, low_name, high_name))
+    larger = sql("CASE WHEN {0} >= {1} THEN {0} ELSE {2} END", value, high, low)
+    smaller = sql("CASE WHEN {0} >= {1} THEN {1} ELSE {0} END", value, high)
+    near, minus_gap = syntax.difference(larger, smaller, measure.value), syntax.difference(low, high, measure.value)
+    rows = rows.adding("median_distances", near.label(near_name), minus_gap.label(gap_name))
+    far = syntax.difference(rows.column(near_name), rows.column(gap_name), measure.value)
+    rows = replace(rows.adding("median_far", far.label(far_name)), value_name=near_name)
+    return replace(_rank(rows, [measure], syntax), high_value=rows.column(far_name))

@@ -285,10 +285,12 @@ def test_a_model_that_declares_too_few_places_is_an_error(db):
     t = db.table("t", {"v": sa.Numeric(9, 4)}, [(D("0.0001"),), (D("0.0002"),)])
     narrow, wide = (sa.table("t", sa.column("v", sa.Numeric(digits, 2)), schema=t.schema) for digits in (9, 38))
     cause = "more decimal places than its type declares"
-    assert cause in failure(db, sa.select(func.percentile_by(narrow.c.v, 0.25)))
-    if db.name == "duckdb":  # its midpoint has no use for the declared scale
+    assert cause in failure(db, sa.select(func.percentile_by(narrow.c.v, 1 / 3)))
+    if db.name == "duckdb":  # a result that terminates has no use for the declared scale there
         assert db.scalar(func.median_by(wide.c.v)) == D("0.00015")
+        assert db.scalar(func.percentile_by(narrow.c.v, 0.25)) == D("0.000125")
     else:
+        assert cause in failure(db, sa.select(func.percentile_by(narrow.c.v, 0.25)))
         assert cause in failure(db, sa.select(func.median_by(wide.c.v)))
 
 

@@ -54,7 +54,7 @@ def test_a_double_that_the_model_calls_a_decimal(db):
 
 
 @only("mariadb", "postgresql")
-@pytest.mark.parametrize(("digits", "places"), [(52, 0), (52, 10)])
+@pytest.mark.parametrize(("digits", "places"), [(52, 0), (52, 10), (63, 0)])
 def test_a_percentile_of_a_wide_decimal_survives_a_temporary_table(db, digits, places):
     values = [Decimal(f"{10**digits - gap}E-{places}") for gap in (1, 2)]
     t = db.table("t", {"g": sa.Integer, "v": sa.Numeric(digits, places)}, [(1, value) for value in values])
@@ -63,7 +63,7 @@ def test_a_percentile_of_a_wide_decimal_survives_a_temporary_table(db, digits, p
 
 
 @only("mariadb")
-@pytest.mark.parametrize("digits", [53, 65])
+@pytest.mark.parametrize("digits", [64, 65])
 def test_a_result_beyond_65_digits_is_an_error(db, digits):
     values = [Decimal(5 * 10 ** (digits - 1) + n) for n in (1, 2)]
     t = db.table("t", {"g": sa.Integer, "v": sa.Numeric(digits, 0)}, [(1, value) for value in values])

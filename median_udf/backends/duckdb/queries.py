@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from functools import cache
 from importlib import metadata
 
 from sqlalchemy import TableClause, quoted_name
 from sqlalchemy.dialects.postgresql.base import PGDialect
 
-from ...model.measure import HALF, Found, Frame, Measure, Middle
+from ...model.measure import Measure
 from ...model.sql import Expr, Fragment, sql
-from ...model.values import AS_FLOAT, EXTRA_DIGITS, Family, ValueType
-from ..arithmetic import IN_MONTHS, Decimal38
-from ..renderer import Named, Renderer, Rule, discrete_fractions, is_dyadic
+from ...model.values import EXTRA_DIGITS, ValueType
+from ...strategies import Rule, Strategy
+from ...strategies.arithmetic import IN_MONTHS, Shares
+from ..decimal38 import Decimal38
+from ..renderer import Renderer
+from .quantile import Quantile
 
 
 @cache
@@ -24,11 +27,11 @@ def _library_release() -> tuple[int, ...]:
 class Queries(Decimal38, Renderer):
     title = "DuckDB"
     text_dialect = PGDialect
-    strategies = ("window", "tally", "native")
     rules = (
         Rule("tally", "values repeat, so counting them beats collecting them", rows_per_value=64),
-        Rule("native", "DuckDB's own quantile is exact for this type", by_default=True),
+        Rule("native", "DuckDB's own quantile is exact for this type"),
     )
+    materializes = True
     nulls_first = False
     has_intervals = True
     ascending = "{0} ASC NULLS LAST"  # a session can change both defaults
@@ -44,6 +47,9 @@ class Queries(Decimal38, Renderer):
     @property
     def release(self) -> tuple[int, ...]:
         return _library_release() if self.version else ()
+
+    def own_strategies(self) -> list[Strategy]:
+        return [Quantile(sorts_nan_last=self.release >= (1, 3))]
 
     def _path(self, schema: str, whole: bool = False) -> str:
         """A schema that is named like a database is ambiguous alone. Others stay so: a file can be renamed."""
@@ -76,17 +82,24 @@ class Queries(Decimal38, Renderer):
         )
 
     def exact_midpoint(self, low: Expr, high: Expr, measure: Measure) -> Expr:
-        # The wide factor takes the product out of 64 bits. DuckDB raises on overflow, and never rounds.
-        return sql("{0} * CAST(0.5 AS DECIMAL(19, 1)) + {1} * CAST(0.5 AS DECIMAL(19, 1))", low, high)
+        return sql("{0} * {2} + {1} * {2}", low, high, _wide("0.5", 1))
 
-    def decimal_quotient(self, dividend: Expr, divisor: Expr, scale: int) -> Expr:
+    def exact_blend(self, low: Expr, high: Expr, shares: Shares, measure: Measure) -> Expr:
+        if shares.unit is None:
+            return super().exact_blend(low, high, shares, measure)
+        places = len(shares.unit.partition(".")[2])
+        low_weight, high_weight = (
+            _wide(Fragment("{0} * {1}", n, shares.unit), places) for n in (shares.low, shares.high)
+        )
+        mean = sql("{0} * {1} + {2} * {3}", low, low_weight, high, high_weight)
+        return sql("CASE WHEN {0} = {1} THEN {0} ELSE {2} END", low, high, mean) if measure.approximate else mean
+
+    def decimal_quotient(self, dividend: Expr, divisor: Expr | int, scale: int) -> Expr:
         # Dividing decimals gives a double, so divide their digits as an integer.
         digits = sql("CAST(REPLACE(CAST({0} AS VARCHAR), '.', '') AS HUGEINT)", dividend)
         places = scale + EXTRA_DIGITS
-        return sql(
-            "CAST({0} * {2} // {1} AS DECIMAL(38, 0)) * CAST('{3}' AS DECIMAL(38, {4}))",
-            *(digits, divisor, 10**EXTRA_DIGITS, "0." + "1".zfill(places), places),
-        )
+        quotient = sql("CAST({0} * {1} // {2} AS DECIMAL(38, 0))", digits, 10**EXTRA_DIGITS, divisor)
+        return sql("{0} * CAST('{1}' AS DECIMAL(38, {2}))", quotient, "0." + "1".zfill(places), places)
 
     def microseconds_between(self, low: Expr, high: Expr, value: ValueType) -> Expr:
         return sql("EPOCH_US({1}) - EPOCH_US({0})", low, high)
@@ -103,82 +116,9 @@ class Queries(Decimal38, Renderer):
         count = sql("EPOCH_US({0})", value)
         if not self.is_interval(type_):
             return count
-        return self._unless_faulty(count, sql("YEAR({0}) <> 0 OR MONTH({0}) <> 0", value), IN_MONTHS)
-
-    def native(self, value: Expr, measures: Sequence[Measure], named: Named) -> list[Found] | None:
-        """Each aggregate collects the values again, so all the measures go into one call."""
-        type_ = measures[0].value
-        if type_.family in (Family.TEXT, Family.OTHER):
-            return None  # a quantile may ignore the collation
-        integers = type_.family is Family.INTEGER and not type_.guessed
-        selects = type_.family not in (Family.FLOAT, Family.UNTYPED) or self.release >= (1, 3)  # or misplaces NaN
-        pairs = [discrete_fractions(measure) for measure in measures]
-        if integers and all(m.kind == "interpolated" and m.fraction.denominator <= 10_000 for m in measures):
-            return self._of_integers(value, measures, named)
-        count = named("value_count", self.count(value))
-        if selects and all(pairs):
-            pick = _quantiles("DISC", value, [end for pair in pairs for end in pair or ()], named)
-            return [Middle(pick[pair[0]], pick[pair[1]], count) for pair in pairs if pair]
-        if selects and type_.family in AS_FLOAT and all(is_dyadic(measure, 4) for measure in measures):
-            return self._quartiles(self.as_float(value), measures, named)
-        values = sql("LIST_SORT({0}, 'ASC', 'NULLS LAST')", named("frame", sql("LIST({0})", value)))
-        return [
-            Middle(*(Fragment("{0}[{1}]", values, place) for place in self.places(count, m)), value_count=count)  # type: ignore[misc]
-            for m in measures
-        ]
-
-    def _of_integers(self, value: Expr, measures: Sequence[Measure], named: Named) -> list[Found]:
-        """QUANTILE_CONT finds its position in floating point, and so may be a little way off on the line between the
-        two middle values. Two points just past the position give that line. On it, the answer is a whole number of
-        parts of the fraction's denominator, which clears what rounding is left.
-        """
-        steps = {m: (0,) if is_dyadic(m) else (1e-15, 2e-15) for m in measures}
-        fractions = {m: [repr(float(m.fraction) + step) for step in steps[m]] for m in measures}
-        pick = _quantiles("CONT", value, [fraction for own in fractions.values() for fraction in own], named)
-
-        def result(measure: Measure) -> Expr:
-            if is_dyadic(measure):
-                return pick[fractions[measure][0]]
-            count, parts = named("value_count", self.count(value)), measure.fraction.denominator
-            near, far = (sql("({0} - 1) * CAST('{1}' AS DOUBLE)", count, fraction) for fraction in fractions[measure])
-            past = sql(
-                "{0} - {1} - CAST({2} AS DOUBLE) / {3}",
-                near,
-                self.rows_before(count, measure),
-                self.remainder(count, measure),
-                parts,
-            )
-            return sql(
-                "ROUND(({0} - ({1} - {0}) * COALESCE({2} / NULLIF({4} - {3}, 0), 0)) * {5}) / {5} + 0",
-                *(pick[fractions[measure][0]], pick[fractions[measure][1]], past, near, far, parts),
-            )
-
-        return [result(measure) for measure in measures]
-
-    def _quartiles(self, value: Expr, measures: Sequence[Measure], named: Named) -> list[Found]:
-        pick = _quantiles("CONT", value, [repr(float(measure.fraction)) for measure in measures], named)
-
-        def result(measure: Measure) -> Expr:
-            found = pick[repr(float(measure.fraction))]
-            if measure.fraction != HALF:
-                return found
-            least, greatest = named("least", sql("MIN({0})", value)), named("greatest", sql("MAX({0})", value))
-            return sql("CASE WHEN {0} = {1} THEN {0} ELSE {2} END", least, greatest, found)  # half of 5E-324 is 0
-
-        return [result(measure) for measure in measures]
-
-    def moving(self, value: Expr, measures: Sequence[Measure], named: Named, frame: Frame) -> list[Found] | None:
-        return self.native(value, measures, named)
+        return self.unless_faulty(count, sql("YEAR({0}) <> 0 OR MONTH({0}) <> 0", value), IN_MONTHS)
 
 
-def _quantiles(function: str, value: Expr, fractions: list[str], named: Named) -> dict[str, Expr]:
-    """One call for all the fractions, and its result for each."""
-    fractions = list(dict.fromkeys(fractions))
-    doubles = [
-        text if float(text) * 1024 % 1 == 0 and len(fractions) == 1 else f"CAST('{text}' AS DOUBLE)"
-        for text in fractions
-    ]
-    if len(fractions) == 1:
-        return {fractions[0]: named("quantile", sql("QUANTILE_{0}({1}, {2})", function, value, doubles[0]))}
-    found = named("quantiles", sql("QUANTILE_{0}({1}, [{2}])", function, value, ", ".join(doubles)))
-    return {fraction: Fragment("({0})[{1}]", found, i) for i, fraction in enumerate(fractions, 1)}
+def _wide(weight: Expr | str, places: int) -> Expr:
+    """A factor that takes its product out of 64 bits. DuckDB raises on overflow, and never rounds."""
+    return sql("CAST({0} AS DECIMAL(19, {1}))", weight, places)

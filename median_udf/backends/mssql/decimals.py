@@ -1,25 +1,22 @@
 """The decimal type that SQL Server gives an expression, by the rules of "Precision, scale, and length".
 
-SQLAlchemy takes `a / b` to have the type of `a`. The server may make it 38 digits wide, and then halving it
+SQLAlchemy takes `a * b` to have the type of `a`. The server may make it 38 digits wide, and then halving it
 loses a digit unless the formula was written for its scale. Each such formula checks the scale as it runs, so a
 wrong inference is an error and never a wrong number.
 """
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable
 from typing import Any
 
 from sqlalchemy import types
 from sqlalchemy.sql import elements, functions, operators, selectable
 
-from ...model.sql import Fragment
 from ...model.values import Family, classify
 
 Digits = tuple[int, int]  # precision and scale
 
-_PASSES_ON = re.compile(r"(?:(?:MIN|MAX)\((?:CASE WHEN \{0\} THEN )?)?\{(\d)\}(?: END)?\)?(?: OVER .*)?")
 _KEEPS_TYPE = ("min", "max", "abs", "round", "nullif", "isnull")
 
 
@@ -39,9 +36,6 @@ def digits_of(node: Any) -> Digits | None:
         return (10, 0) if isinstance(node.value, int) else None
     if isinstance(node, elements.Case):
         return _common([*(result for _, result in node.whens), *([] if node.else_ is None else [node.else_])])
-    if isinstance(node, Fragment):
-        passed = _PASSES_ON.fullmatch(node.template)
-        return digits_of(node.parts[int(passed[1])]) if passed else None
     if isinstance(node, functions.Function):
         return _call(node.name.lower(), list(node.clauses))
     if isinstance(node, elements.BinaryExpression):
@@ -93,9 +87,6 @@ def _operation(operator: Any, operands: list[Any]) -> Digits | None:
     left = digits_of(operands[0])
     for operand in operands[1:]:
         right = digits_of(operand)
-        if operator is operators.truediv:  # SQLAlchemy casts the divisor
-            right = _declared(operand.type) if isinstance(operand.type, types.Numeric) else None
-            right = right or (None if isinstance(operand.type, types.Float) else (18, 0))
         if left is None or right is None:
             return None
         (p1, s1), (p2, s2) = left, right
@@ -105,14 +96,12 @@ def _operation(operator: Any, operands: list[Any]) -> Digits | None:
             left = min(38, whole + scale + 1), scale
         elif operator is operators.mul:
             left = _capped(p1 - s1 + p2 - s2 + 1, s1 + s2)
-        elif operator is operators.truediv:
-            left = _capped(p1 - s1 + s2, max(6, s1 + p2 + 1))
         else:
             return None
     return left
 
 
 def _capped(whole: int, scale: int) -> Digits:
-    """Past 38 digits a product or quotient gives up places, down to six."""
+    """Past 38 digits a product gives up places, down to six."""
     scale = min(scale, max(38 - whole, 6))
     return min(38, whole + scale), scale

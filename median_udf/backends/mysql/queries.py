@@ -10,8 +10,10 @@ from sqlalchemy.dialects.mysql.base import MySQLDialect
 from ...model.measure import Measure, Middle
 from ...model.sql import Expr, Fragment, joined, sql, verbatim
 from ...model.values import EXTRA_DIGITS, NUMBERS, SPANS, Family, ValueType, classify
-from ..arithmetic import Shares, scale_of
-from ..renderer import Renderer, Rule
+from ...strategies import Rule, Strategy
+from ...strategies.arithmetic import Shares, scale_of
+from ..renderer import Renderer
+from .stored_function import StoredFunction
 
 _MOST_DIGITS = 65
 _ZERO_DATE = "median-udf: a date such as 0000-00-00 has no midpoint. Make it NULL"
@@ -27,11 +29,19 @@ def _may_be_text(key: Expr) -> bool:
 class Queries(Renderer):
     title = "MySQL"
     text_dialect = MySQLDialect
-    rules = (Rule("tally", "values repeat, so counting them beats numbering them", rows_per_value=2),)
+    rules = (
+        Rule("tally", "values repeat, so counting them beats numbering them", rows_per_value=2),
+        # With fewer rows, a call for each group costs more than numbering them.
+        Rule(
+            "offset", "the index leads to the middle of each large group, through a stored function", rows_per_group=250
+        ),
+    )
     same = "{0} <=> {1}"
+    one_if_null = "{0} IS NULL"
     divide = "{0} DIV {1}"
     rounded = "(FLOOR({0}) + 0E0)"  # a temporary table would cut FLOOR alone off at 17 digits
     modulo = "MOD({0}, {1})"  # some drivers take % for a placeholder, and sql_mode=ORACLE lacks it
+    never_merged = "LIMIT 9223372036854775807"
     windows_use_indexes = False
     places_nulls = False
     groups_by_any_index = True
@@ -43,8 +53,13 @@ class Queries(Renderer):
         super().__init__(dialect)
         self.database = dialect.default_schema_name
         self.oldest, self.longest_key = (8, 0), 500  # MySQL may spend two bytes of a sort key on each
-        if getattr(dialect, "is_mariadb", False):
+        self.is_mariadb = getattr(dialect, "is_mariadb", False)
+        if self.is_mariadb:
             self.title, self.oldest, self.longest_key = "MariaDB", (10, 6), 1000
+            self.grouping_sets = False
+
+    def own_strategies(self) -> list[Strategy]:
+        return [StoredFunction()] if self.is_mariadb else []
 
     def unusable(self) -> str | None:
         if self.version and self.version < self.oldest:
@@ -68,6 +83,9 @@ class Queries(Renderer):
     def as_count(self, total: Expr) -> Expr:
         return sql("CAST({0} AS SIGNED)", total)
 
+    def row_number(self, keys: Sequence[Expr], order: Sequence[Expr]) -> Expr:
+        return self.as_count(super().row_number(keys, order))  # MySQL's is unsigned
+
     def as_number(self, value: Expr) -> Expr:
         # Arithmetic accepts anything here: it reads text as 0 and a date as 20240229.
         numeric = "'^ *[-+]?[0-9.]+([eE][-+]?[0-9]+)? *$'"
@@ -82,12 +100,15 @@ class Queries(Renderer):
         if not _may_be_text(key):
             return None
         short = _SIMPLE + " AND CHAR_LENGTH(RTRIM({0})) < 16"
+        # MySQL pads by characters, and one such as ß has two weights. So equal keys can differ in their padding.
+        space = sql("WEIGHT_STRING(CONCAT(LEFT({0}, 0), ' '))", key)
+        weights = sql("TRIM(TRAILING {0} FROM WEIGHT_STRING({1} AS CHAR(1000)))", space, key)
         # As an integer, since a string here makes the sort three times as slow.
-        digest = "CAST(CONV(LEFT(SHA2(WEIGHT_STRING({0} AS CHAR(1000)), 256), 16), 16, 10) AS UNSIGNED)"
-        return sql(f"CASE WHEN {short} THEN 0 ELSE {digest} END", key)
+        digest = sql("CAST(CONV(LEFT(SHA2({0}, 256), 16), 16, 10) AS UNSIGNED)", weights)
+        return sql("CASE WHEN {0} THEN 0 ELSE {1} END", Fragment(short, key), digest)
 
     def group_by(self, keys: Sequence[Expr]) -> list[Expr]:
-        return [*reversed(keys)] if self.scans else [*keys]  # an index serves only its own order
+        return [*reversed(keys)] if self.avoids_index else [*keys]  # an index serves only its own order
 
     def sort_terms(self, value: Expr, type_: ValueType) -> list[Expr]:
         if type_.family is not Family.TEXT:
@@ -95,8 +116,8 @@ class Queries(Renderer):
         rest = f"CASE WHEN {_SIMPLE} THEN NULL ELSE SUBSTRING(WEIGHT_STRING({{0}} AS CHAR(500)), {{1}}, 1000) END"
         return [value, *(sql(rest, value, start) for start in (1001, 2001))]
 
-    def result(self, middle: Middle, measure: Measure) -> Expr:
-        result = super().result(middle, measure)
+    def from_middle(self, middle: Middle, measure: Measure) -> Expr:
+        result = super().from_middle(middle, measure)
         # A FLOAT is sent with six digits, and a DOUBLE with all.
         return self.as_float(result) if measure.value.family is Family.FLOAT and not measure.computed else result
 
@@ -114,21 +135,25 @@ class Queries(Renderer):
         return sql("CASE WHEN {0} THEN {1} END", joined(" AND ", checks), value) if checks else value
 
     def exact_midpoint(self, low: Expr, high: Expr, measure: Measure) -> Expr:
-        midpoint = super().exact_midpoint(low, high, measure)
-        return midpoint if measure.value.bigint and measure.value.precision else self._unclipped(midpoint)
+        return self._unclipped(super().exact_midpoint(low, high, measure), measure.value)
 
     def exact_blend(self, low: Expr, high: Expr, shares: Shares, measure: Measure) -> Expr:
+        if shares.unit:  # first, so that BIGINT becomes a decimal before it can overflow
+            mean = shares.weigh(sql("{0} * {1}", low, shares.unit), sql("{0} * {1}", high, shares.unit))
+            return self._unclipped(mean, measure.value)
         # A model may declare fewer places than its column has. Zero, as text, shows them all after "0.".
         places = sql("GREATEST(CHAR_LENGTH(ABS({0} * 0)) - 2, {1}) + {2}", low, scale_of(measure.value), EXTRA_DIGITS)
-        # The factors with a point make BIGINT a decimal, and give the quotient its places.
-        mean = sql("({0} * 1.{4} * {2} + {1} * 1.{4} * {3}) / ({2} + {3})", low, high, *shares, "0" * EXTRA_DIGITS)
-        return self._unclipped(sql("TRUNCATE({0}, {1})", mean, places))
+        one = "1." + "0" * EXTRA_DIGITS  # makes BIGINT a decimal, and gives the quotient its places
+        weighted = shares.weigh(sql("{0} * {1}", low, one), sql("{0} * {1}", high, one))
+        return self._unclipped(sql("TRUNCATE({0} / {1}, {2})", weighted, shares.total, places), measure.value)
 
-    def _unclipped(self, result: Expr) -> Expr:
+    def _unclipped(self, result: Expr, type_: ValueType) -> Expr:
         """A temporary table turns a decimal that is too wide for it into all nines."""
+        if type_.bigint and type_.precision:
+            return result
         digits = sql("CHAR_LENGTH(ABS({0})) - SIGN(INSTR({0}, '.'))", result)
         message = f"median-udf: the exact result needs over {_MOST_DIGITS} digits. Cast the value to a narrower decimal"
-        return self._unless_faulty(result, sql("{0} > {1}", digits, _MOST_DIGITS), message)
+        return self.unless_faulty(result, sql("{0} > {1}", digits, _MOST_DIGITS), message)
 
     def microseconds_between(self, low: Expr, high: Expr, value: ValueType) -> Expr:
         return sql("TIMESTAMPDIFF(MICROSECOND, {0}, {1})", low, high)
@@ -139,7 +164,7 @@ class Queries(Renderer):
     def elapsed(self, start: Expr, end: Expr, type_: ValueType) -> Expr:
         count = self.microseconds_between(start, end, type_)
         lost = Fragment("{0} IS NULL AND CONCAT({1}) IS NOT NULL AND CONCAT({2}) IS NOT NULL", count, start, end)
-        return self._unless_faulty(count, lost, _ZERO_DATE)
+        return self.unless_faulty(count, lost, _ZERO_DATE)
 
     def in_microseconds(self, value: Expr, type_: ValueType) -> Expr:
         if type_.family is Family.TIME:  # MySQL's TIME_TO_SEC has no fraction

@@ -1,12 +1,7 @@
-"""The strategy `offset` on MariaDB: a view counts each group, and a stored function seeks its middle.
-
-Only in a stored program does LIMIT take a variable, so no statement or plain view can do this.
-"""
+"""The objects of the strategy `offset` on MariaDB: a view counts each group, and a stored function seeks its middle."""
 
 from __future__ import annotations
 
-import hashlib
-import re
 from typing import Any
 
 from sqlalchemy import Connection, Select, quoted_name, select
@@ -14,21 +9,12 @@ from sqlalchemy import Connection, Select, quoted_name, select
 from ...model.function import Function
 from ...model.measure import Middle
 from ...model.sql import Fragment, joined, verbatim
-from ...model.values import EXTRA_DIGITS, Family
 from ..installer import MARK, RETYPED, STALE, Statement, fetch
 from ..renderer import Renderer
+from .stored_function import StoredFunction, digest, name_for, result_type
 
-# A key must pass through a parameter unchanged. A TIMESTAMP does not, in the hour that the clocks repeat.
-_KEY_TYPES = re.compile(r"(\w*int|decimal|(var)?char|date(time)?)\b")
-
-
-def name_for(function_name: str) -> str:
-    """With a hash, since routines' names ignore accents, and views' do not."""
-    return f"median_udf_{function_name[:40]}_{_digest(function_name)[:8]}"
-
-
-def _digest(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
+__all__ = ["create", "fault", "listed", "name_for", "view"]
+misfit = StoredFunction().function_refusal  # until its last user has switched
 
 
 def listed(renderer: Renderer, function_name: str) -> str:
@@ -44,37 +30,12 @@ def fault(connection: Connection, renderer: Renderer, function: Function) -> str
     if not found:
         return f"Its stored function {name_for(function.name)} is gone, or this login lacks EXECUTE on it."
     text, comment = found[0]  # only its definer may read the text
-    return None if not text or _digest(text) in comment else "Its stored function has been edited."
-
-
-def _result_type(function: Function) -> str | None:
-    measure, own = function.measure, function.column_types[0] or ""
-    value = measure.value
-    if value.family is Family.FLOAT or (value.family is Family.INTEGER and measure.computed):
-        return "DOUBLE"
-    if value.family not in (Family.INTEGER, Family.EXACT) or (value.precision is None and measure.computed):
-        return None
-    if not measure.computed:
-        return own
-    extra = 1 if all(each.plain for each in function.measures.values()) else EXTRA_DIGITS
-    digits, places = (value.precision or 0) + extra, (value.scale or 0) + extra
-    return f"DECIMAL({digits}, {places})" if digits <= 65 and places <= 30 else None
-
-
-def misfit(function: Function) -> str | None:
-    """Why the routine could not give this function's exact answer."""
-    if function.target.kind == "tie_weighted":
-        return "it does not count ties"
-    if _result_type(function) is None:
-        return "it takes only numbers, whose result fits a DECIMAL or a DOUBLE"
-    if not all(_KEY_TYPES.match(type_ or "") for type_ in function.column_types[1:]):
-        return "its keys must be integers, decimals, CHAR, VARCHAR, DATE or DATETIME"
-    return None
+    return None if not text or digest(text) in comment else "Its stored function has been edited."
 
 
 def view(renderer: Renderer, function: Function) -> Select[Any]:
     target = function.target
-    value, *keys = renderer.table(target.schema, target.table, target.columns).alias("m_all").c
+    value, *keys = renderer.table(target.schema, target.table, target.columns).alias("median_all").c
     counts = select(*(key.label(f"key_{i}") for i, key in enumerate(keys, 1)), renderer.count(value).label("n"))
     *groups, count = counts.group_by(*keys).subquery(MARK).c
     routine, checked = renderer.quote(name_for(function.name)), renderer.guarded(count, function.measure, groups)
@@ -88,12 +49,12 @@ def view(renderer: Renderer, function: Function) -> Select[Any]:
 
 def _token(function: Function, result: str) -> str:
     """Tells the routine which result is wanted. The two are replaced one by one, so it also tells whose."""
-    return f"'{result} {_digest(function.signature)[:8]}'"
+    return f"'{result} {digest(function.signature)[:8]}'"
 
 
 def create(renderer: Renderer, function: Function, retyped: str) -> Statement:
     """`retyped` is the condition, on {0}, that a value has a type for which the arithmetic is not exact."""
-    target, returns, text = function.target, _result_type(function), renderer.render
+    target, returns, text = function.target, result_type(function), renderer.render
     table = renderer.qualified(target.schema, target.table)
     value, *keys = map(renderer.quote, target.columns)
     middle = Middle(verbatim("low.v"), verbatim("high.v"), count := verbatim("n"))
@@ -137,7 +98,7 @@ END"""
     statement = (
         f"CREATE OR REPLACE FUNCTION {renderer.quote(name_for(function.name))}"
         f"(wanted VARCHAR(32) CHARACTER SET ascii, n BIGINT{parameters})\n"
-        f"RETURNS {returns} READS SQL DATA SQL SECURITY INVOKER COMMENT '{MARK} {_digest(body)}'\n{body}"
+        f"RETURNS {returns} READS SQL DATA SQL SECURITY INVOKER COMMENT '{MARK} {digest(body)}'\n{body}"
     )
     # As a string it needs no DELIMITER in a script. The routine keeps this mode, in which a zero date is a key too.
     return Statement(

@@ -3,19 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
-from ...model.measure import Found, Frame, Measure, Middle
+from ...model.measure import Measure, Middle
 from ...model.sql import Expr, Fragment, sql, verbatim
+from ...model.steps import named
 from ...model.values import Family, ValueType
-from ..arithmetic import TOO_WIDE, Decimal38, scale_of
-from ..renderer import Named, Renderer, is_dyadic
+from ...strategies import Rule, Strategy
+from ...strategies.arithmetic import scale_of
+from ..decimal38 import TOO_WIDE, Decimal38
+from ..renderer import Renderer
+from .percentile import Percentile
+
+
+def _cannot_overflow(measure: Measure) -> bool:
+    """Whether this is a percentile whose own check, that the values fit in 26 digits, leaves it room enough."""
+    small_shares = measure.traits.interpolates and 2 < measure.fraction.denominator <= 1000
+    return small_shares and not measure.value.bigint and (measure.value.precision or 38) <= 26
 
 
 class Queries(Decimal38, Renderer):
     title = "Spark SQL"
-    strategies = ("window", "tally", "native")
+    rules = (Rule("native", "Spark's own aggregate is exact for this type"),)
     nulls_first = False
     ascending = "{0} ASC NULLS LAST"
+    distributed = True
     outer_references = False
     same = "{0} <=> {1}"
     divide = "{0} DIV {1}"
@@ -24,13 +36,20 @@ class Queries(Decimal38, Renderer):
     subtracts_moments = True
     epoch = "TIMESTAMP_NTZ '1970-01-01 00:00:00'"
 
+    def own_strategies(self) -> list[Strategy]:
+        return [Percentile()]
+
+    def row_number(self, keys: Sequence[Expr], order: Sequence[Expr]) -> Expr:
+        return sql("CAST({0} AS BIGINT)", super().row_number(keys, order))
+
     def raise_if(self, fault: Expr, message: str) -> Expr:
         return Fragment("CASE WHEN {0} THEN RAISE_ERROR('{1}') END IS NULL", fault, message)
 
-    def result(self, middle: Middle, measure: Measure) -> Expr:
-        result = super().result(middle, measure)
-        if not measure.computed or measure.value.family is not Family.EXACT:
-            return result
+    def from_middle(self, middle: Middle, measure: Measure) -> Expr:
+        if not measure.computed or measure.value.family is not Family.EXACT or _cannot_overflow(measure):
+            return super().from_middle(middle, measure)
+        middle = replace(middle, low_value=named("low", middle.low_value))
+        result = super().from_middle(middle, measure)
         # Outside ANSI mode, a decimal that overflows is NULL.
         overflow = sql("CASE WHEN {0} IS NOT NULL THEN RAISE_ERROR('{1}') END", middle.low_value, TOO_WIDE)
         return sql("COALESCE({0}, {1})", result, overflow)
@@ -45,10 +64,11 @@ class Queries(Decimal38, Renderer):
             super()._off_centre(midpoint, low, high, value), low, sql("{0} OR {1}", lost, too_fine)
         )
 
-    def _rounds(self, low: Expr, high: Expr, digits: int, scale: int | str) -> Expr:
-        return self._or_as_decimal(super()._rounds(low, high, digits, scale), low, self._finer(low, high, scale))
+    def _rounds(self, low: Expr, high: Expr, digits: int, scale: int) -> Expr:
+        changed = "NOT CAST({0} AS DECIMAL({2}, {3})) <=> {0} OR NOT CAST({1} AS DECIMAL({2}, {3})) <=> {1}"
+        return self._or_as_decimal(Fragment(changed, low, high, digits, scale), low, self._finer(low, high, scale))
 
-    def _finer(self, low: Expr, high: Expr, scale: int | str) -> Expr:
+    def _finer(self, low: Expr, high: Expr, scale: int) -> Expr:
         return sql("SIGN({0} % 1 % 1E-{2}BD) <> 0 OR SIGN({1} % 1 % 1E-{2}BD) <> 0", low, high, scale)
 
     def _or_as_decimal(self, fault: Expr, value: Expr, decimal_fault: Expr) -> Expr:
@@ -72,8 +92,9 @@ class Queries(Decimal38, Renderer):
         add = "{0} + MAKE_DT_INTERVAL(CAST({1} DIV 86400000000 AS INT), 0, 0, {1} % 86400000000 * 0.000001)"
         start = sql("COALESCE({0}, CAST(NULL AS TIMESTAMP_NTZ))", moment)  # changes only a date
         # Days are added by the session's calendar, so a second step makes up for any change of its clocks.
-        near = sql(add, start, microseconds)
-        return sql(add, near, sql("{0} - {1}", microseconds, self.microseconds_between(start, near, value)))
+        near = named("near", sql(add, start, microseconds))
+        missing = named("missing", sql("{0} - {1}", microseconds, self.microseconds_between(start, near, value)))
+        return sql(add, near, missing)
 
     def in_microseconds(self, value: Expr, type_: ValueType) -> Expr:
         if type_.family is Family.TIME:  # the dialect stores it as text
@@ -95,20 +116,4 @@ class Queries(Decimal38, Renderer):
         lost = sql(
             "{0} IS NULL AND {1} IS NOT NULL OR SIGN(({0} % 1 - {1} % 1 + {2} % 1) % 1) <> 0", result, left, right
         )
-        return self._unless_faulty(result, self._or_as_decimal(verbatim("FALSE"), left, lost), TOO_WIDE)
-
-    def native(self, value: Expr, measures: Sequence[Measure], named: Named) -> list[Found] | None:
-        # Spark's percentiles all go through a double, which holds any 32-bit integer.
-        if not all(is_dyadic(measure) and measure.value.family is Family.INTEGER for measure in measures):
-            return None
-        fractions = [str(float(measure.fraction)) for measure in measures]
-        if len(measures) == 1:
-            return [named("median", sql("PERCENTILE({0}, {1})", value, *fractions))]
-        found = named("percentiles", sql("PERCENTILE({0}, ARRAY({1}))", value, ", ".join(fractions)))
-        return [sql("GET({0}, {1})", found, i) for i in range(len(measures))]
-
-    def moving(self, value: Expr, measures: Sequence[Measure], named: Named, frame: Frame) -> list[Found] | None:
-        values = sql("SORT_ARRAY({0})", named("frame", sql("COLLECT_LIST({0})", value)))
-        count = named("value_count", self.count(value))
-        pairs = ([sql("GET({0}, CAST({1} AS INT) - 1)", values, at) for at in self.places(count, m)] for m in measures)
-        return [Middle(low, high, count) for low, high in pairs]
+        return self.unless_faulty(result, self._or_as_decimal(verbatim("FALSE"), left, lost), TOO_WIDE)

@@ -2,59 +2,55 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 from sqlalchemy import Engine, TableClause, event
 from sqlalchemy.dialects.sqlite.base import SQLiteDialect
 
-from ...model.measure import HALF, Found, Frame, Measure, Middle
-from ...model.sql import Expr, Fragment, sql, verbatim
-from ...model.values import AS_FLOAT, NUMBERS, SPANS, Family, ValueType
-from ..arithmetic import Shares
-from ..renderer import Named, Renderer, Rule
-from .aggregates import MOVES, register
+from ...model.measure import Measure
+from ...model.sql import Expr, Fragment, sql
+from ...model.steps import Named, named
+from ...model.values import NUMBERS, Family, ValueType
+from ...strategies import Rule, Strategy
+from ...strategies.arithmetic import Shares
+from ..renderer import Renderer
+from .aggregates import PythonAggregate, register
+from .stride import Stride
 
-_IF_RETYPED = "If its type has changed, run median-udf upgrade"
-_NOT_A_NUMBER = f"median-udf: the column holds TEXT or BLOB values. Clean them, or use kind low or high. {_IF_RETYPED}"
-_NOT_A_DATE = f"median-udf: a date is not ISO text, such as 2024-02-29. Convert the column. {_IF_RETYPED}"
-
-
-def _picks(measure: Measure) -> list[str]:
-    """What to ask of the aggregates in Python: the result itself, or the two values that SQL computes it from."""
-    names = [measure.kind]
-    if measure.computed:
-        names = ["midpoint"] if measure.value.family in AS_FLOAT else ["low", "high"]
-    fraction = "" if measure.fraction == HALF else f"_{measure.fraction.numerator}_{measure.fraction.denominator}"
-    return [name + fraction for name in names]
+NOT_A_NUMBER = (
+    "median-udf: a value is TEXT or BLOB. Make blanks NULL. Cast the value, or on the command line add --type float"
+)
+NOT_A_DATE = (
+    "median-udf: a date is not ISO text, such as 2024-02-29. Convert the column. "
+    "If its type has changed, run median-udf upgrade"
+)
+TOO_FAR = "median-udf: a distance needs over 64 bits. Cast to Float"
 
 
 class Queries(Renderer):
     title = "SQLite"
     text_dialect = SQLiteDialect
-    strategies = ("stride", "window", "tally", "aggregate")
     rules = (
-        Rule(
-            "stride",
-            "the index leads to the middle of each large group",
-            True,
-            rows_per_group=100,
-            beats_aggregate=True,
-        ),
-        Rule(
-            "tally", "values repeat often, so counting them beats sorting them", rows_per_value=8, beats_aggregate=True
-        ),
-        Rule("stride", "the index leads to the middle of each group", True, rows_per_group=3, by_default=True),
+        Rule("stride", "the index leads to the middle of each large group", rows_per_group=100),
+        Rule("tally", "values repeat often, so counting them beats sorting them", rows_per_value=8),
+        Rule("aggregate", "the median-udf aggregate is available and exact for this type"),
+        Rule("stride", "the index leads to the middle of each group", rows_per_group=3, by_default=True),
         Rule("tally", "values repeat, so counting them beats numbering them", rows_per_value=2),
     )
+    materializes = True
+    range_adds_to_earlier = True
     same = "{0} IS {1}"
     groups_by_primary_key = True
+    one_if_null = "{0} IS NULL"
     double = "REAL"
     integers_overflow = False
-    most_rankings = 2  # before 3.46 the parser limits nesting
     groups_by_any_index = True
     rounded = "ROUND({0})"  # FLOOR is not in every build
     grouping_sets = False
     updates_read_own_writes = True
+
+    def own_strategies(self) -> list[Strategy]:
+        return [Stride(), PythonAggregate(registered=self.has_aggregate)]
 
     def unusable(self) -> str | None:
         if self.version and self.version < (3, 35):
@@ -69,7 +65,17 @@ class Queries(Renderer):
         return Fragment("JSON_EXTRACT('0', CASE WHEN {0} THEN {1} ELSE '$' END) = 0", fault, self.string(message))
 
     def group_by(self, keys: Sequence[Expr]) -> list[Expr]:
-        return [Fragment("+{0}", key) if self.scans else key for key in keys]
+        return [Fragment("+{0}", key) if self.avoids_index else key for key in keys]
+
+    def _failure(self, message: str) -> Expr:
+        return sql("JSON_EXTRACT('0', {0})", self.string(message))
+
+    def _not_a_date(self, value: Expr) -> Expr:
+        return sql("CASE WHEN {0} IS NOT NULL THEN {1} END", value, self._failure(NOT_A_DATE))
+
+    def any_value(self, value: Expr, type_: ValueType) -> Expr:
+        # A MAX would change the row that the statement's ungrouped columns come from.
+        return sql("CASE WHEN COUNT(*) > 0 THEN {0} END", value)
 
     def as_number(self, value: Expr) -> Expr:
         return value  # `guarded` refuses text, which arithmetic would read as 0
@@ -77,11 +83,12 @@ class Queries(Renderer):
     def guarded(self, value: Expr, measure: Measure, keys: Sequence[Expr]) -> Expr:
         family = measure.value.family
         if family is Family.MOMENT and measure.computed:
-            failure = self.raise_if(Fragment("{0} IS NOT NULL", value), _NOT_A_DATE)
-            return sql("CASE WHEN TYPEOF({0}) IN ('text', 'null') THEN {0} ELSE {1} END", value, failure)
+            return sql(
+                "CASE WHEN TYPEOF({0}) IN ('text', 'null') THEN {0} ELSE {1} END", value, self._failure(NOT_A_DATE)
+            )
         if family not in NUMBERS or (family is Family.UNTYPED and not measure.computed):
             return value
-        failure = self.raise_if(Fragment("{0} IS NOT NULL", value), _NOT_A_NUMBER)
+        failure = self._failure(NOT_A_NUMBER)
         return sql("CASE WHEN TYPEOF({0}) IN ('text', 'blob') THEN {1} ELSE {0} END", value, failure)
 
     def inexact(self, type_: ValueType) -> bool:
@@ -90,40 +97,49 @@ class Queries(Renderer):
     def needs_lossless(self, measure: Measure) -> bool:
         return measure.computed and measure.value.bigint
 
-    def integer_midpoint(self, low: Expr, high: Expr) -> Expr:
-        return sql("({0} + {1}) / 2.0", low, high)  # any integer may have 64 bits; a sum too large turns REAL
-
     def exact_midpoint(self, low: Expr, high: Expr, measure: Measure) -> Expr:
-        one = verbatim("1")
-        return self._exact(
-            low, high, (one, one), measure, self.float_midpoint(self.as_float(low), self.as_float(high)), 1
+        if not measure.value.bigint:
+            return self._of_decimals(low, high, "/ 2", measure.value, extra_places=1)
+        rest = named("rest", sql("{0} % 2 + {1} % 2", low, high))
+        return self._of_integers(
+            sql("{0} / 2 + {1} / 2", low, high), rest, 2, sql("({0} + {1}) / 2.0", low, high), measure
         )
 
     def exact_blend(self, low: Expr, high: Expr, shares: Shares, measure: Measure) -> Expr:
-        return self._exact(
-            low, high, shares, measure, self.float_blend(self.as_float(low), self.as_float(high), shares), None
+        total = shares.total
+        if not measure.value.bigint:
+            return self._of_decimals(low, high, Fragment("* {0} / {1}", shares.high, total), measure.value, None)
+        # Dividing first keeps it within 64 bits.
+        rest = named("rest", shares.weigh(Fragment("{0} % {1}", low, total), Fragment("{0} % {1}", high, total)))
+        quotients = shares.weigh(Fragment("{0} / {1}", low, total), Fragment("{0} / {1}", high, total))
+        real = Fragment("{0} + ({1} - {0}) * 1.0 * {2} / {3}", low, high, shares.high, total)
+        return self._of_integers(quotients, rest, total, real, measure)
+
+    def _of_decimals(
+        self, low: Expr, high: Expr, share: Expr | str, type_: ValueType, extra_places: int | None
+    ) -> Expr:
+        """They are stored as doubles, so the result is cleared of binary noise. Beyond 2^52 it has no fraction."""
+        real = Fragment("{0} + ({1} - {0}) * 1.0 {2}", low, high, share)
+        return sql(
+            "CASE WHEN {low} = {high} THEN {low} WHEN {low} > -4.5E15 AND {high} < 4.5E15 THEN {rounded}"
+            " ELSE {low} + ({high} - {low}) {share} END",
+            low=low,
+            high=high,
+            rounded=self._without_noise(real, low, high, type_, extra_places),
+            share=share,
         )
 
-    def _exact(self, low: Expr, high: Expr, shares: Shares, measure: Measure, real: Expr, places: int | None) -> Expr:
-        """Integers stay exact. Decimals are stored as doubles, so their result is cleared of binary noise."""
-        total = sql("{0} + {1}", *shares)
-        rest = sql("{0} % {4} * {2} + {1} % {4} * {3}", low, high, *shares, total)
-        whole = sql("{0} / {4} * {2} + {1} / {4} * {3} + {5} / {4}", low, high, *shares, total, rest)
+    def _of_integers(self, quotients: Expr, rest: Named, total: Expr | int, real: Expr, measure: Measure) -> Expr:
+        """The result is `quotients + rest / total`, or `real` if the column holds a number that is no integer."""
+        whole = named("whole", sql("{0} + {1} / {2}", quotients, rest.parts[0], total))
         if measure.lossless:
-            between = sql("{0} || ' ' || ({1} % {2}) || ' ' || {2}", whole, rest, total)
+            between = "ELSE {whole} || ' ' || ({rest} % {total}) || ' ' || {total}"
         else:  # beyond 2^52 a double would be further off than the whole part is
-            between = sql(
-                "{0} + CASE WHEN {0} BETWEEN -4503599627370495 AND 4503599627370495"
-                " THEN {1} % {2} * 1.0 / {2} ELSE 0 END",
-                *(whole, rest, total),
+            between = (
+                "WHEN {whole} / 4503599627370496 <> 0 THEN {whole} ELSE {whole} + {rest} % {total} * 1.0 / {total}"
             )
-        if not measure.value.bigint:
-            real = self._without_noise(real, low, high, measure.value, places)
-        return sql(
-            "CASE WHEN {0} IS NULL OR {0} = {1} THEN {0} WHEN TYPEOF({0}) <> 'integer' OR TYPEOF({1}) <> 'integer'"
-            " THEN {2} WHEN {3} % {4} = 0 THEN {5} ELSE {6} END",
-            *(low, high, real, rest, total, whole, between),
-        )
+        cases = "WHEN TYPEOF({whole}) <> 'integer' THEN {real} WHEN {rest} % {total} = 0 THEN {whole}"
+        return sql(f"CASE {cases} {between} END", whole=whole, real=real, rest=rest, total=total)
 
     def _without_noise(self, real: Expr, low: Expr, high: Expr, type_: ValueType, places: int | None) -> Expr:
         """`places`: how many more the exact result has than the values, if that is known."""
@@ -131,22 +147,19 @@ class Queries(Renderer):
             return sql("ROUND({0}, {1})", real, type_.scale + places)
         # Fourteen digits of the larger value: the difference of two values has no more than they had.
         size = sql("MAX(ABS({0} * 1.0), ABS({1} * 1.0))", low, high)
-        digits = sql("MAX(13 - SUBSTR(PRINTF('%.0e', {0}), 3), {1})", size, (type_.scale or 0) + 1)
-        return sql("CASE WHEN {0} < 1E-16 THEN {1} ELSE ROUND({1}, {2}) END", size, real, digits)
+        digits = named("places", sql("MAX(13 - SUBSTR(PRINTF('%.0e', {0}), 3), {1})", size, (type_.scale or 0) + 1))
+        return sql("CASE WHEN {0} > 29 THEN {1} ELSE ROUND({1}, {0}) END", digits, real)
 
     def sortable(self, value: Expr, type_: ValueType) -> Expr:
         if type_.family is not Family.MOMENT:
             return super().sortable(value, type_)
         # As text, 10:00+09:00 would come after 09:00+00:00, and a T after a space. So: UTC, in one spelling.
-        # The fraction goes round SQLite's own functions, which stop at milliseconds.
-        whole = sql("DATETIME(SUBSTR({0}, 1, 19) || LTRIM(SUBSTR({0}, 21), '0123456789'))", value)
-        fraction = sql("PRINTF('.%06d', ROUND(SUBSTR({0}, 20, 7) * 1E6))", value)
         zone = sql("CASE WHEN SUBSTR({0}, 17) GLOB '*[-+Zz]*' THEN '+00:00' ELSE '' END", value)
+        text = Fragment("DATETIME({0}) || PRINTF('.%06d', {1}) || {2}", _whole_seconds(value), _fraction(value), zone)
         return sql(
-            "CASE WHEN TYPEOF({0}) <> 'text' THEN {0} WHEN DATETIME({0}) IS NULL THEN {4}"
-            " WHEN {0} GLOB '????-??-??' THEN {0} WHEN SUBSTR({0}, 20, 1) = '.' THEN {1} || {2} || {3}"
-            " ELSE DATETIME({0}) || '.000000' || {3} END",
-            *(value, whole, fraction, zone, self.raise_if(Fragment("{0} IS NOT NULL", value), _NOT_A_DATE)),
+            "CASE WHEN TYPEOF({0}) <> 'text' OR {0} GLOB '????-??-??' AND DATE({0}) IS NOT NULL THEN {0}"
+            " ELSE COALESCE({1}, {2}) END",
+            *(value, text, self._not_a_date(value)),
         )
 
     def microseconds_between(self, low: Expr, high: Expr, value: ValueType) -> Expr:
@@ -158,12 +171,9 @@ class Queries(Renderer):
     def in_microseconds(self, value: Expr, type_: ValueType) -> Expr:
         if type_.family is Family.TIME:
             value = sql("'1970-01-01 ' || {0}", value)
-        return sql(
-            "CASE WHEN TYPEOF({0}) <> 'text' OR DATETIME({0}) IS NULL THEN NULLIF({1}, 1) WHEN SUBSTR({0}, 20, 1) = '.'"
-            " THEN STRFTIME('%s', SUBSTR({0}, 1, 19) || LTRIM(SUBSTR({0}, 21), '0123456789')) * 1000000"
-            " + CAST(ROUND(SUBSTR({0}, 20, 7) * 1E6) AS INTEGER) ELSE STRFTIME('%s', {0}) * 1000000 END",
-            *(value, self.raise_if(Fragment("{0} IS NOT NULL", value), _NOT_A_DATE)),
-        )
+        count = Fragment("STRFTIME('%s', {0}) * 1000000 + {1}", _whole_seconds(value), _fraction(value))
+        failure = self._not_a_date(value)
+        return sql("COALESCE(CASE WHEN TYPEOF({0}) = 'text' THEN {1} END, {2})", value, count, failure)
 
     def from_microseconds(self, count: Expr, type_: ValueType) -> Expr:
         # From the year 1, since a remainder would be negative before 1970.
@@ -180,7 +190,7 @@ class Queries(Renderer):
             overflows = Fragment(
                 "TYPEOF({0}) || TYPEOF({1}) || TYPEOF({2}) = 'integerintegerreal'", left, right, result
             )
-            return self._unless_faulty(result, overflows, "median-udf: a distance needs over 64 bits. Cast to Float")
+            return self.unless_faulty(result, overflows, TOO_FAR)
         if type_.family is Family.EXACT:
             rounded = self._without_noise(result, left, right, type_, 0)
             return sql("CASE WHEN TYPEOF({0}) = 'real' THEN {1} ELSE {0} END", result, rounded)
@@ -197,40 +207,6 @@ class Queries(Renderer):
             *(moment, total),
         )
 
-    def aggregate(self, value: Expr, measures: Sequence[Measure], named: Named) -> list[Found] | None:
-        picks = list(dict.fromkeys(pick for measure in measures for pick in _picks(measure)))
-
-        def picked(pick: str) -> Expr:
-            found = named("picks", sql("median_udf_{0}({1})", "__".join(picks), value))
-            found = found if len(picks) == 1 else sql("median_udf_item({0}, {1})", found, picks.index(pick))
-            return self.guarded(found, measures[0], [])
-
-        return self._in_python(value, measures, named, picked)
-
-    def moving(self, value: Expr, measures: Sequence[Measure], named: Named, frame: Frame) -> list[Found] | None:
-        def picked(pick: str) -> Expr:
-            return named(pick, sql("median_udf_moving_{0}({1})", pick, self.guarded(value, measures[0], [])))
-
-        # Python crashes if SQLite asks for a window's value before it has given it a row.
-        return self._in_python(value, measures, named, picked) if MOVES and frame.holds_own_row else None
-
-    def _in_python(
-        self, value: Expr, measures: Sequence[Measure], named: Named, picked: Callable[[str], Expr]
-    ) -> list[Found] | None:
-        family = measures[0].value.family
-        if not self.has_aggregate or family not in (*NUMBERS, *SPANS):
-            return None  # Python does not know a column's collation
-        if family is Family.UNTYPED and not all(measure.computed for measure in measures):
-            return None
-
-        def found(measure: Measure) -> Found:
-            ends = [picked(pick) for pick in _picks(measure)]
-            if len(ends) == 1 and family not in SPANS:
-                return ends[0]
-            return Middle(ends[0], ends[-1], named("value_count", self.count(value)))
-
-        return [found(measure) for measure in measures]
-
     def filters_reach(self, strategy: str) -> bool:
         return strategy == "stride"  # in the others, a GROUP BY over a window function stops the filter
 
@@ -241,3 +217,18 @@ class Queries(Renderer):
         for name in ("do_execute", "do_executemany", "do_execute_no_params"):
             if not event.contains(engine, name, register):
                 event.listen(engine, name, register)
+
+
+# A fraction of a second has to go round SQLite's own functions, which round it to milliseconds.
+
+
+def _whole_seconds(moment: Expr) -> Expr:
+    without = "SUBSTR({0}, 1, 19) || LTRIM(SUBSTR({0}, 21), '0123456789')"
+    return sql(f"CASE SUBSTR({{0}}, 20, 1) WHEN '.' THEN {without} ELSE {{0}} END", moment)
+
+
+def _fraction(moment: Expr) -> Expr:
+    """In microseconds."""
+    return sql(
+        "CASE SUBSTR({0}, 20, 1) WHEN '.' THEN CAST(ROUND(SUBSTR({0}, 20, 7) * 1E6) AS INTEGER) ELSE 0 END", moment
+    )

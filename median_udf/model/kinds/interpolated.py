@@ -1,0 +1,9 @@
+"""The usual median, and SQL's PERCENTILE_CONT: the point on the line between the two middle values."""
+
+from .kind import Kind
+
+
+class Interpolated(Kind):
+    name = "interpolated"
+    interpolates = True
+    takes_weights = True

@@ -1,0 +1,114 @@
+"""The base of the strategies that are calls of an aggregate function. Each engine's own are in its folder."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Callable, Collection, Sequence
+
+from ..model.kinds import Position
+from ..model.measure import Found, Measure, Middle
+from ..model.sql import Expr, sql, verbatim
+from ..model.steps import Named, named, names_in
+from ..model.values import Family
+from .rows import Rows, by_name
+from .strategy import Middles, Strategy
+from .syntax import Syntax
+
+_MOST_ROWS_COPIED = 100
+
+# Every aggregate call passes through one of these, with a name for it. For a moving median, it adds the OVER clause.
+Call = Callable[[str, Expr], Expr]
+
+
+def _over_the_group(name: str, aggregate: Expr) -> Expr:
+    return aggregate
+
+
+class Aggregate(Strategy):
+    inline = True
+
+    @abstractmethod
+    def find(self, value: Expr, measures: Sequence[Measure], syntax: Syntax, call: Call) -> Sequence[Found] | None:
+        """For each measure, its result or its middle values. None unless all of them would be exact."""
+
+    def refusal(self, measures: Sequence[Measure], syntax: Syntax) -> str | None:
+        if why := super().refusal(measures, syntax):
+            return why
+        if measures[0].frame is not None and measures[0].frame.unit == "GROUPS":
+            return "it takes no frame of groups"
+        if self.find(verbatim("value"), measures, syntax, _over_the_group) is None:
+            return "it is not exact for this type and kind"
+        return None
+
+    def copies_frames(self, measures: Sequence[Measure], syntax: Syntax) -> bool:
+        """Whether a moving median costs it the whole frame for each row."""
+        return False
+
+    def suits(self, measures: Sequence[Measure], syntax: Syntax) -> bool:
+        frame = measures[0].frame
+        if frame is None or not self.copies_frames(measures, syntax):
+            return True
+        bounded = frame.unit == "ROWS" and frame.start is not None and frame.end is not None
+        return bounded and float(frame.end or 0) - float(frame.start or 0) < _MOST_ROWS_COPIED
+
+    def over_group(self, value: Expr, measures: Sequence[Measure], syntax: Syntax) -> Sequence[Found]:
+        return self.find(value, measures, syntax, _over_the_group) or []
+
+    def is_short(self, measures: Sequence[Measure], syntax: Syntax) -> bool:
+        """Whether each result is a call with nothing in it that needs a name."""
+        found = self.over_group(verbatim("value"), measures, syntax)
+        results = [syntax.result(each, measure) for each, measure in zip(found, measures, strict=True)]
+        return not any(isinstance(result, Named) or list(names_in(result)) for result in results)
+
+    def build(self, rows: Rows, measures: Sequence[Measure], syntax: Syntax, extras: Collection[str] = ()) -> Middles:
+        value, keys = rows.column(rows.value_name), [rows.column(name) for name in rows.key_names]
+        order = [term for by in rows.order for term in syntax.sorted_by(rows.column(by.name), by.descending, by.nulls)]
+
+        def over_the_frame(name: str, aggregate: Expr) -> Expr:
+            return named(name, syntax.over(aggregate, keys, order, str(measures[0].frame), direction="{0}"))
+
+        call = _over_the_group if measures[0].frame is None else over_the_frame
+        found = self.find(value, measures, syntax, call) or []
+        counts = [each.value_count for each in found if isinstance(each, Middle)]
+        count = counts[0] if counts else call("value_count", syntax.count(value))
+        return Middles(rows.source, by_name(keys), found, count, group_by=keys)
+
+
+def is_dyadic(measure: Measure, finest: int = 1024) -> bool:
+    """Whether an engine that interpolates at a position in floating point finds that position exactly."""
+    return measure.traits.interpolates and finest % measure.fraction.denominator == 0
+
+
+def rounds_exactly(measure: Measure) -> bool:
+    """Whether this is a percentile of integers that `without_error` can make exact."""
+    if measure.value.family is not Family.INTEGER or not measure.traits.interpolates:
+        return False
+    return is_dyadic(measure) or (not measure.value.guessed and measure.fraction.denominator <= 10_000)
+
+
+def without_error(percentile: Expr, measure: Measure) -> Expr:
+    """The p95 of integers is a whole number of twentieths, so rounding removes the error in the engine's position.
+
+    That is sure while the rows, times the gap between the two values, times the denominator, stay under about 10^15.
+    """
+    if is_dyadic(measure):
+        return percentile
+    return sql("ROUND({0} * {1}) / {1} + 0", percentile, measure.fraction.denominator)  # + 0 turns -0 into 0
+
+
+def discrete_fractions(measure: Measure) -> tuple[str, str] | None:
+    """The fractions at which SQL's discrete percentile, row CEIL(f * n), is the low and the high value for any n."""
+    low, high = map(_discrete_fraction, measure.positions)
+    if measure.traits.picks:
+        low = high = low if measure.traits.picks == "low" else high
+    return (low, high) if low and high else None
+
+
+def _discrete_fraction(row: Position) -> str | None:
+    """It lies a hair to one side, so that no rounding of f * n can pick a neighbour. That holds to 10^11 rows."""
+    fraction = row.times / row.over
+    if row.over > 10_000 or row.plus not in (-1, 0):
+        return None
+    if row.times == 0 or (row.plus == -1 and 1024 % row.over == 0):
+        return repr(fraction)
+    return f"{fraction + (2e-15 if row.plus == 0 else -2e-15):.15f}"

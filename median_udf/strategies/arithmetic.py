@@ -1,0 +1,242 @@
+"""From the two middle values to the result, with no overflow and no lost digit.
+
+The methods here are standard SQL where that exists. Each engine overrides what it does otherwise.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from decimal import Decimal
+
+from ..model.kinds import Position
+from ..model.measure import Found, Measure, Middle
+from ..model.sql import Expr, Fragment, sql, verbatim
+from ..model.steps import named
+from ..model.values import AS_FLOAT, ASSUMED_SCALE, EXTRA_DIGITS, SPANS, Family, ValueType
+
+IN_MONTHS = (
+    "median-udf: an interval in months or years has no fixed length. Convert it to days, or use kind low or high"
+)
+
+
+@dataclass(frozen=True)
+class Shares:
+    """The whole-number weights of the low and the high value, and their sum."""
+
+    low: Expr
+    high: Expr
+    total: Expr | int
+
+    @property
+    def unit(self) -> str | None:
+        """One over the total, as a decimal, if that is known and terminates: 0.05 for p95."""
+        if isinstance(self.total, int) and 10**EXTRA_DIGITS % self.total == 0:
+            return f"{Decimal(1) / self.total:f}"
+        return None
+
+    def weigh(self, low: Expr, high: Expr) -> Expr:
+        return sql("{0} * {1} + {2} * {3}", low, self.low, high, self.high)
+
+
+class Arithmetic(ABC):
+    double = "DOUBLE PRECISION"
+    divide = "{0} / {1}"  # of integers, rounding towards zero
+    modulo = "{0} % {1}"
+    beside_huge = "{0}"  # a float that is to be divided, and added to one beyond 1E280
+    integers_overflow = True  # a sum outside its type is an error, as is one below zero if it is unsigned
+    has_intervals = False  # or else SQLAlchemy stores a duration as the moment that long after 1970 began
+    subtracts_moments = False  # its own - gives their distance in some form, which its functions may read
+    epoch = "TIMESTAMP '1970-01-01 00:00:00'"
+
+    @abstractmethod
+    def raise_if(self, fault: Expr, message: str) -> Expr:
+        """A condition that holds, except that it raises a database error with `message` on `fault`."""
+
+    def unless_faulty(self, result: Expr, fault: Expr, message: str) -> Expr:
+        return sql("CASE WHEN {0} THEN {1} END", self.raise_if(fault, message), result)
+
+    # Dates and durations
+
+    @abstractmethod
+    def microseconds_between(self, low: Expr, high: Expr, value: ValueType) -> Expr:
+        """The time from one `operand` to another, as a 64-bit integer."""
+
+    @abstractmethod
+    def add_microseconds(self, moment: Expr, microseconds: Expr, value: ValueType) -> Expr:
+        """An `operand` moved forward, as a timestamp."""
+
+    @abstractmethod
+    def in_microseconds(self, value: Expr, type_: ValueType) -> Expr:
+        """A duration's length, or the time since midnight or since 1970 began, as a 64-bit integer."""
+
+    def from_microseconds(self, count: Expr, type_: ValueType) -> Expr:
+        """A duration or a time of day, in the form that a column of that type has."""
+        start = "TIME '00:00:00'" if type_.family is Family.TIME else self.epoch
+        if self.is_interval(type_):
+            start = "INTERVAL '0 seconds'"
+        return self.shifted(verbatim(start), count, type_)
+
+    def is_interval(self, type_: ValueType) -> bool:
+        return type_.family is Family.DURATION and self.has_intervals and not type_.emulated
+
+    def elapsed(self, start: Expr, end: Expr, type_: ValueType) -> Expr:
+        """The microseconds from one moment to another, both as they are stored."""
+        return self.microseconds_between(start, end, type_)
+
+    def shifted(self, moment: Expr, microseconds: Expr, type_: ValueType) -> Expr:
+        """A moment as it is stored, moved either way."""
+        return self.add_microseconds(moment, microseconds, type_)
+
+    # Where the middle values are
+
+    def positions(self, count: Expr, measure: Measure) -> tuple[Expr, Expr]:
+        """Of the low and the high value, counted from 0. They may stand in a sum or a comparison."""
+        low, high = measure.positions
+        return self._position(low, count), self._position(high, count)
+
+    def places(self, count: Expr, measure: Measure) -> tuple[Expr, Expr]:
+        """The same, counted from 1."""
+        low, high = self.positions(count, measure)
+        return sql("{0} + 1", low), sql("{0} + 1", high)
+
+    def rows_before(self, count: Expr, measure: Measure) -> Expr:
+        """The low position, for OFFSET, which forbids the negative number that an empty group might give."""
+        low = measure.positions[0]
+        position = self._position(low, count)
+        return sql("CASE WHEN {0} > 0 THEN {1} ELSE 0 END", count, position) if low.plus <= -low.over else position
+
+    def spread(self, count: Expr, measure: Measure) -> Expr:
+        """1 when the high value is the row after the low one, and 0 when it is the same row."""
+        low, high = measure.positions
+        return verbatim("0") if low == high else sql("{1} - {0}", *self.positions(count, measure))
+
+    def _position(self, row: Position, count: Expr) -> Expr:
+        scaled = _scaled(row, count)
+        return scaled if row.over == 1 else Fragment(self.divide, scaled, row.over)
+
+    # The result
+
+    def result(self, found: Found, measure: Measure) -> Expr:
+        """Whether a strategy found the middle values, or went straight to the result."""
+        return self.from_middle(found, measure) if isinstance(found, Middle) else found
+
+    finished = result  # its old name, until its last user has switched
+
+    def from_middle(self, middle: Middle, measure: Measure) -> Expr:
+        type_ = measure.value
+        if not measure.computed:
+            picked = middle.high_value if measure.traits.picks == "high" else middle.low_value
+            return self.from_microseconds(named("microseconds", picked), type_) if type_.family in SPANS else picked
+        low = named("low", self.operand(middle.low_value, type_))
+        high = named("high", self.operand(middle.high_value, type_))
+        shares = self._shares(middle, measure)
+        if type_.family is Family.MOMENT:
+            gap = named("gap", self.microseconds_between(low, high, type_))
+            past_low = self._share_of(gap, shares)
+            return self.add_microseconds(low, past_low if shares is None else named("past_low", past_low), type_)
+        if type_.family in SPANS:
+            microseconds = sql("{0} + {1}", low, self._share_of(sql("{0} - {1}", high, low), shares))
+            return self.from_microseconds(named("microseconds", microseconds), type_)
+        if type_.family is Family.EXACT:
+            if shares is None:
+                return self.exact_midpoint(low, high, measure)
+            return self.exact_blend(low, high, shares, measure)
+        if shares is None:
+            return (
+                sql("({0} + {1}) / 2", low, high) if type_.family is Family.INTEGER else self.float_midpoint(low, high)
+            )
+        if type_.family is Family.INTEGER and not type_.guessed:
+            return sql("{0} / {1}", shares.weigh(low, high), shares.total)
+        return self.float_blend(low, high, shares)
+
+    def operand(self, value: Expr, type_: ValueType) -> Expr:
+        """A middle value in the type that its arithmetic is done in."""
+        return self.as_float(value) if type_.family in AS_FLOAT else value
+
+    def _shares(self, middle: Middle, measure: Measure) -> Shares | None:
+        """None if they are equal."""
+        if middle.low_ties is not None and middle.high_ties is not None:
+            low, high = named("low_ties", middle.low_ties), named("high_ties", middle.high_ties)
+            return Shares(low, high, sql("{0} + {1}", low, high))
+        if measure.is_midpoint:
+            return None
+        row = measure.positions[0]
+        share = named("share", sql(self.modulo, _scaled(row, middle.value_count), row.over))
+        return Shares(sql("{0} - {1}", row.over, share), share, row.over)
+
+    def _share_of(self, gap: Expr, shares: Shares | None) -> Expr:
+        """How far past the low value the result lies, rounded down to a whole number."""
+        if shares is None:
+            return self.quotient(gap, 2)
+        rest = self.quotient(sql("{0} * {1}", sql(self.modulo, gap, shares.total), shares.high), shares.total)
+        return sql("{0} * {1} + {2}", self.quotient(gap, shares.total), shares.high, rest)
+
+    # Numbers
+
+    def quotient(self, dividend: Expr, divisor: Expr | int) -> Expr:
+        return sql(self.divide, dividend, divisor)
+
+    def as_float(self, number: Expr) -> Expr:
+        return sql("CAST({0} AS {1})", number, self.double)
+
+    def difference(self, left: Expr, right: Expr, type_: ValueType) -> Expr:
+        """One number less another, in a type that has room for it."""
+        if type_.bigint:
+            return sql("CAST({0} AS DECIMAL(21, 0)) - {1}", left, right)
+        if type_.family in (Family.EXACT, *SPANS):
+            return sql("{0} - {1}", left, right)
+        return sql("CASE WHEN {0} = {1} THEN 0 ELSE {2} - {1} END", left, right, self.as_float(left))  # infinities too
+
+    def float_quotient(self, dividend: Expr, divisor: Expr | int) -> Expr:
+        return Fragment("{0} / {1}", dividend, divisor)
+
+    def float_midpoint(self, low: Expr, high: Expr) -> Expr:
+        # Adding first can overflow, and halving first can lose the last bit of a tiny value.
+        near_zero = self.float_quotient(sql("{0} + {1}", low, high), 2)
+        return sql("CASE WHEN {0} > 1 OR {1} < -1 THEN {0} / 2 + {1} / 2 ELSE {2} END", low, high, near_zero)
+
+    def float_blend(self, low: Expr, high: Expr, shares: Shares) -> Expr:
+        """The weighted mean. Its last three cases are for values so large that multiplying first would overflow."""
+        is_low = Fragment("{0} = {1}", low, high)
+        if not isinstance(shares.total, int):  # given shares may leave out a high value that is infinite
+            is_low = Fragment("{0} OR {1} = 0", is_low, shares.high)
+        return sql(
+            "CASE WHEN {is_low} THEN {low}"
+            " WHEN {low} > -1E280 AND {high} < 1E280 THEN {mean}"
+            " WHEN {low} > 0 THEN {low} + ({high} - {low}) / {total} * {high_share}"
+            " WHEN {high} < 0 THEN {high} - ({high} - {low}) / {total} * {low_share}"
+            " ELSE {low_part} / {total} * {low_share} + {high_part} / {total} * {high_share} END",
+            is_low=is_low,
+            low=low,
+            high=high,
+            low_share=shares.low,
+            high_share=shares.high,
+            total=shares.total,
+            mean=self.float_quotient(shares.weigh(low, high), shares.total),
+            low_part=Fragment(self.beside_huge, low),
+            high_part=Fragment(self.beside_huge, high),
+        )
+
+    def exact_midpoint(self, low: Expr, high: Expr, measure: Measure) -> Expr:
+        # No cast: a model may declare fewer digits than its column has, and a cast would round them away.
+        return sql("{0} * 0.5 + {1} * 0.5", low, high)
+
+    @abstractmethod
+    def exact_blend(self, low: Expr, high: Expr, shares: Shares, measure: Measure) -> Expr:
+        """The weighted mean of two decimals: exact, or to `EXTRA_DIGITS` more places than they have."""
+
+    def as_typed_here(self, measure: Measure, value: Expr) -> Measure:
+        """The measure with what this engine's rules tell of an expression whose digits SQLAlchemy does not know."""
+        return measure
+
+
+def _scaled(row: Position, count: Expr) -> Expr:
+    if row.times == 0:
+        return verbatim(str(row.plus))
+    product = count if row.times == 1 else Fragment("{0} * {1}", row.times, count)
+    return sql("{0} {1} {2}", product, "+" if row.plus > 0 else "-", abs(row.plus)) if row.plus else product
+
+
+def scale_of(value: ValueType) -> int:
+    return ASSUMED_SCALE if value.scale is None and not value.bigint else value.scale or 0

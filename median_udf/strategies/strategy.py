@@ -1,0 +1,103 @@
+"""What a strategy is, and what it gives."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+from sqlalchemy import FromClause
+
+from ..model.function import Function
+from ..model.measure import Found, Measure
+from ..model.sql import Expr
+from .rows import Rows
+from .syntax import Syntax
+
+# The names of a group's other aggregates. Every strategy gives the first, and some give the rest as extras.
+VALUE_COUNT, ROW_COUNT, LEAST, GREATEST = "value_count", "row_count", "value_min", "value_max"
+
+
+@dataclass(frozen=True)
+class Middles:
+    """A strategy's answer: expressions, and the FROM, WHERE and GROUP BY under which they are to be selected."""
+
+    source: FromClause
+    columns: dict[str, Expr]  # by name: the keys and any extras
+    found: Sequence[Found]  # for each measure
+    count: Expr  # of the values
+    group_by: Sequence[Expr] = ()
+    where: Sequence[Expr] = ()
+
+
+class Strategy(ABC):
+    """A method of finding the middle values of several measures of one value. `arithmetic.py` makes the results."""
+
+    name: str
+
+    # What it can answer.
+    counts_ties = False
+    takes_weights = False
+    finds_deviation = False
+    takes_frames = False
+    gives_extras = False  # a group's COUNT(*), MIN and MAX, with no further reading of the rows
+
+    # Where it can be used.
+    needs_index = False  # on the keys and the value; without one, it reads the table again for each group
+    needs_install = False  # it reads objects that only an installed function has
+    needs_attach = False  # it calls what attach() has found or registered, so an installed function cannot use it
+    in_process = False  # it runs in the application's process, where it can be faster than an installed function
+    # Its `source` is the input with columns added, and it refers to those by name alone. So it can share a SELECT
+    # with other strategies and with the statement's own aggregates.
+    inline = False
+
+    def runs_on(self, syntax: Syntax) -> bool:
+        """Whether this version of the engine can offer it at all."""
+        return True
+
+    def refusal(self, measures: Sequence[Measure], syntax: Syntax) -> str | None:
+        """Why it cannot give all the exact answers, or None if it can."""
+        first = measures[0]
+        if first.frame is not None and not self.takes_frames:
+            return "it takes no frame"
+        if first.weight is not None and not self.takes_weights:
+            return "it takes no weights"
+        if first.deviation and not self.finds_deviation:
+            return "it finds no deviation"
+        for measure in measures:
+            if measure.traits.counts_ties and not self.counts_ties:
+                return "it does not count ties"
+            if measure.weight is not None and not measure.traits.takes_weights:
+                return f"the kind {measure.kind} takes no weights"
+        return None
+
+    def suits(self, measures: Sequence[Measure], syntax: Syntax) -> bool:
+        """Whether the planner should consider it, where it has no refusal."""
+        return True
+
+    @abstractmethod
+    def build(self, rows: Rows, measures: Sequence[Measure], syntax: Syntax, extras: Collection[str] = ()) -> Middles:
+        """`extras` names the other aggregates that are wanted, and is empty unless it `gives_extras`."""
+
+    def function_refusal(self, function: Function) -> str | None:
+        """Any further reason why an installed function cannot use it."""
+        return None
+
+    def cost(self, function: Function) -> str | None:
+        """What it asks of those who use a function. The planner suggests such a strategy, and never picks it."""
+        return None
+
+
+@dataclass(frozen=True)
+class Rule:
+    """When a strategy is the fastest. The planner takes the first rule that fits.
+
+    The thresholds come from `median-udf bench`; docs/benchmark.md has the figures.
+    """
+
+    strategy: str
+    reason: str  # for people to read
+    indexed: bool = False  # only where there is an index
+    rows_per_group: float = 0  # at least
+    rows_per_value: float = 0  # at least
+    by_default: bool = False  # its thresholds count as met when the table has not been sampled

@@ -1,0 +1,122 @@
+"""What the strategies need to know about an engine's SQL. Each engine's `queries.py` overrides what differs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from sqlalchemy import Select
+
+from ..model.measure import Measure
+from ..model.sql import Expr, Fragment, joined, sql, verbatim
+from ..model.values import SPANS, Family, ValueType
+from .arithmetic import Arithmetic
+
+
+class Syntax(Arithmetic):
+    title: str
+    version: tuple[Any, ...] = ()
+
+    nulls_first = True  # or else `ascending` puts them last
+    places_nulls = True  # NULLS FIRST and NULLS LAST
+    windows_use_indexes = True
+    running_sums = True  # SUM() OVER (ORDER BY ...), and frames
+    nested_with = True  # WITH may open a subquery
+    materializes = False  # WITH name AS MATERIALIZED
+    range_adds_to_earlier = False  # RANGE n PRECEDING is tested as other + n >= own
+    distributed = False  # a window without PARTITION BY runs on one machine
+    checks_low_value = False  # an installed function learns its column's present type from `low_value`
+
+    count_function = "COUNT"
+    same = "{0} IS NOT DISTINCT FROM {1}"
+    ascending = "{0}"
+    never_merged = ""  # a suffix that keeps a subquery from being merged into the query that reads it
+    rounded = "FLOOR({0})"  # a float made whole, in any way that keeps the order
+    one_if_null = "CASE WHEN {0} IS NULL THEN 1 ELSE 0 END"
+    present = "{0} IS NOT NULL"  # of a value that may be a composite
+
+    @property
+    def description(self) -> str:
+        return f"{self.title} {'.'.join(map(str, self.version[:3]))}".strip()
+
+    def digest(self, key: Expr) -> Expr | None:
+        """What PARTITION BY needs beside the key in order to part the rows as GROUP BY does."""
+        return None
+
+    def sort_terms(self, value: Expr, type_: ValueType) -> list[Expr]:
+        """What ORDER BY needs in order to sort the values as < compares them."""
+        return [value]
+
+    def window(self, keys: Sequence[Expr], order: Sequence[Expr] = (), frame: str = "", direction: str = "") -> Expr:
+        """What stands inside OVER ( ). `direction` is a template for each term of the order."""
+        terms = [Fragment(direction or self.ascending, term) for term in order]
+        parts: list[Expr] = [Fragment("PARTITION BY {0}", joined(", ", keys))] if keys else []
+        parts += [Fragment("ORDER BY {0}", joined(", ", terms))] if order else []
+        if frame:
+            parts.append(verbatim(frame))
+        return joined(" ", parts)
+
+    def over(
+        self, function: Expr, keys: Sequence[Expr], order: Sequence[Expr] = (), frame: str = "", direction: str = ""
+    ) -> Expr:
+        return Fragment("{0} OVER ({1})", function, self.window(keys, order, frame, direction))
+
+    def row_number(self, keys: Sequence[Expr], order: Sequence[Expr]) -> Expr:
+        """As a signed 64-bit integer."""
+        return self.over(sql("ROW_NUMBER()"), keys, order)
+
+    def sorted_by(self, term: Expr, descending: bool, nulls: str | None) -> list[Expr]:
+        """A term of the user's ORDER BY. `nulls` is FIRST, LAST, or None for the engine's own place."""
+        directed = Fragment("{0} DESC" if descending else "{0} ASC", term)
+        if nulls is None or self.places_nulls:
+            return [Fragment("{0} NULLS {1}", directed, nulls) if nulls else directed]
+        return [sql("CASE WHEN {0} IS NULL THEN {1} ELSE 1 END", term, 0 if nulls == "FIRST" else 2), directed]
+
+    def group_by(self, keys: Sequence[Expr]) -> list[Expr]:
+        return [*keys]
+
+    def count(self, value: Expr | str = "*") -> Expr:
+        return sql(self.count_function + "({0})", value)
+
+    def as_count(self, total: Expr) -> Expr:
+        """A SUM of counts, as an integer."""
+        return total
+
+    def summable(self, weight: Expr, type_: ValueType) -> Expr:
+        """A weight in a type whose SUM neither overflows nor rounds early."""
+        return self.as_float(weight) if type_.family in (Family.FLOAT, Family.UNTYPED) else weight
+
+    def inexact(self, type_: ValueType) -> bool:
+        """Whether sums of this type round."""
+        return type_.family in (Family.FLOAT, Family.UNTYPED)
+
+    def guarded(self, value: Expr, measure: Measure, keys: Sequence[Expr]) -> Expr:
+        """The value, or an error if its row holds something that the engine would sort wrongly."""
+        return value
+
+    def sortable(self, value: Expr, type_: ValueType) -> Expr:
+        """The value in a form that sorts rightly. If that is another form, no index helps."""
+        return self.in_microseconds(value, type_) if type_.family in SPANS and not type_.counted else value
+
+    def value_where(self, value: Expr, condition: Expr, type_: ValueType, over: Expr | None = None) -> Expr:
+        """The value in the one row that meets `condition`: in the group, or in the partition `over`."""
+        chosen = sql("MIN(CASE WHEN {0} THEN {1} END)", condition, value)
+        return chosen if over is None else Fragment("{0} OVER ({1})", chosen, over)
+
+    def any_value(self, value: Expr, type_: ValueType) -> Expr:
+        """An aggregate that gives a value which is the same in all its group's rows."""
+        if type_.family is not Family.OTHER:
+            return sql("MAX({0})", value)
+        return self.value_where(value, Fragment(self.present, value), type_)
+
+    def same_keys(self, left: Sequence[Expr], right: Sequence[Expr]) -> Expr:
+        """Equality as GROUP BY sees it, where NULL matches NULL."""
+        return joined(" AND ", [sql(self.same, a, b) for a, b in zip(left, right, strict=True)])
+
+    def seeks(self, row_keys: Sequence[Expr], group_keys: Sequence[Expr]) -> list[Expr]:
+        """Conditions that find a group's rows through an index. Exactly one of them applies to a group."""
+        return [self.same_keys(row_keys, group_keys)]
+
+    def ordered_slice(self, select: Select[Any], order: Expr, take: Expr, skip: Expr | None = None) -> Select[Any]:
+        """Order and limit a subquery by counts that come from the enclosing query."""
+        raise NotImplementedError

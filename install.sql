@@ -119,6 +119,23 @@ BEGIN TRY
             PRIMARY KEY (function_name, name)
         );
 
+    -- It has the same grants as median_udf_functions.
+    SET @sql = N'';
+    WHILE @sql IS NOT NULL
+    BEGIN
+        SELECT @sql = MIN(step)
+        FROM (
+            SELECT CASE state WHEN 'D' THEN N'DENY ' ELSE N'GRANT ' END + permission_name COLLATE DATABASE_DEFAULT
+                + N' ON [median_udf].[median_udf_properties] TO '
+                    + QUOTENAME(USER_NAME(grantee_principal_id)) AS step
+            FROM sys.database_permissions
+            WHERE class = 1 AND major_id = OBJECT_ID(N'[median_udf].[median_udf_functions]') AND minor_id = 0
+        ) AS steps
+        WHERE step > @sql;
+        IF @sql IS NOT NULL
+            EXEC (@sql);
+    END;
+
     -- Stop if the type float_values exists, and median-udf did not make it.
     IF TYPE_ID(N'[median_udf].[float_values]') IS NOT NULL
         AND NOT EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE name = N'float_values')

@@ -118,8 +118,9 @@ def test_scripts_for_one_version_parse(version):
         version,
     )
 
-    # The procedure holds the text for a maintained function, which alone binds its table and makes a grant.
-    text = "\n".join([*(statement for statement in statements if "@strategy" not in statement), *reads])
+    # The procedure holds the text for a maintained function, which alone binds its table and makes a new grant.
+    plain = [text for text in statements if "@strategy" not in text and "sys.database_permissions" not in text]
+    text = "\n".join([*plain, *reads])
     assert not re.search(r"\bGRANT\s|SCHEMABINDING|sp_configure", text)
     if version == "2005":
         assert "has_filter" not in server.indexes_sql("dbo", "t")

@@ -224,6 +224,7 @@ def test_revision_0002_is_upgraded_and_removed(db, sales, upgrade):
     procedure = db.named("create_function", db.home)
     if not db.babelfish:
         db.sql(f"GRANT EXECUTE ON {procedure} TO public")
+        db.sql(f"GRANT SELECT ON {db.named('median_udf_functions', db.home)} TO public")
     call(db, "create_function", table=db.named("sales"), value="amount", keys="person", name="f")
     assert "revision" in [drift.kind for drift in db.status().drift]
     upgrade(db)
@@ -232,6 +233,7 @@ def test_revision_0002_is_upgraded_and_removed(db, sales, upgrade):
     if not db.babelfish:
         granted = f"SELECT permission_name FROM sys.database_permissions WHERE major_id = OBJECT_ID('{procedure}')"
         assert db.sql(granted) == [("EXECUTE",)]
+        assert db.sql(granted.replace("create_function", "median_udf_properties")) == [("SELECT",)]
     call(db, "uninstall", name="f")
     assert db.snapshot() == fresh
     call(db, "uninstall")
@@ -267,6 +269,21 @@ def test_a_retyped_column_is_an_error_until_the_upgrade(db, by_procedure):
         db.client(f"SELECT CAST(SUM(median) AS float) FROM {db.source('f')}")
     db.upgrade()
     assert db.call("f") == [(Decimal("9007199254740997.5"), 2)]
+
+
+def test_the_procedures_respect_a_function_over_chosen_rows(db, sales):
+    before = db.snapshot()
+    db.install(table=sales, value="amount", where="person = 'a'", name="f")
+    properties = f"SELECT DISTINCT function_name FROM {db.named('median_udf_properties', db.home)}"
+    with pytest.raises(Exception, match="another median"):
+        call(db, "create_function", table=db.named("sales"), value="amount", name="f")
+    assert (db.call("f"), db.sql(properties)) == ([(2, 3)], [("f",)])
+    call(db, "uninstall", name="f")
+    assert (db.status().functions, db.sql(properties)) == ([], [])
+    db.install(select=f"SELECT amount FROM {db.named('sales')} WHERE person <> 'x\ny'", value="amount", name="g")
+    assert "'x\ny'" in db.status().functions[0].definition
+    call(db, "uninstall")
+    assert db.snapshot() == before
 
 
 def test_dbo_owns_the_schema(db):

@@ -69,9 +69,9 @@ class SqlServer(SharedObjects):
 
     def why_not_attached(self, function: Function) -> str | None:
         measure = function.measure
-        places = scale_of(measure.value) + max(
-            m.computed * (1 if m.plain else EXTRA_DIGITS) for m in function.measures.values()
-        )
+        places = scale_of(measure.value)
+        if measure.computed:
+            places += 1 if all(each.plain for each in function.measures.values()) else EXTRA_DIGITS
         if not self.platform.infers_decimals and measure.value.family is Family.EXACT and places > 8:
             return "Babelfish sends only eight decimal places of a function's result, unless the caller casts it"
         return None
@@ -189,6 +189,26 @@ class SqlServer(SharedObjects):
         drop = self.dynamic(f"DROP TABLE {self.qualified(schema, name)}")
         return Statement(f"IF {self.object_id(schema, name)} IS NOT NULL\n{STEP}{drop}", needs="ALTER on the schema")
 
+    def copy_rights(self, schema: str, model: str, table: str) -> list[Statement]:
+        if self.platform.warehouse:
+            return []
+        on_table = self.string(f" ON {self.qualified(schema, table)} TO ")
+        loop = f"""SET @sql = N'';
+WHILE @sql IS NOT NULL
+BEGIN
+    SELECT @sql = MIN(step)
+    FROM (
+        SELECT CASE state WHEN 'D' THEN N'DENY ' ELSE N'GRANT ' END + permission_name COLLATE DATABASE_DEFAULT
+            + {on_table} + QUOTENAME(USER_NAME(grantee_principal_id)) AS step
+        FROM sys.database_permissions
+        WHERE class = 1 AND major_id = {self.object_id(schema, model)} AND minor_id = 0
+    ) AS steps
+    WHERE step > @sql;
+    IF @sql IS NOT NULL
+        EXEC (@sql);
+END"""
+        return [Statement(loop, f"It has the same grants as {model}.", "CONTROL on the median-udf catalogue")]
+
     def function_sql(self, name: str, body: str) -> str:
         """What follows CREATE or ALTER. Nothing is schema-bound: that would block the user's own migrations."""
         return f"FUNCTION {name} ()\nRETURNS TABLE\nAS RETURN\n{body}"
@@ -199,7 +219,7 @@ class SqlServer(SharedObjects):
         It asks the value, since a caller who reaches the table only through the function cannot see sys.columns.
         """
         if value.family is Family.MOMENT:
-            plain = "smalldatetime datetime" + " date datetime2" * self.platform.datetime2
+            plain = "smalldatetime datetime date datetime2" if self.platform.datetime2 else "smalldatetime datetime"
             names = "datetimeoffset" if value.timezone else plain
         elif value.family is Family.EXACT:
             names = "tinyint smallint int bigint" + ("" if value.bigint else " decimal numeric smallmoney money")

@@ -165,7 +165,7 @@ def _best_breaks(tokens: list[str]) -> list[int]:
             continue
         before, after = tokens[position - 1], tokens[position + 1].upper()
         is_assignment = after == "=" and tokens[position - 2] == "@"
-        if is_assignment or before in ("CASE", "IS", "DISTINCT", *_JOIN_WORDS) or after == ",":
+        if is_assignment or before in ("CASE", "IS", "NOT", "DISTINCT", *_JOIN_WORDS) or after == ",":
             continue
         for rank, words in enumerate(_BREAKS):
             if ("," if before == "," else after) in words:

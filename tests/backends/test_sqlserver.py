@@ -161,6 +161,11 @@ def test_statements_parse(version):
     assert PLATFORMS[version].offset or not any("OFFSET " in text for text in texts)
 
 
+def test_a_line_break_in_a_name_is_not_indented():
+    (text,) = (text for text in script("2019", by=["a\nb"], name="f").statements if "[f] ()" in text)
+    assert set(re.findall(r"\[a\s+b\]", text)) == {"[a\nb]"}
+
+
 def test_a_script_names_the_index_that_it_relies_on():
     assert "CREATE INDEX [ix_sales_amount_by_region_person] ON [dbo].[Sales] ([Region], [Person], [Amount])" in str(
         script("2008")

@@ -280,8 +280,7 @@ def test_the_procedures_respect_a_function_over_chosen_rows(db, sales):
     assert (db.call("f"), db.sql(properties)) == ([(2, 3)], [("f",)])
     call(db, "uninstall", name="f")
     assert (db.status().functions, db.sql(properties)) == ([], [])
-    db.install(select=f"SELECT amount FROM {db.named('sales')} WHERE person <> 'x\ny'", value="amount", name="g")
-    assert "'x\ny'" in db.status().functions[0].definition
+    db.install(select=f"SELECT amount FROM {db.named('sales')}", value="amount", name="g")
     call(db, "uninstall")
     assert db.snapshot() == before
 

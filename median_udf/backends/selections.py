@@ -69,6 +69,9 @@ class BaseSelections(ABC):
 
     # The SELECT
 
+    def quote(self, column_name: str) -> str:
+        return self.renderer.quote(column_name)
+
     def origin(self, selection: Selection) -> str:
         """What follows FROM."""
         if selection.select:
@@ -88,9 +91,9 @@ class BaseSelections(ABC):
         return text(no_parameters).columns(*columns).subquery(ALIAS)
 
     def _column(self, target: Target, name: str) -> str:
-        selection, quoted = target.rows, self.renderer.quote(name)
+        selection, quoted = target.rows, self.quote(name)
         if period := selection.period(name):
-            source = self.renderer.quote(period.column)
+            source = self.quote(period.column)
             return f"{self.period_start(period, source, selection.types.get(period.column))} AS {quoted}"
         if name != target.value or not selection.convert_to:
             return quoted
@@ -134,7 +137,7 @@ class BaseSelections(ABC):
 
     def convert(self, name: str, type_name: str) -> str:
         """A blank is NULL, and text of another form is an error that shows it."""
-        trimmed = self.trimmed(self.renderer.quote(name))
+        trimmed = self.trimmed(self.quote(name))
         noun, _ = CONVERSIONS[conversion_kind(type_name) or ""]
         failure = self.fail_showing(trimmed, f"in {name} is not {noun}", type_name)
         return (

@@ -4,13 +4,16 @@ import hashlib
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 import sqlalchemy as sa
 from sqlalchemy import func, select
+from sqlalchemy.dialects import mssql
 
 import median_udf
 from median_udf import MedianError, StaleFunction
+from median_udf.backends import detect
 from median_udf.deploy import history
 
 from ..support.databases import SERVERS, STRATEGIES, installable, only
@@ -408,6 +411,14 @@ def test_what_the_planner_learnt_is_stored_as_data(db, sales):
         assert drift(db) == [] and db.upgrade().changed
     db.uninstall(name="f")
     assert db.sql(f"SELECT * FROM {properties}") == []
+
+
+def test_autocommit_is_seen_where_the_driver_sets_it_by_a_method():
+    """As pymssql does. Without a transaction, SQL Server refuses the installer's lock."""
+    backend = detect(mssql.dialect(), None)
+    for state in (True, False):
+        driver = SimpleNamespace(autocommit=lambda status: None, autocommit_state=state)
+        assert backend.autocommits(SimpleNamespace(connection=SimpleNamespace(dbapi_connection=driver))) is state
 
 
 @only("postgresql")

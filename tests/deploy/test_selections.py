@@ -13,6 +13,7 @@ from sqlalchemy import func
 
 import median_udf
 from median_udf import MedianError, UsageError
+from median_udf.deploy import names
 
 from ..support import tsql
 from ..support.databases import DATE, SERVERS, TIMESTAMP, installable, only
@@ -326,6 +327,35 @@ def test_status_notices_a_select_that_breaks_or_changes_its_types(db, sales):
     db.upgrade()
     db.sql(f"INSERT INTO {db.named('sales')} VALUES (1, 0.25), (2, 0.5)")
     assert db.call("f") == db.call("g") == [(0.375, 2)] and drift() == []
+
+
+@only(*SERVERS)
+def test_a_group_column_that_has_gone_is_an_error(db, sales):
+    db.install(table=sales, value="amount", by="person", where="id > 0", name="f")
+    db.sql("DROP TABLE sales")
+    db.sql("CREATE TABLE sales (id integer, amount integer)")
+    assert "source" in [drift.kind for drift in db.status().drift]
+    with pytest.raises(sa.exc.DBAPIError):
+        db.call("f")
+
+
+@only("mariadb")
+def test_text_of_any_character_set_is_converted(db):
+    for charset in ("latin1", "utf16", "utf8mb4 COLLATE utf8mb4_unicode_ci"):
+        db.sql(f"CREATE OR REPLACE TABLE t (g int, v varchar(9) CHARACTER SET {charset})")
+        db.sql("INSERT INTO t VALUES (1, '9'), (1, '10'), (2, 'zwölf')")
+        assert both(db, table="t", value="v", type="int", where="g = 1") == [(9.5, 2)]
+        with pytest.raises(MedianError, match="zwölf"):
+            query(db, table="t", value="v", type="int")
+
+
+@only(*SERVERS)
+@pytest.mark.parametrize("name", ["a b", 'it\'s "x", `y`', "50% :z"])
+def test_odd_names(db, name):
+    db.sql(f"CREATE TABLE t ({db.quote(name)} date, {db.quote(name + '2')} varchar(9))")
+    db.sql("INSERT INTO t VALUES ('2024-02-03', '4')")
+    asked = {"table": "t", "value": name + "2", "by": f"year:{names.quote(name)}", "type": "int"}
+    assert both(db, **asked) == [(dt.date(2024, 1, 1), 4, 1)]
 
 
 @only("postgresql")

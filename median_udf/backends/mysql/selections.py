@@ -80,7 +80,8 @@ class Selections(BaseSelections):
 
     def fail_showing(self, source: str, complaint: str, type_name: str) -> str:
         # Few errors here quote a value. A lock's name that is too long is one, and asking about a lock takes none.
-        error = f"IS_FREE_LOCK(RPAD(CONCAT({', '.join(self.message(source, complaint))}), 200, ' '))"
+        message = ", ".join(self.message(f"CONVERT({source} USING utf8mb4)", complaint))
+        error = f"IS_FREE_LOCK(RPAD(CONCAT({message}), 200, ' '))"
         return self.cast(error, type_name)
 
     def describe(self, connection: Connection, select: str) -> list[tuple[str, str]]:

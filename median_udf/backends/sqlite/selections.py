@@ -23,6 +23,10 @@ class Selections(BaseSelections):
     quoted = rf"\[[^\]]*\]|`(?:[^`]|``)*`|{BaseSelections.quoted}"
     any_column_holds_text = True
 
+    def quote(self, column_name: str) -> str:
+        """In double quotes, the name of a column that has gone would be read as a string."""
+        return "`" + column_name.replace("`", "``") + "`"
+
     def period_start(self, period: Period, source: str, type_name: str | None) -> str:
         # Some releases round 23:59:59.9999 up to the next day, so the fraction of a second is cut out.
         time = f"SUBSTR({source}, 1, 19) || LTRIM(SUBSTR({source}, 20), '.0123456789')"

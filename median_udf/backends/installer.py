@@ -19,6 +19,7 @@ from sqlalchemy import Connection, Dialect, FromClause, Select, TableClause
 from ..errors import MedianError, UsageError
 from ..model.formatting import comment, wrap
 from ..model.function import Function
+from ..model.sql import MARK as MARK
 from ..model.sql import Expr, verbatim
 from ..model.values import parse_type
 from .counts import Counts as Counts
@@ -32,7 +33,6 @@ if TYPE_CHECKING:
 
 Rows = TypeVar("Rows", bound=FromClause)
 
-MARK = "by_median_udf"  # an alias in every body that we write; engines drop comments, but keep aliases
 STALE = "median-udf: stale function"
 RETYPED = "median-udf: a column's type has changed. Run median-udf upgrade"
 INDEX_PREFIX = "median_udf_"
@@ -320,6 +320,10 @@ class Installer(ABC):
 
     def routine_view(self, function: Function) -> Select[Any] | None:
         """The function's SELECT, if it leaves its strategy to a routine of its own, which `create_function` makes."""
+        return None
+
+    def why_not(self, strategy: str, connection: Connection) -> str | None:
+        """Why this server or this login cannot make the objects that a strategy needs."""
         return None
 
     def routine_fault(self, connection: Connection, function: Function) -> str | None:

@@ -16,6 +16,7 @@ from typing import Any
 import click
 from rich.console import Console
 
+from ..backends import strategy_names
 from ..benchmark import PARTS, report
 from ..benchmark import bench as run_bench
 from ..deploy import lifecycle, urls
@@ -23,7 +24,7 @@ from ..deploy.change import DEFAULT_SCHEMA, Report
 from ..deploy.connect import describe
 from ..deploy.drift import status as read_status
 from ..errors import MedianError, UsageError
-from ..model.measure import KINDS, STRATEGIES
+from ..model.measure import KINDS
 from ..version import __version__
 from . import mistakes
 from .demo import demo as run_demo
@@ -88,7 +89,7 @@ target = together(
     ),
     click.option(
         "--strategy",
-        type=click.Choice(STRATEGIES),
+        type=click.Choice(strategy_names()),
         help="How to compute it. The answer is the same.  [default: the fastest for this table]",
     ),
 )

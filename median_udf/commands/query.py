@@ -136,8 +136,8 @@ def _statement(change: Change, request: Request) -> Executable:
     measures = {
         name: replace(m, lossless=renderer.needs_lossless(m)) for name, m in target.measures(found.value_type).items()
     }
-    plan = planner.for_table(measures, renderer, indexes.usable(change, target), source.shape(change, target), strategy)
-    plan = planner.or_aggregate(plan, measures, renderer)
+    facts = source.facts(change, target, indexes.usable(change, target))
+    choice = planner.choose(list(measures.values()), renderer, facts, strategy)
 
     table: FromClause
     if target.selection is None:
@@ -145,7 +145,7 @@ def _statement(change: Change, request: Request) -> Executable:
     else:
         table = change.backend.selections.rows(target)
     rows = Rows(with_key_types(table, found.column_types), target.value, target.keys)
-    summary = summarise(plan.strategy, rows, measures, renderer).subquery()
+    summary = summarise(choice.strategy, rows, measures, renderer).subquery()
     keys, type_ = keys_of(summary), parse_type(found.value_type)
     named = zip(keys, target.keys, target.key_names, strict=True)
     labels = [type_coerce(key, _key_type(target, column)).label(quoted_name(name, True)) for key, column, name in named]

@@ -8,16 +8,15 @@ from typing import Any
 
 from sqlalchemy import Select, quoted_name
 
-from .. import strategies
 from ..backends import Installer
 from ..backends.installer import FUNCTIONS, MAINTAINED, MARK, TABLES, Statement
-from ..errors import MedianError, UsageError
+from ..errors import MedianError, UnsupportedQuery, UsageError
 from ..model.facts import Facts
 from ..model.formatting import heading
 from ..model.function import Function, Target
 from ..model.selection import Selection
-from ..strategies import planner
-from . import catalogue, indexes, maintained, names, routines, source
+from ..strategies import Rows, planner, summarise
+from . import catalogue, indexes, maintained, names, source
 from .change import Change
 from .request import Request
 from .source import Source
@@ -33,12 +32,13 @@ def body(function: Function, backend: Installer) -> Select[Any]:
     if (view := backend.routine_view(function)) is not None:
         return view
     target = function.target
-    rows = strategies.Rows(backend.function_rows(function), target.value, target.keys)
+    rows = Rows(backend.function_rows(function), target.value, target.keys)
     if function.strategy == MAINTAINED:
         counted = backend.counted_rows(function)
-        rows = strategies.Rows(counted, "value", tuple(counted.c.keys()[:-2]), count_name="ties")
+        rows = Rows(counted, "value", tuple(counted.c.keys()[:-2]), count_name="ties")
     keys = [quoted_name(name, True) for name in target.key_names]
-    return strategies.summarise(function.strategy, rows, function.measures, backend.function_renderer(function), keys)
+    renderer = backend.function_renderer(function)
+    return summarise(renderer.strategies[function.strategy], rows, function.measures, renderer, keys)
 
 
 def stored_name(change: Change, typed: str) -> str:
@@ -66,8 +66,6 @@ def create_or_replace(
     """Make the function, or bring it up to date. Adds no statement if it already is."""
     backend, found = change.backend, source.resolve(change, request)
     target = found.target
-    if request.strategy == "aggregate":
-        raise UsageError("An installed function works from any client, so it cannot use the aggregate. Leave it out.")
     if request.strategy == MAINTAINED and MAINTAINED not in backend.renderer.strategies:
         raise MedianError(
             f"{backend.renderer.description} cannot keep maintained counts: {backend.why_no_counts}. "
@@ -82,41 +80,27 @@ def create_or_replace(
         index = indexes.Choice()
         if old is not None:
             change.add(*indexes.drop(change, old, {old.name}))
-    shape = None if request.strategy == MAINTAINED else source.shape(change, target)
-    facts = Facts(index.usable, shape.rows_per_group, shape.rows_per_value) if shape else Facts(index.usable)
-    measures = target.measures(found.value_type)
-    by_hand = None if request.strategy == routines.STRATEGY and routines.offered(change) else request.strategy
-
+    facts = Facts(index.usable) if request.strategy == MAINTAINED else source.facts(change, target, index.usable)
     keeps_index = not redefine and target.selection is None
 
-    def planned(server: Installer) -> Function:
-        plan = planner.for_table(measures, server.renderer, index.usable, shape, by_hand)
-        function = Function(
-            schema=change.schema,
-            name=name,
-            target=target,
-            value_type=found.value_type,
-            signature=_signature(backend, found),
-            strategy=plan.strategy,
-            reason=plan.reason,
-            column_types=found.column_types,
-            origin=origin or (old.origin if old else "command"),
-            requested=request.strategy,
-            wants_index=create_index or (keeps_index and old is not None and old.wants_index),
-            index_name=index.name,
-            owns_index=index.ours,
-            facts=facts,
-        )
-        return routines.reconsider(change, function, index.usable, shape, old)
-
+    unplanned = Function(
+        schema=change.schema,
+        name=name,
+        target=target,
+        value_type=found.value_type,
+        signature=_signature(backend, found),
+        strategy="",
+        reason="",
+        column_types=found.column_types,
+        origin=origin or (old.origin if old else "command"),
+        requested=request.strategy,
+        wants_index=create_index or (keeps_index and old is not None and old.wants_index),
+        index_name=index.name,
+        owns_index=index.ours,
+        facts=facts,
+    )
     servers = backend.variants()
-    if (
-        len(servers) > 1
-        and request.strategy
-        and any(strategies.refusal(request.strategy, m, s.renderer) for _, s in servers for m in measures.values())
-    ):
-        raise UsageError(f"Not every server can run the strategy {request.strategy}. Give --server-version too.")
-    versions = [planned(server) for _, server in servers]
+    versions = _planned(change, unplanned, old)
     function = versions[0]
     change.functions.append(function)
     _advise(change, function, index)
@@ -169,6 +153,25 @@ def _question(target: Target) -> tuple[object, ...]:
     return replace(target.rows, convert_to=""), target.columns, target.kind, target.fractions
 
 
+def _planned(change: Change, function: Function, old: Function | None) -> list[Function]:
+    """The function with its strategy, for each kind of server that the statements may run on."""
+    servers = [server for _, server in change.backend.variants()]
+    try:
+        versions = [planner.plan_function(function, server.renderer, old) for server in servers]
+    except UnsupportedQuery:
+        if len(servers) > 1 and function.requested:
+            raise UsageError(
+                f"Not every server can run the strategy {function.requested}. Give --server-version too."
+            ) from None
+        raise
+    strategy = versions[0].strategy
+    is_new = old is None or old.strategy != strategy
+    if is_new and change.connection is not None and (why := change.backend.why_not(strategy, change.connection)):
+        raise UnsupportedQuery(f"The strategy {strategy!r} does not fit: {why}. Leave the strategy out.")
+    change.notes += planner.advice(versions[0], servers[0].renderer, old)
+    return versions
+
+
 def _intact(change: Change, function: Function, text: str | None) -> bool:
     backend, connection = change.backend, change.connection
     if text is None or connection is None:
@@ -218,7 +221,7 @@ def _advise(change: Change, function: Function, index: indexes.Choice) -> None:
         return
     if why := change.backend.why_not_attached(function):
         change.notes.append(f"func.median_by() will not use {function.name}: {why}.")
-    seeks = function.strategy in strategies.SEEKING
+    seeks = change.renderer.needs_index(function.strategy)
     if function.strategy == MAINTAINED:
         return
     if index.build or not change.backend.can_index(function.column_types) or (index.usable and not change.offline):
@@ -244,11 +247,7 @@ def _create(change: Change, backend: Installer, function: Function, old: Functio
         replace(first, note=note),
         *rest,
         *grants,
-        *(
-            backend.drop_routine(function.name, change.connection)
-            if old and old.strategy == routines.STRATEGY != function.strategy
-            else []
-        ),
+        *(backend.drop_routine(function.name, change.connection) if old and old.strategy != function.strategy else []),
         *catalogue.record(change, function, backend.stored_text(function, query)),
     ]
 

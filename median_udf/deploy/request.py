@@ -9,9 +9,10 @@ from typing import Any
 
 from sqlalchemy import Column, ColumnClause, Label, Table
 
+from ..backends import strategy_names
 from ..errors import UsageError
 from ..model.function import Target, read_fractions
-from ..model.measure import KINDS, STRATEGIES, check_choice
+from ..model.measure import KINDS, check_choice
 from ..model.selection import Selection
 from ..model.values import parse_type
 from . import names
@@ -36,7 +37,7 @@ class Request:
     def __post_init__(self) -> None:
         check_choice("kind", self.kind, KINDS)
         if self.strategy is not None:
-            check_choice("strategy", self.strategy, STRATEGIES)
+            check_choice("strategy", self.strategy, strategy_names())
         for name in (self.type, self.declared_type):
             if name is not None and parse_type(name) is None:
                 raise UsageError(f"Unknown type {name!r}. Give one such as int, bigint, decimal(9,2), float or date.")

@@ -13,7 +13,6 @@ from ..model.facts import Facts
 from ..model.function import Function, Target, measure_for
 from ..model.selection import PERIODS, Period, Selection
 from ..model.values import PICKING, Family, Opaque, parse_type, result_type
-from ..strategies.planner import Shape
 from . import names, selections
 from .change import Change
 from .request import Request as Request
@@ -256,7 +255,7 @@ def selection_drift(change: Change, function: Function, read_rows: bool) -> tupl
             return "type", problem, f"Run {change.command('upgrade')}."
         selections.check(change, target)
         if read_rows:
-            shape(change, target)
+            facts(change, target, indexed=False)
     except MedianError as error:
         remove = change.command("uninstall", function.name)
         return "source", f"Its SELECT no longer runs. {error}", f"Mend that, or run {remove}."
@@ -279,15 +278,10 @@ def _retyped(function: Function, types: Types) -> str | None:
 
 
 def facts(change: Change, target: Target, indexed: bool) -> Facts:
-    sampled = shape(change, target)
-    return Facts(indexed) if sampled is None else Facts(indexed, sampled.rows_per_group, sampled.rows_per_value)
-
-
-def shape(change: Change, target: Target) -> Shape | None:
     """From the first rows only, so that a huge table costs no more than a small one."""
     backend, renderer = change.backend, change.renderer
     if change.offline or not renderer.samples:
-        return None
+        return Facts(indexed)
     if target.selection is None:
         rows = renderer.writer.identifier_preparer.format_table(renderer.unshadowed(target.schema, target.table, ()))
     else:
@@ -301,4 +295,8 @@ def shape(change: Change, target: Target) -> Shape | None:
         groups += f" GROUP BY {', '.join(keys)}"
     with nullcontext() if target.selection is None else selections.running(change, target.selection):
         row_count, values, count = change.fetch(f"SELECT SUM(n), SUM(pairs), COUNT(*) FROM ({groups}) AS g")[0]
-    return Shape(int(row_count) / count, int(row_count) / int(values)) if row_count else None
+    return Facts(indexed, int(row_count) / count, int(row_count) / int(values)) if row_count else Facts(indexed)
+
+
+def shape(change: Change, target: Target) -> Facts:
+    return facts(change, target, indexed=False)

@@ -10,9 +10,10 @@ from sqlalchemy.schema import SchemaItem
 from sqlalchemy.sql import ClauseElement, visitors
 from sqlalchemy.sql.ddl import SchemaDropper, SchemaGenerator
 
+from ..backends import strategy_names
 from ..errors import UsageError
 from ..model.function import Fractions, Kind, read_fractions
-from ..model.measure import KINDS, STRATEGIES, check_choice
+from ..model.measure import KINDS, check_choice
 from ..model.selection import Period
 
 INFO_KEY = "median_udf"
@@ -46,7 +47,7 @@ class MedianFunction(SchemaItem):
     ) -> None:
         check_choice("kind", kind, KINDS)
         if strategy is not None:
-            check_choice("strategy", strategy, STRATEGIES)
+            check_choice("strategy", strategy, strategy_names())
         MedianFunction.any_declared = True
         self.name, self.kind, self.strategy = name, kind, strategy
         self.where, self.select, self.type = where, select, type

@@ -249,7 +249,9 @@ class MySQL(Installer):
     def routine_fault(self, connection: Connection, function: Function) -> str | None:
         return routine.fault(connection, self.renderer, function) if function.strategy == "offset" else None
 
-    def why_no_routine(self, connection: Connection) -> str | None:
+    def why_not(self, strategy: str, connection: Connection) -> str | None:
+        if strategy != "offset":
+            return None
         if fetch(connection, "SELECT @@log_bin AND NOT @@log_bin_trust_function_creators")[0][0]:
             return "binary logging forbids a stored function unless log_bin_trust_function_creators is on"
         if not all(self._granted(connection, right) for right in ("CREATE ROUTINE", "ALTER ROUTINE", "EXECUTE")):

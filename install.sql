@@ -187,13 +187,13 @@ BEGIN TRY
     IF (NOT (OBJECT_ID(N'[median_udf].[create_function]') IS NOT NULL)
         OR EXISTS (SELECT 1 FROM sys.sql_modules
             WHERE object_id = OBJECT_ID(N'[median_udf].[create_function]')
-                AND CHARINDEX(N'text 782267995b124802', definition) = 0))
+                AND CHARINDEX(N'text 0b4a2a233ca2073e', definition) = 0))
     BEGIN
         IF OBJECT_ID(N'[median_udf].[create_function]') IS NOT NULL AND SERVERPROPERTY('Babelfish') IS NOT NULL
             EXEC sys.sp_executesql N'DROP PROCEDURE [median_udf].[create_function]';
         SET @sql = CASE WHEN OBJECT_ID(N'[median_udf].[create_function]') IS NULL THEN N'CREATE' ELSE N'ALTER' END;
         SET @sql = @sql + N'
-PROCEDURE [median_udf].[create_function] /* text 782267995b124802 */
+PROCEDURE [median_udf].[create_function] /* text 0b4a2a233ca2073e */
     @table nvarchar(4000),              -- Sales, dbo.Sales or [dbo].[Order Lines]; a view will do
     @value nvarchar(4000),              -- the column to take the median of
     @keys nvarchar(4000) = NULL,        -- the columns to group by, with commas between them
@@ -481,12 +481,8 @@ RAISERROR (N''''median-udf: %s holds a lock on %s. Try again when it has finishe
         SET @requested = @strategy;
         IF @requested IS NOT NULL
             SET @reason = N''chosen by hand'';
-        ELSE IF @index IS NULL
-            SELECT @strategy = ''window'',
-                @reason = N''no index on the keys and the value, so a seek would rescan the table for each group'';
-        ELSE IF @has_min = 0
-            SELECT @strategy = ''window'',
-                @reason = N''one pass over the table suits this server and this data'';
+        ELSE IF @index IS NULL OR @has_min = 0
+            SELECT @strategy = ''window'', @reason = N''it reads the rows once, and needs no index'';
         ELSE IF @major >= 11 AND (SELECT compatibility_level FROM sys.databases WHERE name = DB_NAME()) >= 110
             SELECT @strategy = ''offset'',
                 @reason = N''an index on the keys and the value, and a server with OFFSET'';

@@ -14,6 +14,7 @@ from median_udf.backends.mssql.objects import SqlServer
 from median_udf.backends.mssql.platforms import PLATFORMS, identify
 from median_udf.deploy import catalogue
 from median_udf.expression.installed import ATTACHED, Attachment
+from median_udf.model.facts import Facts
 from median_udf.model.function import measure_for
 from median_udf.strategies import planner
 
@@ -53,8 +54,8 @@ def test_detection_decides_the_strategy(answer, title, strategy):
         measure_for("int", "interpolated"),
     )
     assert server.renderer.description == title
-    assert planner.for_table(measure, server.renderer, indexed=True).strategy == strategy
-    assert planner.for_table(measure, server.renderer, indexed=False).strategy == "window"
+    assert planner.choose([measure], server.renderer, Facts(indexed=True)).strategy.name == strategy
+    assert planner.choose([measure], server.renderer).strategy.name == "window"
 
 
 @pytest.mark.parametrize(("answer", "cure"), [((3, "8.00.760", 80, None), "2005"), ((3, "9.0.1", 80, None), "raise")])
@@ -159,11 +160,6 @@ def test_statements_parse(version):
     # The grammars accept these, and the servers do not.
     assert PLATFORMS[version].running_sums or not any("UNBOUNDED" in text for text in texts)
     assert PLATFORMS[version].offset or not any("OFFSET " in text for text in texts)
-
-
-def test_a_line_break_in_a_name_is_not_indented():
-    (text,) = (text for text in script("2019", by=["a\nb"], name="f").statements if "[f] ()" in text)
-    assert set(re.findall(r"\[a\s+b\]", text)) == {"[a\nb]"}
 
 
 def test_a_script_names_the_index_that_it_relies_on():

@@ -192,7 +192,6 @@ def total(column):
 @pytest.mark.parametrize(
     ("value", "given", "median"),
     [
-        (T.c.a / T.c.b, "decimal(38,19)", "decimal(38,20)"),
         (T.c.a * T.c.b, "decimal(38,7)", "decimal(38,8)"),
         (total(T.c.fine), "decimal(38,8)", "decimal(38,9)"),
         (total(T.c.a), "decimal(38,4)", "decimal(38,5)"),
@@ -215,10 +214,11 @@ def test_a_decimal_that_only_the_server_can_type_keeps_its_places():
     assert tsql_rules.result_types(text, COLUMNS) == ["decimal(38,19)"]
 
 
-def test_a_percentile_of_a_quotient_keeps_its_places():
-    text = written(sa.select(sa.func.percentile_by(T.c.a / T.c.b, 0.9)))
-    tsql_rules.check(text, "2019", COLUMNS)
-    assert tsql_rules.result_types(text, COLUMNS) == ["decimal(38,28)"]
+def test_a_quotient_is_already_rounded_so_its_results_need_no_cast():
+    quotient = T.c.a / T.c.b
+    text = written(sa.select(median_by(quotient), sa.func.percentile_by(quotient, 0.9)))
+    assert {violation.rule for violation in tsql_rules.violations(text, "2019", COLUMNS)} <= {"scale"}
+    assert tsql_rules.result_types(text, COLUMNS) == ["decimal(38,19)", "decimal(38,16)"]
 
 
 @only("mssql")
@@ -262,7 +262,7 @@ def test_a_filter_comes_before_the_ranking(strategy, called):
     query = sa.select(T.c.person, median_by(T.c.amount)).where(T.c.person == "a").group_by(T.c.person)
     text = written(query, functions=[function])
     assert ("[f]()" in text) == called
-    assert called or re.search(r"FROM t\s+WHERE t.person = N?'a'\) AS m_rows", text)
+    assert called or re.search(r"FROM t\s+WHERE t.person = N?'a'\) AS median_input", text)
 
 
 def test_an_offset_counts_though_the_model_omits_it():

@@ -16,7 +16,7 @@ from ...model.formatting import STEP, indent
 from ...model.function import Function
 from ...model.sql import Expr, Fragment, FunctionCall, verbatim
 from ...model.values import EXTRA_DIGITS, SPANS, Family, ValueType
-from ..arithmetic import scale_of
+from ...strategies.arithmetic import scale_of
 from ..installer import MARK, OBJECTS, RETYPED, Installer, Shared, Statement, fetch
 from . import clr, locks, platforms
 from .counts import IndexedView
@@ -71,7 +71,7 @@ class SqlServer(SharedObjects):
         measure = function.measure
         places = scale_of(measure.value)
         if measure.computed:
-            places += 1 if all(each.plain for each in function.measures.values()) else EXTRA_DIGITS
+            places += 1 if all(each.is_midpoint for each in function.measures.values()) else EXTRA_DIGITS
         if not self.platform.infers_decimals and measure.value.family is Family.EXACT and places > 8:
             return "Babelfish sends only eight decimal places of a function's result, unless the caller casts it"
         return None

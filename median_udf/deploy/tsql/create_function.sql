@@ -221,12 +221,8 @@ BEGIN
         SET @requested = @strategy;
         IF @requested IS NOT NULL
             SET @reason = N'chosen by hand';
-        ELSE IF @index IS NULL
-            SELECT @strategy = 'window',
-                @reason = N'no index on the keys and the value, so a seek would rescan the table for each group';
-        ELSE IF @has_min = 0
-            SELECT @strategy = 'window',
-                @reason = N'one pass over the table suits this server and this data';
+        ELSE IF @index IS NULL OR @has_min = 0
+            SELECT @strategy = 'window', @reason = N'it reads the rows once, and needs no index';
         ELSE IF @major >= 11 AND $level >= 110
             SELECT @strategy = 'offset',
                 @reason = N'an index on the keys and the value, and a server with OFFSET';

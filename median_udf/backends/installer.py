@@ -6,9 +6,8 @@ cannot see the database, and because some engines commit half-way through a chan
 
 from __future__ import annotations
 
-import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from importlib import import_module
@@ -77,15 +76,6 @@ def with_key_types(table: Rows, type_names: Sequence[str | None]) -> Rows:
     return table
 
 
-def until_locked() -> Iterator[None]:
-    """Yields for each attempt at a lock that cannot be waited on."""
-    deadline = time.monotonic() + LOCK_SECONDS
-    while time.monotonic() < deadline:
-        yield
-        time.sleep(0.05)
-    raise lock_timeout()
-
-
 def lock_timeout() -> MedianError:
     return MedianError(f"Another session held the lock for {LOCK_SECONDS} seconds. Try again when it has finished.")
 
@@ -108,7 +98,6 @@ class Installer(ABC):
     default_schema = ""  # of the user's tables. "" is the current database, on engines without schemas
     name_type = "TEXT"
     text_type = "TEXT"
-    table_options = ""
     begin = "BEGIN"
     fresh_reads = ""  # opens our transaction, so that it sees what the last holder of the lock wrote
     past_snapshot = ""  # ends a SELECT that has to see past the snapshot of the caller's transaction
@@ -280,7 +269,7 @@ class Installer(ABC):
 
     def create_table(self, schema: str, name: str, columns: list[str], key: str, note: str = "") -> Statement:
         body = ",\n    ".join([*columns, f"PRIMARY KEY ({key})"])
-        text = f"CREATE TABLE IF NOT EXISTS {self.qualified(schema, name)} (\n    {body}\n){self.table_options}"
+        text = f"CREATE TABLE IF NOT EXISTS {self.qualified(schema, name)} (\n    {body}\n)"
         return Statement(text, note, self.create_table_right)
 
     def drop_table(self, schema: str, name: str) -> Statement:

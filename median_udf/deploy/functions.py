@@ -74,12 +74,7 @@ def create_or_replace(
     if target.selection is not None:
         _require_fit_for_selection(change, request, target.selection, name, create_index)
     name, old, text = _claim_name(change, target, name, redefine)
-    if target.selection is None:
-        index = indexes.choose(change, found, name, create_index, old, keep=create_index or not redefine)
-    else:
-        index = indexes.Choice()
-        if old is not None:
-            change.add(*indexes.drop(change, old, {old.name}))
+    index = _index(change, found, name, create_index, old, redefine)
     facts = Facts(index.usable) if request.strategy == MAINTAINED else source.facts(change, target, index.usable)
     keeps_index = not redefine and target.selection is None
 
@@ -99,7 +94,6 @@ def create_or_replace(
         owns_index=index.ours,
         facts=facts,
     )
-    servers = backend.variants()
     versions = _planned(change, unplanned, old)
     function = versions[0]
     change.functions.append(function)
@@ -115,12 +109,27 @@ def create_or_replace(
     if not backend.transactional_ddl:  # claim the name first, so that an interrupted run can be found
         change.add(*catalogue.record(change, function))
     change.add(*counting, *index.build)
-    variants: dict[tuple[Statement, ...], list[str]] = {}
-    for (condition, server), version in zip(servers, versions, strict=True):
-        steps = _create(change, server, version, None if text is None else old)
-        variants.setdefault(tuple(steps), []).append(f"({condition})")
-    for same, conditions in variants.items():
-        change.add(*backend.when(" OR ".join(conditions) if len(variants) > 1 else "", list(same)))
+    _create_on_each_server(change, versions, None if text is None else old)
+
+
+def _index(
+    change: Change, found: Source, name: str, create: bool, old: Function | None, redefine: bool
+) -> indexes.Choice:
+    if found.target.selection is None:
+        return indexes.choose(change, found, name, create, old, keep=create or not redefine)
+    if old is not None:
+        change.add(*indexes.drop(change, old, {old.name}))
+    return indexes.Choice()
+
+
+def _create_on_each_server(change: Change, versions: list[Function], old: Function | None) -> None:
+    """A script for an unknown SQL Server chooses as it runs. Servers that get the same statements share a branch."""
+    branches: dict[tuple[Statement, ...], list[str]] = {}
+    for (condition, server), version in zip(change.backend.variants(), versions, strict=True):
+        branches.setdefault(tuple(_create(change, server, version, old)), []).append(f"({condition})")
+    for statements, conditions in branches.items():
+        condition = " OR ".join(conditions) if len(branches) > 1 else ""
+        change.add(*change.backend.when(condition, list(statements)))
 
 
 def _require_fit_for_selection(
@@ -221,12 +230,11 @@ def _advise(change: Change, function: Function, index: indexes.Choice) -> None:
         return
     if why := change.backend.why_not_attached(function):
         change.notes.append(f"func.median_by() will not use {function.name}: {why}.")
-    seeks = change.renderer.needs_index(function.strategy)
     if function.strategy == MAINTAINED:
         return
     if index.build or not change.backend.can_index(function.column_types) or (index.usable and not change.offline):
         return
-    if seeks:
+    if change.renderer.needs_index(function.strategy):
         lead = f"{function.name} relies on this index. Without it, the table is read again for each group:"
     else:
         lead = (
@@ -285,7 +293,8 @@ def remove(change: Change, functions: list[Function]) -> None:
         going.add(function.name)
         text = definition(change, function.name)
         if text is None or MARK in text:
-            change.add(*(change.backend.drop_function(change.schema, function.name) if text else []))
+            if text is not None:
+                change.add(*change.backend.drop_function(change.schema, function.name))
             change.functions.append(function)
         else:
             change.notes.append(f"{change.own(function.name)} is no longer the one that median-udf made, so it stays.")

@@ -133,7 +133,7 @@ def create_foreign(db):
 @installable
 def test_other_peoples_objects_are_never_touched(db, sales):
     db.install(table=sales, **TARGET)
-    with pytest.raises(MedianError, match="already the interpolated median"):
+    with pytest.raises(MedianError, match="already the median"):
         db.install(table=sales, value="id", name="f")
     drop_function(db)
     create_foreign(db)

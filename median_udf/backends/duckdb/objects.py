@@ -9,7 +9,7 @@ from typing import Any
 from sqlalchemy import Connection, FromClause, select
 
 from ...model.function import Function
-from ...model.sql import Expr, Fragment, verbatim
+from ...model.sql import Expr, joined, sql, verbatim
 from ...model.values import Family
 from ..installer import OBJECTS, RETYPED, STALE, Installer, Statement, fetch
 from .queries import Queries
@@ -49,20 +49,21 @@ class DuckDB(Installer):
         moved = f"current_database() <> {self.renderer.literal(self.renderer.database)}"  # by USE
         if not qualified:
             moved += f" OR current_schema() <> {self.string(function.target.schema)}"
-        return Fragment("{0} AND {1}", current, self.renderer.raise_if(verbatim(moved), STALE))
+        return joined(" AND ", [current, self.renderer.raise_if(verbatim(moved), STALE)])
 
     def function_rows(self, function: Function) -> FromClause:
         table, family = super().function_rows(function), function.measure.value.family
         if family not in _TYPES:
             return table
         value, *keys = table.alias("m_table").c
+        read: Expr = value
         if function.column_types:
+            type_name = function.column_types[0] or ""
+            fault = sql("typeof({value}) <> {name}", value=value, name=self.string(type_name))
             # The cast lets the view bind whatever the column has become, so that our error is the one raised.
-            fault = Fragment("typeof({0}) <> {1}", value, self.renderer.literal(function.column_types[0]))
-            cast = Fragment("TRY_CAST({0} AS {1})", value, function.column_types[0] or "")
-            read: Expr = cast.label(value.name)
+            read = sql("TRY_CAST({value} AS {type})", value=value, type=type_name).label(value.name)
         else:
-            fault, read = Fragment("typeof({0}) NOT SIMILAR TO {1}", value, self.string(_TYPES[family])), value
+            fault = sql("typeof({value}) NOT SIMILAR TO {names}", value=value, names=self.string(_TYPES[family]))
         return select(read, *keys).where(self.renderer.raise_if(fault, RETYPED)).subquery("m_typed")
 
     # The server's catalogue

@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
+from dataclasses import replace
 from typing import Any
 
 from sqlalchemy import Connection, FromClause, Select, select
@@ -23,7 +24,6 @@ from .locks import MetadataLocks
 from .queries import Queries
 
 _LOCK = "LEFT(CONCAT('median_udf:', DATABASE()), 64)"
-_HERE = "IF(@@lower_case_table_names, {0} = DATABASE(), CAST({0} AS BINARY) = CAST(DATABASE() AS BINARY))"
 _SETTINGS = {  # what our statements take for granted
     "sql_select_limit": str(2**64 - 1),
     "sql_safe_updates": "0",
@@ -43,6 +43,12 @@ _UNFIT = {  # SQL has no typeof() here, and a view cannot learn its own database
 }
 
 
+def _is_here(schema: str) -> str:
+    """Whether a column of information_schema names the current database."""
+    same_bytes = f"CAST({schema} AS BINARY) = CAST(DATABASE() AS BINARY)"
+    return f"IF(@@lower_case_table_names, {schema} = DATABASE(), {same_bytes})"
+
+
 def _set(settings: dict[str, str]) -> str:
     return "SET " + ", ".join(f"SESSION {name} = {value}" for name, value in settings.items())
 
@@ -57,7 +63,6 @@ class MySQL(Installer):
     longest_name = 64
     name_type = "VARCHAR(191)"
     text_type = "LONGTEXT"
-    table_options = " DEFAULT CHARACTER SET utf8mb4 COLLATE utf8mb4_bin"
     begin = "START TRANSACTION"  # in ORACLE mode, BEGIN opens a block
     past_snapshot = " LOCK IN SHARE MODE"
     _wrote = False
@@ -99,7 +104,7 @@ class MySQL(Installer):
         return f"table_schema = {self.string(schema) if schema else 'DATABASE()'} AND table_name = {self.string(table)}"
 
     def tables_sql(self) -> str:
-        here = _HERE.format("table_schema")
+        here = _is_here("table_schema")
         return (
             f"SELECT IF({here}, '', table_schema) AS schema_name, table_name AS table_name,"
             f" {here} AS visible FROM information_schema.tables"
@@ -154,7 +159,7 @@ class MySQL(Installer):
             ("events", "event_schema", "event_name", "event_definition"),
         ]
         return " UNION ALL ".join(
-            f"SELECT IF({_HERE.format(schema)}, '', {schema}), {name}, CAST({text} AS CHAR)"
+            f"SELECT IF({_is_here(schema)}, '', {schema}), {name}, CAST({text} AS CHAR)"
             f" FROM information_schema.{view} WHERE {schema} NOT IN ('mysql', 'sys')"
             for view, schema, name, text in kinds
         )
@@ -233,6 +238,10 @@ class MySQL(Installer):
         return super().script_part(
             [*first, *statements, Statement(_set({name: f"@median_udf_{name}" for name in ours}))]
         )
+
+    def create_table(self, schema: str, name: str, columns: list[str], key: str, note: str = "") -> Statement:
+        create = super().create_table(schema, name, columns, key, note)
+        return replace(create, sql=f"{create.sql} DEFAULT CHARACTER SET utf8mb4 COLLATE utf8mb4_bin")
 
     def create_function(self, function: Function, body: Select[Any], old: Function | None) -> list[Statement]:
         text = (

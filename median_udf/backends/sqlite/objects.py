@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -11,8 +12,8 @@ from sqlalchemy.exc import OperationalError
 
 from ...errors import MedianError
 from ...model.function import Function
-from ...model.sql import Expr, Fragment, verbatim
-from ..installer import FUNCTIONS, RETYPED, STALE, Installer, Statement, fetch, until_locked
+from ...model.sql import Expr, joined, verbatim
+from ..installer import FUNCTIONS, LOCK_SECONDS, RETYPED, STALE, Installer, Statement, fetch, lock_timeout
 from .queries import Queries
 
 _LAYOUT = " \t\r\n\"'`[]"
@@ -34,9 +35,8 @@ class SQLite(Installer):
             f" IS NOT (SELECT definition FROM {FUNCTIONS} WHERE name = {name})"
             f" OR EXISTS (SELECT 1 FROM sqlite_temp_master WHERE name = {table} COLLATE NOCASE)"
         )
-        return Fragment(
-            "{0} AND {1}", super().still_current(function, qualified), self.renderer.raise_if(verbatim(moved), STALE)
-        )
+        unmoved = self.renderer.raise_if(verbatim(moved), STALE)
+        return joined(" AND ", [super().still_current(function, qualified), unmoved])
 
     # The server's catalogue
 
@@ -90,12 +90,15 @@ class SQLite(Installer):
         return not driver.in_transaction and (driver.isolation_level is None or super().autocommits(connection))
 
     def start(self, connection: Connection) -> None:
-        for _ in until_locked():
+        deadline = time.monotonic() + LOCK_SECONDS
+        while time.monotonic() < deadline:
             try:
                 return super().start(connection)
             except OperationalError as error:
                 if "locked" not in str(error.orig):
                     raise
+            time.sleep(0.05)
+        raise lock_timeout()
 
     @contextmanager
     def lock(self, connection: Connection) -> Iterator[None]:
@@ -120,22 +123,25 @@ class SQLite(Installer):
         if target.rows.schema:
             raise MedianError(f"A view cannot read {target.source_table}. Install in the file that holds the table.")
         if target.selection is None and function.column_types and function.column_types[0]:
-            # By the table's own text, since a view may use pragma_table_info() only where the schema is trusted.
-            text = "LOWER(sql)"
-            for character in _LAYOUT:
-                text = f"REPLACE({text}, CHAR({ord(character)}), '')"
-
-            def has(after: str) -> str:
-                squeezed = "".join(c for c in target.value + after if c not in _LAYOUT)
-                return f"INSTR(m_text, LOWER({self.string(squeezed)}))"
-
-            retyped = (
-                f"EXISTS (SELECT 1 FROM (SELECT {text} AS m_text FROM sqlite_master WHERE type = 'table'"
-                f" AND name = {self.string(target.table)} AND sql NOT LIKE 'CREATE VIRTUAL%') WHERE {has('')}"
-                f" AND NOT ({has(function.column_types[0])} OR {has('/*')} OR {has('--')}))"
-            )
+            retyped = self._retyped(target.table, target.value, function.column_types[0])
             body = body.where(self.renderer.raise_if(verbatim(retyped), RETYPED))
         return f"{self.quote(function.name)} AS\n{self.renderer.render(body)}"
+
+    def _retyped(self, table: str, column: str, type_name: str) -> str:
+        """By the table's own text, since a view may use pragma_table_info() only where the schema is trusted."""
+        squeezed = "LOWER(sql)"
+        for character in _LAYOUT:
+            squeezed = f"REPLACE({squeezed}, CHAR({ord(character)}), '')"
+
+        def column_before(after: str) -> str:
+            wanted = "".join(character for character in column + after if character not in _LAYOUT)
+            return f"INSTR(table_text, LOWER({self.string(wanted)}))"
+
+        return (
+            f"EXISTS (SELECT 1 FROM (SELECT {squeezed} AS table_text FROM sqlite_master WHERE type = 'table'"
+            f" AND name = {self.string(table)} AND sql NOT LIKE 'CREATE VIRTUAL%') WHERE {column_before('')}"
+            f" AND NOT ({column_before(type_name)} OR {column_before('/*')} OR {column_before('--')}))"
+        )
 
     def drop_listed_index(self, schema: str, function: str, usual_name: str) -> list[Statement]:
         shared = (

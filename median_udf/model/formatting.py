@@ -14,7 +14,25 @@ BRACKETS: Quotes = ("[", "]")
 DOUBLE_QUOTES: Quotes = ('"', '"')
 
 # What each of our subqueries does, by its alias. One that is not listed gets no comment.
-STEP_NOTES: dict[str, str] = {}
+STEP_NOTES = {
+    "by_median_udf": "The results for each group.",
+    "m_counts": "The stored counts: how often each value occurs in its group.",
+    "m_typed": "Fail if the column has since been given a type that needs other arithmetic.",
+    "median_counts": "Count the values in each group.",
+    "median_half": "Read the group from its nearer end, as far as the position of the result.",
+    "median_keyed": "Add a hash of each group column, so that the windows group the rows as GROUP BY does.",
+    "median_middles": "For each group, find the values at the positions that the results need.",
+    "median_numbered": "Number the values of the group in order.",
+    "median_other": "The same rows again, for a running total.",
+    "median_pair": "The one or two values that decide the result, read through the index.",
+    "median_ranked": "Number the values in each group from 0, and count them.",
+    "median_running": "How many values the group has, and how many of them are this one or smaller.",
+    "median_sortable": "Add the value in a form that sorts correctly.",
+    "median_step": "A step of the arithmetic, on the columns of the one before.",
+    "median_tally": "Count how often each value occurs in its group.",
+    "median_tied": "Count the rows that have the same value.",
+    "median_values": "The group columns and the value.",
+}
 
 _CLAUSE = re.compile(
     r"(SELECT|FROM|WHERE|GROUP BY|HAVING|ORDER BY|OFFSET|FETCH|LIMIT|UNION|(CROSS|OUTER) APPLY"
@@ -73,11 +91,15 @@ def format_select(text: str, quotes: Quotes) -> str:
     out: list[str] = []
     open_parens: list[bool] = []  # for each: does it hold a subquery?
     clauses = [""]  # the clause that is being written, at each depth of subquery
+    margins = [0]  # in steps, of the clauses at each depth
+    line_margin = 0
 
-    def new_line(extra: int = 0) -> None:
+    def new_line(steps: int) -> None:
+        nonlocal line_margin
         while out and out[-1].isspace():
             out.pop()
-        out.append("\n" + STEP * (len(clauses) - 1 + extra))
+        out.append("\n" + STEP * steps)
+        line_margin = steps
 
     for position, token in enumerate(tokens):
         in_query = not open_parens or open_parens[-1]
@@ -85,21 +107,22 @@ def format_select(text: str, quotes: Quotes) -> str:
             continue
         if token == ")" and open_parens and open_parens.pop():
             clauses.pop()
-            new_line()
+            new_line(margins.pop() - 1)
         elif in_query and _opens_clause(tokens, position):
-            new_line()
+            new_line(margins[-1])
             clauses[-1] = token.upper()
         out.append(token)
         if token == "(":
             open_parens.append(_word_after(tokens, position) in ("SELECT", "WITH"))
             if open_parens[-1]:
                 clauses.append("")
-                new_line()
+                margins.append(line_margin + 1)
+                new_line(margins[-1])
                 if note := STEP_NOTES.get(_alias(tokens, position)):
                     out.append(f"-- {note}")
-                    new_line()
+                    new_line(margins[-1])
         elif token.startswith("--") or (token == "," and in_query and clauses[-1] == "SELECT"):
-            new_line(1)
+            new_line(margins[-1] + 1)
     return wrap("".join(out).strip(), quotes)
 
 

@@ -4,7 +4,7 @@ import sqlite3
 
 import pytest
 
-from median_udf.model.formatting import BRACKETS, DOUBLE_QUOTES, WIDTH, comment, format_select, indent, wrap
+from median_udf.model.formatting import BRACKETS, DOUBLE_QUOTES, STEP_NOTES, WIDTH, comment, format_select, indent, wrap
 
 SUM = " + ".join(f"CASE WHEN {n} > 7 AND {n} < 30 THEN {n} * 2 ELSE ABS(0 - {n}) END" for n in range(40))
 AWKWARD = "a,  FROM ( -- b\n AND  c" + " + x" * 40
@@ -46,6 +46,12 @@ def test_a_comment_never_swallows_the_next_line():
 def test_each_clause_starts_a_line():
     clauses = ["SELECT a IS DISTINCT FROM b", "FROM t", "LEFT OUTER JOIN u ON 1 = 1", "GROUP BY a", "HAVING a > 0"]
     assert format_select(" ".join(clauses), DOUBLE_QUOTES).splitlines() == clauses
+
+
+def test_each_of_our_steps_gets_its_comment():
+    text = "WITH median_tally AS (SELECT 1 AS a) SELECT a FROM (SELECT a FROM median_tally) AS median_step_2"
+    comments = [line.strip() for line in format_select(text, DOUBLE_QUOTES).splitlines() if "--" in line]
+    assert comments == [f"-- {STEP_NOTES['median_tally']}", f"-- {STEP_NOTES['median_step']}"]
 
 
 def test_a_long_comment_is_wrapped_but_sql_to_copy_is_not():

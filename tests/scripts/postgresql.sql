@@ -1,0 +1,93 @@
+-- ================================================================================
+-- Your function: sales_amount_by_region
+-- ================================================================================
+-- The median of public.sales.amount by region.
+-- Strategy native: PostgreSQL's own aggregate is exact for this type, and needs no index.
+CREATE OR REPLACE FUNCTION "median_udf"."sales_amount_by_region"()
+RETURNS TABLE (
+    "region" "public"."sales"."region"%TYPE,
+    "median" double precision,
+    "value_count" bigint
+)
+LANGUAGE sql STABLE PARALLEL SAFE AS $body$
+SELECT by_median_udf.key_region AS "region",
+    median,
+    value_count
+FROM (
+    -- The results for each group.
+    SELECT key_region,
+        PERCENTILE_CONT(0.5) WITHIN GROUP (ORDER BY value) AS median,
+        COUNT(value) AS value_count
+    FROM (
+        -- The group columns and the value.
+        SELECT "public"."sales"."region" AS key_region,
+            "public"."sales"."amount" AS value
+        FROM "public"."sales"
+    ) AS median_values
+    GROUP BY key_region
+) AS by_median_udf
+WHERE CAST(CASE WHEN pg_typeof(COALESCE((NULL::"public"."sales")."amount", NULL))
+    NOT IN ('smallint'::regtype, 'integer'::regtype)
+    THEN 'median-udf: a column''s type has changed. Run median-udf upgrade' END AS integer) IS NULL
+$body$;
+
+-- ================================================================================
+-- Your function: sales_amount_p50_p95_by_region
+-- ================================================================================
+-- The p50, p95 of public.sales.amount by region.
+-- Strategy native: PostgreSQL's own aggregate is exact for this type, and needs no index.
+CREATE OR REPLACE FUNCTION "median_udf"."sales_amount_p50_p95_by_region"()
+RETURNS TABLE (
+    "region" "public"."sales"."region"%TYPE,
+    "p50" numeric,
+    "p95" numeric,
+    "value_count" bigint
+)
+LANGUAGE sql STABLE PARALLEL SAFE AS $body$
+SELECT by_median_udf.key_region AS "region",
+    p50,
+    p95,
+    value_count
+FROM (
+    -- The results for each group.
+    SELECT key_region,
+        p50,
+        CASE WHEN p95_share = 0 THEN p95_low
+            ELSE (p95_low * (20 - p95_share) + p95_high * p95_share) * 0.05 END AS p95,
+        value_count
+    FROM (
+        -- A step of the arithmetic, on the columns of the one before.
+        SELECT key_region,
+            (p50_low + p50_high) * 0.5 AS p50,
+            MOD((19 * value_count - 19), 20) AS p95_share,
+            CAST(p95_values[WIDTH_BUCKET(((19 * value_count - 19) / 20 + 0.9) / NULLIF(value_count, 0), p95_fractions)] AS numeric) AS p95_low,
+            CAST(p95_values[WIDTH_BUCKET((19 * value_count / 20 + 0.9) / NULLIF(value_count, 0), p95_fractions)] AS numeric) AS p95_high,
+            value_count
+        FROM (
+            -- For each group, find the values at the positions that the results need.
+            SELECT key_region,
+                CAST(PERCENTILE_DISC(0.5) WITHIN GROUP (ORDER BY value) AS numeric) AS p50_low,
+                CAST(PERCENTILE_DISC(0.500000000000002) WITHIN GROUP (ORDER BY value) AS numeric) AS p50_high,
+                COUNT(value) AS value_count,
+                PERCENTILE_DISC(ARRAY(
+                    SELECT LEAST(1, 0.95 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
+                    FROM GENERATE_SERIES(-56, 56) AS step
+                )) WITHIN GROUP (ORDER BY value) AS p95_values,
+                ARRAY(
+                    SELECT LEAST(1, 0.95 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
+                    FROM GENERATE_SERIES(-56, 56) AS step
+                ) AS p95_fractions
+            FROM (
+                -- The group columns and the value.
+                SELECT "public"."sales"."region" AS key_region,
+                    "public"."sales"."amount" AS value
+                FROM "public"."sales"
+            ) AS median_values
+            GROUP BY key_region
+        ) AS median_middles
+    ) AS median_step_2
+) AS by_median_udf
+WHERE CAST(CASE WHEN pg_typeof(COALESCE((NULL::"public"."sales")."amount", NULL))
+    NOT IN ('smallint'::regtype, 'integer'::regtype, 'bigint'::regtype, 'numeric'::regtype, 'money'::regtype)
+    THEN 'median-udf: a column''s type has changed. Run median-udf upgrade' END AS integer) IS NULL
+$body$;

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 from sqlalchemy import Connection, FromClause
 
@@ -18,6 +19,7 @@ class Counts(ABC):
 
     function: Function
     renderer: Renderer
+    knows_size: ClassVar[bool] = False
 
     @property
     def table(self) -> str:
@@ -57,6 +59,29 @@ class Counts(ABC):
     @abstractmethod
     def fault(self, connection: Connection) -> str | None:
         """Why the counts cannot be trusted. It reads neither them nor the table."""
+
+    def falls_back(self, connection: Connection) -> bool:
+        """Whether the function reads the table while its counts have a fault. If not, it fails."""
+        return False
+
+    def can_recount(self, connection: Connection) -> bool:
+        """Whether `recount` would mend the counts. If not, it takes `create`."""
+        return False
+
+    def recount(self) -> list[Statement]:
+        return self.create()
+
+    def overdue(self, connection: Connection) -> str | None:
+        """Why counts that have no fault should be made again."""
+        return None
+
+    def size(self, connection: Connection) -> tuple[int, int]:
+        """The numbers of rows and of counts, if `knows_size`."""
+        raise NotImplementedError
+
+    def exposed_to(self, connection: Connection) -> list[str]:
+        """The roles that may read the counts, but not the rows that they come from."""
+        return []
 
     @abstractmethod
     def differ(self, connection: Connection) -> bool:

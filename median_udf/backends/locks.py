@@ -19,6 +19,10 @@ PATIENCE_SECONDS = 60.0  # for all the attempts together
 class Locks:
     """For an engine that needs none of this, or whose statements see to it themselves."""
 
+    def reading(self, connection: Connection) -> AbstractContextManager[Any]:
+        """Releases the locks that are taken while a change is planned."""
+        return nullcontext()
+
     def units(self, statements: list[Statement]) -> list[list[Statement]]:
         """What is tried again as a whole."""
         return [statements]

@@ -11,7 +11,7 @@ class Timing(Enum):
 
     WITH_THE_REST = auto()
     AFTER_COMMIT = auto()  # it is long, so it has a transaction of its own, once the locks are released
-    NO_TRANSACTION = auto()
+    NO_TRANSACTION = auto()  # alone, before the statements that it stands among
 
 
 @dataclass(frozen=True)
@@ -33,14 +33,13 @@ def transactions(statements: list[Statement], commit_points: set[int]) -> list[l
 
     found: list[list[Statement]] = [[]]
     for piece in pieces:
-        held, wanted = locked_tables(found[-1]), locked_tables(piece)
-        if held and wanted - held:
-            found.append([])
         for statement in piece:
             if statement.timing is Timing.NO_TRANSACTION:
                 found += [[statement], []]
-            elif statement.timing is Timing.WITH_THE_REST:
-                found[-1].append(statement)
+        held, wanted = locked_tables(found[-1]), locked_tables(piece)
+        if held and wanted - held:
+            found.append([])
+        found[-1] += [statement for statement in piece if statement.timing is Timing.WITH_THE_REST]
     found += [[statement] for statement in statements if statement.timing is Timing.AFTER_COMMIT]
     return [transaction for transaction in found if transaction]
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import itertools
+import time
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,11 +14,13 @@ from typing import Any
 from sqlalchemy import Connection
 from sqlalchemy.exc import DBAPIError
 
-from ..backends import Installer, Renderer, detect
-from ..backends.installer import OBJECTS, TABLES, Statement, fetch
+from ..backends import Installer, Renderer, detect, locks
+from ..backends.installer import OBJECTS, TABLES, fetch
 from ..backends.mssql import clr
 from ..backends.mssql.objects import SqlServer
+from ..backends.statement import Statement, Timing, locked_tables, transactions
 from ..errors import MedianError, UsageError
+from ..model.formatting import comment
 from ..model.function import Function
 from ..version import __version__
 from . import names
@@ -50,6 +54,9 @@ class Catalogue:
     revisions: set[str] = field(default_factory=set)
     functions: list[Function] = field(default_factory=list)
     objects: dict[str, str] = field(default_factory=dict)  # name: kind
+    unlisted: set[str] = field(default_factory=set)  # of those functions, the ones whose rows are lost
+    unlisted_objects: set[str] = field(default_factory=set)
+    strays: list[Function] = field(default_factory=list)  # unlisted, and too old to say more than their names
 
     @property
     def installed(self) -> bool:
@@ -75,6 +82,10 @@ class Change:
     assembly_path: Path | None = None
     undo: list[Statement] = field(default_factory=list)  # for a failure where DDL cannot be rolled back
     locked: bool = False
+    owns_transaction: bool = False  # so it may commit between statements
+    stop_if_published: bool = False
+    afterwards: list[Callable[[], list[str]]] = field(default_factory=list)  # each gives notes, once all has run
+    partly_committed: bool = False
     commit_points: set[int] = field(default_factory=set)
     _done: int = 0
 
@@ -138,37 +149,85 @@ class Change:
         self.notes += [steps] if steps else []
         return assembly
 
-    def run(self) -> None:
-        """Run the statements that have not run yet."""
-        connection, pending = self.connection, self.statements[self._done :]
+    def in_transactions(self) -> list[list[Statement]]:
+        return transactions(self.statements, self.commit_points) if self.owns_transaction else [self.statements]
+
+    def run(self, statements: list[Statement] | None = None) -> None:
+        """Run these statements, or else those that have not run yet."""
+        connection = self.connection
         assert connection is not None
-        for action in (self.backend.rehearse, self.backend.run):
-            for statement in pending:
-                try:
-                    action(connection, statement.sql)
-                except DBAPIError as error:
-                    failure = self._failure(statement, error)
-                    if action == self.backend.run and not self.backend.transactional_ddl:
-                        self._take_back(connection)
-                    raise failure from error
-        self._done = len(self.statements)
+        if statements is None:
+            statements, self._done = self.statements[self._done :], len(self.statements)
+        for statement in statements:
+            try:
+                self.backend.rehearse(connection, statement.sql)
+            except DBAPIError as error:
+                raise self._failure(statement, error) from error
+        try:
+            for unit in self.backend.locks.units(statements) if statements else []:
+                self._run_patiently(connection, unit)
+        except MedianError:
+            if not self.backend.transactional_ddl or statements[0].timing is Timing.NO_TRANSACTION:
+                self._take_back(connection)
+            raise
+
+    def _run_patiently(self, connection: Connection, unit: list[Statement]) -> None:
+        waits, deadline = self.backend.locks, time.monotonic() + locks.PATIENCE_SECONDS
+        for number in itertools.count(1):
+            statement = unit[0]
+            try:
+                with waits.attempt(connection, unit, number):
+                    for statement in unit:
+                        self.backend.run(connection, statement.sql)
+                return
+            except DBAPIError as error:
+                if error.orig is None or not waits.timed_out(error.orig):
+                    raise self._failure(statement, error) from error
+                if time.monotonic() > deadline:
+                    raise self._gave_up(connection, unit) from error
+            time.sleep(min(0.2 * number, 2))  # the queue behind us drains
+
+    def _gave_up(self, connection: Connection, unit: list[Statement]) -> MedianError:
+        wanted = " and ".join(sorted(locked_tables(unit))) or "a table or a view"
+        holders = "; ".join(self.backend.locks.holders(connection, unit, self.schema)) or "another session"
+        return MedianError(
+            f"Could not lock {wanted} within {locks.PATIENCE_SECONDS:g} seconds, without holding up other queries. "
+            f"In the way: {holders}. {self._outcome()}. Run the command again when that has finished."
+        )
+
+    def _outcome(self) -> str:
+        whole = self.backend.transactional_ddl and not self.partly_committed
+        return "Nothing was changed" if whole else "The change is not complete"
 
     def _failure(self, statement: Statement, error: DBAPIError) -> MedianError:
         if error.orig is not None and self.backend.is_denial(error.orig):
             right = statement.needs or "more rights"
             return MedianError(f"This login needs {right} ({cause(error)}). Grant that, and run the command again.")
-        state = "Nothing was changed" if self.backend.transactional_ddl else "The change is not complete"
-        return MedianError(f"The database said: {cause(error)}. {state}. Mend the cause, and run the command again.")
+        return MedianError(
+            f"The database said: {cause(error)}. {self._outcome()}. Mend the cause, and run the command again."
+        )
 
     def _take_back(self, connection: Connection) -> None:
         with suppress(DBAPIError):  # what is left is a state that the next run completes
-            for statement in self.undo:
-                self.backend.run(connection, statement.sql)
+            for statement in self.undo if not connection.invalidated else []:
+                with self.backend.locks.attempt(connection, [statement], 1):
+                    self.backend.run(connection, statement.sql)
 
     def report(self, action: str, sql: bool) -> Report:
-        script = None
-        if sql:
-            header = [f"median-udf {__version__}: {action}, for {self.renderer.description}.", self.backend.how_to_run]
-            script = self.backend.script("\n".join([*header, *self.notes]), self.statements)
         statements, calls = [s.sql for s in self.statements], [*map(self.backend.call_sql, self.functions)]
+        script = self._script(action) if sql else None
         return Report(self.renderer.description, statements, self.functions, calls, self.notes, script)
+
+    def _script(self, action: str) -> str:
+        title = f"median-udf {__version__}: {action}, for {self.renderer.description}."
+        lines = [title, self.backend.how_to_run]
+        if any("Your function" in statement.note for statement in self.statements):
+            lines.append('To find the SQL that reads your table, search for "Your function".')
+        header, texts = "\n".join([*lines, *self.notes]), []
+        for statements in self.in_transactions() or [[]]:
+            if statements and statements[0].timing is Timing.NO_TRANSACTION:
+                texts.append(f"{comment(header)}\n\n{self.backend.script_part(statements)}\n")
+            else:
+                texts.append(self.backend.script(header, statements))
+            header = "The next step."
+        return "\n".join(texts)

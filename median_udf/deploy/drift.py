@@ -3,28 +3,27 @@
 from __future__ import annotations
 
 import re
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from sqlalchemy import Connection
 
-from .. import strategies
 from ..backends.installer import MARK
 from ..model.function import Function, measure_for
 from ..model.values import Family
 from ..strategies import planner
 from ..version import __version__
-from . import catalogue, functions, indexes, maintained, migrations, routines, shared, source
+from . import adoption, catalogue, functions, indexes, maintained, migrations, shared, source
 from .change import DEFAULT_SCHEMA, Change
-from .connect import command
+from .connect import reading_command
 from .transactions import inspecting
 
 
 @dataclass(frozen=True)
 class Drift:
-    kind: (
-        str  # missing, unfinished, edited, replaced, column, type, source, counts, index, strategy, release or revision
-    )
+    # One of: missing, unlisted, unfinished, edited, replaced, column, type, source, counts, rights, index, strategy,
+    # release and revision.
+    kind: str
     problem: str
     cure: str
     function: str | None = None
@@ -70,7 +69,7 @@ class Status:
         }
 
 
-@command
+@reading_command
 def status(connection: Connection, *, schema: str = DEFAULT_SCHEMA, server_version: str | None = None) -> Status:
     """The server, the revision, each function with its strategy and the reason, and any drift."""
     with inspecting(connection, schema, server_version) as change:
@@ -84,6 +83,7 @@ def _upgrade(change: Change, purpose: str = "") -> str:
 
 def _status(change: Change) -> Status:
     found = change.catalogue = catalogue.read(change)
+    adoption.find(change)
     report = Status(
         change.renderer.description, change.schema, found.installed, sorted(found.revisions), found.functions
     )
@@ -97,7 +97,14 @@ def _status(change: Change) -> Status:
                 problem = f"The {item.kind} {item.name} is from an older release."
                 report.drift.append(Drift("release", problem, _upgrade(change)))
     for function in found.functions:
-        report.drift += faults(change, function, compare=True) or _improvements(change, function)
+        if function.name in found.unlisted:
+            problem = "The catalogue does not list it, as happens after a schema-only restore."
+            report.drift.append(Drift("unlisted", problem, _upgrade(change, " to adopt it"), function.name))
+        else:
+            report.drift += faults(change, function, compare=True) or _improvements(change, function)
+            if exposure := maintained.exposure(change, function):
+                report.drift.append(Drift("rights", *exposure, function.name))
+    report.drift += [Drift("unlisted", *adoption.advice(change, stray), stray.name) for stray in found.strays]
     return report
 
 
@@ -144,7 +151,7 @@ def faults(change: Change, function: Function, compare: bool = False) -> list[Dr
                 ("type", f"{target.table_name}.{column} is {now}, and was taken to be {then}.", _upgrade(change))
             )
     if not found and (problem := maintained.problem(change, function, compare)):
-        found.append(("counts", problem, _upgrade(change, " to count again")))
+        found.append(("counts", *problem))
     return [Drift(*drift, function=name) for drift in found]
 
 
@@ -163,17 +170,18 @@ def _built_for(function: Function, type_name: str) -> bool:
 def _improvements(change: Change, function: Function) -> list[Drift]:
     target, name = function.target, function.name
     indexed = indexes.usable(change, target)
-    if not indexed and (function.index_name or function.strategy in strategies.SEEKING):
+    if not indexed and (function.index_name or change.renderer.needs_index(function.strategy)):
         create = indexes.advice(change, function)
-        if function.requested in strategies.SEEKING:  # upgrade keeps a strategy that was chosen by hand
+        if change.renderer.needs_index(function.requested):  # upgrade keeps a strategy that was chosen by hand
             cure = f"Install it again without --strategy, or create it: {create}"
         elif change.backend.can_index(function.column_types):
             cure = f"Run {change.command('upgrade')} to do without it, or create it: {create}"
         else:
             cure = _upgrade(change, " to do without it")
-        return [Drift("index", "The index on its keys and value is gone or unusable.", cure, name)]
-    if function.requested is None and (function.strategy != routines.STRATEGY or not routines.offered(change)):
-        plan = planner.for_table(function.measures, change.renderer, indexed, source.shape(change, target))
+        return [Drift("index", "The index on its group columns and value is gone or unusable.", cure, name)]
+    if function.requested is None:
+        now = replace(function, facts=source.facts(change, target, indexed))
+        plan = planner.plan_function(now, change.renderer, old=function)
         if plan.strategy != function.strategy:
             return [Drift("strategy", f"{plan.strategy} now suits it better: {plan.reason}.", _upgrade(change), name)]
     if function.package_version != __version__:

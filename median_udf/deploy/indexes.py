@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from ..backends.installer import INDEX_PREFIX, Statement
+from ..backends.postgresql import concurrent
+from ..backends.postgresql.objects import PostgreSQL
 from ..errors import MedianError
 from ..model.function import Function, Target
 from . import names
@@ -46,17 +48,13 @@ def choose(change: Change, source: Source, name: str, create: bool, old: Functio
     """The index for a function that replaces `old`. One made for `old` goes, unless it fits and `keep` is set."""
     backend, target = change.backend, source.target
     if not backend.has_indexes:
-        change.notes += [f"{backend.renderer.description} gains nothing from an index here, so none is made."] * create
+        if create:
+            change.notes.append(f"{backend.renderer.description} gains nothing from an index here, so none is made.")
         return Choice()
     present = {} if change.offline else on_table(change, target)
     own = old.index_name if old and old.owns_index else None
-    if old and own:
-        fits = (old.target.table_name, old.target.index_columns) == (target.table_name, target.index_columns)
-        if not (keep and fits and present.get(own)):
-            useless = fits and not present.get(own)  # to the functions that share it, too
-            going = {user.name for user in _users(change, old.target, own)} if useless else {old.name}
-            change.add(*(step for step in drop(change, old, going) if step not in change.statements))
-            present.pop(own, None)
+    if old and own and _drop_if_unwanted(change, old, target, keep, works=bool(present.get(own))):
+        present.pop(own, None)
     fitting = [index for index, fits in present.items() if fits]
 
     if create and not backend.can_index(source.column_types):
@@ -65,15 +63,40 @@ def choose(change: Change, source: Source, name: str, create: bool, old: Functio
         )
     elif create and not fitting:
         index = name_for(change, name)
-        if index in present:
-            raise MedianError(f"An index called {index} exists, and does not fit. Drop it, or choose another --name.")
-        build = backend.create_index(index, target.schema, target.table, target.index_columns, change.offline)
-        return Choice(index, True, True, build)
+        return Choice(index, True, True, _build(change, index, target, name_is_taken=index in present))
     if own in present:
         return Choice(own, True, bool(fitting))
+    if create and isinstance(backend, PostgreSQL) and name_for(change, name) in fitting:
+        return Choice(name_for(change, name), True, True)  # built concurrently, by a command that got no further
     if fitting:
         return Choice(fitting[0], any(function.owns_index for function in _users(change, target, fitting[0])), True)
     return Choice(usable=change.offline and not backend.renderer.samples)  # a script for SQL Server assumes it
+
+
+def _drop_if_unwanted(change: Change, old: Function, target: Target, keep: bool, works: bool) -> bool:
+    """Whether the new function must do without the index that was made for `old`."""
+    fits = (old.target.table_name, old.target.index_columns) == (target.table_name, target.index_columns)
+    if keep and fits and works:
+        return False
+    useless = fits and not works  # to the functions that share it, too
+    going = {user.name for user in _users(change, old.target, old.index_name)} if useless else {old.name}
+    change.add(*(step for step in drop(change, old, going) if step not in change.statements))
+    change.may_commit()
+    return True
+
+
+def _build(change: Change, index: str, target: Target, name_is_taken: bool) -> list[Statement]:
+    backend = change.backend
+    if isinstance(backend, PostgreSQL) and change.connection is not None:
+        plan = concurrent.plan(change.connection, backend, index, target, name_is_taken)
+        if plan is not None and change.owns_transaction:
+            change.undo = plan.undo
+            return plan.statements
+        if plan is not None:
+            change.notes.append(f"Writers to {target.table_name} wait for the index, until this transaction commits.")
+    if name_is_taken:
+        raise MedianError(f"An index called {index} exists, and does not fit. Drop it, or choose another --name.")
+    return backend.create_index(index, target.schema, target.table, target.index_columns, change.offline)
 
 
 def _users(change: Change, target: Target, index: str | None) -> list[Function]:

@@ -9,8 +9,8 @@ from typing import Any
 from ..backends.installer import COLUMNS, FUNCTIONS, OBJECTS, TABLES, Statement
 from ..backends.mssql.objects import SqlServer
 from ..errors import MedianError, UsageError
-from ..model.function import Function, read_fractions
-from . import catalogue, dependents, functions, history, indexes, migrations, names, teardown
+from ..model.function import Fractions, Function, Kind, read_fractions
+from . import adoption, catalogue, dependents, functions, history, indexes, migrations, names, teardown
 from .change import DEFAULT_SCHEMA, Change, Report
 from .connect import Link, command
 from .request import Request
@@ -29,8 +29,8 @@ def install(
     where: Any = None,
     select: Any = None,
     name: str | None = None,
-    kind: str = "interpolated",
-    fraction: Any = None,
+    kind: Kind = "interpolated",
+    fraction: Fractions = None,
     strategy: str | None = None,
     create_index: bool = False,
     clr: bool = False,
@@ -39,19 +39,22 @@ def install(
     schema: str = DEFAULT_SCHEMA,
     server_version: str | None = None,
     sql: bool = False,
+    stop_if_published: bool = False,
 ) -> Report:
     """Install the package's objects and, given a table and a value, a function for that median.
 
     The first argument is an engine, a connection or a URL. `table`, `value` and `by` are names, or
     SQLAlchemy's objects. `fraction`, such as `[0.5, 0.95]`, asks for those percentiles in the median's place.
     `where` picks rows, and `select` stands in place of `table`. Each is SQL, or SQLAlchemy's object for it.
-    With `sql=True` nothing changes, and the report holds the script.
+    With `sql=True` nothing changes, and the report holds the script. If a PostgreSQL publication would carry a new
+    table, the report has a warning; with `stop_if_published=True` that is an error, and nothing changes.
     """
     request = None
     named = any(given is not None for given in (table, value, where, select, name, strategy, type))
     if named or create_index or by != () or read_fractions(fraction, kind):
         request = Request.of(table, value, by, kind, fraction, strategy=strategy, type=type, where=where, select=select)
     with changing(link, schema, sql, server_version) as change:
+        change.stop_if_published = stop_if_published
         migrations.upgrade(change)
         if BY_CREATE_ALL in change.catalogue.objects:
             change.add(Statement(change.backend.delete(change.own(OBJECTS), f"name = '{BY_CREATE_ALL}'")))
@@ -83,7 +86,12 @@ def _plan_undo(change: Change) -> None:
 
 @command
 def upgrade(
-    link: Link, *, schema: str = DEFAULT_SCHEMA, server_version: str | None = None, sql: bool = False
+    link: Link,
+    *,
+    schema: str = DEFAULT_SCHEMA,
+    server_version: str | None = None,
+    sql: bool = False,
+    stop_if_published: bool = False,
 ) -> Report:
     """Migrate, and choose each function's strategy again for today's server, indexes and data."""
     with changing(link, schema, sql, server_version) as change:
@@ -91,8 +99,13 @@ def upgrade(
             change.notes.append("This script only migrates. To choose each strategy again, give the database's URL.")
         elif not change.catalogue.installed:
             raise MedianError(f"median-udf is not installed{_where(change)}. Run {change.command('install')}.")
+        change.stop_if_published = stop_if_published
         migrations.upgrade(change)
+        change.notes += [
+            f"{stray.name}: {' '.join(adoption.advice(change, stray))}" for stray in change.catalogue.strays
+        ]
         for function in change.catalogue.functions:
+            change.may_commit()
             request = Request.again(function.target, strategy=function.requested, type=_given_type(function))
             try:
                 functions.create_or_replace(change, request, names.quote(function.name))
@@ -137,6 +150,7 @@ def uninstall(
 
 def remove_function(change: Change, typed: str) -> None:
     name = functions.stored_name(change, typed)
+    change.catalogue.functions += [stray for stray in change.catalogue.strays if stray.name == name]
     if change.offline:
         migrations.refuse_newer(change)
         functions.remove_offline(change, name)
@@ -162,6 +176,7 @@ def _remove_clr(change: Change) -> None:
 def remove_everything(change: Change) -> None:
     backend, found = change.backend, change.catalogue
     if not change.offline:
+        found.functions += found.strays
         shared = [name for name, kind in found.objects.items() if kind not in ("schema", "assembly")]
         dependents.refuse_if_needed(change, [*(function.name for function in found.functions), *shared, *TABLES])
         functions.remove(change, found.functions)

@@ -59,7 +59,7 @@ def create(change: Change, items: list[Shared]) -> None:
             free = f"NOT ({item.exists}) OR {_listed(change, item)}"
             change.add(*change.backend.when(free, _create_and_record(change, item, look_first=True)))
         elif not change.offline and gives_way(change, item):
-            change.notes.append(f"Ours is not installed, since {taken}.")
+            change.notes.append(f"median-udf's own {item.name} is not installed, since {taken}.")
         elif change.offline:
             change.add(change.backend.stop_if(f"{item.exists} AND NOT {_listed(change, item)}", taken))
             change.add(*_create_and_record(change, item, look_first=True))

@@ -9,7 +9,8 @@ from sqlalchemy import Connection
 from sqlalchemy.exc import DBAPIError
 
 from ..backends import Installer
-from . import catalogue
+from ..backends.statement import Timing
+from . import adoption, catalogue, operations
 from .change import Change
 from .connect import Link
 
@@ -26,17 +27,39 @@ def inspecting(link: Link, schema: str, server_version: str | None = None) -> It
 def changing(link: Link, schema: str, sql: bool, server_version: str | None = None) -> Iterator[Change]:
     """Read the catalogue under the lock, let the caller add statements, and run them unless `sql` is set."""
     joined = isinstance(link, Connection) and link.in_transaction()
-    with inspecting(link, schema, server_version) as change, ExitStack() as stack:
-        if change.connection is not None:
-            change.backend.require_database()
-            if not sql:
-                stack.enter_context(change.backend.around_transaction())
-                stack.enter_context(_transaction(change.connection, change.backend, joined))
-                change.locked = True
-            change.catalogue = catalogue.read(change)
-        yield change
+    with inspecting(link, schema, server_version) as change, ExitStack() as command, ExitStack() as transaction:
+        connection, backend = change.connection, change.backend
+        change.owns_transaction = sql or not joined or (connection is not None and backend.autocommits(connection))
+        if connection is None:
+            yield change
+            return
+        backend.require_database()
         if not sql:
-            change.run()
+            command.enter_context(backend.around_transaction())
+            transaction.enter_context(_transaction(connection, backend, joined))
+            change.locked = True
+        with backend.locks.reading(connection) if change.locked else nullcontext():
+            change.catalogue = catalogue.read(change)
+            adoption.find(change)
+            adoption.record_shared(change)
+            yield change
+            operations.consider_new_tables(change)
+        if sql:
+            return
+
+        steps = change.in_transactions()
+        if len(steps) > 1 and backend.locks.keep_installers_out(connection):
+            command.callback(backend.locks.let_installers_in, connection)
+        for number, statements in enumerate(steps):
+            alone = change.owns_transaction and bool(statements) and statements[0].timing is Timing.NO_TRANSACTION
+            if number or alone:
+                transaction.close()
+                change.partly_committed = True
+                if not alone:
+                    transaction.enter_context(_transaction(connection, backend, joined))
+            change.run(statements)
+        for look in change.afterwards:
+            change.notes += look()
 
 
 @contextmanager

@@ -1,9 +1,7 @@
-"""Maintained functions on PostgreSQL: each write is followed, or the function fails."""
+"""Maintained functions on PostgreSQL: each write is followed, or the function reads the table."""
 
 import secrets
-import subprocess
 from decimal import Decimal
-from pathlib import Path
 
 import psycopg
 import pytest
@@ -17,24 +15,25 @@ import median_udf.alembic
 from median_udf import MedianError, MedianFunction
 
 from ..commands.test_cli import run
-from ..support import oracle, servers
+from ..support import oracle
 from ..support.databases import only
 from ..support.maintained import (
     FILL,
     LEVELS,
     PARTITIONED,
     PLAIN,
+    PREFIX,
     READ,
+    STEM,
     TARGET,
     check,
-    counts_table,
     expected,
     installed,
+    recount,
     session,
 )
 
 postgresql = only("postgresql")
-UNTRUSTED = "cannot be trusted.*median-udf upgrade"
 
 WRITES = [
     "INSERT INTO t VALUES (1, 'a', 5)",
@@ -85,14 +84,18 @@ def test_every_way_to_write(db, table):
         with session(db, level) as connection, connection.transaction(force_rollback=True):
             with connection.cursor().copy("COPY t FROM STDIN") as copy:
                 copy.write("20\tcopied\t4\n200\t\\N\t\\N\n")
-            for write in TO_PARTITIONS * (table is PARTITIONED) + WRITES:
+            for write in TO_PARTITIONS + WRITES if table is PARTITIONED else WRITES:
+                if "MERGE" in write and connection.info.server_version < 150000:
+                    continue
                 connection.execute(write)
-                check(connection, f"{level}: {write}")
+                counted = "TRUNCATE" not in write or (table is PLAIN and level == "read committed")
+                check(connection, f"{level}: {write}", counted)
                 if write is TO_PARTITIONS[-1]:
                     connection.execute("DELETE FROM t WHERE id > 1000")
                     connection.execute(FILL + " ON CONFLICT DO NOTHING")
-    with session(db) as connection:
-        check(connection)
+        with session(db) as connection:
+            check(connection, counted=None)
+            recount(connection)
     assert not db.status().drift
 
 
@@ -164,10 +167,26 @@ HAZARDS = {
         f"DROP TABLE t; {PLAIN}",
         "CREATE TABLE child () INHERITS (t); INSERT INTO child VALUES (1, 'a', 1); DELETE FROM t; DROP TABLE child",
         "ALTER TABLE t SET UNLOGGED; DELETE FROM t; ALTER TABLE t SET LOGGED",
-        "TRUNCATE t, median_udf.{stem}_counts, median_udf.{stem}_seal",
+        "TRUNCATE median_udf.{stem}_counts",
+        "DELETE FROM median_udf.{stem}_seal",
+        "ALTER TABLE median_udf.{stem}_changes SET UNLOGGED",
+        "ALTER TABLE t RENAME TO away; DELETE FROM away WHERE v < 3; ALTER TABLE away RENAME TO t",
+        "ALTER SCHEMA median_udf RENAME TO away; DELETE FROM t WHERE v < 3; ALTER SCHEMA away RENAME TO median_udf",
+        "CREATE TABLE top (LIKE t) PARTITION BY LIST (g); ALTER TABLE top ATTACH PARTITION t DEFAULT;"
+        " DELETE FROM top; ALTER TABLE top DETACH PARTITION t",
+        "ALTER TABLE t ALTER g TYPE varchar(1); ALTER TABLE t ALTER g TYPE text; INSERT INTO t (g) VALUES ('long')",
     ],
     PARTITIONED: [
         "TRUNCATE odd",
+        "TRUNCATE t",
+        "ALTER TABLE odd SET UNLOGGED; ALTER TABLE odd SET LOGGED",
+        "CREATE DOMAIN word AS text; ALTER TABLE t ALTER g TYPE word; UPDATE t SET v = 2;"
+        " ALTER TABLE t ALTER g TYPE text",
+        "CREATE TABLE brief PARTITION OF t DEFAULT; INSERT INTO t SELECT 5000000, 'a', generate_series(1, 20000);"
+        " DROP TABLE brief",
+        "CREATE TABLE brief PARTITION OF t DEFAULT; INSERT INTO t VALUES (5000000, 'a', 1);"
+        " SELECT median_udf.recount(); TRUNCATE brief",
+        "DROP TABLE brief",
         "ALTER TABLE even DISABLE TRIGGER USER; DELETE FROM even; ALTER TABLE even ENABLE TRIGGER USER",
         "CREATE TABLE new PARTITION OF t DEFAULT; INSERT INTO new VALUES (5000000, 'a', 1)",
         "ALTER TABLE t DETACH PARTITION new; ALTER TABLE new DROP v; INSERT INTO new VALUES (1, 'a'); TRUNCATE new",
@@ -183,21 +202,23 @@ HAZARDS = {
 
 @postgresql
 @pytest.mark.parametrize("table", HAZARDS, ids=["plain", "partitioned"])
-def test_what_cannot_be_followed_fails_until_the_upgrade(db, table):
+def test_what_cannot_be_followed_is_answered_from_the_table(db, table):
     installed(db, table)
     refill = FILL.replace("INTO t", "INTO t (id, g, v)")
     with session(db) as writer, session(db) as reader:
-        stem = counts_table(reader).removeprefix("median_udf.").removesuffix("_counts")
         for hazard in HAZARDS[table]:
             writer.execute(f"{refill}; UPDATE t SET v = v + 1; DELETE FROM t WHERE v = 1")  # with plans to go stale
             check(reader)
-            writer.execute(hazard.format(stem=stem))
-            for query in (READ, READ + " WHERE g = 'no such group'"):
-                with pytest.raises(psycopg.Error, match=UNTRUSTED):
-                    reader.execute(query)
+            writer.execute(hazard.format(stem=STEM))
+            check(reader, hazard, counted=False)
             writer.execute(f"{refill}; UPDATE t SET v = v + 1; DELETE FROM t WHERE v = 1")
-            assert [drift.kind for drift in db.status().drift] == ["counts"], hazard
-            assert db.attach() == [] and db.upgrade().changed
+            check(reader, hazard, counted=False)
+            (drift,) = db.status().drift
+            assert drift.kind == "counts" and db.attach() == ["f"], hazard
+            if "recount" in drift.cure:
+                assert recount(writer) == ["f"], hazard
+            else:
+                assert recount(writer) == [] and db.upgrade().changed, hazard
             check(reader, hazard)
     assert not db.status().drift
 
@@ -207,22 +228,21 @@ def test_what_does_not_disturb_the_counts(db):
     installed(db)
     with session(db) as connection:
         for change in (
-            "ALTER TABLE t ADD extra float DEFAULT random()",
-            "ALTER TABLE t ALTER v SET NOT NULL, ALTER g SET DEFAULT 'a', ALTER v SET STATISTICS 50",
-            "GRANT SELECT (g, v) ON t TO PUBLIC",
+            "ALTER TABLE t ADD source float DEFAULT 1, ADD added int, ADD changes int",
+            "GRANT SELECT ON ALL TABLES IN SCHEMA public, median_udf TO PUBLIC",
+            "GRANT USAGE ON SCHEMA median_udf TO PUBLIC",
             "ALTER TABLE t DROP id",
             "CREATE INDEX ON t (g)",
             "CREATE TABLE copied (LIKE t INCLUDING ALL)",
-            "VACUUM (FULL, FREEZE, ANALYZE) t, pg_trigger",
+            "VACUUM (FREEZE, ANALYZE)",
+            "VACUUM FULL pg_trigger",
+            f"TRUNCATE t; {FILL.replace('i, chr', 'chr')}; TRUNCATE t; {FILL.replace('i, chr', 'chr')}",
             "BEGIN; ALTER TABLE t DISABLE TRIGGER ALL; DELETE FROM t; ROLLBACK",
-            "ALTER TABLE t RENAME TO away; DELETE FROM away WHERE v < 3; ALTER TABLE away RENAME TO t",
         ):
             connection.execute(change)
             connection.execute("UPDATE t SET v = v + 1 WHERE g = 'a'")
             check(connection, change)
-        connection.execute("CREATE TABLE parent (LIKE t) PARTITION BY LIST (g)")
-        with pytest.raises(psycopg.Error, match=r"median_udf_f.* prevents"):
-            connection.execute("ALTER TABLE parent ATTACH PARTITION t DEFAULT")
+        assert recount(connection) == []
     assert not db.upgrade().changed and not db.install(**TARGET).changed
 
 
@@ -230,7 +250,7 @@ def test_what_does_not_disturb_the_counts(db):
 def test_status_finds_wrong_or_lost_counts_and_upgrade_mends_them(db):
     installed(db)
     with session(db) as connection:
-        counts = counts_table(connection)
+        counts = f"{PREFIX}_counts"
         for damage, said in ((f"UPDATE {counts} SET ties = 9", "differ"), (f"DROP TABLE {counts} CASCADE", "gone")):
             connection.execute(f"{damage}; {FILL}")
             (drift,) = db.status().drift
@@ -240,26 +260,73 @@ def test_status_finds_wrong_or_lost_counts_and_upgrade_mends_them(db):
 
 
 @postgresql
-def test_a_restore_is_never_trusted(db):
-    installed(db)
-    url = db.url.replace("+psycopg", "")
-    newer = db.engine.dialect.server_version_info >= (17,)  # its dumps have settings that an older server lacks
-    folder = Path(servers.psql()).parents[2] / ("pginstall18" if newer else "pginstall") / "bin"
-
-    def dump(*options):
-        return subprocess.run([folder / "pg_dump", url, *options], capture_output=True, text=True, check=True).stdout
-
-    whole, data = dump("--clean", "--if-exists"), dump("--data-only", "--exclude-table=median_udf.*[sn]")
-    counts = dump("--data-only", "--table=median_udf.*_counts", "--table=median_udf.*_seal")
+def test_a_new_partition_costs_nothing_until_it_is_written(db):
+    installed(db, PARTITIONED)
     with session(db) as connection:
-        for script in (whole, f"TRUNCATE t; {data}{counts}"):
-            db.client(script)
-            connection.execute(FILL)
-            with pytest.raises(psycopg.Error, match=UNTRUSTED):
-                connection.execute(READ)
-            db.upgrade()
+        for day, counted_first in ((1, True), (2, False)):
+            connection.execute(f"CREATE TABLE d{day} PARTITION OF t FOR VALUES FROM ({day}000000) TO ({day + 1}000000)")
             check(connection)
-        db.client(dump("--data-only", "--table=t"))  # this is only COPY
+            assert "new partition" in db.status().drift[0].problem
+            if counted_first:
+                assert recount(connection) == ["f"]
+            connection.execute(f"INSERT INTO d{day} VALUES ({day}000000, 'a', 1); INSERT INTO t TABLE d{day}")
+            check(connection, counted=counted_first)
+        assert recount(connection) == ["f"] and recount(connection) == []
+        check(connection)
+
+
+@postgresql
+def test_a_partition_that_is_truncated_by_the_transaction_that_made_it(db):
+    with db.engine.begin() as connection:
+        connection.exec_driver_sql(f"{PARTITIONED}; {FILL}", execution_options={"no_parameters": True})
+        assert "Writers to public.t wait until" in str(median_udf.install(connection, **TARGET))
+        check(connection.connection.driver_connection)
+        connection.exec_driver_sql("TRUNCATE low")
+        check(connection.connection.driver_connection, counted=False)
+
+
+@postgresql
+def test_recount_says_why_it_cannot(db):
+    installed(db)
+    db.install(table="t", value="v", name="plain")
+    assert db.sql("SELECT median_udf.recount('f')") == [("f",)]
+    for name in ("plain", "absent"):
+        with pytest.raises(sa.exc.DBAPIError, match=f"{name} is not a maintained function"):
+            db.sql(f"SELECT median_udf.recount('{name}')")
+    with session(db, "repeatable read") as connection, pytest.raises(psycopg.Error, match="READ COMMITTED"):
+        recount(connection)
+    db.sql("ALTER TABLE t DISABLE TRIGGER USER")
+    with pytest.raises(sa.exc.DBAPIError, match=r"triggers have been disabled.*median-udf upgrade"):
+        db.sql("SELECT median_udf.recount('f')")
+
+
+@postgresql
+def test_the_warning_comes_from_a_tenth(db):
+    db.sql(f"{PLAIN}; INSERT INTO t SELECT i % 900, 'a', i % 1100 FROM generate_series(1, 10000) AS i")
+    assert "10,000 rows need 1,100 counts" in str(db.install(**TARGET))
+    assert "will not pay" not in str(db.install(table="t", value="id", strategy="maintained"))
+
+
+@postgresql
+@pytest.mark.parametrize("table", [PLAIN, PARTITIONED], ids=["plain", "partitioned"])
+def test_a_write_never_fails_for_a_change_of_owner(db, role, table):
+    db.sql(f"GRANT CREATE ON DATABASE {db.engine.url.database} TO {role}; GRANT CREATE ON SCHEMA public TO {role}")
+    with db.engine.begin() as connection:
+        connection.exec_driver_sql(f"SET LOCAL ROLE {role}; {table}")
+        median_udf.install(connection, **TARGET)
+    tables = [f"TABLE {PREFIX}{end}" for end in ("", "_counts", "_changes", "_seal", "_missed")]
+    with session(db) as connection:
+        recount(connection)
+        for objects in (tables, tables[1:2], tables[-1:], ["SCHEMA median_udf"], ["SCHEMA median_udf", *tables]):
+            for owner in ("CURRENT_USER", role):
+                connection.execute(";".join(f"ALTER {name} OWNER TO {owner}" for name in objects))
+                connection.execute(FILL.replace("120", "3000") + "; DELETE FROM t WHERE id > 150")
+            check(connection, objects, counted=None)
+            recount(connection)
+            check(connection, objects)
+        connection.execute(";".join(f"ALTER {name} OWNER TO CURRENT_USER" for name in tables) + f"; {FILL}")
+        check(connection, counted=False)
+        db.upgrade()
         check(connection)
 
 
@@ -307,8 +374,7 @@ def role(db):
 def test_rights_and_row_security(db, role):
     installed(db)
     with session(db) as owner, session(db) as user:
-        counts = counts_table(owner)
-        view = counts.removesuffix("_counts")
+        counts, view = f"{PREFIX}_counts", PREFIX
         owner.execute(f"GRANT INSERT ON t TO {role}")
         user.execute(f"SET ROLE {role}")
         for level in LEVELS:
@@ -316,18 +382,23 @@ def test_rights_and_row_security(db, role):
         check(owner)
 
         owner.execute(f"GRANT USAGE ON SCHEMA median_udf TO {role}")
-        owner.execute(f"GRANT SELECT ON ALL TABLES IN SCHEMA median_udf TO {role}; GRANT SELECT (g) ON t TO {role}")
-        assert user.execute(f"TABLE {counts}").fetchall() == []
-        for query in (READ, f"TABLE {view}"):
+        owner.execute(f"GRANT SELECT (g) ON t TO {role}")
+        for query in (READ, f"TABLE {view}", f"TABLE {counts}", "SELECT median_udf.recount('f')"):
             with pytest.raises(psycopg.errors.InsufficientPrivilege):
                 user.execute(query)
         owner.execute(f"GRANT SELECT (v) ON t TO {role}")
+        recount(owner)
         check(user)
 
         owner.execute("ALTER TABLE t ENABLE ROW LEVEL SECURITY; CREATE POLICY p ON t USING (id < 100)")
-        check(user)
+        check(user, counted=False)
         check(owner)
         assert user.execute(f"SELECT sum(ties) FROM {view}").fetchall() == [(40,)]
+
+        assert not db.status().drift
+        owner.execute(f"GRANT SELECT ON ALL TABLES IN SCHEMA median_udf TO {role}")
+        (drift,) = db.status().drift
+        assert drift.kind == "rights" and role in drift.problem
 
 
 @postgresql
@@ -459,7 +530,7 @@ def test_the_command_line_and_leaving_no_trace(db):
 
 
 @postgresql
-def test_the_counts_answer_other_questions_until_they_are_stale(db):
+def test_the_counts_answer_other_questions_and_attach_returns_to_them(db):
     rows = [(i % 5 or None, "abc"[i % 3], i * i % 23 or None) for i in range(200)]
     t = db.table("t", {"id": sa.Integer, "g": sa.Text, "v": sa.Integer}, rows)
     db.install(**TARGET | {"by": ["g", "id"]})
@@ -469,14 +540,16 @@ def test_the_counts_answer_other_questions_until_they_are_stale(db):
     kept = {key: [v for id_, g, v in rows if g == key and (id_ or 0) >= 2] for key in "abc"}
     right = {(key, oracle.percentile(values, 0.9, "high"), len(values)) for key, values in kept.items()}
     assert median_udf.explain(query, db.engine).strategy == "maintained"
-    with db.engine.connect() as connection:
-        scans = sa.text("SELECT pg_stat_get_xact_numscans('t'::regclass)")
-        before = connection.scalar(scans)
-        assert set(connection.execute(query)) == right and connection.scalar(scans) == before
-    db.sql("ALTER TABLE t DISABLE TRIGGER USER")
-    with pytest.raises(median_udf.StaleFunction):
-        db.rows(query)
-    assert set(db.rows(query)) == right
+    scans = sa.text("SELECT pg_stat_get_xact_numscans('t'::regclass)")
+    for step, reads in (
+        ("SELECT 1", 0),
+        ("ALTER TABLE t ALTER v TYPE int USING v + 0", 1),
+        ("SELECT median_udf.recount()", 0),
+    ):
+        db.sql(step)
+        with db.engine.connect() as connection:
+            before = connection.scalar(scans)
+            assert set(connection.execute(query)) == right and connection.scalar(scans) == before + reads
 
 
 @postgresql

@@ -11,7 +11,20 @@ import pytest
 from median_udf import MedianError
 
 from ..support.databases import only
-from ..support.maintained import FILL, LEVELS, PLAIN, READ, TARGET, check, counts_table, installed, session, waiter
+from ..support.maintained import (
+    FILL,
+    LEVELS,
+    PARTITIONED,
+    PLAIN,
+    PREFIX,
+    READ,
+    TARGET,
+    check,
+    installed,
+    recount,
+    session,
+    waiter,
+)
 
 pytestmark = only("postgresql")
 
@@ -35,7 +48,7 @@ def test_interleaved_writers_neither_wait_nor_fail(db, levels):
     with ExitStack() as stack:
         observer, lagging = stack.enter_context(session(db)), stack.enter_context(session(db, "repeatable read"))
         writers = [stack.enter_context(session(db, level)) for level in levels]
-        counts, changes = counts_table(observer), [None] * 3
+        changes = [None] * 3
         for step in range(250):
             writer = writers[owner := draw.randrange(3)]
             if changes[owner] is None:
@@ -59,16 +72,18 @@ def test_interleaved_writers_neither_wait_nor_fail(db, levels):
                 check(observer, step)
                 check(lagging, step)
                 lagging.execute("ROLLBACK; BEGIN; SELECT 1")
-            read = f"SELECT 1 FROM pg_locks WHERE mode = 'SIReadLock' AND relation = '{counts}'::regclass"
+            read = f"SELECT 1 FROM pg_locks WHERE mode = 'SIReadLock' AND relation::regclass::text ~ '{PREFIX}'"
             assert not observer.execute(
                 f"{read} AND database = (SELECT oid FROM pg_database WHERE datname = current_database())"
             ).fetchall()
     assert not db.status().drift
 
 
-@pytest.mark.parametrize("level", LEVELS)
-def test_racing_writers_and_an_install_among_them(db, level):
-    db.sql(PLAIN)
+@pytest.mark.parametrize(
+    ("level", "table"), [*((level, PLAIN) for level in LEVELS), (LEVELS[0], PARTITIONED)], ids=[*LEVELS, "partitioned"]
+)
+def test_racing_writers_with_an_install_and_recounts_among_them(db, level, table):
+    db.sql(table)
     done = []
 
     def write(owner):
@@ -91,6 +106,7 @@ def test_racing_writers_and_an_install_among_them(db, level):
         finally:
             done.append(True)
         for _ in range(5):
+            db.sql("SELECT median_udf.recount('f')")
             with reader.transaction():
                 check(reader)
         for writer in writing:
@@ -98,20 +114,54 @@ def test_racing_writers_and_an_install_among_them(db, level):
         check(reader)
 
 
-def test_the_counts_stay_small_at_every_level(db):
+def test_the_counts_stay_small(db):
     installed(db)
-    loop = """DO $$ BEGIN FOR i IN 1..2500 LOOP
-        INSERT INTO t VALUES (0, 'a', i % 5), (0, 'b', i % 5), (0, 'c', i % 5), (0, 'd', 1), (0, 'e', 1); COMMIT;
+    loop = """DO $$ BEGIN FOR i IN 1..4000 LOOP
+        INSERT INTO t VALUES (0, 'a', i % 5), (0, 'b', i % 5), (0, 'c', i % 5), (0, 'd', 1), (0, 'e', 1);
+        INSERT INTO t SELECT 0, 'f', generate_series(1, 5); COMMIT;
     END LOOP; END $$"""
     for level in LEVELS:
         with session(db, level) as connection:
             connection.execute("SET synchronous_commit = off")
             connection.execute(loop)
             connection.execute("DELETE FROM t WHERE g = 'e'")
-            # Of 12,500 rows. Folds are drawn by chance, and so long a gap has less than one in a million.
-            assert connection.execute(f"SELECT count(*) FROM {counts_table(connection)}").fetchone()[0] < 6000
             check(connection)
+        with session(db) as connection:
+            assert recount(connection) == (["f"] if level == "serializable" else [])  # its writers cannot fold
+            # Of 40,000 rows. Folds are drawn by chance, and so long a gap has less than one in a million.
+            assert connection.execute(f"SELECT count(*) FROM {PREFIX}_changes").fetchone()[0] < 16000
+            assert connection.execute(f"SELECT count(*) FROM {PREFIX}_counts").fetchone()[0] < 50
             connection.execute("TRUNCATE t")
+
+
+def test_a_write_folds_only_a_slice(db):
+    db.sql(f"{PLAIN}; INSERT INTO t SELECT 0, 'a', generate_series(1, 30000)")
+    db.install(**TARGET)
+    deleted = f"SELECT pg_stat_get_xact_tuples_deleted('{PREFIX}_counts'::regclass)"
+    with session(db, "serializable") as connection:
+        connection.execute("INSERT INTO t TABLE t")  # so that as many changes wait
+    for setting, most in (("0", 5000), ("900ms", 4500)):
+        with session(db) as connection, connection.transaction():
+            connection.execute(f"SET LOCAL statement_timeout = '{setting}'")
+            connection.execute("INSERT INTO t SELECT 0, 'b', generate_series(1, 1000)")  # enough to fold
+            assert 0 < connection.execute(deleted).fetchone()[0] <= most
+            connection.execute("SET LOCAL statement_timeout = 0")
+            check(connection)
+
+
+def test_a_recount_blocks_neither_readers_nor_writers(db):
+    installed(db, PARTITIONED)
+    with session(db) as counter, session(db) as early, session(db) as other:
+        other.execute("CREATE TABLE rest PARTITION OF t DEFAULT; INSERT INTO t VALUES (5000000, 'a', 1)")
+        counter.execute("BEGIN")
+        assert recount(counter) == ["f"]
+        early.execute(f"BEGIN; INSERT INTO rest VALUES (5000002, 'a', 3); {FILL.replace('120', '3000')}")
+        other.execute("UPDATE t SET v = v + 1; DELETE FROM t WHERE v = 5")
+        check(other, counted=False)
+        counter.execute("COMMIT")
+        check(other)
+        early.execute("COMMIT")
+        check(other)
 
 
 def test_snapshots_older_than_the_install_or_a_truncate(db):
@@ -119,13 +169,12 @@ def test_snapshots_older_than_the_install_or_a_truncate(db):
     with session(db, "repeatable read") as old, session(db) as other:
         old.execute("BEGIN; SELECT 1")
         db.install(**TARGET)
-        old.execute("INSERT INTO t VALUES (1, 'a', 100); SAVEPOINT s")
-        with pytest.raises(psycopg.Error, match="newer than this transaction"):
-            old.execute(READ)
-        old.execute("ROLLBACK TO s; COMMIT; BEGIN; SELECT 1")
+        old.execute("INSERT INTO t VALUES (1, 'a', 100)")
+        check(old, counted=False)
+        old.execute("COMMIT; BEGIN; SELECT 1")
         check(other)
         other.execute(f"TRUNCATE t; {FILL}")
-        check(old)
+        check(old, counted=False)
         old.execute("COMMIT; BEGIN; SELECT 1")
         other.execute(FILL)
         old.execute("TRUNCATE t; COMMIT")  # which also removes the rows that its snapshot cannot see

@@ -1,5 +1,6 @@
 """A table `t` (id, g, v) on PostgreSQL with a maintained function `f`, and the check that the two agree."""
 
+import hashlib
 import time
 from collections import defaultdict
 
@@ -17,6 +18,8 @@ PARTITIONED = """CREATE TABLE t (id int, g text, v int) PARTITION BY RANGE (id);
 FILL = "INSERT INTO t SELECT i, chr(97 + i % 3), i * i % 17 FROM generate_series(90, 120) AS i"
 TARGET = {"table": "t", "value": "v", "by": "g", "name": "f", "strategy": "maintained"}
 READ = "SELECT * FROM median_udf.f()"
+STEM = "median_udf_f_" + hashlib.sha256(b"median_udf.f").hexdigest()[:8]
+PREFIX = f"median_udf.{STEM}"
 LEVELS = ("read committed", "repeatable read", "serializable")
 
 
@@ -39,14 +42,17 @@ def expected(rows):
     return {(key, oracle.median(values), sum(v is not None for v in values)) for key, values in groups.items()}
 
 
-def check(connection, note=""):
+def check(connection, note="", counted=True):
+    """`counted`: whether the answer must come from the counts, or from the table. None leaves that open."""
     got = connection.execute(READ).fetchall()
     assert len(got) == len(set(got)) and set(got) == expected(connection.execute("SELECT g, v FROM t")), note
+    if counted is not None:
+        usable, fault = connection.execute(f"SELECT {PREFIX}_usable(), {PREFIX}_fault()").fetchone()
+        assert usable == counted, (note, fault)
 
 
-def counts_table(connection):
-    query = r"SELECT oid::regclass::text FROM pg_class WHERE relname LIKE 'median\_udf\_f\_%\_counts'"
-    return connection.execute(query).fetchone()[0]
+def recount(connection):
+    return [name for (name,) in connection.execute("SELECT median_udf.recount()")]
 
 
 def waiter(connection):

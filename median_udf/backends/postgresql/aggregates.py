@@ -9,8 +9,6 @@ into a cursor, the one store that also works in a read-only transaction. Without
 from __future__ import annotations
 
 import hashlib
-import re
-from pathlib import Path
 from string import Template
 
 from ...model.function import measure_for
@@ -19,6 +17,7 @@ from ...model.sql import verbatim
 from ...model.values import SPANS
 from ..installer import MARK
 from ..renderer import Renderer
+from .plpgsql import dollar_tag, parts
 
 NAMES = ("median", "percentile")
 # Each value's type, and its result's. The server casts smallint and real to float8.
@@ -40,14 +39,10 @@ _SETTINGS = (
 
 def creation(renderer: Renderer, schema: str, name: str) -> tuple[str, str]:
     """The PL/pgSQL that makes or replaces an aggregate for every type, and the digest that its functions carry."""
-    text = Path(__file__).with_suffix(".sql").read_text(encoding="ascii")
-    parts = re.split(r"(?m)^-- part: (\w+)\n", text)[1:]
-    templates = {part: Template(body.strip()) for part, body in zip(parts[::2], parts[1::2], strict=True)}
+    templates = {part: Template(text) for part, text in parts("aggregates.sql").items()}
 
     def written(schema: str, digest: str) -> str:
-        quote = "$code$"
-        while quote[:-1] in schema:
-            quote = quote[:-1] + "_$"
+        quote = dollar_tag(schema, "code")
         common = {"home": renderer.quote(schema), "mark": MARK, "digest": digest, "settings": _SETTINGS, "quote": quote}
         steps = [templates["helpers"].substitute(common, chunk=256)] if name == "percentile" else []
         steps += [templates[name].substitute(common, **_for_type(renderer, schema, type_)) for type_ in TYPES]

@@ -1,14 +1,12 @@
-"""Counts that triggers keep. Writers append their changes, and one of them now and then folds those together."""
+"""Counts that triggers keep. Writers append their changes, and one of them now and then folds a slice of those in."""
 
 from __future__ import annotations
 
 import hashlib
-import re
 import textwrap
-from dataclasses import dataclass
-from functools import cache, cached_property
-from pathlib import Path
-from string import Template
+from dataclasses import dataclass, replace
+from functools import cached_property
+from string import ascii_lowercase, digits
 from typing import Any
 
 from sqlalchemy import Connection, FromClause, Join, select, true
@@ -17,48 +15,74 @@ from sqlalchemy.sql.compiler import SQLCompiler
 
 from ...model.formatting import STEP
 from ...model.sql import verbatim
-from ..installer import INDEX_PREFIX, MARK, STALE, Counts, Statement, fetch, with_key_types
-from .plpgsql import block, dollar_quoted
+from ..counts import Counts
+from ..installer import INDEX_PREFIX, MARK, OBJECTS, STALE, Shared, fetch, with_key_types
+from ..renderer import Renderer
+from ..statement import Statement, Timing
+from .plpgsql import block, dollar_quoted, dollar_tag, fill, parts
 
-# What only the server knows, as the variables of the block that creates the counts and their place in its format().
-_LATE = {"table_oid": "source", "counts_oid": "counts", "witness": "witness", "members": "members", "places": "places"}
 _SAFE = "SET search_path = pg_catalog, pg_temp"
-# A session keeps the plan of its first write for all later ones, of whatever size.
-_ANY_SIZE = "SET jit = off SET enable_sort = off"
+_READS = "STABLE PARALLEL RESTRICTED"
+# A slot is a hash of a row's text, which must not depend on the session.
+_SAME_TEXT = "SET extra_float_digits = 3 SET DateStyle = ISO SET IntervalStyle = postgres SET TimeZone = UTC"
 _ROUTINES = {
-    "merge": "(changes $counts[]) RETURNS void"
-    # A row's text must tell values apart, and a scan of the whole table would count as reading it.
-    " SET extra_float_digits = 3 SET DateStyle = ISO SET TimeZone = UTC"
-    " SET enable_seqscan = off SET enable_tidscan = on",
-    "fold": "(added bigint) RETURNS void",
-    "fits": "(source regclass, counts regclass) RETURNS boolean IMMUTABLE",
-    "follow": f"() RETURNS trigger SECURITY DEFINER {_SAFE} {_ANY_SIZE}",
-    "fault": f"() RETURNS text STABLE PARALLEL RESTRICTED {_SAFE}",
-    "usable": f"() RETURNS boolean STABLE PARALLEL RESTRICTED {_SAFE}",
-    "recount": "() RETURNS SETOF $counts STABLE PARALLEL RESTRICTED ROWS 1",
+    "fits": "() RETURNS regclass IMMUTABLE",
+    # A session keeps the plans of its first write for all later ones, of whatever size.
+    "fold": f"(added bigint) RETURNS void SET enable_seqscan = off SET enable_sort = on\n{_SAME_TEXT}",
+    "follow": f"() RETURNS trigger SECURITY DEFINER {_SAFE} SET jit = off SET enable_sort = off",
+    "members": f"() RETURNS oid[] {_READS}",
+    "damage": f"() RETURNS text {_READS} SECURITY DEFINER {_SAFE} SET jit = off",
+    "state": f"(members oid[]) RETURNS text[] {_READS} SET jit = off",
+    "fault": f"() RETURNS text {_READS} SECURITY DEFINER {_SAFE}",
+    "overdue": f"() RETURNS text {_READS} SECURITY DEFINER {_SAFE}",
+    "count": f"() RETURNS void SECURITY DEFINER {_SAFE}\n{_SAME_TEXT}",
+    "usable": f"() RETURNS boolean {_READS} {_SAFE}",
+    # Its low cost keeps the table's size out of the plan of every read.
+    "from_table": f"() RETURNS SETOF ${{own}}_changes {_READS} ROWS 1 {_SAFE}",
 }
+_TABLES = ("counts", "changes", "seal")
+_SPELLINGS = "\0"  # stands for what only the server knows, until the text is made an argument of format()
 
 
-@cache
-def _parts() -> dict[str, str]:
-    _, *pieces = re.split(r"(?m)^-- part: (\w+)\n", Path(__file__).with_name("counts.sql").read_text(encoding="ascii"))
-    return {name: text.strip() for name, text in zip(pieces[::2], pieces[1::2], strict=True)}
+def _part(name: str, values: dict[str, str]) -> str:
+    return fill(parts("counts.sql")[name], values)
 
 
-def _fill(template: str, values: dict[str, str]) -> str:
-    """A value that stands alone on its line takes that line's indentation. No name holds a line break."""
-    placed = {
-        name: values[name].replace("\n", "\n" + margin)
-        for margin, name in re.findall(r"(?m)^( +)\$(\w+)\W*$", template)
-    }
-    return Template(template).substitute(values | placed)
+def prefix_sql(schema: str, name: str) -> str:
+    """SQL for `TriggerCounts.own`, given SQL for a function's schema and name."""
+    plain = f"left(regexp_replace({name}, '[^a-z0-9_]', '', 'g'), 30)"
+    digest = f"left(encode(sha256(convert_to({schema} || '.' || {name}, 'UTF8')), 'hex'), 8)"
+    return f"format('%I.{INDEX_PREFIX}%s_%s', {schema}, {plain},\n{STEP}{digest})"
 
 
 def drop_sql(schema: str, name: str) -> str:
-    """PL/pgSQL that drops a function's counts, given SQL for its schema and name. It follows `TriggerCounts.stem`."""
-    plain = f"left(regexp_replace({name}, '[^a-z0-9_]', '', 'g'), 30)"
-    digest = f"left(encode(sha256(convert_to({schema} || '.' || {name}, 'UTF8')), 'hex'), 8)"
-    return _fill(_parts()["drop"], {"prefix": f"format('%I.{INDEX_PREFIX}%s_%s', {schema}, {plain},\n{STEP}{digest})"})
+    """PL/pgSQL that drops a function's counts, given SQL for its schema and name."""
+    return _part("drop", {"prefix": prefix_sql(schema, name)})
+
+
+def recount(renderer: Renderer, schema: str) -> Shared:
+    """The function recount(), which serves every maintained function of the schema."""
+    home, home_text = renderer.quote(schema), renderer.string(renderer.quote(schema))
+    digest = hashlib.sha256(parts("counts.sql")["recount"].encode()).hexdigest()[:16]
+    values = {"home": home, "home_text": home_text, "mark": MARK, "digest": digest, "quote": dollar_tag(schema, "code")}
+    create = _part("recount", values | {"prefix": prefix_sql(renderer.string(schema), "proname")})
+    give = (
+        f"EXECUTE (SELECT format('ALTER FUNCTION %s.recount(text) OWNER TO %s', {home_text}, relowner::regrole)\n"
+        f"{STEP}FROM pg_class WHERE oid = {renderer.string(renderer.qualified(schema, OBJECTS))}::regclass);"
+    )
+    found = (
+        "SELECT 1 FROM pg_proc p JOIN pg_namespace n ON n.oid = p.pronamespace"
+        f" WHERE n.nspname = {renderer.string(schema)} AND p.proname = 'recount'"
+    )
+    return Shared(
+        "recount",
+        "function",
+        f"EXISTS ({found})",
+        block(f"{create}\n{give}", "recount(), for maintained functions.", "CREATE on the schema"),
+        Statement(f"DROP FUNCTION IF EXISTS {home}.recount(text)", needs="ownership of the function"),
+        outdated=f"NOT EXISTS ({found} AND strpos(p.prosrc, '{digest}') > 0)",
+        optional=True,
+    )
 
 
 class RightJoin(Join):
@@ -73,6 +97,8 @@ def _right_join(element: RightJoin, compiler: SQLCompiler, **kw: Any) -> str:
 
 @dataclass
 class TriggerCounts(Counts):
+    knows_size = True
+
     @cached_property
     def digest(self) -> str:
         return hashlib.sha256(f"{self.function.schema}.{self.function.name}".encode()).hexdigest()[:8]
@@ -80,18 +106,18 @@ class TriggerCounts(Counts):
     @cached_property
     def stem(self) -> str:
         """The view's name, and the start of the other objects'. It needs no quotes."""
-        return f"{INDEX_PREFIX}{re.sub('[^a-z0-9_]', '', self.function.name)[:30]}_{self.digest}"
+        plain = "".join(letter for letter in self.function.name if letter in ascii_lowercase + digits + "_")
+        return f"{INDEX_PREFIX}{plain[:30]}_{self.digest}"
 
     @property
     def own(self) -> str:
         return f"{self.renderer.quote(self.function.schema)}.{self.stem}"
 
     def rows(self) -> FromClause:
-        function, target = self.function, self.function.target
-        view = self.renderer.table(function.schema, self.stem, ["value", *self.names, "ties"])
-        view = with_key_types(view, function.column_types)
-        # TRUNCATE locks the table and then the counts. A reader that locked only the counts could deadlock with it.
-        table = self.renderer.table(target.schema, target.table, ())
+        view = self.renderer.table(self.function.schema, self.stem, ["value", *self.names, "ties"])
+        view = with_key_types(view, self.function.column_types)
+        # TRUNCATE locks the table and then the counts, so a reader does too.
+        table = self.renderer.table(self.function.target.schema, self.function.target.table, ())
         locked = select(verbatim("1").label("one")).select_from(table).where(verbatim("false")).subquery("m_locked")
         columns = [view.c[name] for name in (*self.names, "ties")]
         return select(*columns).select_from(RightJoin(locked, view, true())).subquery("m_counts")
@@ -104,6 +130,9 @@ class TriggerCounts(Counts):
         tree = f"SELECT 1 FROM pg_class WHERE (oid = {oid} OR oid IN (SELECT relid FROM pg_partition_tree({oid})))"
         names = ", ".join(map(self.renderer.string, self.names.values()))
         return {
+            "that takes PostgreSQL 14 or later. Upgrade the server": (
+                "current_setting('server_version_num')::int < 140000"
+            ),
             "triggers cannot follow a view, a foreign table or a foreign partition. Name a table that holds its rows": (
                 f"EXISTS ({tree} AND relkind NOT IN ('r', 'p'))"
             ),
@@ -129,105 +158,131 @@ class TriggerCounts(Counts):
             ),
         }
 
+    def costs(self) -> str:
+        return (
+            f"Triggers on {self.function.target.table_name} keep the counts, so each write costs more. "
+            f"After a restore, or a change to the table's partitions or these columns, {self.function.name} reads the "
+            f"table until it is counted again. Schedule SELECT {self.renderer.quote(self.function.schema)}.recount(), "
+            "which does that when it is needed, and blocks neither readers nor writers."
+        )
+
+    # Statements
+
     def create(self) -> list[Statement]:
         needs = f"ownership of {self.function.target.table}, and CREATE on the schema"
-        lock = f"LOCK TABLE {self.table} IN SHARE ROW EXCLUSIVE MODE;"
-        return [
-            *self.drop(),
-            block(lock, "Writers wait from here until the commit, so that no row is missed.", needs),
-            Statement("DO " + dollar_quoted(self._creation()), "The counts, and their triggers.", needs),
-        ]
+        note = "The counts and their triggers. Writers wait from here until the commit."
+        return [Statement("DO " + dollar_quoted(self._creation()), note, needs, locks=self.table), *self.recount()]
+
+    def recount(self) -> list[Statement]:
+        count = block(f"PERFORM {self.own}_count();", "Count the table.", "ownership of the counts")
+        return [replace(count, timing=Timing.AFTER_COMMIT)]
+
+    def drop(self) -> list[Statement]:
+        body = _part("drop", {"prefix": self.renderer.string(self.own)})
+        drop = block(body, f"Drop any counts of {self.function.name}.", "ownership of the counts")
+        return [replace(drop, locks=self.table if self.function.target.table else "")]
 
     def _creation(self) -> str:
         values = self._values()
-        late = {name: f"\0{place}$L" for place, name in enumerate(_LATE, 1)}
-        late |= {"members": late["members"] + "::oid[]", "places": late["places"] + "::smallint[]"}
-        inner = values | late | {"grouping": f"{values['columns']}\0{len(_LATE) + 1}$s"}
-        inner |= {f"add_{name}": _fill(_parts()["add"], inner | {"changes": rows}) for name, rows in self._changes()}
-        inner["state"] = _fill(_parts()["state"], inner)
-
-        def executed(text: str) -> str:
-            template = dollar_quoted(textwrap.indent(text.replace("%", "%%").replace("\0", "%"), STEP))
-            return f"EXECUTE format({template}, {', '.join(_LATE.values())}, spellings);"
-
+        for name in ("lacks_rights", "columns_differ", "fresh_partitions", "objects", "drop", "tables", "triggers"):
+            values[name] = _part(name, values)
         routines = [
-            f"CREATE FUNCTION {self.own}_{name}{_fill(head, inner)}\nLANGUAGE plpgsql AS "
-            + dollar_quoted(f"-- {MARK}\n{_fill(_parts()[name], inner)}")
+            f"CREATE FUNCTION {self.own}_{name}{fill(head, values)}\nLANGUAGE plpgsql AS "
+            + dollar_quoted(f"-- {MARK}\n{_part(name, values)}")
             + ";"
             for name, head in _ROUTINES.items()
         ]
-        steps = {
-            "tables": executed(_fill(_parts()["tables"], inner)),
-            "routines": executed("\n".join([*routines, _fill(_parts()["view"], inner)])),
-            "triggers": _fill(_parts()["triggers"], values),
-            "seal": executed(f"INSERT INTO {self.own}_seal\n{inner['state']}"),
-        }
-        return _fill(_parts()["create"], values | steps)
+        text = "\n\n".join([*routines, _part("view", values)]).replace("%", "%%").replace(_SPELLINGS, "%1$s")
+        values["routines"] = f"EXECUTE format({dollar_quoted(textwrap.indent(text, STEP))}, spellings);"
+        return _part("create", values)
 
     def _values(self) -> dict[str, str]:
-        string, own = self.renderer.string, self.own
-        label = self.function.name.replace("%", "%%")
+        """A name that ends in `_text` is a string, for the server to look up."""
+        string, quote, own = self.renderer.string, self.renderer.quote, self.own
+        columns = ", ".join(self.names)
+        theirs = [quote(column) for column in self.names.values()]
+        bases = [f"COALESCE(t.{column}, NULL)" for column in theirs]
+        types = ", ".join(f"pg_typeof({base})" for base in bases)
+        our_types = ", ".join(f"pg_typeof(c.{name})" for name in self.names)
+        one_row = f"(SELECT (NULL::{self.table}).*) AS t, (SELECT (NULL::{own}_changes).*) AS c"
         return {
             "mark": MARK,
             "stem": self.stem,
             "own": own,
-            "view": string(own),
-            "counts": f"{own}_counts",
-            "counts_name": string(f"{own}_counts"),
-            **{name: string(f"{own}_{name}") for name in ("credit", "missed", "follow")},
+            "prefix": string(own),
+            "view_text": string(own),
+            **{f"{name}_text": string(f"{own}_{name}") for name in (*_TABLES, "missed", "follow")},
+            "tables_array": f"ARRAY[{', '.join(string(f'{own}_{name}') for name in _TABLES)}]",
+            "public_routines": ", ".join(f"{own}_{name}" for name in _ROUTINES if name != "count"),
+            "home_text": string(quote(self.function.schema)),
             "table": self.table,
-            "table_name": string(self.table),
-            "schema_name": string(self.function.target.schema),
-            "bare_name": string(self.function.target.table),
-            "lock": str(int(self.digest, 16) // 2),
-            "columns": ", ".join(self.names),
-            "kept": ", ".join(f"c.{name}" for name in self.names),
-            "offered": ", ".join(f"excluded.{name}" for name in self.names),
-            "aliased": self.aliased("t."),
+            "table_text": string(self.table),
+            "schema_text": string(quote(self.function.target.schema)),
             "names": f"ARRAY[{', '.join(map(string, self.names.values()))}]",
-            "any_null": f"num_nulls({', '.join(map(self.renderer.quote, self.names.values()))})",
-            "stale": string(f"{STALE}: the counts of {label} cannot be trusted: %s. Run median-udf upgrade"),
+            "columns": columns,
+            "grouping": columns + _SPELLINGS,
+            "aliased": self.aliased("t."),
+            "unconstrained": ", ".join(f"{base} AS {name}" for base, name in zip(bases, self.names, strict=True)),
+            "of_new": ", ".join(f"NEW.{column}" for column in theirs),
+            "of_old": ", ".join(f"OLD.{column}" for column in theirs),
+            "type_comparison": string(f"SELECT ARRAY[{types}] = ARRAY[{our_types}] FROM {one_row}"),
+            "fits_query": string(f"SELECT {own}_fits() = $1"),
+            "slot": f'hashtextextended(ROW({columns})::text COLLATE "C", 0)',
+            "now": "(date_part('epoch', clock_timestamp()) * 1e6)::bigint",
+            "lock": str(int(self.digest, 16) // 2),
+            "stale": string(f"{STALE}: a column of {self.function.name} has changed. Run median-udf upgrade"),
         }
 
-    def _changes(self) -> list[tuple[str, str]]:
-        """For each trigger, its rows with 1 for one that has come and -1 for one that has gone."""
-        inserted = f"SELECT {self.aliased('t.')}, 1 AS ties FROM new_rows AS t"
-        deleted = f"SELECT {self.aliased('t.')}, -1 AS ties FROM old_rows AS t"
-        row = (
-            f"SELECT {self.aliased('NEW.')}, 1 AS ties WHERE TG_OP <> 'DELETE'"
-            f" UNION ALL SELECT {self.aliased('OLD.')}, -1 WHERE TG_OP <> 'INSERT'"
-        )
-        return [
-            ("inserted", inserted),
-            ("deleted", deleted),
-            ("updated", f"{inserted} UNION ALL {deleted}"),
-            ("row", row),
-        ]
+    # Questions
 
-    def drop(self) -> list[Statement]:
-        body = _fill(_parts()["drop"], {"prefix": self.renderer.string(self.own)})
-        return [block(body, f"Drop any counts of {self.function.name}.", "ownership of the counts")]
+    def _all_exist(self, connection: Connection, relations: list[str], routines: list[str]) -> bool:
+        string = self.renderer.string
+        found = [f"to_regclass({string(self.own)})"]
+        found += [f"to_regclass({string(f'{self.own}_{name}')})" for name in relations]
+        found += [f"to_regproc({string(f'{self.own}_{name}')})" for name in routines]
+        return not fetch(connection, f"SELECT num_nulls({', '.join(found)})")[0][0]
 
-    def costs(self) -> str:
-        return (
-            f"Triggers on {self.function.target.table_name} keep the counts, so each write costs a little more. "
-            "After a restore, a disabled trigger, a changed column, or a new, detached or truncated partition, "
-            f"{self.function.name} fails until median-udf upgrade has counted again. "
-            "A backup needs the installer's rights or BYPASSRLS."
-        )
+    def _ask(self, connection: Connection, routine: str) -> str | None:
+        answer: str | None = fetch(connection, f"SELECT {self.own}_{routine}()")[0][0]
+        return answer
+
+    def falls_back(self, connection: Connection) -> bool:
+        return self._all_exist(connection, [*_TABLES, "missed"], [*_ROUTINES])
 
     def fault(self, connection: Connection) -> str | None:
-        string = self.renderer.string
-        found = [f"to_regclass({string(self.own + end)})" for end in ("", "_counts", "_seal", "_credit", "_missed")]
-        found += [f"to_regproc({string(f'{self.own}_{name}')})" for name in _ROUTINES]
-        if fetch(connection, f"SELECT num_nulls({', '.join(found)})")[0][0]:
-            return "they, or an object that keeps them, are gone"
-        return fetch(connection, f"SELECT {self.own}_fault()")[0][0]  # type: ignore[no-any-return]
+        from_0_2 = self._all_exist(connection, ["counts", "seal", "credit", "missed"], ["follow", "fault", "usable"])
+        if from_0_2 or self.falls_back(connection):
+            return self._ask(connection, "fault")
+        return "they, or an object that keeps them, are gone"
+
+    def can_recount(self, connection: Connection) -> bool:
+        return self.falls_back(connection) and self._ask(connection, "damage") is None
+
+    def overdue(self, connection: Connection) -> str | None:
+        return self._ask(connection, "overdue") if self.falls_back(connection) else None
 
     def differ(self, connection: Connection) -> bool:
-        columns = ", ".join(self.names)
-        both = f"SELECT * FROM {self.own} UNION ALL SELECT {self.aliased('t.')}, -1 FROM {self.table} AS t"
-        if not fetch(connection, f"SELECT {self.own}_usable()")[0][0]:
+        if not self._ask(connection, "usable"):
             return False
+        both = f"SELECT * FROM {self.own} UNION ALL SELECT {self.aliased('t.')}, -1 FROM {self.table} AS t"
+        differences = f"SELECT 1 FROM ({both}) AS t GROUP BY {', '.join(self.names)} HAVING sum(ties) <> 0"
         fetch(connection, f"SELECT 1 FROM {self.table} WHERE false")  # locks come in this order
-        return bool(fetch(connection, f"SELECT 1 FROM ({both}) AS t GROUP BY {columns} HAVING sum(ties) <> 0 LIMIT 1"))
+        return bool(fetch(connection, f"{differences} LIMIT 1"))
+
+    def size(self, connection: Connection) -> tuple[int, int]:
+        rows, counts = fetch(connection, f"SELECT coalesce(sum(ties), 0), count(*) FROM {self.own}_counts")[0]
+        return int(rows), counts
+
+    def exposed_to(self, connection: Connection) -> list[str]:
+        string, target = self.renderer.string, self.function.target
+        query = f"""SELECT DISTINCT coalesce(r.rolname, 'public')
+            FROM pg_class AS c CROSS JOIN aclexplode(c.relacl) AS a LEFT JOIN pg_roles AS r ON r.oid = a.grantee,
+                pg_class AS t JOIN pg_namespace AS n ON n.oid = t.relnamespace
+                JOIN pg_attribute AS v ON v.attrelid = t.oid
+            WHERE c.oid IN (to_regclass({string(self.own + "_counts")}), to_regclass({string(self.own + "_changes")}))
+                AND a.privilege_type = 'SELECT' AND a.grantee NOT IN (c.relowner, t.relowner) AND NOT c.relrowsecurity
+                AND n.nspname = {string(target.schema)} AND t.relname = {string(target.table)}
+                AND v.attname IN ({", ".join(map(string, target.columns))})
+                AND (NOT has_column_privilege(coalesce(r.rolname, 'public'), t.oid, v.attnum, 'SELECT')
+                    OR (t.relrowsecurity AND (r.rolbypassrls OR r.rolsuper) IS NOT TRUE))"""
+        return sorted(role for (role,) in fetch(connection, query))

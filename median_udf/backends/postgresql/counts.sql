@@ -1,234 +1,358 @@
--- The parts that counts.py puts together. docs/maintained.md explains the design.
+-- The parts that counts.py puts together. docs/internals/maintained.md explains the design.
 
 -- part: tables
-CREATE TABLE $counts AS
-SELECT $columns, count(*) AS ties, 0 AS lane, NULL::bytea AS digest
-FROM (SELECT $aliased FROM $table AS t) AS t GROUP BY $grouping;
-CREATE UNIQUE INDEX ${stem}_lanes ON $counts (lane, digest) WHERE lane > 0;
--- In a publication of all tables, no row could be deleted without an identity.
--- With no policy, a grant on all the schema's tables shows no row.
-ALTER TABLE $counts REPLICA IDENTITY FULL, ENABLE ROW LEVEL SECURITY;
-ANALYZE $counts;
--- How many more rows may be added before the counts are folded.
-CREATE SEQUENCE ${own}_credit MINVALUE 0;
+-- COALESCE leaves out a column's length, precision and domain, so that every value will fit.
+CREATE TABLE ${own}_changes AS
+SELECT $unconstrained, 0::bigint AS ties, 0::oid AS source FROM $table AS t WITH NO DATA;
+CREATE TABLE ${own}_counts AS
+SELECT $columns, ties, 0::bigint AS slot, 0::bigint AS version FROM ${own}_changes WITH NO DATA;
+CREATE TABLE ${own}_seal (state text[], members oid[], missed bigint, written_by text);
 -- Set by a write that could not be counted. Unlike a row, it needs no lock and no snapshot.
 CREATE SEQUENCE ${own}_missed;
-
--- part: merge
-DECLARE
-    emptied tid[];
-    stored bigint;
-BEGIN
-    -- Folding would read other writers' rows, which SERIALIZABLE takes for a conflict. An upsert reads nothing.
-    FOR free IN 1..100 LOOP
-        BEGIN
-            CONTINUE WHEN NOT pg_try_advisory_xact_lock($lock, free);
-            WITH merged AS (
-                INSERT INTO $counts AS c
-                SELECT $columns, ties, free, sha256(convert_to(ROW($columns)::text, getdatabaseencoding()))
-                FROM unnest(changes)
-                ON CONFLICT (lane, digest) WHERE lane > 0 DO UPDATE SET ties = c.ties + excluded.ties
-                    WHERE record_eq(ROW($kept), ROW($offered))
-                RETURNING ctid AS place, ties)
-            SELECT array_agg(place) FILTER (WHERE ties = 0), count(*) INTO emptied, stored FROM merged;
-            IF stored < cardinality(changes) THEN
-                RAISE serialization_failure;  -- a text has come to mean another value, as an enum's label can
-            END IF;
-            IF emptied IS NOT NULL THEN
-                DELETE FROM $counts WHERE ctid = ANY (emptied);
-            END IF;
-            RETURN;
-        EXCEPTION WHEN serialization_failure THEN
-            NULL;  -- this lane has changed since our snapshot
-        END;
-    END LOOP;
-    INSERT INTO $counts SELECT * FROM unnest(changes);
-END
-
--- part: fold
-DECLARE
-    credit bigint := coalesce(pg_sequence_last_value($credit), 0) - added;
-BEGIN
-    IF credit > 0 THEN
-        PERFORM setval($credit, credit);
-    ELSIF pg_try_advisory_xact_lock($lock, 0) THEN
-        -- First, so that a fold which outlasts a writer's timeout is not tried again by the next writer.
-        PERFORM setval($credit, 1000);
-        BEGIN
-            WITH gone AS (DELETE FROM $counts WHERE lane = 0 OR pg_try_advisory_xact_lock($lock, lane) RETURNING *)
-            INSERT INTO $counts
-            SELECT $columns, sum(ties), 0 FROM gone GROUP BY $grouping HAVING sum(ties) <> 0;
-            GET DIAGNOSTICS credit = ROW_COUNT;
-            -- A fold also reads the dead rows, so it comes less often while they cannot be removed.
-            PERFORM setval($credit, greatest(credit, 250, pg_relation_size($counts_oid::regclass) / 4096));
-        EXCEPTION WHEN serialization_failure THEN
-            PERFORM setval($credit, 0);  -- another writer has folded since our snapshot
-        END;
-    END IF;
-END
+-- A publication needs an identity for each row. Truncation by vacuum would cancel queries on a standby.
+ALTER TABLE ${own}_counts ADD PRIMARY KEY (slot, version), SET (vacuum_truncate = off);
+ALTER TABLE ${own}_changes REPLICA IDENTITY FULL, SET (vacuum_truncate = off);
+ALTER TABLE ${own}_seal REPLICA IDENTITY FULL, SET (vacuum_truncate = off);
 
 -- part: fits
--- Declared immutable, so that it is asked only when a session plans the trigger: at first, and after any change
--- to the two tables that are its arguments. So it must see today's catalogue, whatever the snapshot.
+-- Gives the table, if the trigger can record its rows. Being declared immutable, this is asked only when a session
+-- plans the trigger: at first, and after any change to that table. The columns are today's, whatever the snapshot.
+DECLARE
+    source regclass;
+    same_types boolean;
 BEGIN
-    RETURN coalesce(
-        pg_statistics_obj_is_visible($witness) IS NOT NULL
-        AND ARRAY(
-            SELECT (pg_identify_object_as_address('pg_class'::regclass, source, place)).object_names[3]
-            FROM unnest($places) AS place) = $names
-        AND has_table_privilege(counts, 'INSERT') AND NOT row_security_active(counts)
-        AND NOT EXISTS (
-            SELECT FROM pg_class AS c
-            WHERE c.oid = source AND c.relkind = 'r'
-                AND (c.relpersistence <> 'p' OR EXISTS (SELECT FROM pg_inherits WHERE inhparent = c.oid))),
-        false);
+    source := $table_text::regclass;
+    PERFORM has_column_privilege(source, name, 'SELECT') FROM unnest($names) AS name;  -- fails if one is gone
+    EXECUTE $type_comparison INTO same_types;
+    IF same_types AND (pg_partition_root(source) = source
+        OR NOT EXISTS (SELECT FROM pg_inherits WHERE inhparent = source))
+    THEN
+        RETURN source;
+    END IF;
+    RETURN NULL;
+EXCEPTION WHEN syntax_error_or_access_rule_violation OR invalid_schema_name THEN
+    RETURN NULL;
 END
 
 -- part: follow
+#variable_conflict use_variable
 DECLARE
+    source oid := coalesce(pg_partition_root(TG_RELID), TG_RELID);
+    changes regclass;
+    fits boolean;
     added bigint;
 BEGIN
-    -- The usual write comes first, in as few steps as can be. Grouping a few rows would cost more than it saves.
-    IF TG_OP = 'INSERT' AND TG_LEVEL = 'STATEMENT' AND current_setting('transaction_isolation') <> 'serializable'
-        AND (TG_RELID = $table_oid::oid OR pg_partition_root(TG_RELID) = $table_oid::regclass)
-        AND ${own}_fits($table_oid::regclass, $counts_oid::regclass)
-    THEN
-        INSERT INTO $counts SELECT $aliased, 1, 0 FROM new_rows AS t LIMIT 10;
+    IF has_schema_privilege(to_regnamespace($home_text), 'USAGE') THEN
+        changes := to_regclass($changes_text);
+        IF has_table_privilege(changes, 'INSERT') AND NOT row_security_active(changes) THEN
+            fits := ${own}_fits() = source;
+            IF fits IS NOT TRUE THEN  -- that answer may be old
+                EXECUTE $fits_query INTO fits USING source;
+            END IF;
+        END IF;
+    END IF;
+
+    IF fits IS NOT TRUE THEN
+        added := NULL;
+    ELSIF TG_LEVEL = 'ROW' THEN
+        INSERT INTO ${own}_changes
+        SELECT *, TG_RELID FROM (
+            SELECT $of_new, 1 WHERE TG_OP <> 'DELETE' UNION ALL SELECT $of_old, -1 WHERE TG_OP <> 'INSERT') AS t
+        WHERE (TG_OP <> 'UPDATE' OR NOT record_image_eq(ROW($of_new), ROW($of_old)))
+            AND $table_text::regclass IS NOT NULL;  -- so that this is parsed again when the table changes
+        GET DIAGNOSTICS added = ROW_COUNT;
+    ELSIF TG_OP = 'INSERT' THEN
+        -- Grouping a few rows would cost more than it saves.
+        INSERT INTO ${own}_changes SELECT $aliased, 1, source FROM new_rows AS t LIMIT 10;
         GET DIAGNOSTICS added = ROW_COUNT;
         IF added = 10 THEN
-            INSERT INTO $counts
-            SELECT $columns, count(*), 0 FROM (SELECT $aliased FROM new_rows AS t OFFSET 10) AS t
+            INSERT INTO ${own}_changes
+            SELECT $columns, count(*), source FROM (SELECT $aliased FROM new_rows AS t OFFSET 10) AS t
             GROUP BY $grouping;
             GET DIAGNOSTICS added = ROW_COUNT;
             added := added + 10;
         END IF;
-    ELSIF TG_RELID <> $table_oid::oid AND pg_partition_root(TG_RELID) IS DISTINCT FROM $table_oid::regclass THEN
-        RETURN NULL;  -- a partition that has been detached, or a restored copy
-    ELSIF TG_NARGS > 0 OR NOT ${own}_fits($table_oid::regclass, $counts_oid::regclass) THEN
-        added := setval(to_regclass($missed), 1);
-        RETURN NULL;
-    ELSIF TG_LEVEL = 'ROW' THEN
-        $add_row
-    ELSIF TG_OP = 'INSERT' THEN
-        $add_inserted
     ELSIF TG_OP = 'UPDATE' THEN
-        $add_updated
+        INSERT INTO ${own}_changes
+        SELECT $columns, sum(ties), source FROM (
+            SELECT $aliased, 1 AS ties FROM new_rows AS t UNION ALL SELECT $aliased, -1 FROM old_rows AS t) AS t
+        GROUP BY $grouping HAVING sum(ties) <> 0;
+        GET DIAGNOSTICS added = ROW_COUNT;
     ELSIF TG_OP = 'DELETE' THEN
-        $add_deleted
-    ELSIF TG_RELID <> $table_oid::oid THEN
-        -- TRUNCATE of a partition. If it is of the whole table, the table's own trigger has come first.
-        PERFORM setval($missed, 1) WHERE pg_relation_size($counts_oid::regclass) > 0;
-    ELSIF EXISTS (SELECT FROM unnest($members) AS member WHERE pg_relation_size(member) > 0) THEN
-        PERFORM setval($missed, 1);  -- another TRUNCATE trigger has put rows in
-    ELSIF pg_relation_size($counts_oid::regclass) > 0 THEN
-        TRUNCATE $counts;
+        INSERT INTO ${own}_changes
+        SELECT $columns, -count(*), source FROM (SELECT $aliased FROM old_rows AS t) AS t GROUP BY $grouping;
+        GET DIAGNOSTICS added = ROW_COUNT;
+    ELSIF TG_RELID = source THEN
+        BEGIN  -- TRUNCATE. The empty table is counted again, unless that would mean waiting.
+            IF pg_try_advisory_xact_lock($lock, 0) AND pg_try_advisory_xact_lock($lock, 1) THEN
+                LOCK TABLE ${own}_counts, ${own}_changes NOWAIT;
+                TRUNCATE ${own}_counts, ${own}_changes;
+                PERFORM ${own}_count();
+                RETURN NULL;
+            END IF;
+        EXCEPTION WHEN OTHERS THEN
+            NULL;
+        END;
     END IF;
-    -- One row in 251 accounts for them all. The clock draws it, since random() would disturb a seeded session.
-    IF added > date_part('microseconds', clock_timestamp())::int % 251 THEN
-        PERFORM ${own}_fold(greatest(added, 251));
+
+    IF added IS NULL THEN
+        -- The write goes ahead uncounted. Readers then use the table, and a recount waits for this transaction.
+        PERFORM pg_try_advisory_xact_lock_shared($lock, 1);
+        PERFORM setval(marker.oid, $now) FROM (
+            SELECT oid FROM pg_class WHERE relname = '${stem}_missed' AND relkind = 'S'
+            UNION SELECT to_regclass($missed_text) WHERE changes IS NOT NULL) AS marker
+        WHERE has_sequence_privilege(marker.oid, 'UPDATE');
+    ELSIF added > date_part('microseconds', clock_timestamp())::int % 997 THEN
+        -- One row in 997 folds for them all. The clock draws it, since random() would disturb a seeded session.
+        CASE current_setting('transaction_isolation')
+        WHEN 'serializable' THEN
+            NULL;  -- reading other writers' changes would be a conflict
+        WHEN 'repeatable read' THEN
+            BEGIN
+                PERFORM ${own}_fold(added);
+            EXCEPTION WHEN serialization_failure THEN
+                NULL;  -- another writer has folded since this snapshot
+            END;
+        ELSE
+            PERFORM ${own}_fold(added);
+        END CASE;
     END IF;
     RETURN NULL;
 END
 
--- part: add
-IF current_setting('transaction_isolation') = 'serializable' THEN
-    PERFORM ${own}_merge(array_agg(ROW($columns, ties, 0, NULL)::$counts))
-    FROM (
-        SELECT *, row_number() OVER () / 10000 AS batch
-        FROM (SELECT $columns, sum(ties) AS ties FROM ($changes) AS t
-            GROUP BY $grouping HAVING sum(ties) <> 0) AS t) AS t
-    GROUP BY batch;
-ELSE
-    INSERT INTO $counts
-    SELECT $columns, sum(ties), 0 FROM ($changes) AS t
-    GROUP BY $grouping HAVING sum(ties) <> 0;
-    GET DIAGNOSTICS added = ROW_COUNT;
-END IF;
-
--- part: triggers
-FOR member IN SELECT * FROM pg_class WHERE oid = ANY (members) LOOP
-    EXECUTE format('
-        CREATE TRIGGER ${stem}_insert AFTER INSERT ON %1$$s REFERENCING NEW TABLE AS new_rows EXECUTE FUNCTION %2$$s();
-        CREATE TRIGGER ${stem}_update AFTER UPDATE ON %1$$s REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows
-            EXECUTE FUNCTION %2$$s();
-        CREATE TRIGGER ${stem}_delete AFTER DELETE ON %1$$s REFERENCING OLD TABLE AS old_rows EXECUTE FUNCTION %2$$s();
-        CREATE TRIGGER ${stem}_truncate AFTER TRUNCATE ON %1$$s EXECUTE FUNCTION %2$$s();
-        ALTER TABLE ONLY %1$$s ENABLE ALWAYS TRIGGER ${stem}_truncate', member.oid::regclass, $follow);
-END LOOP;
--- Logical replication fires no statement trigger for a row.
-CREATE TRIGGER ${stem}_replica AFTER INSERT OR UPDATE OR DELETE ON $table FOR EACH ROW EXECUTE FUNCTION ${own}_follow();
-IF (SELECT relkind = 'p' FROM pg_class WHERE oid = source) THEN
-    -- PostgreSQL copies this to each new partition. It is disabled on the partitions that we follow.
-    CREATE TRIGGER ${stem}_tripwire AFTER INSERT OR UPDATE OR DELETE ON $table
-    FOR EACH ROW EXECUTE FUNCTION ${own}_follow('unknown partition');
-ELSE
-    -- It never fires, but keeps the table from becoming a partition or a child, whose parent would write past us.
-    CREATE TRIGGER ${stem}_no_parent AFTER DELETE ON $table REFERENCING OLD TABLE AS old_rows
-    FOR EACH ROW WHEN (false) EXECUTE FUNCTION ${own}_follow();
-END IF;
-FOR member IN SELECT * FROM pg_class WHERE oid = ANY (members) LOOP
-    EXECUTE format('ALTER TABLE ONLY %s ENABLE REPLICA TRIGGER ${stem}_replica', member.oid::regclass);
-    IF member.relkind = 'p' OR member.relispartition THEN
-        EXECUTE format('ALTER TABLE ONLY %s %s TRIGGER ${stem}_tripwire', member.oid::regclass,
-            CASE member.relkind WHEN 'p' THEN 'ENABLE ALWAYS' ELSE 'DISABLE' END);
-    END IF;
-END LOOP;
-
--- part: state
--- What the counts rest on. A catalogue row's xmin shows a change even after it has been changed back.
-SELECT ARRAY[
-    (SELECT string_agg(concat_ws(' ', oid, xmin, tgenabled), ',' ORDER BY oid)
-        FROM pg_trigger WHERE tgrelid = ANY ($members) AND tgfoid = to_regproc($follow)),
-    (SELECT string_agg(concat_ws(' ', inhrelid, inhparent, xmin), ',' ORDER BY inhrelid, inhparent)
-        FROM pg_inherits WHERE inhparent = ANY ($members) OR inhrelid = $table_oid),
-    (SELECT concat_ws(' ', (SELECT oid FROM pg_statistic_ext WHERE oid = $witness),
-            string_agg(attname, ',' ORDER BY attnum))
-        FROM pg_attribute WHERE attrelid = $table_oid AND attnum = ANY ($places)),
-    (SELECT string_agg(concat_ws(' ', c.oid, c.relpersistence,
-            -- Becoming a partition for a while leaves no other trace than that it touches every column.
-            (SELECT min(a.xmin::text::bigint) FROM pg_attribute AS a
-                WHERE c.relkind = 'p' AND a.attrelid = c.oid AND a.attnum > 0 AND NOT a.attisdropped)),
-            ',' ORDER BY c.oid)
-        FROM pg_class AS c WHERE c.oid = ANY ($members)),
-    (SELECT concat_ws(' ', c.relowner = v.relowner, c.relforcerowsecurity, c.relpersistence,
-            EXISTS (SELECT FROM pg_subscription_rel WHERE srrelid = c.oid))
-        FROM pg_class AS c, pg_class AS v WHERE c.oid = $counts_oid AND v.oid = to_regclass($view))
-]
-
--- part: fault
+-- part: fold
+-- Moves a slice of the changes into the counts. Its work does not depend on the size of either table.
 DECLARE
-    sealed text[];
-    state text[] := (
-        $state);
+    timeout interval := nullif(current_setting('statement_timeout'), '0');
+    seconds_left float8 := date_part('epoch', statement_timestamp() + timeout - clock_timestamp());
+    slice bigint := greatest(0, least(3000 + 2 * added, 25000, seconds_left * 5000));
+    -- At most 4,096 pages are searched, since they may be full of dead rows.
+    page bigint := $now % (pg_relation_size($changes_text) / current_setting('block_size')::int / 4096 + 1) * 4096;
+    first_row tid := format('(%s,0)', page);
+    last_row tid := format('(%s,0)', page + 4096);
 BEGIN
-    -- A restore writes the seal again, in another transaction than the one that made the triggers.
-    SELECT s.state INTO sealed FROM ${own}_seal AS s
-    WHERE (SELECT count(*) FROM ${own}_seal) = 1
-        AND EXISTS (SELECT FROM pg_trigger AS t WHERE t.tgrelid = $table_oid AND t.xmin = s.xmin);
+    IF $lacks_rights THEN
+        RETURN;
+    ELSIF NOT pg_try_advisory_xact_lock($lock, 0) THEN
+        RETURN;  -- another writer is folding, or a recount is running
+    END IF;
+    WITH taken AS (
+        DELETE FROM ${own}_changes
+        WHERE ctid = ANY (ARRAY(
+            SELECT ctid FROM ${own}_changes WHERE ctid >= first_row AND ctid < last_row LIMIT slice))
+        RETURNING *
+    ), summed AS (
+        SELECT $columns, sum(ties) AS ties, $slot AS slot FROM taken GROUP BY $grouping HAVING sum(ties) <> 0
+    ), replaced AS (
+        -- The newest row of each slot, which the index finds without passing the dead ones.
+        DELETE FROM ${own}_counts WHERE ctid = ANY (ARRAY(
+            SELECT (SELECT c.ctid FROM ${own}_counts AS c WHERE c.slot = s.slot ORDER BY c.version DESC LIMIT 1)
+            FROM summed AS s))
+        RETURNING $columns, ties, slot
+    ), stored AS (
+        INSERT INTO ${own}_counts
+        SELECT $columns, sum(ties), slot, (SELECT $now) + row_number() OVER (PARTITION BY slot)
+        FROM (TABLE summed UNION ALL TABLE replaced) AS t GROUP BY slot, $grouping HAVING sum(ties) <> 0
+    )
+    -- A partition that the seal does not list may be dropped without a trace.
+    DELETE FROM ${own}_seal AS seal WHERE NOT ARRAY(SELECT DISTINCT source FROM taken) <@ seal.members;
+END
+
+-- part: lacks_rights
+EXISTS (
+    SELECT FROM unnest($tables_array) AS name, unnest('{SELECT,INSERT,DELETE}'::text[]) AS action
+    WHERE has_table_privilege(to_regclass(name), action) IS NOT TRUE OR row_security_active(to_regclass(name)))
+
+-- part: columns_differ
+EXISTS (
+    WITH RECURSIVE types AS (
+        SELECT wanted.ours, a.attcollation, a.atttypid
+        FROM unnest($names, '{$columns}'::text[]) AS wanted (theirs, ours)
+        JOIN pg_attribute AS a ON a.attrelid = to_regclass($table_text) AND a.attname = wanted.theirs
+        UNION ALL SELECT ours, attcollation, typbasetype FROM types JOIN pg_type ON pg_type.oid = atttypid)
+    SELECT FROM pg_attribute AS a
+    WHERE a.attrelid = to_regclass($counts_text) AND a.attname = ANY ('{$columns}')
+        AND (a.attname::text, a.attcollation, a.atttypid) NOT IN (TABLE types))
+
+-- part: fresh_partitions
+-- A partition that this transaction has made or emptied can be truncated in place, with no trace.
+SELECT c.oid FROM pg_class AS c JOIN pg_locks AS l ON l.relation = c.oid AND l.pid = pg_backend_pid()
+WHERE c.oid IN (SELECT relid FROM pg_partition_tree($table_text) WHERE isleaf)
+    AND age(c.xmin) <= 0 AND l.mode = 'AccessExclusiveLock'
+
+-- part: members
+-- The table and its partitions.
+BEGIN
+    RETURN ARRAY(SELECT $table_text::regclass UNION SELECT relid FROM pg_partition_tree($table_text));
+END
+
+-- part: damage
+-- What a recount cannot mend.
+DECLARE
+    source pg_class;
+    members oid[];
+BEGIN
+    IF (has_schema_privilege(to_regnamespace($home_text), 'USAGE')
+        AND has_schema_privilege(to_regnamespace($schema_text), 'USAGE')) IS NOT TRUE
+    THEN
+        RETURN 'their owner cannot use the table''s schema, or their own';
+    ELSIF $lacks_rights OR NOT has_sequence_privilege($missed_text, 'UPDATE') THEN
+        RETURN 'the owner of their functions cannot write their tables';
+    END IF;
+    SELECT * INTO source FROM pg_class WHERE oid = to_regclass($table_text);
+    IF NOT FOUND THEN
+        RETURN 'the table is gone, or has another name';
+    END IF;
+    members := ${own}_members();
     RETURN CASE
-        WHEN (pg_identify_object_as_address('pg_class'::regclass, $table_oid, 0)).object_names
-                IS DISTINCT FROM ARRAY[$schema_name, $bare_name]
-            THEN 'the table has been renamed, replaced or restored'
-        WHEN sealed IS NULL
-            THEN 'they have been restored, their triggers have changed, or they are newer than this transaction'
-        WHEN state[2] IS DISTINCT FROM sealed[2] THEN 'a partition or child table has been attached or detached'
-        WHEN state[1] IS DISTINCT FROM sealed[1] THEN 'their triggers have been disabled, enabled or dropped'
-        WHEN state[3] IS DISTINCT FROM sealed[3] THEN 'a column has been renamed, retyped or dropped'
-        WHEN state IS DISTINCT FROM sealed THEN 'the table or the counts have been altered'
-        WHEN (SELECT is_called FROM ${own}_missed) THEN 'a write could not be counted, such as TRUNCATE of a partition'
+        WHEN $columns_differ
+            THEN 'a column has been renamed, retyped or dropped'
+        WHEN EXISTS (
+            SELECT FROM unnest(members) AS member
+            WHERE NOT ARRAY(
+                SELECT concat(replace(tgname, '${stem}_', ''), ' ', tgenabled) FROM pg_trigger
+                WHERE tgrelid = member AND tgfoid = to_regproc($follow_text)
+            ) @> CASE source.relkind
+                WHEN 'p' THEN ARRAY['row A'] ELSE ARRAY['insert O', 'update O', 'delete O', 'truncate A', 'row R'] END)
+            THEN 'their triggers have been disabled, enabled or dropped'
+        WHEN EXISTS (
+            SELECT FROM pg_class WHERE (oid = ANY (members) OR oid = ANY ($tables_array::regclass[]))
+                AND (relkind NOT IN ('r', 'p') OR relpersistence <> 'p'))
+            THEN 'a table or a partition is unlogged or foreign'
+        WHEN EXISTS (
+            SELECT FROM pg_inherits WHERE inhrelid = source.oid
+                OR (inhparent = ANY (members) AND (source.relkind = 'r' OR inhdetachpending)))
+            THEN 'the table has a parent or a child table, or a partition is half detached'
+        WHEN EXISTS (
+            SELECT FROM pg_class AS c, pg_class AS v
+            WHERE c.oid = ANY ($tables_array::regclass[]) AND v.oid = to_regclass($view_text)
+                AND ((c.relrowsecurity AND (c.relforcerowsecurity OR c.relowner <> v.relowner))
+                    OR EXISTS (SELECT FROM pg_subscription_rel WHERE srrelid = c.oid)))
+            THEN 'their tables have row security, or are written by a subscription'
     END;
 END
 
--- part: usable
-DECLARE
-    fault text := ${own}_fault();
-    stack text;
+-- part: state
+-- What the counts rest on, a line for each table. A catalogue row's xmin shows a change even after it has been
+-- changed back, and a table has a new file after TRUNCATE or a rewrite.
 BEGIN
-    IF fault IS NOT NULL THEN
-        RAISE object_not_in_prerequisite_state USING MESSAGE = format($stale, fault);
+    RETURN ARRAY(
+        SELECT concat_ws(' ', member, pg_relation_filenode(member),
+            (SELECT xmin FROM pg_inherits WHERE inhrelid = member LIMIT 1),
+            ARRAY(SELECT xmin FROM pg_attribute WHERE attrelid = member AND attname = ANY ($names) ORDER BY attname),
+            ARRAY(SELECT xmin FROM pg_trigger
+                WHERE tgrelid = member AND tgfoid = to_regproc($follow_text) ORDER BY tgname))
+        FROM unnest(members) AS member
+        UNION ALL
+        -- A table's type changes with its owner.
+        SELECT concat_ws(' ', c.oid, pg_relation_filenode(c.oid), t.xmin, p.xmin)
+        FROM pg_class AS c JOIN pg_type AS t ON t.oid = c.reltype, pg_proc AS p
+        WHERE c.oid = ANY ($tables_array::regclass[]) AND p.oid = to_regproc($follow_text)
+        ORDER BY 1);
+END
+
+-- part: fault
+-- Why the counts cannot be trusted, if they cannot.
+DECLARE
+    damage text;
+    seal record;
+    members oid[];
+BEGIN
+    IF has_schema_privilege(to_regnamespace($home_text), 'USAGE') IS NOT TRUE THEN
+        RETURN 'their owner cannot use their schema';
     END IF;
-    IF row_security_active($table_oid::oid) OR NOT has_schema_privilege($schema_name, 'USAGE') OR EXISTS (
-        SELECT FROM unnest($places) AS place WHERE NOT has_column_privilege($table_oid::oid, place, 'SELECT')
+    damage := ${own}_damage();
+    IF damage IS NOT NULL THEN
+        RETURN damage;
+    END IF;
+    -- A restore writes the seal again, in another transaction.
+    SELECT * INTO seal FROM ${own}_seal WHERE xmin::text = written_by AND (SELECT count(*) FROM ${own}_seal) = 1;
+    IF NOT FOUND THEN
+        RETURN 'the table has not been counted since an install, a restore or a new partition';
+    END IF;
+    members := ARRAY(  -- a new partition does no harm while it is empty
+        SELECT member FROM unnest(${own}_members()) AS member
+        WHERE member = ANY (seal.members) OR pg_relation_size(member) > 0);
+    IF NOT (members @> seal.members AND members <@ seal.members) THEN
+        RETURN 'a partition has been added or removed, or the table has been replaced';
+    ELSIF ${own}_state(members) <> seal.state THEN
+        RETURN 'a table has been truncated, rewritten or altered, or an owner or a grant has changed';
+    ELSIF seal.missed IS DISTINCT FROM pg_sequence_last_value($missed_text) THEN
+        RETURN 'a write could not be counted';
+    ELSIF pg_partition_root($table_text) IS NOT NULL
+        AND NOT ARRAY(SELECT DISTINCT source FROM ${own}_changes) <@ members
+    THEN
+        RETURN 'a new partition has been written to';
+    END IF;
+    RETURN NULL;
+END
+
+-- part: overdue
+-- Why counts that can be trusted should be made again, if they should.
+BEGIN
+    RETURN CASE
+        WHEN NOT ${own}_members() <@ (SELECT members FROM ${own}_seal LIMIT 1)
+            THEN 'the table has a new partition'
+        WHEN (SELECT count(*) FROM ${own}_changes) > 25000 + (SELECT count(*) FROM ${own}_counts)
+            THEN 'many changes have not been added to them'
+    END;
+END
+
+-- part: count
+-- Replaces the counts by a count of the table. It takes no lock that a reader or a writer would wait for.
+DECLARE
+    damage text;
+    missed bigint;
+    members oid[];
+    fresh oid[];
+    state text[];
+BEGIN
+    IF current_setting('transaction_isolation') IN ('repeatable read', 'serializable') THEN
+        RAISE object_not_in_prerequisite_state USING MESSAGE = 'this snapshot may miss rows. Count at READ COMMITTED';
+    END IF;
+    PERFORM pg_advisory_xact_lock($lock, 0);  -- writers do not fold meanwhile
+    missed := pg_sequence_last_value($missed_text);
+    PERFORM pg_advisory_xact_lock($lock, 1);  -- the writes that were not counted have ended
+    damage := ${own}_damage();
+    IF damage IS NOT NULL THEN
+        RAISE object_not_in_prerequisite_state USING MESSAGE = damage || '. Run median-udf upgrade';
+    END IF;
+    members := ${own}_members();
+    fresh := ARRAY(
+        $fresh_partitions
+        EXCEPT SELECT tgrelid FROM pg_trigger WHERE tgname = '${stem}_truncate' AND tgenabled = 'A');
+    state := ${own}_state(members);
+
+    -- One statement, and so one snapshot. The changes that it cannot see belong to rows that it cannot see.
+    WITH old_counts AS (DELETE FROM ${own}_counts), old_changes AS (DELETE FROM ${own}_changes)
+    INSERT INTO ${own}_counts
+    SELECT *, (SELECT $now) + row_number() OVER (PARTITION BY slot)
+    FROM (
+        SELECT $columns, count(*), $slot AS slot FROM (SELECT $aliased FROM $table AS t) AS t GROUP BY $grouping
+    ) AS t;
+
+    DELETE FROM ${own}_seal;
+    IF ${own}_state(${own}_members()) = state
+        AND NOT EXISTS (SELECT FROM unnest(fresh) AS member WHERE pg_relation_size(member) > 0)
+    THEN
+        members := ARRAY(SELECT unnest(members) EXCEPT SELECT unnest(fresh));
+        INSERT INTO ${own}_seal VALUES (ARRAY(SELECT line FROM unnest(state) AS line
+            WHERE split_part(line, ' ', 1)::oid <> ALL (fresh) ORDER BY 1), members, missed);
+        UPDATE ${own}_seal SET written_by = xmin::text;
+    END IF;
+    ANALYZE (SKIP_LOCKED) ${own}_counts, ${own}_changes;
+END
+
+-- part: usable
+-- Whether this caller, in this statement, may be answered from the counts.
+DECLARE
+    stack text;
+    members oid[];
+BEGIN
+    IF ${own}_fault() IS NOT NULL OR NOT has_schema_privilege(to_regnamespace($schema_text), 'USAGE') THEN
+        RETURN false;
+    ELSIF row_security_active($table_text) OR EXISTS (
+        SELECT FROM unnest($names) AS name WHERE NOT has_column_privilege($table_text, name, 'SELECT')
     ) THEN
         RETURN false;
     END IF;
@@ -237,16 +361,18 @@ BEGIN
     IF strpos(stack, chr(10)) = 0 OR pg_current_xact_id_if_assigned() IS NULL THEN
         RETURN true;
     END IF;
+    members := ${own}_members();
     RETURN NOT EXISTS (
-        SELECT FROM pg_locks AS write JOIN pg_locks AS own USING (pid)
-        WHERE write.relation = ANY ($members) AND write.mode = 'RowExclusiveLock'
-            AND own.transactionid = pg_current_xact_id_if_assigned()::xid AND own.mode = 'ExclusiveLock');
+        SELECT FROM pg_locks WHERE pid = pg_backend_pid() AND relation = ANY (members) AND mode = 'RowExclusiveLock');
 END
 
--- part: recount
+-- part: from_table
 BEGIN
-    RETURN QUERY SELECT $columns, pg_catalog.count(*), 0, NULL::pg_catalog.bytea
-    FROM (SELECT $aliased FROM $table AS t) AS t GROUP BY $grouping;
+    IF $columns_differ THEN
+        RAISE object_not_in_prerequisite_state USING MESSAGE = $stale;
+    END IF;
+    RETURN QUERY SELECT $columns, count(*), 0::oid
+    FROM (SELECT $unconstrained FROM $table AS t) AS t GROUP BY $grouping;
 END
 
 -- part: view
@@ -254,53 +380,99 @@ END
 CREATE VIEW $own WITH (security_barrier) AS
 WITH $mark AS MATERIALIZED (SELECT ${own}_usable() AS usable)
 SELECT * FROM (
-    SELECT $columns, sum(ties)::bigint AS ties FROM $counts WHERE (SELECT usable FROM $mark)
-    GROUP BY $grouping HAVING sum(ties) <> 0
+    SELECT $columns, sum(ties)::bigint AS ties
+    FROM (SELECT $columns, ties FROM ${own}_counts UNION ALL SELECT $columns, ties FROM ${own}_changes) AS t
+    WHERE (SELECT usable FROM $mark) GROUP BY $grouping HAVING sum(ties) <> 0
     UNION ALL
-    SELECT $columns, ties FROM ${own}_recount() WHERE NOT (SELECT usable FROM $mark)
+    SELECT $columns, ties FROM ${own}_from_table() WHERE NOT (SELECT usable FROM $mark)
 ) AS t;
+
+-- part: triggers
+IF (SELECT relkind = 'p' FROM pg_class WHERE oid = $table_text::regclass) THEN
+    -- PostgreSQL gives a row trigger to each new partition, and takes it from one that is detached.
+    CREATE TRIGGER ${stem}_row AFTER INSERT OR UPDATE OR DELETE ON $table
+    FOR EACH ROW EXECUTE FUNCTION ${own}_follow();
+    ALTER TABLE $table ENABLE ALWAYS TRIGGER ${stem}_row;
+    FOR leaf IN
+        $fresh_partitions
+    LOOP
+        EXECUTE format('CREATE TRIGGER ${stem}_truncate AFTER TRUNCATE ON %1$$s EXECUTE FUNCTION %2$$s();
+            ALTER TABLE %1$$s ENABLE ALWAYS TRIGGER ${stem}_truncate', leaf, $follow_text);
+    END LOOP;
+ELSE
+    CREATE TRIGGER ${stem}_insert AFTER INSERT ON $table
+    REFERENCING NEW TABLE AS new_rows EXECUTE FUNCTION ${own}_follow();
+    CREATE TRIGGER ${stem}_update AFTER UPDATE ON $table
+    REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows EXECUTE FUNCTION ${own}_follow();
+    CREATE TRIGGER ${stem}_delete AFTER DELETE ON $table
+    REFERENCING OLD TABLE AS old_rows EXECUTE FUNCTION ${own}_follow();
+    CREATE TRIGGER ${stem}_truncate AFTER TRUNCATE ON $table EXECUTE FUNCTION ${own}_follow();
+    -- Logical replication fires no statement trigger for a row.
+    CREATE TRIGGER ${stem}_row AFTER INSERT OR UPDATE OR DELETE ON $table
+    FOR EACH ROW EXECUTE FUNCTION ${own}_follow();
+    ALTER TABLE $table ENABLE ALWAYS TRIGGER ${stem}_truncate, ENABLE REPLICA TRIGGER ${stem}_row;
+END IF;
+
+-- part: objects
+SELECT CASE relkind WHEN 'v' THEN 'VIEW' WHEN 'S' THEN 'SEQUENCE' ELSE 'TABLE' END AS kind,
+    oid::regclass::text AS name, relowner::regrole AS owner, relacl AS acl, relrowsecurity AS hidden
+FROM pg_class WHERE relnamespace = to_regnamespace($home_text) AND relname ~ '^$stem' AND relkind IN ('r', 'v', 'S')
+UNION ALL SELECT 'FUNCTION', oid::regproc::text, proowner::regrole, proacl, false
+FROM pg_proc WHERE pronamespace = to_regnamespace($home_text) AND proname ~ '^$stem'
 
 -- part: create
 DECLARE
-    source oid := $table_name::regclass;
-    members oid[];
-    member pg_class;
-    places smallint[];
-    witness oid;
-    counts oid;
-    spellings text;
     path text := current_setting('search_path');
+    old_owner regrole := (SELECT relowner FROM pg_class WHERE oid = to_regclass($counts_text));
+    old_grants jsonb;
+    spellings text;
+    step text;
+    leaf regclass;
 BEGIN
     PERFORM set_config('search_path', 'pg_catalog, pg_temp', true);
-    members := ARRAY(SELECT source UNION SELECT relid FROM pg_partition_tree(source));
-    places := ARRAY(
-        SELECT attnum FROM unnest($names) WITH ORDINALITY AS wanted (name, place)
-        JOIN pg_attribute ON attrelid = source AND attname = name ORDER BY place);
+    -- A grant that row security made void is not kept.
+    SELECT jsonb_agg(jsonb_build_array(name, privilege_type, grantee, is_grantable)) INTO old_grants
+    FROM (
+        $objects
+    ) AS old, aclexplode(acl)
+    WHERE grantee <> old.owner AND (NOT hidden OR (SELECT rolbypassrls FROM pg_roles WHERE oid = grantee));
+    $drop
+
     -- Values such as 1.0 and 1.00 are equal but look different. Each is counted apart, and goes with its last row.
-    SELECT string_agg(format(', concat(%s) COLLATE "C"', (string_to_array('$columns', ', '))[place]), '') INTO spellings
-    FROM unnest(places) WITH ORDINALITY AS wanted (number, place)
-    JOIN pg_attribute AS a ON attrelid = source AND attnum = number JOIN pg_type AS t ON t.oid = atttypid
+    SELECT string_agg(format(', concat(%s) COLLATE "C"', ours), '') INTO spellings
+    FROM unnest($names, '{$columns}'::text[]) AS wanted (theirs, ours)
+    JOIN pg_attribute ON attrelid = $table_text::regclass AND attname = theirs JOIN pg_type AS t ON t.oid = atttypid
     WHERE NOT (
         atttypid = ANY ('{int2,int4,int8,float4,float8,money,bool,date,time,timestamp,timestamptz,uuid}'::regtype[])
         OR typtype = 'e' OR (atttypid = 'numeric'::regtype AND atttypmod >= 0)
         OR (atttypid = ANY ('{text,varchar}'::regtype[])
             AND (SELECT collisdeterministic FROM pg_collation WHERE oid = attcollation)));
-    -- It gathers nothing. PostgreSQL makes it anew, with another OID, when a column is retyped or rewritten.
-    CREATE STATISTICS ${own}_witness ON ($any_null) FROM $table;
-    ALTER STATISTICS ${own}_witness SET STATISTICS 0;
-    SELECT oid INTO witness FROM pg_statistic_ext WHERE stxrelid = source AND stxname = '${stem}_witness';
     $tables
-    counts := $counts_name::regclass;
-    CREATE TABLE ${own}_seal (state text[]);
     $routines
-    IF NOT ${own}_fits(source, counts) THEN
-        RAISE 'median-udf: the table has changed since it was checked';
-    END IF;
-    GRANT SELECT ON $own, ${own}_seal, ${own}_missed TO PUBLIC;
-    GRANT EXECUTE ON FUNCTION ${own}_follow, ${own}_fault, ${own}_usable, ${own}_recount TO PUBLIC;
+    GRANT SELECT ON $own TO PUBLIC;
+    GRANT EXECUTE ON FUNCTION $public_routines TO PUBLIC;
+    REVOKE ALL ON FUNCTION ${own}_count FROM PUBLIC;
+
+    -- What replaces earlier counts has their owner and their grants.
+    FOR step IN
+        WITH new AS (
+            $objects)
+        SELECT format('ALTER %s %s OWNER TO %s', kind, name, old_owner) FROM new WHERE owner <> old_owner
+        UNION ALL
+        SELECT format('GRANT %s ON %s %s TO %s %s', old ->> 1, replace(kind, 'VIEW', 'TABLE'), name,
+            coalesce(nullif((old ->> 2)::oid, 0)::regrole::text, 'PUBLIC'),
+            CASE WHEN (old ->> 3)::boolean THEN 'WITH GRANT OPTION' END)
+        FROM new JOIN jsonb_array_elements(old_grants) AS old
+            ON old ->> 0 IN (name, regexp_replace(name, '_changes$$', '_counts'))
+        UNION ALL
+        SELECT format('GRANT USAGE ON SCHEMA %s TO %s', $home_text, old_owner)
+        WHERE NOT has_schema_privilege(old_owner, to_regnamespace($home_text), 'USAGE')
+    LOOP
+        EXECUTE step;
+    END LOOP;
+
     BEGIN
         $triggers
-        $seal
     EXCEPTION WHEN OTHERS THEN
         RAISE;  -- the block is here for a transaction ID of its own, which no later change can share
     END;
@@ -308,14 +480,54 @@ BEGIN
 END
 
 -- part: drop
--- Takes SQL for the start of the objects' names. Writers and readers lock the table first, so that comes first here.
+-- The objects of this release and of 0.2. The table is locked first, as its writers and readers do.
 EXECUTE coalesce((
-    SELECT string_agg(format('LOCK TABLE %s', tgrelid::regclass), ';') FROM pg_trigger
-    WHERE tgfoid = to_regproc($prefix || '_follow') AND tgparentid = 0 AND tgname ~ '_replica$$'), 'SELECT');
+    SELECT string_agg(DISTINCT format('LOCK TABLE %s', tgrelid::regclass), ';') FROM pg_trigger
+    WHERE tgfoid = to_regproc($prefix || '_follow') AND tgparentid = 0 AND tgname ~ '_(row|replica)$$'), 'SELECT');
 EXECUTE format('
     DROP FUNCTION IF EXISTS %1$$s_follow() CASCADE;
     DROP STATISTICS IF EXISTS %1$$s_witness;
     DROP VIEW IF EXISTS %1$$s;
-    DROP FUNCTION IF EXISTS %1$$s_usable, %1$$s_fault, %1$$s_recount, %1$$s_fits, %1$$s_fold, %1$$s_merge;
-    DROP TABLE IF EXISTS %1$$s_counts, %1$$s_seal;
-    DROP SEQUENCE IF EXISTS %1$$s_credit, %1$$s_missed', $prefix);
+    DROP FUNCTION IF EXISTS %1$$s_usable, %1$$s_from_table, %1$$s_count, %1$$s_overdue, %1$$s_fault, %1$$s_state,
+        %1$$s_damage, %1$$s_members, %1$$s_fold, %1$$s_fits, %1$$s_recount, %1$$s_merge;
+    DROP TABLE IF EXISTS %1$$s_counts, %1$$s_changes, %1$$s_seal;
+    DROP SEQUENCE IF EXISTS %1$$s_missed, %1$$s_credit', $prefix);
+
+-- part: recount
+CREATE OR REPLACE FUNCTION $home.recount(name text DEFAULT NULL) RETURNS SETOF text
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $quote
+-- $mark $digest
+-- Counts again for one maintained function, or for all that need it. Returns the names of those that it counted.
+DECLARE
+    function_name text;
+    prefix text;
+    needed boolean;
+    known boolean := false;
+BEGIN
+    IF current_setting('transaction_isolation') IN ('repeatable read', 'serializable') OR pg_trigger_depth() > 0 THEN
+        RAISE 'median-udf: recount() could miss rows here. Call it at READ COMMITTED, and not from a trigger';
+    END IF;
+    FOR function_name, prefix IN
+        SELECT proname, $prefix
+        FROM pg_proc WHERE pronamespace = to_regnamespace($home_text) AND pronargs = 0
+            AND proname = coalesce(name, proname) ORDER BY proname
+    LOOP
+        CONTINUE WHEN to_regproc(prefix || '_count') IS NULL;
+        known := true;
+        BEGIN
+            EXECUTE format('SELECT coalesce(%1$$s_fault(), %1$$s_overdue()) IS NOT NULL', prefix) INTO needed;
+            CONTINUE WHEN name IS NULL AND NOT needed;
+            EXECUTE format('SELECT %s_count()', prefix);
+            RETURN NEXT function_name;
+        EXCEPTION WHEN object_not_in_prerequisite_state OR syntax_error_or_access_rule_violation THEN
+            IF name IS NOT NULL THEN
+                RAISE 'median-udf: % was not counted: %', function_name, SQLERRM USING ERRCODE = SQLSTATE;
+            END IF;
+            RAISE WARNING 'median-udf: % was not counted: %', function_name, SQLERRM;
+        END;
+    END LOOP;
+    IF name IS NOT NULL AND NOT known THEN
+        RAISE undefined_function USING MESSAGE = format(
+            'median-udf: %s is not a maintained function of this release. Run median-udf status', name);
+    END IF;
+END $quote;

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import replace
 from typing import Any
 
 from sqlalchemy import Connection, Select, TableClause
 
+from ...model.formatting import wrap
 from ...model.function import Function
 from ...model.sql import Expr, Fragment, FunctionCall, verbatim
 from ...model.values import AS_FLOAT, NUMBERS, SPANS, Family, classify, parse_type
@@ -25,14 +27,14 @@ from ..installer import (
     Shared,
     Statement,
     fetch,
+    until_locked,
 )
-from . import aggregates
-from .counts import TriggerCounts, drop_sql
+from . import aggregates, counts, identity
+from .locks import INSTALLERS, TableLocks, sqlstate
 from .plpgsql import block, dollar_quoted
 from .queries import Queries
 from .selections import Selections
 
-_LOCK = "SELECT pg_advisory_xact_lock(7882828026394539364)"  # "median_d", as a number
 _USER_SCHEMA = "n.nspname <> 'information_schema' AND n.nspname !~ '^pg_'"
 _COMPUTABLE = {  # the types on which each kind of arithmetic is exact
     Family.INTEGER: ("smallint", "integer"),
@@ -46,7 +48,8 @@ _COMPUTABLE = {  # the types on which each kind of arithmetic is exact
 
 class PostgreSQL(Installer):
     renderer_type = Queries
-    counts_type = TriggerCounts
+    counts_type = counts.TriggerCounts
+    locks = TableLocks()
     selections: Selections
     object_kind = "FUNCTION"
     has_schemas = True
@@ -148,14 +151,22 @@ class PostgreSQL(Installer):
 
     @contextmanager
     def lock(self, connection: Connection) -> Iterator[None]:
-        fetch(connection, _LOCK)
+        # A statement that waited here would hold a snapshot, and deadlock with the holder's concurrent index build.
+        for _ in until_locked():
+            if fetch(connection, f"SELECT pg_try_advisory_xact_lock({INSTALLERS})")[0][0]:
+                break
         yield
 
     def script_lock(self) -> list[Statement]:
-        return [block(_LOCK.replace("SELECT", "PERFORM") + ";", "Wait for any other installer.")]
+        note = "Queries queue behind a statement that waits for a lock. If this stops the script, run it again."
+        return [
+            Statement(self.fresh_reads),
+            block(f"PERFORM pg_advisory_xact_lock({INSTALLERS});", "Wait for any other installer."),
+            Statement("SET LOCAL lock_timeout = '500ms'", note),
+        ]
 
     def is_denial(self, error: BaseException) -> bool:
-        return "42501" in (getattr(error, "sqlstate", None), getattr(error, "pgcode", None))
+        return sqlstate(error) == "42501"
 
     def stop_if(self, fault: str, message: str) -> Statement:
         error = f"RAISE EXCEPTION USING MESSAGE = {self.string('median-udf: ' + message)}"
@@ -169,7 +180,8 @@ class PostgreSQL(Installer):
 
     def create_schema(self, schema: str, record: list[Statement], absent: bool | None) -> list[Statement]:
         create = Statement(f"CREATE SCHEMA {self.quote(schema)}", "The schema.", "CREATE on the database")
-        return self.when(f"NOT EXISTS ({self.schema_sql(schema)})", [create, *record])
+        remark = Statement(f"COMMENT ON SCHEMA {self.quote(schema)} IS {self.string(identity.OUR_SCHEMA)}")
+        return self.when(f"NOT EXISTS ({self.schema_sql(schema)})", [create, remark, *record])
 
     def drop_last(self, schema: str, empty_and_ours: bool | None) -> list[Statement]:
         objects = self.qualified(schema, OBJECTS)
@@ -197,7 +209,7 @@ END LOOP;"""
         return [block(body, note, "ownership of the median-udf catalogue", "DECLARE step text;\n")]
 
     def current_objects(self, schema: str) -> list[Shared]:
-        return [self._aggregate(schema, name) for name in aggregates.NAMES]
+        return [*(self._aggregate(schema, name) for name in aggregates.NAMES), counts.recount(self.renderer, schema)]
 
     shared_removals = current_objects
 
@@ -212,7 +224,7 @@ END LOOP;"""
             name,
             "aggregate",
             f"EXISTS (SELECT 1 {found})",
-            block(create, f"The aggregate {name}, for each type.", "CREATE on the schema"),
+            block(wrap(create), f"The aggregate {name}, for each type.", "CREATE on the schema"),
             block(aggregates.removal(self.renderer, schema, name), needs="ownership of the aggregate"),
             outdated=f"(SELECT count(*) {found} AND {current}) < {len(aggregates.TYPES)}",
             optional=True,
@@ -235,7 +247,7 @@ END LOOP;"""
         create = (
             f"CREATE OR REPLACE FUNCTION {self.qualified(function.schema, function.name)}()\n"
             f"RETURNS TABLE (\n{columns}\n)\nLANGUAGE sql STABLE {self.selections.settings(target)} AS "
-            f"{dollar_quoted(self.renderer.render(body))}"
+            f"{dollar_quoted(identity.labelled(function, wrap(self.renderer.render(body))))}"
         )
         drop = self.drop_function(function.schema, function.name) if _reshaped(old, function) else []
         return [*drop, Statement(create, needs=self.create_function_right)]
@@ -263,7 +275,8 @@ END LOOP;"""
             f" FROM pg_proc p, aclexplode(p.proacl) a WHERE p.oid = to_regprocedure({self.string(name)})",
         )
         grants = [
-            f"GRANT EXECUTE ON FUNCTION {name} TO {role}" + " WITH GRANT OPTION" * onward for role, onward in rows
+            f"GRANT EXECUTE ON FUNCTION {name} TO {role}{' WITH GRANT OPTION' if onward else ''}"
+            for role, onward in rows
         ]
         texts = [f"REVOKE ALL ON FUNCTION {name} FROM PUBLIC", *grants] if grants else []
         for owner, remark in fetch(
@@ -274,6 +287,13 @@ END LOOP;"""
             texts.insert(0, f"ALTER FUNCTION {name} OWNER TO {owner}")
             texts += [f"COMMENT ON FUNCTION {name} IS {self.string(remark)}"] if remark else []
         return [Statement(text, needs="ownership of the function, and CREATE for its owner") for text in texts]
+
+    def create_index(
+        self, name: str, schema: str, table: str, columns: Sequence[str], offline: bool
+    ) -> list[Statement]:
+        (create,) = super().create_index(name, schema, table, columns, offline)
+        note = "Writers wait while this is built. For a large table, make the script with the database's URL."
+        return [replace(create, note=note if offline else "", locks=self.qualified(schema, table))]
 
     def _drop_index(self, name: str, schema: str, table: str) -> str:
         """Takes SQL for the names. An index follows its table to another schema.
@@ -295,7 +315,8 @@ END LOOP;"""
 
     def drop_index(self, name: str, schema: str, table: str, connection: Connection | None) -> list[Statement]:
         body = self._drop_index(*map(self.string, (name, schema, table)))
-        return [block(body, f"Drop the index {name}.", f"ownership of {table}")]
+        drop = block(body, f"Drop the index {name}.", f"ownership of {table}")
+        return [replace(drop, locks=self.qualified(schema, table))]
 
     def drop_function(self, schema: str, name: str) -> list[Statement]:
         return [Statement(f"DROP FUNCTION IF EXISTS {self.qualified(schema, name)}()", needs="ownership of it")]
@@ -314,7 +335,7 @@ FOR f IN DELETE FROM {functions} WHERE {"true" if name is None else "name = " + 
         EXECUTE format('DROP FUNCTION %I.%I()', {home}, f.name);
     END IF;
     IF f.strategy = '{MAINTAINED}' THEN
-        {drop_sql(home, "f.name")}
+        {counts.drop_sql(home, "f.name")}
     END IF;
     IF f.owns_index = 1 AND NOT EXISTS (SELECT 1 FROM {functions}
             WHERE index_name = f.index_name AND table_schema = f.table_schema) THEN

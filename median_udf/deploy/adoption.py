@@ -1,0 +1,41 @@
+"""Objects that median-udf made and its catalogue does not list, as after a schema-only restore on PostgreSQL."""
+
+from __future__ import annotations
+
+from ..backends.installer import OBJECTS
+from ..backends.postgresql import identity
+from ..backends.postgresql.objects import PostgreSQL
+from ..model.function import Function
+from .catalogue import insert_once
+from .change import Change
+
+
+def find(change: Change) -> None:
+    """Add them to the catalogue as it was read. A function is then recorded when it is next made."""
+    found, connection = change.catalogue, change.connection
+    if not isinstance(change.backend, PostgreSQL) or connection is None or not found.installed:
+        return
+    known, strays = identity.functions(connection, change.renderer, change.schema, rows_are_lost=not found.revisions)
+    found.strays = [function for function in strays if found.find(function.name) is None]
+    for function in known:
+        if found.find(function.name) is None:
+            found.functions.append(function)
+            found.unlisted.add(function.name)
+    for name, kind in identity.shared_objects(connection, change.renderer, change.schema).items():
+        if name not in found.objects:
+            found.objects[name] = kind
+            found.unlisted_objects.add(name)
+
+
+def record_shared(change: Change) -> None:
+    for name in sorted(change.catalogue.unlisted_objects):
+        row = {"kind": change.catalogue.objects[name], "name": name}
+        change.add(insert_once(change, OBJECTS, row, f"name = {change.backend.string(name)}"))
+
+
+def advice(change: Change, stray: Function) -> tuple[str, str]:
+    """The problem and its cure."""
+    return (
+        "The catalogue does not list it, and the release that made it did not record in it what it is.",
+        f"Run {change.command('uninstall', stray.name)}, and install it again.",
+    )

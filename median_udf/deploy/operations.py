@@ -1,0 +1,81 @@
+"""What a new table means to a PostgreSQL database's subscribers and backups."""
+
+from __future__ import annotations
+
+import re
+
+from ..backends.installer import INDEX_PREFIX
+from ..backends.postgresql.objects import PostgreSQL
+from ..backends.postgresql.plpgsql import block
+from ..errors import MedianError
+from . import names
+from .change import Change
+
+_CREATES_TABLE = re.compile(r"(?m)^\s*CREATE TABLE ")
+_BACKUP_ROLES = f"""
+WITH tables AS (
+    SELECT c.* FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
+    WHERE c.relkind IN ('r', 'p') AND n.nspname !~ '^(pg_|information_schema$)'
+        AND NOT starts_with(c.relname, '{INDEX_PREFIX}')
+        AND NOT EXISTS (SELECT FROM pg_depend WHERE classid = 'pg_class'::regclass AND objid = c.oid AND deptype = 'e')
+)
+SELECT r.oid::regrole::text FROM pg_roles r
+WHERE NOT r.rolsuper AND r.rolname <> current_user AND r.rolname !~ '^pg_'
+    AND r.oid IN (SELECT relowner FROM tables UNION SELECT (aclexplode(relacl)).grantee FROM tables)
+    AND NOT EXISTS (
+        SELECT FROM tables t
+        WHERE NOT has_table_privilege(r.oid, t.oid, 'SELECT')
+            OR NOT has_schema_privilege(r.oid, t.relnamespace, 'USAGE')
+            OR (t.relrowsecurity AND NOT r.rolbypassrls AND (t.relowner <> r.oid OR t.relforcerowsecurity)))
+ORDER BY 1"""
+
+
+class Published(MedianError):
+    """A publication would carry a table that its subscribers lack."""
+
+
+def consider_new_tables(change: Change) -> None:
+    if not isinstance(change.backend, PostgreSQL):
+        return
+    if any(_CREATES_TABLE.search(statement.sql) for statement in change.statements):
+        _warn_of_publications(change)
+        _keep_backups_working(change)
+
+
+def _warn_of_publications(change: Change) -> None:
+    query = "SELECT pubname FROM pg_publication WHERE puballtables"
+    if change.fetch("SELECT to_regclass('pg_catalog.pg_publication_namespace') IS NOT NULL")[0][0]:
+        query += (
+            " OR oid IN (SELECT pnpubid FROM pg_publication_namespace JOIN pg_namespace n ON n.oid = pnnspid"
+            f" WHERE n.nspname = {change.backend.string(change.schema)})"
+        )
+    publications = ", ".join(name for (name,) in change.fetch(f"{query} ORDER BY pubname"))
+    if not publications:
+        return
+    warning = (
+        f"The publication {publications} carries the tables that median-udf makes, and a subscriber stops until it "
+        "has them too. After this command, copy them to each subscriber, and do not install median-udf there:\n"
+        "    pg_dump --schema-only --no-owner --no-privileges"
+        f" --schema={names.argument(change.schema)} PUBLISHER | psql SUBSCRIBER"
+    )
+    if change.stop_if_published:
+        raise Published(warning)
+    change.notes.append(warning)
+
+
+def _keep_backups_working(change: Change) -> None:
+    """pg_dump fails on any table that it may not read. A role that reads all the others learns nothing from ours."""
+    roles = ", ".join(role for (role,) in change.fetch(_BACKUP_ROLES))
+    if not roles:
+        return
+    string = change.backend.string
+    body = f"""GRANT USAGE ON SCHEMA {change.backend.quote(change.schema)} TO {roles};
+FOR own IN
+    SELECT oid FROM pg_class WHERE relnamespace = {string(change.backend.quote(change.schema))}::regnamespace
+        AND relkind IN ('r', 'S') AND starts_with(relname, '{INDEX_PREFIX}') AND pg_has_role(relowner, 'USAGE')
+LOOP
+    EXECUTE format('GRANT SELECT ON %s TO %s', own, {string(roles)});
+END LOOP;"""
+    note = f"So that backups keep working, median-udf's tables can be read by those who read all others: {roles}."
+    change.add(block(body, note, "ownership of the schema", "DECLARE own regclass;\n"))
+    change.notes.append(note)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -29,6 +30,12 @@ def sqlstate(error: BaseException) -> str | None:
     """Each driver keeps it in a place of its own."""
     fields = error.args[0] if error.args and isinstance(error.args[0], dict) else {}
     return getattr(error, "sqlstate", None) or getattr(error, "pgcode", None) or fields.get("C")
+
+
+def wait_for_other_installers(connection: Connection) -> None:
+    """A statement that waited would hold a snapshot, and deadlock with the holder's concurrent index build."""
+    while not fetch(connection, f"SELECT pg_try_advisory_xact_lock({INSTALLERS})")[0][0]:
+        time.sleep(0.05)
 
 
 def _run(connection: Connection, text: str) -> None:

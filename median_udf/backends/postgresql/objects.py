@@ -27,10 +27,9 @@ from ..installer import (
     Shared,
     Statement,
     fetch,
-    until_locked,
 )
 from . import aggregates, counts, identity
-from .locks import INSTALLERS, TableLocks, sqlstate
+from .locks import INSTALLERS, TableLocks, sqlstate, wait_for_other_installers
 from .plpgsql import block, dollar_quoted
 from .queries import Queries
 from .selections import Selections
@@ -151,10 +150,7 @@ class PostgreSQL(Installer):
 
     @contextmanager
     def lock(self, connection: Connection) -> Iterator[None]:
-        # A statement that waited here would hold a snapshot, and deadlock with the holder's concurrent index build.
-        for _ in until_locked():
-            if fetch(connection, f"SELECT pg_try_advisory_xact_lock({INSTALLERS})")[0][0]:
-                break
+        wait_for_other_installers(connection)
         yield
 
     def script_lock(self) -> list[Statement]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from typing import Any
@@ -156,6 +157,7 @@ def _flat_steps(element: Step, compiler: SQLCompiler, **kw: Any) -> Any:
     if is_outermost:
         clauses = ", \n".join(f"{name} AS {query}" for name, query in earlier.items())
         return f"(WITH {clauses} \n{body[1:]} AS {alias}" if earlier else text
-    name = unused(str(element.name), earlier)
+    words = re.findall(r"\w+", " ".join([*earlier, *earlier.values(), body]).lower())
+    name = unused(str(element.name), words)  # it must hide none of the user's tables
     earlier[name] = body
     return alias if name == element.name else f"{name} AS {alias}"

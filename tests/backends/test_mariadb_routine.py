@@ -64,7 +64,8 @@ def test_answers(db):
 
 def test_its_life(db, large):
     empty = db.snapshot()
-    report = db.install(**TARGET)
+    assert "--strategy offset" in str(db.install(**TARGET)) and routine(db) == []
+    report = db.install(strategy="offset", **TARGET)
     assert report.functions[0].strategy == "offset" and "--routines" in str(report)
     assert db.call("f") == ANSWER and db.status().drift == [] and not db.upgrade().changed
     assert db.attach() == ["f"] and db.rows(sa.select(sa.func.median_by(large.c.v)).where(large.c.g == 1)) == [(300,)]
@@ -82,13 +83,21 @@ def test_its_life(db, large):
 
     db.install(strategy="window", **TARGET)
     assert routine(db) == []
-    # Those who read it now have no EXECUTE, so only a choice by hand brings the routine back.
     assert "--strategy offset" in str(db.install(**TARGET)) and routine(db) == [] and db.status().drift == []
     db.client(db.install(strategy="offset", sql=True, **TARGET).script)
     assert routine(db) and db.status().drift == []
     db.client(median_udf.uninstall("mysql://", name="f", sql=True).script)
     db.uninstall()
     assert db.snapshot() == empty
+
+
+def test_a_function_that_an_earlier_release_gave_the_routine_keeps_it(db, large):
+    db.install(strategy="offset", **TARGET)
+    db.sql("UPDATE median_udf_functions SET requested = NULL, package_version = '0.2.0'")
+    db.sql("DELETE FROM median_udf_properties")
+    assert [drift.kind for drift in db.status().drift] == ["release"]
+    assert db.upgrade().functions[0].strategy == "offset"
+    assert routine(db) and db.call("f") == ANSWER and db.status().drift == []
 
 
 def test_a_login_without_the_rights_does_without(db, large):
@@ -99,7 +108,7 @@ def test_a_login_without_the_rights_does_without(db, large):
         db.sql(f"GRANT {rights} ON {name}.* TO {name}@localhost")
         engine = sa.create_engine(db.engine.url.set(username=name), poolclass=sa.NullPool)
         report = median_udf.install(engine, **TARGET)
-        assert report.functions[0].strategy == "window" and "CREATE ROUTINE" in str(report)
+        assert report.functions[0].strategy == "window"
         with pytest.raises(median_udf.MedianError, match="CREATE ROUTINE"):
             median_udf.install(engine, strategy="offset", **TARGET)
         db.install(strategy="offset", **TARGET)
@@ -112,7 +121,7 @@ def test_a_login_without_the_rights_does_without(db, large):
 
 
 def test_a_dump_is_restored_under_another_name(db, large, request, tmp_path):
-    db.install(**TARGET)
+    db.install(strategy="offset", **TARGET)
     url, dump = db.engine.url, servers.program("mariadb-dump", "mariadb-client")
     command = [dump, "--no-defaults", "-uroot", "-S", url.query["unix_socket"], "--routines", url.database]
     with opened("mariadb", request, tmp_path) as copy:
@@ -124,7 +133,7 @@ def test_a_dump_is_restored_under_another_name(db, large, request, tmp_path):
 
 
 def test_the_count_and_the_seek_see_one_snapshot(db, large):
-    db.install(**TARGET)
+    db.install(strategy="offset", **TARGET)
     with (
         db.engine.connect().execution_options(isolation_level="READ COMMITTED") as reader,
         db.engine.connect() as writer,

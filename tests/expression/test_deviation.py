@@ -9,6 +9,7 @@ from sqlalchemy import func, select
 
 from median_udf import UsageError
 
+from ..support import oracle
 from ..support.databases import DATE, every_engine
 
 CASES = {
@@ -52,3 +53,13 @@ def test_forms(db, sales):
 def test_text_has_no_deviation():
     with pytest.raises(UsageError, match="a number, a moment or a duration"):
         func.mad_by(sa.column("name", sa.String))
+
+
+def test_a_moving_deviation_over_days_fits_sqlites_parser(db):
+    """Before 3.46, SQLite refuses a statement that nests more than 100 deep."""
+    values = [D(v) for v in (5, 1, 9, 4, 4, 20, 7, 3, 8, 2)]
+    rows = [(dt.date(2024, 1, day), value) for day, value in enumerate(values, 1)]
+    t = db.table("t", {"day": sa.Date, "v": sa.Numeric(9, 2)}, rows)
+    moving = func.mad_by(t.c.v).over(order_by=t.c.day, range_=(-6, 0))
+    want = [(oracle.deviation(values[max(0, end - 7) : end]),) for end in range(1, 11)]
+    assert db.rows(sa.select(moving).order_by(t.c.day)) == want

@@ -377,3 +377,70 @@ def test_the_longest_formulas_fit_sqlites_parser_inside_subqueries(db):
         for _ in range(3):
             query = sa.select(query.subquery())
         assert db.rows(query) == [(want,)]
+
+
+def test_sqlites_aggregate_takes_any_number_of_fractions(db):
+    t = db.table("t", {"v": sa.Integer, "d": sa.Numeric(9, 2)}, [(n, n) for n in range(101)])
+    db.attach()
+    for value in t.c:
+        query = sa.select(*(func.percentile_by(value, percent / 100) for percent in range(1, 100)))
+        assert median_udf.explain(query, db.engine).strategy == "aggregate"
+        assert db.rows(query) == [tuple(range(1, 100))]
+    fine = [func.percentile_by(t.c.v, 0.999999001 + 2 * n / 10**9, kind="discrete") for n in range(20)]
+    assert db.rows(sa.select(*fine)) == [(100,) * 20]
+
+
+@every_engine
+def test_products_and_quotients_of_decimals_need_no_cast(db):
+    columns = {"total": sa.Numeric(19, 4), "price": sa.Numeric(9, 2), "qty": sa.Integer}
+    t = db.table("t", columns, [(D("3600"), D("19.99"), 3), (D("10500"), D("19.99"), 7)])
+    inner = sa.select((t.c.price / t.c.qty).label("each")).subquery()
+    each = (19.99 / 7, 19.99 / 3)
+    cases = [
+        (t.c.total / t.c.qty, (1200, 1500)),
+        (t.c.total * 10**8 / t.c.price, (3600e8 / 19.99, 10500e8 / 19.99)),
+        (t.c.price * 1.2, (23.988, 23.988)),
+        (t.c.price / 100, (0.1999, 0.1999)),
+        (t.c.price / t.c.qty, each),
+        (inner.c.each, each),
+    ]
+    for value, (low, high) in cases:
+        calls = func.median_by(value), func.percentile_by(value, 0.9), func.percentile_by(value, 1 / 3)
+        (answers,) = db.rows(sa.select(*calls))
+        want = [low + (high - low) * share for share in (0.5, 0.9, 1 / 3)]
+        assert list(map(float, answers)) == pytest.approx(want, rel=1e-6), value
+
+
+@pytest.mark.parametrize("strategy", ["window", "tally"])
+def test_the_last_moment_of_9999_is_a_date_on_sqlite(db, strategy):
+    days = [dt.datetime(2024, 1, 1), dt.datetime(2024, 1, 2), dt.datetime.max]
+    t = db.table("t", {"v": sa.DateTime}, [(day,) for day in days])
+    calls = func.median_by(t.c.v, strategy=strategy), func.percentile_by(t.c.v, 1, strategy=strategy)
+    assert db.rows(sa.select(*calls, func.mad_by(t.c.v))) == [(days[1], days[2], dt.timedelta(days=1))]
+
+
+@pytest.mark.parametrize("attached", [False, True])
+def test_the_cures_for_text_in_a_sqlite_number_column_work(db, attached):
+    db.sql("CREATE TABLE t (v)")
+    db.sql("INSERT INTO t VALUES ('9'), ('10'), ('100'), ('')")
+    v = sa.table("t", sa.column("v", sa.Integer)).c.v
+    if attached:
+        db.attach()
+    said = failure(db, sa.select(func.median_by(v)))
+    assert "make blanks null. cast the value" in said and "low" not in said
+    assert db.scalar(func.median_by(sa.cast(func.nullif(v, ""), sa.Float))) == 10
+
+
+@only("mariadb")
+def test_equal_keys_stay_together_where_their_weights_are_padded_by_characters(db):
+    """MySQL 8 pads WEIGHT_STRING(x AS CHAR(n)) so, which RPAD imitates. MariaDB pads by weights."""
+    rows = [("Gießen", 1), ("Gießen", 2), ("Giessen", 10), ("Giessen", 20), ("Giessen ", 30)]
+    t = db.table("t", {"g": sa.String(20, collation="utf8mb4_unicode_ci"), "v": sa.Integer}, rows)
+    for strategy in STRATEGIES["mariadb"]:
+        median = func.median_by(t.c.v, strategy=strategy)
+        query = sa.select(median, median.value_count()).group_by(t.c.g)
+        text = median_udf.explain(query, db.engine).sql
+        as_mysql, changes = re.subn(
+            r"WEIGHT_STRING\((\w+) AS CHAR\(1000\)\)", r"WEIGHT_STRING(RPAD(\1, 1000, ' '))", text
+        )
+        assert changes and db.rows(query) == db.sql(as_mysql) == [(10, 5)]

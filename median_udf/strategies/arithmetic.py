@@ -11,7 +11,7 @@ from decimal import Decimal
 
 from ..model.kinds import Position
 from ..model.measure import Found, Measure, Middle
-from ..model.sql import Expr, Fragment, sql, verbatim
+from ..model.sql import Expr, Fragment, sql, verbatim, without_parentheses
 from ..model.steps import named
 from ..model.values import AS_FLOAT, ASSUMED_SCALE, EXTRA_DIGITS, SPANS, Family, ValueType
 
@@ -104,7 +104,9 @@ class Arithmetic(ABC):
         """The low position, for OFFSET, which forbids the negative number that an empty group might give."""
         low = measure.positions[0]
         position = self._position(low, count)
-        return sql("CASE WHEN {0} > 0 THEN {1} ELSE 0 END", count, position) if low.plus <= -low.over else position
+        if low.plus <= -low.over:
+            return sql("CASE WHEN {0} > 0 THEN {1} ELSE 0 END", count, position)
+        return Fragment("({0})", without_parentheses(position))
 
     def spread(self, count: Expr, measure: Measure) -> Expr:
         """1 when the high value is the row after the low one, and 0 when it is the same row."""

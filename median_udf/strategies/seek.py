@@ -76,7 +76,8 @@ class Seek(Indexed):
         values = select(rows.value.label("value")).where(Fragment("{0} IS NOT NULL", rows.value)).correlate(groups)
         branches = [values.where(match) for match in syntax.seeks(rows.keys, keys)] if keys else [values]
         skip, downwards = rows_to_skip(count, measure, syntax)
-        take = sql("1 + {0}", syntax.spread(count, measure))
+        low, high = syntax.positions(count, measure)
+        take = sql("1 + {0} - {1}", high, low)
         routes = [Route(branch, rows.value, skip, take, downwards, groups) for branch in branches]
         found = [self.middle_rows(route, syntax).subquery("median_pair") for route in routes]
         pair = found[0] if len(found) == 1 else union_all(*map(select, found)).subquery("median_pairs")

@@ -115,8 +115,8 @@ FROM (
                     AND (median_row.key_route = median_counts.key_route
                         OR (median_row.key_route IS NULL AND median_counts.key_route IS NULL))
                 ORDER BY median_row.ms_value
-                OFFSET (median_counts.value_count - 1) / 2 ROWS
-                FETCH NEXT (1 + (median_counts.value_count / 2 - (median_counts.value_count - 1) / 2)) ROWS ONLY
+                OFFSET ((median_counts.value_count - 1) / 2) ROWS
+                FETCH NEXT (1 + median_counts.value_count / 2 - (median_counts.value_count - 1) / 2) ROWS ONLY
             ) AS median_pair
         ) AS median_rows
     ) AS median_middles

@@ -90,8 +90,8 @@ FROM (
                     ) AS median_row
                     WHERE median_row.ms_value IS NOT NULL AND median_row.key_route = median_counts.key_route
                     ORDER BY median_row.ms_value
-                    LIMIT (1 + (median_counts.value_count / 2 - (median_counts.value_count - 1) / 2))
-                    OFFSET (median_counts.value_count - 1) / 2
+                    LIMIT (1 + median_counts.value_count / 2 - (median_counts.value_count - 1) / 2)
+                    OFFSET ((median_counts.value_count - 1) / 2)
                 ) AS median_pair
                 UNION ALL
                 SELECT median_pair.value AS value
@@ -105,8 +105,8 @@ FROM (
                     WHERE median_row.ms_value IS NOT NULL AND median_row.key_route IS NOT DISTINCT FROM NULL
                         AND median_counts.key_route IS NOT DISTINCT FROM NULL
                     ORDER BY median_row.ms_value
-                    LIMIT (1 + (median_counts.value_count / 2 - (median_counts.value_count - 1) / 2))
-                    OFFSET (median_counts.value_count - 1) / 2
+                    LIMIT (1 + median_counts.value_count / 2 - (median_counts.value_count - 1) / 2)
+                    OFFSET ((median_counts.value_count - 1) / 2)
                 ) AS median_pair
             ) AS median_pairs
         ) AS median_rows

@@ -13,7 +13,7 @@ FROM (
                 - SUM(ms_value IS NULL) OVER (PARTITION BY key_route) AS place,
             COUNT(CASE WHEN TYPEOF(ms_value) IN ('text', 'blob')
                 THEN JSON_EXTRACT('0',
-                    'median-udf: a value is TEXT or BLOB. Make blanks NULL. Cast the value, or on the command line add --type float')
+                    'median-udf: a value is blank or text. Cast it, with NULLIF for blanks, or on the command line add --type float')
                 ELSE ms_value END)
                 OVER (PARTITION BY key_route) AS value_count
         FROM median_input
@@ -39,7 +39,7 @@ FROM (
                 - SUM(ms_value IS NULL) OVER (PARTITION BY key_route) AS place,
             COUNT(CASE WHEN TYPEOF(ms_value) IN ('text', 'blob')
                 THEN JSON_EXTRACT('0',
-                    'median-udf: a value is TEXT or BLOB. Make blanks NULL. Cast the value, or on the command line add --type float')
+                    'median-udf: a value is blank or text. Cast it, with NULLIF for blanks, or on the command line add --type float')
                 ELSE ms_value END)
                 OVER (PARTITION BY key_route) AS value_count
         FROM median_input
@@ -80,7 +80,7 @@ FROM (
             SUM(ties) OVER (PARTITION BY key_route) AS value_count,
             CASE WHEN TYPEOF(value) IN ('text', 'blob')
                 THEN JSON_EXTRACT('0',
-                    'median-udf: a value is TEXT or BLOB. Make blanks NULL. Cast the value, or on the command line add --type float')
+                    'median-udf: a value is blank or text. Cast it, with NULLIF for blanks, or on the command line add --type float')
                 ELSE value END AS checked_value
         FROM median_tally
     ), median_middles AS (
@@ -147,7 +147,7 @@ FROM (
                     AND (median_row.key_route IS median_counts.key_route)
             ) ELSE 0 END,
                 CASE WHEN NOT walk.landed
-                    THEN CASE WHEN walk.reached + 65536 <= (median_counts.value_count - 1) / 2 + 1 THEN (
+                    THEN CASE WHEN walk.reached + 65536 <= ((median_counts.value_count - 1) / 2) + 1 THEN (
                 SELECT median_row.ms_value
                 FROM (
                     SELECT requests.route AS key_route,
@@ -158,7 +158,7 @@ FROM (
                 ORDER BY median_row.ms_value ASC
                 LIMIT 1
                 OFFSET 65535
-            ) WHEN walk.reached + 8192 <= (median_counts.value_count - 1) / 2 + 1 THEN (
+            ) WHEN walk.reached + 8192 <= ((median_counts.value_count - 1) / 2) + 1 THEN (
                 SELECT median_row.ms_value
                 FROM (
                     SELECT requests.route AS key_route,
@@ -169,7 +169,7 @@ FROM (
                 ORDER BY median_row.ms_value ASC
                 LIMIT 1
                 OFFSET 8191
-            ) WHEN walk.reached + 1024 <= (median_counts.value_count - 1) / 2 + 1 THEN (
+            ) WHEN walk.reached + 1024 <= ((median_counts.value_count - 1) / 2) + 1 THEN (
                 SELECT median_row.ms_value
                 FROM (
                     SELECT requests.route AS key_route,
@@ -180,7 +180,7 @@ FROM (
                 ORDER BY median_row.ms_value ASC
                 LIMIT 1
                 OFFSET 1023
-            ) WHEN walk.reached + 128 <= (median_counts.value_count - 1) / 2 + 1 THEN (
+            ) WHEN walk.reached + 128 <= ((median_counts.value_count - 1) / 2) + 1 THEN (
                 SELECT median_row.ms_value
                 FROM (
                     SELECT requests.route AS key_route,
@@ -191,7 +191,7 @@ FROM (
                 ORDER BY median_row.ms_value ASC
                 LIMIT 1
                 OFFSET 127
-            ) WHEN walk.reached + 16 <= (median_counts.value_count - 1) / 2 + 1 THEN (
+            ) WHEN walk.reached + 16 <= ((median_counts.value_count - 1) / 2) + 1 THEN (
                 SELECT median_row.ms_value
                 FROM (
                     SELECT requests.route AS key_route,
@@ -202,7 +202,7 @@ FROM (
                 ORDER BY median_row.ms_value ASC
                 LIMIT 1
                 OFFSET 15
-            ) WHEN walk.reached + 4 <= (median_counts.value_count - 1) / 2 + 1 THEN (
+            ) WHEN walk.reached + 4 <= ((median_counts.value_count - 1) / 2) + 1 THEN (
                 SELECT median_row.ms_value
                 FROM (
                     SELECT requests.route AS key_route,
@@ -213,7 +213,7 @@ FROM (
                 ORDER BY median_row.ms_value ASC
                 LIMIT 1
                 OFFSET 3
-            ) WHEN walk.reached + 1 <= (median_counts.value_count - 1) / 2 + 1 THEN (
+            ) WHEN walk.reached + 1 <= ((median_counts.value_count - 1) / 2) + 1 THEN (
                 SELECT median_row.ms_value
                 FROM (
                     SELECT requests.route AS key_route,
@@ -227,11 +227,11 @@ FROM (
             ) END END,
                 NOT walk.landed
             FROM median_walk AS walk
-            WHERE walk.reached <= (median_counts.value_count - 1) / 2 AND walk.value IS NOT NULL
+            WHERE walk.reached <= ((median_counts.value_count - 1) / 2) AND walk.value IS NOT NULL
         )
         SELECT ((CAST(walk.value AS REAL)
             + CAST(CASE WHEN walk.reached
-                > (median_counts.value_count - 1) / 2
+                > ((median_counts.value_count - 1) / 2)
                     + (median_counts.value_count / 2 - (median_counts.value_count - 1) / 2)
                 THEN walk.value
                 ELSE (
@@ -247,7 +247,7 @@ FROM (
             OFFSET 0
         ) END AS REAL)) / 2)
         FROM median_walk AS walk
-        WHERE walk.reached > (median_counts.value_count - 1) / 2 AND CASE WHEN TYPEOF((
+        WHERE walk.reached > ((median_counts.value_count - 1) / 2) AND CASE WHEN TYPEOF((
             SELECT median_row.ms_value
             FROM (
                 SELECT requests.route AS key_route,
@@ -259,7 +259,7 @@ FROM (
             LIMIT 1
         )) IN ('text', 'blob')
             THEN JSON_EXTRACT('0',
-                'median-udf: a value is TEXT or BLOB. Make blanks NULL. Cast the value, or on the command line add --type float')
+                'median-udf: a value is blank or text. Cast it, with NULLIF for blanks, or on the command line add --type float')
             ELSE (
             SELECT median_row.ms_value
             FROM (
@@ -310,7 +310,7 @@ FROM (
                 - SUM(ms_value IS NULL) OVER (PARTITION BY key_route) AS place,
             COUNT(CASE WHEN TYPEOF(ms_value) IN ('text', 'blob')
                 THEN JSON_EXTRACT('0',
-                    'median-udf: a value is TEXT or BLOB. Make blanks NULL. Cast the value, or on the command line add --type float')
+                    'median-udf: a value is blank or text. Cast it, with NULLIF for blanks, or on the command line add --type float')
                 ELSE ms_value END)
                 OVER (PARTITION BY key_route) AS value_count
         FROM median_input
@@ -344,7 +344,7 @@ FROM (
                 - SUM(ms_value IS NULL) OVER (PARTITION BY key_route) AS place,
             COUNT(CASE WHEN TYPEOF(ms_value) IN ('text', 'blob')
                 THEN JSON_EXTRACT('0',
-                    'median-udf: a value is TEXT or BLOB. Make blanks NULL. Cast the value, or on the command line add --type float')
+                    'median-udf: a value is blank or text. Cast it, with NULLIF for blanks, or on the command line add --type float')
                 ELSE ms_value END)
                 OVER (PARTITION BY key_route) AS value_count
         FROM median_input
@@ -413,7 +413,7 @@ FROM (
                 - SUM(ms_value IS NULL) OVER (PARTITION BY key_route) AS place,
             COUNT(CASE WHEN TYPEOF(ms_value) IN ('text', 'blob')
                 THEN JSON_EXTRACT('0',
-                    'median-udf: a value is TEXT or BLOB. Make blanks NULL. Cast the value, or on the command line add --type float')
+                    'median-udf: a value is blank or text. Cast it, with NULLIF for blanks, or on the command line add --type float')
                 ELSE ms_value END)
                 OVER (PARTITION BY key_route) AS value_count
         FROM median_input
@@ -477,7 +477,7 @@ FROM (
                 - SUM(ms_value IS NULL) OVER (PARTITION BY key_route) AS place,
             COUNT(CASE WHEN TYPEOF(ms_value) IN ('text', 'blob')
                 THEN JSON_EXTRACT('0',
-                    'median-udf: a value is TEXT or BLOB. Make blanks NULL. Cast the value, or on the command line add --type float')
+                    'median-udf: a value is blank or text. Cast it, with NULLIF for blanks, or on the command line add --type float')
                 ELSE ms_value END)
                 OVER (PARTITION BY key_route) AS value_count
         FROM median_input
@@ -536,7 +536,7 @@ FROM (
                     || CASE WHEN SUBSTR(ms_value, 17) GLOB '*[-+Zz]*' THEN '+00:00' ELSE '' END,
                     CASE WHEN ms_value IS NOT NULL
                         THEN JSON_EXTRACT('0',
-                            'median-udf: a date is not ISO text, such as 2024-02-29. Convert the column. If its type has changed, run median-udf upgrade') END) END AS sortable
+                            'median-udf: a date is not ISO text, such as 2024-02-29. Convert the column') END) END AS sortable
         FROM median_input
     ), median_ranked AS (
         SELECT key_route,
@@ -546,7 +546,7 @@ FROM (
                 - SUM(sortable IS NULL) OVER (PARTITION BY key_route) AS place,
             COUNT(CASE WHEN TYPEOF(sortable) IN ('text', 'null') THEN sortable
                 ELSE JSON_EXTRACT('0',
-                    'median-udf: a date is not ISO text, such as 2024-02-29. Convert the column. If its type has changed, run median-udf upgrade') END)
+                    'median-udf: a date is not ISO text, such as 2024-02-29. Convert the column') END)
                 OVER (PARTITION BY key_route) AS value_count
         FROM median_sortable
     ), median_middles AS (
@@ -622,7 +622,7 @@ FROM (
                         ELSE 0 END END,
                 CASE WHEN ms_value IS NOT NULL
                     THEN JSON_EXTRACT('0',
-                        'median-udf: a date is not ISO text, such as 2024-02-29. Convert the column. If its type has changed, run median-udf upgrade') END) AS sortable
+                        'median-udf: a date is not ISO text, such as 2024-02-29. Convert the column') END) AS sortable
         FROM median_input
     ), median_ranked AS (
         SELECT key_route,

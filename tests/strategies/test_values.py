@@ -184,7 +184,7 @@ def test_untyped_values(db):
 def test_text_in_a_sqlite_number_column_is_an_error(db, strategy):
     t = db.table("t", {"v": sa.Integer}, [(1,), (2,), (3,), ("",)])
     db.attach()
-    with pytest.raises(sa.exc.OperationalError, match="TEXT or BLOB"):
+    with pytest.raises(sa.exc.OperationalError, match="blank or text"):
         db.scalar(func.median_by(t.c.v, strategy=strategy))
 
 
@@ -427,7 +427,7 @@ def test_the_cures_for_text_in_a_sqlite_number_column_work(db, attached):
     if attached:
         db.attach()
     said = failure(db, sa.select(func.median_by(v)))
-    assert "make blanks null. cast the value" in said and "low" not in said
+    assert "cast it, with nullif for blanks" in said and "low" not in said
     assert db.scalar(func.median_by(sa.cast(func.nullif(v, ""), sa.Float))) == 10
 
 

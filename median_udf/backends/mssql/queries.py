@@ -81,13 +81,11 @@ class Queries(Decimal38, Renderer):
         if self.platform.infers_decimals or value.family is not Family.EXACT or (value.bigint and not measure.computed):
             return result
         # Babelfish has to be told how many places a computed decimal has.
-        if measure.computed and not measure.is_midpoint:
+        if measure.computed and (measure.approximate or not measure.is_midpoint):
             return sql("CAST({0} AS decimal(38, {1}))", result, scale_of(value) + EXTRA_DIGITS)
-        result = named("exact", result)
-        typed = sql("CAST({0} AS decimal(38, {1}))", result, scale_of(value) + (1 if measure.computed else 0))
-        if measure.approximate:
-            return typed
-        return self.unless_faulty(typed, Fragment("{0} <> {1}", typed, result), TOO_FINE)
+        result, type_ = named("exact", result), f"decimal(38, {scale_of(value) + (1 if measure.computed else 0)})"
+        checked = self.unless_faulty(result, Fragment("CAST({0} AS {1}) <> {0}", result, type_), TOO_FINE)
+        return sql("CAST({0} AS {1})", checked, type_)
 
     def as_typed_here(self, measure: Measure, value: Expr) -> Measure:
         """With an expression's own digits, where a formula for any decimal would lose one of them."""

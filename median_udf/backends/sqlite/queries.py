@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from copy import copy
 
 from sqlalchemy import Engine, TableClause, event
 from sqlalchemy.dialects.sqlite.base import SQLiteDialect
@@ -18,12 +19,9 @@ from .aggregates import PythonAggregate, register
 from .stride import Stride
 
 NOT_A_NUMBER = (
-    "median-udf: a value is TEXT or BLOB. Make blanks NULL. Cast the value, or on the command line add --type float"
+    "median-udf: a value is blank or text. Cast it, with NULLIF for blanks, or on the command line add --type float"
 )
-NOT_A_DATE = (
-    "median-udf: a date is not ISO text, such as 2024-02-29. Convert the column. "
-    "If its type has changed, run median-udf upgrade"
-)
+NOT_A_DATE = "median-udf: a date is not ISO text, such as 2024-02-29. Convert the column"
 TOO_FAR = "median-udf: a distance needs over 64 bits. Cast to Float"
 
 
@@ -48,9 +46,16 @@ class Queries(Renderer):
     rounded = "ROUND({0})"  # FLOOR is not in every build
     grouping_sets = False
     updates_read_own_writes = True
+    further_advice = ""  # about a value of the wrong type
 
     def own_strategies(self) -> list[Strategy]:
         return [Stride(), PythonAggregate(registered=self.has_aggregate)]
+
+    def in_function(self) -> Queries:
+        """For an installed function, whose column may be given another type later."""
+        stored = copy(self)
+        stored.further_advice = ". If the type of the column has changed, run median-udf upgrade"
+        return stored
 
     def unusable(self) -> str | None:
         if self.version and self.version < (3, 35):
@@ -68,7 +73,7 @@ class Queries(Renderer):
         return [Fragment("+{0}", key) if self.avoids_index else key for key in keys]
 
     def _failure(self, message: str) -> Expr:
-        return sql("JSON_EXTRACT('0', {0})", self.string(message))
+        return sql("JSON_EXTRACT('0', {0})", self.string(message + self.further_advice))
 
     def _not_a_date(self, value: Expr) -> Expr:
         return sql("CASE WHEN {0} IS NOT NULL THEN {1} END", value, self._failure(NOT_A_DATE))

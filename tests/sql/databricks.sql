@@ -21,10 +21,12 @@ FROM (
             CASE WHEN median_low IS NOT NULL
                 THEN RAISE_ERROR('median-udf: the result needs more than 38 digits. Cast to a narrower decimal') END) AS median
     FROM (
+        -- For each group, find the values at the positions that the results need.
         SELECT key_route,
             MIN(CASE WHEN place = (value_count - 1) DIV 2 THEN ms_value END) AS median_low,
             MIN(CASE WHEN place = value_count DIV 2 THEN ms_value END) AS median_high
         FROM (
+            -- Number the values in each group from 0, and count them.
             SELECT key_route,
                 ms_value,
                 CAST(ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value ASC NULLS LAST) AS BIGINT)
@@ -47,10 +49,12 @@ FROM (
     SELECT key_route,
         (median_low + median_high) / 2 AS median
     FROM (
+        -- For each group, find the values at the positions that the results need.
         SELECT key_route,
             CAST(MIN(CASE WHEN reached > (value_count - 1) DIV 2 THEN value END) AS DOUBLE) AS median_low,
             CAST(MIN(CASE WHEN reached > value_count DIV 2 THEN value END) AS DOUBLE) AS median_high
         FROM (
+            -- How many values the group has, and how many of them are this one or smaller.
             SELECT key_route,
                 value,
                 ties,
@@ -58,6 +62,7 @@ FROM (
                     OVER (PARTITION BY key_route ORDER BY value ASC NULLS LAST ROWS UNBOUNDED PRECEDING) AS reached,
                 SUM(ties) OVER (PARTITION BY key_route) AS value_count
             FROM (
+                -- Count how often each value occurs in its group.
                 SELECT median_row.key_route AS key_route,
                     median_row.ms_value AS value,
                     CASE WHEN median_row.ms_value IS NULL THEN 0 ELSE COUNT(*) END AS ties
@@ -88,6 +93,7 @@ FROM (
             THEN CAST(ms_value AS DOUBLE) * (100 - ABS(100 * place - 99 * (value_count - 1))) END)
             / 100 AS p99
     FROM (
+        -- Number the values in each group from 0, and count them.
         SELECT key_route,
             ms_value,
             CAST(ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value ASC NULLS LAST) AS BIGINT)
@@ -123,6 +129,7 @@ FROM (
             CASE WHEN p99_low IS NOT NULL
                 THEN RAISE_ERROR('median-udf: the result needs more than 38 digits. Cast to a narrower decimal') END) AS p99
     FROM (
+        -- For each group, find the values at the positions that the results need.
         SELECT key_route,
             MIN(CASE WHEN place = (value_count - 1) DIV 2 THEN ms_value END) AS median_low,
             MIN(CASE WHEN place = value_count DIV 2 THEN ms_value END) AS median_high,
@@ -133,6 +140,7 @@ FROM (
             (99 * COALESCE(MAX(value_count), 0) - 99) % 100 AS p99_share,
             MIN(CASE WHEN place = 99 * value_count DIV 100 THEN ms_value END) AS p99_high
         FROM (
+            -- Number the values in each group from 0, and count them.
             SELECT key_route,
                 ms_value,
                 CAST(ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value ASC NULLS LAST) AS BIGINT)
@@ -183,6 +191,7 @@ FROM (
                 + CAST(p99_high AS DECIMAL(26, 2)) * CAST(p99_share AS DECIMAL(10, 0)) AS DECIMAL(29, 2))
                 / CAST(100 AS DECIMAL(10, 0))) END AS p99
     FROM (
+        -- For each group, find the values at the positions that the results need.
         SELECT key_route,
             MIN(CASE WHEN place = (value_count - 1) DIV 2 THEN ms_value END) AS median_low,
             MIN(CASE WHEN place = value_count DIV 2 THEN ms_value END) AS median_high,
@@ -193,6 +202,7 @@ FROM (
             MIN(CASE WHEN place = 99 * value_count DIV 100 THEN ms_value END) AS p99_high,
             (99 * COALESCE(MAX(value_count), 0) - 99) % 100 AS p99_share
         FROM (
+            -- Number the values in each group from 0, and count them.
             SELECT key_route,
                 ms_value,
                 CAST(ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value ASC NULLS LAST) AS BIGINT)
@@ -229,6 +239,7 @@ FROM (
             WHEN p99_high < 0 THEN p99_high - (p99_high - p99_low) / 100 * (100 - p99_share)
             ELSE p99_low / 100 * (100 - p99_share) + p99_high / 100 * p99_share END AS p99
     FROM (
+        -- For each group, find the values at the positions that the results need.
         SELECT key_route,
             CAST(MIN(CASE WHEN place = (value_count - 1) DIV 2 THEN ms_value END) AS DOUBLE) AS median_low,
             CAST(MIN(CASE WHEN place = value_count DIV 2 THEN ms_value END) AS DOUBLE) AS median_high,
@@ -239,6 +250,7 @@ FROM (
             CAST(MIN(CASE WHEN place = 99 * value_count DIV 100 THEN ms_value END) AS DOUBLE) AS p99_high,
             (99 * COALESCE(MAX(value_count), 0) - 99) % 100 AS p99_share
         FROM (
+            -- Number the values in each group from 0, and count them.
             SELECT key_route,
                 ms_value,
                 CAST(ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value ASC NULLS LAST) AS BIGINT)
@@ -269,6 +281,7 @@ FROM (
             + MAKE_DT_INTERVAL(CAST(p99_missing DIV 86400000000 AS INT), 0, 0,
                 p99_missing % 86400000000 * 0.000001) AS p99
     FROM (
+        -- A step of the arithmetic, on the columns of the one before.
         SELECT key_route,
             median_near
                 + MAKE_DT_INTERVAL(CAST(median_missing DIV 86400000000 AS INT), 0, 0,
@@ -290,6 +303,7 @@ FROM (
                         CAST(COALESCE(p99_low, CAST(NULL AS TIMESTAMP_NTZ)) AS TIMESTAMP_NTZ),
                         CAST(p99_near AS TIMESTAMP_NTZ)) END AS p99_missing
         FROM (
+            -- A step of the arithmetic, on the columns of the one before.
             SELECT key_route,
                 median_near,
                 (median_gap DIV 2)
@@ -310,6 +324,7 @@ FROM (
                 p99_past_low,
                 p99_low
             FROM (
+                -- A step of the arithmetic, on the columns of the one before.
                 SELECT key_route,
                     COALESCE(median_low, CAST(NULL AS TIMESTAMP_NTZ))
                         + MAKE_DT_INTERVAL(CAST((median_gap DIV 2) DIV 86400000000 AS INT), 0, 0,
@@ -321,6 +336,7 @@ FROM (
                     p99_low,
                     (p99_gap DIV 100) * p99_share + (((p99_gap % 100) * p99_share) DIV 100) AS p99_past_low
                 FROM (
+                    -- A step of the arithmetic, on the columns of the one before.
                     SELECT key_route,
                         median_low,
                         CASE WHEN TYPEOF(median_low) = 'timestamp'
@@ -341,6 +357,7 @@ FROM (
                                 CAST(p99_high AS TIMESTAMP_NTZ)) END AS p99_gap,
                         p99_share
                     FROM (
+                        -- For each group, find the values at the positions that the results need.
                         SELECT key_route,
                             MIN(CASE WHEN place = (value_count - 1) DIV 2 THEN ms_value END) AS median_low,
                             MIN(CASE WHEN place = value_count DIV 2 THEN ms_value END) AS median_high,
@@ -351,6 +368,7 @@ FROM (
                             MIN(CASE WHEN place = 99 * value_count DIV 100 THEN ms_value END) AS p99_high,
                             (99 * COALESCE(MAX(value_count), 0) - 99) % 100 AS p99_share
                         FROM (
+                            -- Number the values in each group from 0, and count them.
                             SELECT key_route,
                                 ms_value,
                                 CAST(ROW_NUMBER()
@@ -382,6 +400,7 @@ FROM (
         TIMESTAMP_NTZ '1970-01-01 00:00:00' + p95_microseconds * INTERVAL '0.000001' SECOND AS p95,
         TIMESTAMP_NTZ '1970-01-01 00:00:00' + p99_microseconds * INTERVAL '0.000001' SECOND AS p99
     FROM (
+        -- A step of the arithmetic, on the columns of the one before.
         SELECT key_route,
             median_low + ((median_high - median_low) DIV 2) AS median_microseconds,
             p95_low
@@ -391,6 +410,7 @@ FROM (
                 + (((p99_high - p99_low) DIV 100) * p99_share
                     + ((((p99_high - p99_low) % 100) * p99_share) DIV 100)) AS p99_microseconds
         FROM (
+            -- For each group, find the values at the positions that the results need.
             SELECT key_route,
                 MIN(CASE WHEN place = (value_count - 1) DIV 2 THEN sortable END) AS median_low,
                 MIN(CASE WHEN place = value_count DIV 2 THEN sortable END) AS median_high,
@@ -401,6 +421,7 @@ FROM (
                 MIN(CASE WHEN place = 99 * value_count DIV 100 THEN sortable END) AS p99_high,
                 (99 * COALESCE(MAX(value_count), 0) - 99) % 100 AS p99_share
             FROM (
+                -- Number the values in each group from 0, and count them.
                 SELECT key_route,
                     ms_value,
                     sortable,
@@ -408,6 +429,7 @@ FROM (
                         - 1 AS place,
                     COUNT(sortable) OVER (PARTITION BY key_route) AS value_count
                 FROM (
+                    -- Add the value in a form that sorts correctly.
                     SELECT key_route,
                         ms_value,
                         TIMESTAMPDIFF(MICROSECOND, TIMESTAMP_NTZ '1970-01-01 00:00:00',

@@ -11,13 +11,15 @@ FROM (
     SELECT key_route,
         median_low * CAST(0.5 AS DECIMAL(19, 1)) + median_high * CAST(0.5 AS DECIMAL(19, 1)) AS median
     FROM (
+        -- A step of the arithmetic, on the columns of the one before.
         SELECT key_route,
             (median_quantiles)[1] AS median_low,
             (median_quantiles)[2] AS median_high
         FROM (
+            -- For each group, find the values at the positions that the results need.
             SELECT key_route,
-                QUANTILE_DISC(ms_value, [CAST('0.5' AS DOUBLE),
-                    CAST('0.500000000000002' AS DOUBLE)]) AS median_quantiles
+                QUANTILE_DISC(ms_value,
+                    [CAST('0.5' AS DOUBLE), CAST('0.500000000000002' AS DOUBLE)]) AS median_quantiles
             FROM (
                 SELECT requests.route AS key_route,
                     requests.ms AS ms_value
@@ -35,10 +37,12 @@ FROM (
     SELECT key_route,
         (median_low + median_high) / 2 AS median
     FROM (
+        -- For each group, find the values at the positions that the results need.
         SELECT key_route,
             CAST(MIN(CASE WHEN reached > (value_count - 1) // 2 THEN value END) AS DOUBLE PRECISION) AS median_low,
             CAST(MIN(CASE WHEN reached > value_count // 2 THEN value END) AS DOUBLE PRECISION) AS median_high
         FROM (
+            -- How many values the group has, and how many of them are this one or smaller.
             SELECT key_route,
                 value,
                 ties,
@@ -47,6 +51,7 @@ FROM (
                         ORDER BY value ASC NULLS LAST ROWS UNBOUNDED PRECEDING) AS BIGINT) AS reached,
                 CAST(SUM(ties) OVER (PARTITION BY key_route) AS BIGINT) AS value_count
             FROM (
+                -- Count how often each value occurs in its group.
                 SELECT median_row.key_route AS key_route,
                     median_row.ms_value AS value,
                     CASE WHEN median_row.ms_value IS NULL THEN 0 ELSE COUNT(*) END AS ties
@@ -83,6 +88,7 @@ FROM (
         p99_low * CAST((100 - p99_share) * 0.01 AS DECIMAL(19, 2))
             + p99_high * CAST(p99_share * 0.01 AS DECIMAL(19, 2)) AS p99
     FROM (
+        -- A step of the arithmetic, on the columns of the one before.
         SELECT key_route,
             sorted_values[(value_count - 1) // 2 + 1] AS median_low,
             sorted_values[value_count // 2 + 1] AS median_high,
@@ -93,6 +99,7 @@ FROM (
             (99 * value_count - 99) % 100 AS p99_share,
             sorted_values[99 * value_count // 100 + 1] AS p99_high
         FROM (
+            -- For each group, find the values at the positions that the results need.
             SELECT key_route,
                 LIST_SORT(LIST(ms_value), 'ASC', 'NULLS LAST') AS sorted_values,
                 COUNT(ms_value) AS value_count
@@ -119,6 +126,7 @@ FROM (
         p99_low * CAST((100 - p99_share) * 0.01 AS DECIMAL(19, 2))
             + p99_high * CAST(p99_share * 0.01 AS DECIMAL(19, 2)) AS p99
     FROM (
+        -- A step of the arithmetic, on the columns of the one before.
         SELECT key_route,
             sorted_values[(value_count - 1) // 2 + 1] AS median_low,
             sorted_values[value_count // 2 + 1] AS median_high,
@@ -129,6 +137,7 @@ FROM (
             (99 * value_count - 99) % 100 AS p99_share,
             sorted_values[99 * value_count // 100 + 1] AS p99_high
         FROM (
+            -- For each group, find the values at the positions that the results need.
             SELECT key_route,
                 LIST_SORT(LIST(ms_value), 'ASC', 'NULLS LAST') AS sorted_values,
                 COUNT(ms_value) AS value_count
@@ -163,6 +172,7 @@ FROM (
             WHEN p99_high < 0 THEN p99_high - (p99_high - p99_low) / 100 * (100 - p99_share)
             ELSE p99_low / 100 * (100 - p99_share) + p99_high / 100 * p99_share END AS p99
     FROM (
+        -- A step of the arithmetic, on the columns of the one before.
         SELECT key_route,
             CAST(sorted_values[(value_count - 1) // 2 + 1] AS DOUBLE PRECISION) AS median_low,
             CAST(sorted_values[value_count // 2 + 1] AS DOUBLE PRECISION) AS median_high,
@@ -173,6 +183,7 @@ FROM (
             CAST(sorted_values[99 * value_count // 100 + 1] AS DOUBLE PRECISION) AS p99_high,
             (99 * value_count - 99) % 100 AS p99_share
         FROM (
+            -- For each group, find the values at the positions that the results need.
             SELECT key_route,
                 LIST_SORT(LIST(ms_value), 'ASC', 'NULLS LAST') AS sorted_values,
                 COUNT(ms_value) AS value_count
@@ -197,6 +208,7 @@ FROM (
         p95_low + TO_MICROSECONDS(p95_past_low) AS p95,
         p99_low + TO_MICROSECONDS(p99_past_low) AS p99
     FROM (
+        -- A step of the arithmetic, on the columns of the one before.
         SELECT key_route,
             median_low + TO_MICROSECONDS((median_gap // 2)) AS median,
             p95_low,
@@ -204,6 +216,7 @@ FROM (
             p99_low,
             (p99_gap // 100) * p99_share + (((p99_gap % 100) * p99_share) // 100) AS p99_past_low
         FROM (
+            -- A step of the arithmetic, on the columns of the one before.
             SELECT key_route,
                 median_low,
                 EPOCH_US(median_high) - EPOCH_US(median_low) AS median_gap,
@@ -214,6 +227,7 @@ FROM (
                 EPOCH_US(p99_high) - EPOCH_US(p99_low) AS p99_gap,
                 p99_share
             FROM (
+                -- A step of the arithmetic, on the columns of the one before.
                 SELECT key_route,
                     sorted_values[(value_count - 1) // 2 + 1] AS median_low,
                     sorted_values[value_count // 2 + 1] AS median_high,
@@ -224,6 +238,7 @@ FROM (
                     sorted_values[99 * value_count // 100 + 1] AS p99_high,
                     (99 * value_count - 99) % 100 AS p99_share
                 FROM (
+                    -- For each group, find the values at the positions that the results need.
                     SELECT key_route,
                         LIST_SORT(LIST(ms_value), 'ASC', 'NULLS LAST') AS sorted_values,
                         COUNT(ms_value) AS value_count
@@ -250,6 +265,7 @@ FROM (
         INTERVAL '0 seconds' + TO_MICROSECONDS(p95_microseconds) AS p95,
         INTERVAL '0 seconds' + TO_MICROSECONDS(p99_microseconds) AS p99
     FROM (
+        -- A step of the arithmetic, on the columns of the one before.
         SELECT key_route,
             median_low + ((median_high - median_low) // 2) AS median_microseconds,
             p95_low
@@ -259,6 +275,7 @@ FROM (
                 + (((p99_high - p99_low) // 100) * p99_share
                     + ((((p99_high - p99_low) % 100) * p99_share) // 100)) AS p99_microseconds
         FROM (
+            -- A step of the arithmetic, on the columns of the one before.
             SELECT key_route,
                 sorted_values[(value_count - 1) // 2 + 1] AS median_low,
                 sorted_values[value_count // 2 + 1] AS median_high,
@@ -269,10 +286,12 @@ FROM (
                 sorted_values[99 * value_count // 100 + 1] AS p99_high,
                 (99 * value_count - 99) % 100 AS p99_share
             FROM (
+                -- For each group, find the values at the positions that the results need.
                 SELECT key_route,
                     LIST_SORT(LIST(sortable), 'ASC', 'NULLS LAST') AS sorted_values,
                     COUNT(sortable) AS value_count
                 FROM (
+                    -- Add the value in a form that sorts correctly.
                     SELECT key_route,
                         ms_value,
                         CASE WHEN CASE WHEN (YEAR(ms_value) <> 0 OR MONTH(ms_value) <> 0)

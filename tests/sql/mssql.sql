@@ -5,6 +5,7 @@ FROM (
     SELECT key_route,
         AVG(CASE WHEN ABS(2 * place - (value_count - 1)) < 2 THEN CAST(ms_value AS float) END) AS median
     FROM (
+        -- Number the values in each group from 0, and count them.
         SELECT key_route,
             ms_value,
             ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value) - 1
@@ -29,10 +30,12 @@ FROM (
             THEN 'median-udf: the result needs more than 38 digits. Cast to a narrower decimal' END AS int) IS NULL
             THEN (median_low * 0.5 + median_high * 0.5) END AS median
     FROM (
+        -- For each group, find the values at the positions that the results need.
         SELECT key_route,
             MIN(CASE WHEN place = (value_count - 1) / 2 THEN ms_value END) AS median_low,
             MIN(CASE WHEN place = value_count / 2 THEN ms_value END) AS median_high
         FROM (
+            -- Number the values in each group from 0, and count them.
             SELECT key_route,
                 ms_value,
                 ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value) - 1
@@ -55,10 +58,12 @@ FROM (
     SELECT key_route,
         (median_low + median_high) / 2 AS median
     FROM (
+        -- For each group, find the values at the positions that the results need.
         SELECT key_route,
             CAST(MIN(CASE WHEN reached > (value_count - 1) / 2 THEN value END) AS float) AS median_low,
             CAST(MIN(CASE WHEN reached > value_count / 2 THEN value END) AS float) AS median_high
         FROM (
+            -- How many values the group has, and how many of them are this one or smaller.
             SELECT key_route,
                 value,
                 ties,
@@ -66,6 +71,7 @@ FROM (
                     OVER (PARTITION BY key_route ORDER BY value ROWS UNBOUNDED PRECEDING) AS bigint) AS reached,
                 CAST(SUM(ties) OVER (PARTITION BY key_route) AS bigint) AS value_count
             FROM (
+                -- Count how often each value occurs in its group.
                 SELECT median_row.key_route AS key_route,
                     median_row.ms_value AS value,
                     CASE WHEN median_row.ms_value IS NULL THEN 0 ELSE COUNT_BIG(*) END AS ties
@@ -88,10 +94,12 @@ FROM (
     SELECT key_route,
         (median_low + median_high) / 2 AS median
     FROM (
+        -- For each group, find the values at the positions that the results need.
         SELECT median_counts.key_route AS key_route,
             CAST(median_rows.low AS float) AS median_low,
             CAST(median_rows.high AS float) AS median_high
         FROM (
+            -- Count the values in each group.
             SELECT median_all.key_route AS key_route,
                 COUNT_BIG(median_all.ms_value) AS value_count
             FROM (
@@ -105,6 +113,7 @@ FROM (
             SELECT MIN(median_pair.value) AS low,
                 MAX(median_pair.value) AS high
             FROM (
+                -- The one or two values that decide the result, read through the index.
                 SELECT median_row.ms_value AS value
                 FROM (
                     SELECT requests.route AS key_route,
@@ -137,6 +146,7 @@ FROM (
             THEN CAST(ms_value AS float) * (100 - ABS(100 * place - 99 * (value_count - 1))) END)
             / 100 AS p99
     FROM (
+        -- Number the values in each group from 0, and count them.
         SELECT key_route,
             ms_value,
             ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value) - 1
@@ -166,6 +176,7 @@ FROM (
             + CAST(p99_high AS DECIMAL(26, 0)) * CAST(p99_share AS DECIMAL(10, 0)) AS DECIMAL(29, 0))
             / CAST(100 AS DECIMAL(10, 0)) AS p99
     FROM (
+        -- For each group, find the values at the positions that the results need.
         SELECT key_route,
             MIN(CASE WHEN place = (value_count - 1) / 2 THEN ms_value END) AS median_low,
             MIN(CASE WHEN place = value_count / 2 THEN ms_value END) AS median_high,
@@ -176,6 +187,7 @@ FROM (
             (99 * COALESCE(MAX(value_count), 0) - 99) % 100 AS p99_share,
             MIN(CASE WHEN place = 99 * value_count / 100 THEN ms_value END) AS p99_high
         FROM (
+            -- Number the values in each group from 0, and count them.
             SELECT key_route,
                 ms_value,
                 ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value) - 1
@@ -215,6 +227,7 @@ FROM (
                 + CAST(p99_high AS DECIMAL(26, 2)) * CAST(p99_share AS DECIMAL(10, 0)) AS DECIMAL(29, 2))
                 / CAST(100 AS DECIMAL(10, 0))) END AS p99
     FROM (
+        -- For each group, find the values at the positions that the results need.
         SELECT key_route,
             MIN(CASE WHEN place = (value_count - 1) / 2 THEN ms_value END) AS median_low,
             MIN(CASE WHEN place = value_count / 2 THEN ms_value END) AS median_high,
@@ -225,6 +238,7 @@ FROM (
             MIN(CASE WHEN place = 99 * value_count / 100 THEN ms_value END) AS p99_high,
             (99 * COALESCE(MAX(value_count), 0) - 99) % 100 AS p99_share
         FROM (
+            -- Number the values in each group from 0, and count them.
             SELECT key_route,
                 ms_value,
                 ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value) - 1
@@ -261,6 +275,7 @@ FROM (
             WHEN p99_high < 0 THEN p99_high - (p99_high - p99_low) / 100 * (100 - p99_share)
             ELSE p99_low / 100 * (100 - p99_share) + p99_high / 100 * p99_share END AS p99
     FROM (
+        -- For each group, find the values at the positions that the results need.
         SELECT key_route,
             CAST(MIN(CASE WHEN place = (value_count - 1) / 2 THEN ms_value END) AS float) AS median_low,
             CAST(MIN(CASE WHEN place = value_count / 2 THEN ms_value END) AS float) AS median_high,
@@ -271,6 +286,7 @@ FROM (
             CAST(MIN(CASE WHEN place = 99 * value_count / 100 THEN ms_value END) AS float) AS p99_high,
             (99 * COALESCE(MAX(value_count), 0) - 99) % 100 AS p99_share
         FROM (
+            -- Number the values in each group from 0, and count them.
             SELECT key_route,
                 ms_value,
                 ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value) - 1
@@ -301,6 +317,7 @@ FROM (
             DATEADD(second, CAST(p99_past_low / 1000000 % 86400 AS int),
                 DATEADD(day, CAST(p99_past_low / 1000000 / 86400 AS int), p99_low))) AS p99
     FROM (
+        -- A step of the arithmetic, on the columns of the one before.
         SELECT key_route,
             DATEADD(microsecond, CAST((median_gap / 2) % 1000000 AS int),
                 DATEADD(second, CAST((median_gap / 2) / 1000000 % 86400 AS int),
@@ -310,6 +327,7 @@ FROM (
             p99_low,
             (p99_gap / 100) * p99_share + (((p99_gap % 100) * p99_share) / 100) AS p99_past_low
         FROM (
+            -- A step of the arithmetic, on the columns of the one before.
             SELECT key_route,
                 median_low,
                 (CAST(DATEDIFF(day, median_low, median_high) AS bigint) * 86400
@@ -330,6 +348,7 @@ FROM (
                     + DATEPART(microsecond, p99_high) - DATEPART(microsecond, p99_low) AS p99_gap,
                 p99_share
             FROM (
+                -- For each group, find the values at the positions that the results need.
                 SELECT key_route,
                     CAST(SWITCHOFFSET(MIN(CASE WHEN place = (value_count - 1) / 2 THEN ms_value END),
                         '+00:00') AS datetime2) AS median_low,
@@ -346,6 +365,7 @@ FROM (
                         '+00:00') AS datetime2) AS p99_high,
                     (99 * COALESCE(MAX(value_count), 0) - 99) % 100 AS p99_share
                 FROM (
+                    -- Number the values in each group from 0, and count them.
                     SELECT key_route,
                         ms_value,
                         ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value) - 1
@@ -384,6 +404,7 @@ FROM (
                 DATEADD(day, CAST(p99_microseconds / 1000000 / 86400 AS int),
                     CAST(CAST('19700101' AS datetime) AS datetime2)))) AS p99
     FROM (
+        -- A step of the arithmetic, on the columns of the one before.
         SELECT key_route,
             median_low + ((median_high - median_low) / 2) AS median_microseconds,
             p95_low
@@ -393,6 +414,7 @@ FROM (
                 + (((p99_high - p99_low) / 100) * p99_share
                     + ((((p99_high - p99_low) % 100) * p99_share) / 100)) AS p99_microseconds
         FROM (
+            -- For each group, find the values at the positions that the results need.
             SELECT key_route,
                 MIN(CASE WHEN place = (value_count - 1) / 2 THEN sortable END) AS median_low,
                 MIN(CASE WHEN place = value_count / 2 THEN sortable END) AS median_high,
@@ -403,6 +425,7 @@ FROM (
                 MIN(CASE WHEN place = 99 * value_count / 100 THEN sortable END) AS p99_high,
                 (99 * COALESCE(MAX(value_count), 0) - 99) % 100 AS p99_share
             FROM (
+                -- Number the values in each group from 0, and count them.
                 SELECT key_route,
                     ms_value,
                     sortable,
@@ -410,6 +433,7 @@ FROM (
                         - SUM(CASE WHEN sortable IS NULL THEN 1 ELSE 0 END) OVER (PARTITION BY key_route) AS place,
                     COUNT_BIG(sortable) OVER (PARTITION BY key_route) AS value_count
                 FROM (
+                    -- Add the value in a form that sorts correctly.
                     SELECT key_route,
                         ms_value,
                         ((CAST(DATEDIFF(day, CAST(CAST('19700101' AS datetime) AS datetime2),

@@ -5,6 +5,7 @@ FROM (
     SELECT key_route,
         AVG(CASE WHEN ABS(2 * place - (value_count - 1)) < 2 THEN (ms_value + 0E0) END) AS median
     FROM (
+        -- Number the values in each group from 0, and count them.
         SELECT key_route,
             ms_value,
             CAST(ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value IS NULL, ms_value) AS SIGNED)
@@ -33,10 +34,12 @@ FROM (
             = 1
             THEN (median_low * 0.5 + median_high * 0.5) END AS median
     FROM (
+        -- For each group, find the values at the positions that the results need.
         SELECT key_route,
             MIN(CASE WHEN place = (value_count - 1) DIV 2 THEN ms_value END) AS median_low,
             MIN(CASE WHEN place = value_count DIV 2 THEN ms_value END) AS median_high
         FROM (
+            -- Number the values in each group from 0, and count them.
             SELECT key_route,
                 ms_value,
                 CAST(ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value IS NULL, ms_value) AS SIGNED)
@@ -59,10 +62,12 @@ FROM (
     SELECT key_route,
         (median_low + median_high) / 2 AS median
     FROM (
+        -- For each group, find the values at the positions that the results need.
         SELECT key_route,
             MIN(CASE WHEN reached > (value_count - 1) DIV 2 THEN value END) + 0E0 AS median_low,
             MIN(CASE WHEN reached > value_count DIV 2 THEN value END) + 0E0 AS median_high
         FROM (
+            -- How many values the group has, and how many of them are this one or smaller.
             SELECT key_route,
                 value,
                 ties,
@@ -70,6 +75,7 @@ FROM (
                     OVER (PARTITION BY key_route ORDER BY value ROWS UNBOUNDED PRECEDING) AS SIGNED) AS reached,
                 CAST(SUM(ties) OVER (PARTITION BY key_route) AS SIGNED) AS value_count
             FROM (
+                -- Count how often each value occurs in its group.
                 SELECT median_row.key_route AS key_route,
                     median_row.ms_value AS value,
                     CASE WHEN median_row.ms_value IS NULL THEN 0 ELSE COUNT(*) END AS ties
@@ -100,6 +106,7 @@ FROM (
             THEN (ms_value + 0E0) * (100 - ABS(100 * place - 99 * (value_count - 1))) END)
             / 100 AS p99
     FROM (
+        -- Number the values in each group from 0, and count them.
         SELECT key_route,
             ms_value,
             CAST(ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value IS NULL, ms_value) AS SIGNED)
@@ -125,6 +132,7 @@ FROM (
         (p95_low * 0.05) * (20 - p95_share) + (p95_high * 0.05) * p95_share AS p95,
         (p99_low * 0.01) * (100 - p99_share) + (p99_high * 0.01) * p99_share AS p99
     FROM (
+        -- For each group, find the values at the positions that the results need.
         SELECT key_route,
             MIN(CASE WHEN place = (value_count - 1) DIV 2 THEN ms_value END) AS median_low,
             MIN(CASE WHEN place = value_count DIV 2 THEN ms_value END) AS median_high,
@@ -135,6 +143,7 @@ FROM (
             MOD((99 * COALESCE(MAX(value_count), 0) - 99), 100) AS p99_share,
             MIN(CASE WHEN place = 99 * value_count DIV 100 THEN ms_value END) AS p99_high
         FROM (
+            -- Number the values in each group from 0, and count them.
             SELECT key_route,
                 ms_value,
                 CAST(ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value IS NULL, ms_value) AS SIGNED)
@@ -182,6 +191,7 @@ FROM (
             = 1
             THEN ((p99_low * 0.01) * (100 - p99_share) + (p99_high * 0.01) * p99_share) END AS p99
     FROM (
+        -- For each group, find the values at the positions that the results need.
         SELECT key_route,
             MIN(CASE WHEN place = (value_count - 1) DIV 2 THEN ms_value END) AS median_low,
             MIN(CASE WHEN place = value_count DIV 2 THEN ms_value END) AS median_high,
@@ -192,6 +202,7 @@ FROM (
             MOD((99 * COALESCE(MAX(value_count), 0) - 99), 100) AS p99_share,
             MIN(CASE WHEN place = 99 * value_count DIV 100 THEN ms_value END) AS p99_high
         FROM (
+            -- Number the values in each group from 0, and count them.
             SELECT key_route,
                 ms_value,
                 CAST(ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value IS NULL, ms_value) AS SIGNED)
@@ -228,6 +239,7 @@ FROM (
             WHEN p99_high < 0 THEN p99_high - (p99_high - p99_low) / 100 * (100 - p99_share)
             ELSE p99_low / 100 * (100 - p99_share) + p99_high / 100 * p99_share END AS p99
     FROM (
+        -- For each group, find the values at the positions that the results need.
         SELECT key_route,
             MIN(CASE WHEN place = (value_count - 1) DIV 2 THEN ms_value END) + 0E0 AS median_low,
             MIN(CASE WHEN place = value_count DIV 2 THEN ms_value END) + 0E0 AS median_high,
@@ -238,6 +250,7 @@ FROM (
             MIN(CASE WHEN place = 99 * value_count DIV 100 THEN ms_value END) + 0E0 AS p99_high,
             MOD((99 * COALESCE(MAX(value_count), 0) - 99), 100) AS p99_share
         FROM (
+            -- Number the values in each group from 0, and count them.
             SELECT key_route,
                 ms_value,
                 CAST(ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value IS NULL, ms_value) AS SIGNED)
@@ -264,6 +277,7 @@ FROM (
         TIMESTAMPADD(MICROSECOND, p95_past_low, CAST(p95_low AS DATETIME(6))) AS p95,
         TIMESTAMPADD(MICROSECOND, p99_past_low, CAST(p99_low AS DATETIME(6))) AS p99
     FROM (
+        -- A step of the arithmetic, on the columns of the one before.
         SELECT key_route,
             TIMESTAMPADD(MICROSECOND, (median_gap DIV 2), CAST(median_low AS DATETIME(6))) AS median,
             p95_low,
@@ -271,6 +285,7 @@ FROM (
             p99_low,
             (p99_gap DIV 100) * p99_share + ((MOD(p99_gap, 100) * p99_share) DIV 100) AS p99_past_low
         FROM (
+            -- A step of the arithmetic, on the columns of the one before.
             SELECT key_route,
                 median_low,
                 TIMESTAMPDIFF(MICROSECOND, median_low, median_high) AS median_gap,
@@ -281,6 +296,7 @@ FROM (
                 TIMESTAMPDIFF(MICROSECOND, p99_low, p99_high) AS p99_gap,
                 p99_share
             FROM (
+                -- For each group, find the values at the positions that the results need.
                 SELECT key_route,
                     MIN(CASE WHEN place = (value_count - 1) DIV 2 THEN ms_value END) AS median_low,
                     MIN(CASE WHEN place = value_count DIV 2 THEN ms_value END) AS median_high,
@@ -291,6 +307,7 @@ FROM (
                     MIN(CASE WHEN place = 99 * value_count DIV 100 THEN ms_value END) AS p99_high,
                     MOD((99 * COALESCE(MAX(value_count), 0) - 99), 100) AS p99_share
                 FROM (
+                    -- Number the values in each group from 0, and count them.
                     SELECT key_route,
                         ms_value,
                         CAST(ROW_NUMBER()
@@ -325,6 +342,7 @@ FROM (
         TIMESTAMPADD(MICROSECOND, p95_microseconds, CAST(TIMESTAMP '1970-01-01 00:00:00' AS DATETIME(6))) AS p95,
         TIMESTAMPADD(MICROSECOND, p99_microseconds, CAST(TIMESTAMP '1970-01-01 00:00:00' AS DATETIME(6))) AS p99
     FROM (
+        -- A step of the arithmetic, on the columns of the one before.
         SELECT key_route,
             median_low + ((median_high - median_low) DIV 2) AS median_microseconds,
             p95_low
@@ -334,6 +352,7 @@ FROM (
                 + (((p99_high - p99_low) DIV 100) * p99_share
                     + ((MOD((p99_high - p99_low), 100) * p99_share) DIV 100)) AS p99_microseconds
         FROM (
+            -- For each group, find the values at the positions that the results need.
             SELECT key_route,
                 MIN(CASE WHEN place = (value_count - 1) DIV 2 THEN sortable END) AS median_low,
                 MIN(CASE WHEN place = value_count DIV 2 THEN sortable END) AS median_high,
@@ -344,6 +363,7 @@ FROM (
                 MIN(CASE WHEN place = 99 * value_count DIV 100 THEN sortable END) AS p99_high,
                 MOD((99 * COALESCE(MAX(value_count), 0) - 99), 100) AS p99_share
             FROM (
+                -- Number the values in each group from 0, and count them.
                 SELECT key_route,
                     ms_value,
                     sortable,
@@ -351,6 +371,7 @@ FROM (
                         - 1 AS place,
                     COUNT(sortable) OVER (PARTITION BY key_route) AS value_count
                 FROM (
+                    -- Add the value in a form that sorts correctly.
                     SELECT key_route,
                         ms_value,
                         CASE WHEN EXP(CHAR_LENGTH('median-udf: a date such as 0000-00-00 has no midpoint. Make it NULL')

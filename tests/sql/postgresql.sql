@@ -11,6 +11,7 @@ FROM (
     SELECT key_route,
         (median_low + median_high) * 0.5 AS median
     FROM (
+        -- For each group, find the values at the positions that the results need.
         SELECT key_route,
             CAST(PERCENTILE_DISC(0.5) WITHIN GROUP (ORDER BY ms_value) AS numeric) AS median_low,
             CAST(PERCENTILE_DISC(0.500000000000002) WITHIN GROUP (ORDER BY ms_value) AS numeric) AS median_high
@@ -30,10 +31,12 @@ FROM (
     SELECT key_route,
         (median_low + median_high) / 2 AS median
     FROM (
+        -- For each group, find the values at the positions that the results need.
         SELECT key_route,
             CAST(MIN(CASE WHEN reached > (value_count - 1) / 2 THEN value END) AS float8) AS median_low,
             CAST(MIN(CASE WHEN reached > value_count / 2 THEN value END) AS float8) AS median_high
         FROM (
+            -- How many values the group has, and how many of them are this one or smaller.
             SELECT key_route,
                 value,
                 ties,
@@ -41,6 +44,7 @@ FROM (
                     OVER (PARTITION BY key_route ORDER BY value ROWS UNBOUNDED PRECEDING) AS bigint) AS reached,
                 CAST(SUM(ties) OVER (PARTITION BY key_route) AS bigint) AS value_count
             FROM (
+                -- Count how often each value occurs in its group.
                 SELECT median_row.key_route AS key_route,
                     median_row.ms_value AS value,
                     CASE WHEN median_row.ms_value IS NULL THEN 0 ELSE COUNT(*) END AS ties
@@ -63,10 +67,12 @@ FROM (
     SELECT key_route,
         (median_low + median_high) / 2 AS median
     FROM (
+        -- For each group, find the values at the positions that the results need.
         SELECT median_counts.key_route AS key_route,
             CAST(median_rows.low AS float8) AS median_low,
             CAST(median_rows.high AS float8) AS median_high
         FROM (
+            -- Count the values in each group.
             SELECT median_all.key_route AS key_route,
                 COUNT(median_all.ms_value) AS value_count
             FROM (
@@ -82,6 +88,7 @@ FROM (
             FROM (
                 SELECT median_pair.value AS value
                 FROM (
+                    -- The one or two values that decide the result, read through the index.
                     SELECT median_row.ms_value AS value
                     FROM (
                         SELECT requests.route AS key_route,
@@ -96,6 +103,7 @@ FROM (
                 UNION ALL
                 SELECT median_pair.value AS value
                 FROM (
+                    -- The one or two values that decide the result, read through the index.
                     SELECT median_row.ms_value AS value
                     FROM (
                         SELECT requests.route AS key_route,
@@ -134,6 +142,7 @@ FROM (
         CASE WHEN p99_share = 0 THEN p99_low
             ELSE (p99_low * (100 - p99_share) + p99_high * p99_share) * 0.01 END AS p99
     FROM (
+        -- A step of the arithmetic, on the columns of the one before.
         SELECT key_route,
             (median_low + median_high) * 0.5 AS median,
             MOD((19 * value_count - 19), 20) AS p95_share,
@@ -143,26 +152,27 @@ FROM (
             CAST(p99_values[WIDTH_BUCKET(((99 * value_count - 99) / 100 + 0.9) / NULLIF(value_count, 0), p99_fractions)] AS numeric) AS p99_low,
             CAST(p99_values[WIDTH_BUCKET((99 * value_count / 100 + 0.9) / NULLIF(value_count, 0), p99_fractions)] AS numeric) AS p99_high
         FROM (
+            -- For each group, find the values at the positions that the results need.
             SELECT key_route,
                 CAST(PERCENTILE_DISC(0.5) WITHIN GROUP (ORDER BY ms_value) AS numeric) AS median_low,
                 CAST(PERCENTILE_DISC(0.500000000000002) WITHIN GROUP (ORDER BY ms_value) AS numeric) AS median_high,
                 COUNT(ms_value) AS value_count,
                 PERCENTILE_DISC(ARRAY(
-                SELECT LEAST(1, 0.95 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
-                FROM GENERATE_SERIES(-56, 56) AS step
-            )) WITHIN GROUP (ORDER BY ms_value) AS p95_values,
+                    SELECT LEAST(1, 0.95 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
+                    FROM GENERATE_SERIES(-56, 56) AS step
+                )) WITHIN GROUP (ORDER BY ms_value) AS p95_values,
                 ARRAY(
-                SELECT LEAST(1, 0.95 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
-                FROM GENERATE_SERIES(-56, 56) AS step
-            ) AS p95_fractions,
+                    SELECT LEAST(1, 0.95 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
+                    FROM GENERATE_SERIES(-56, 56) AS step
+                ) AS p95_fractions,
                 PERCENTILE_DISC(ARRAY(
-                SELECT LEAST(1, 0.99 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
-                FROM GENERATE_SERIES(-56, 56) AS step
-            )) WITHIN GROUP (ORDER BY ms_value) AS p99_values,
+                    SELECT LEAST(1, 0.99 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
+                    FROM GENERATE_SERIES(-56, 56) AS step
+                )) WITHIN GROUP (ORDER BY ms_value) AS p99_values,
                 ARRAY(
-                SELECT LEAST(1, 0.99 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
-                FROM GENERATE_SERIES(-56, 56) AS step
-            ) AS p99_fractions
+                    SELECT LEAST(1, 0.99 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
+                    FROM GENERATE_SERIES(-56, 56) AS step
+                ) AS p99_fractions
             FROM (
                 SELECT requests.route AS key_route,
                     requests.ms AS ms_value
@@ -186,6 +196,7 @@ FROM (
         CASE WHEN p99_share = 0 THEN p99_low
             ELSE (p99_low * (100 - p99_share) + p99_high * p99_share) * 0.01 END AS p99
     FROM (
+        -- A step of the arithmetic, on the columns of the one before.
         SELECT key_route,
             (median_low + median_high) * 0.5 AS median,
             MOD((19 * value_count - 19), 20) AS p95_share,
@@ -195,26 +206,27 @@ FROM (
             CAST(p99_values[WIDTH_BUCKET(((99 * value_count - 99) / 100 + 0.9) / NULLIF(value_count, 0), p99_fractions)] AS numeric) AS p99_low,
             CAST(p99_values[WIDTH_BUCKET((99 * value_count / 100 + 0.9) / NULLIF(value_count, 0), p99_fractions)] AS numeric) AS p99_high
         FROM (
+            -- For each group, find the values at the positions that the results need.
             SELECT key_route,
                 CAST(PERCENTILE_DISC(0.5) WITHIN GROUP (ORDER BY ms_value) AS numeric) AS median_low,
                 CAST(PERCENTILE_DISC(0.500000000000002) WITHIN GROUP (ORDER BY ms_value) AS numeric) AS median_high,
                 COUNT(ms_value) AS value_count,
                 PERCENTILE_DISC(ARRAY(
-                SELECT LEAST(1, 0.95 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
-                FROM GENERATE_SERIES(-56, 56) AS step
-            )) WITHIN GROUP (ORDER BY ms_value) AS p95_values,
+                    SELECT LEAST(1, 0.95 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
+                    FROM GENERATE_SERIES(-56, 56) AS step
+                )) WITHIN GROUP (ORDER BY ms_value) AS p95_values,
                 ARRAY(
-                SELECT LEAST(1, 0.95 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
-                FROM GENERATE_SERIES(-56, 56) AS step
-            ) AS p95_fractions,
+                    SELECT LEAST(1, 0.95 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
+                    FROM GENERATE_SERIES(-56, 56) AS step
+                ) AS p95_fractions,
                 PERCENTILE_DISC(ARRAY(
-                SELECT LEAST(1, 0.99 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
-                FROM GENERATE_SERIES(-56, 56) AS step
-            )) WITHIN GROUP (ORDER BY ms_value) AS p99_values,
+                    SELECT LEAST(1, 0.99 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
+                    FROM GENERATE_SERIES(-56, 56) AS step
+                )) WITHIN GROUP (ORDER BY ms_value) AS p99_values,
                 ARRAY(
-                SELECT LEAST(1, 0.99 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
-                FROM GENERATE_SERIES(-56, 56) AS step
-            ) AS p99_fractions
+                    SELECT LEAST(1, 0.99 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
+                    FROM GENERATE_SERIES(-56, 56) AS step
+                ) AS p99_fractions
             FROM (
                 SELECT requests.route AS key_route,
                     requests.ms AS ms_value
@@ -248,6 +260,7 @@ FROM (
             WHEN p99_high < 0 THEN p99_high - (p99_high - p99_low) / 100 * (100 - p99_share)
             ELSE ROUND(p99_low) / 100 * (100 - p99_share) + ROUND(p99_high) / 100 * p99_share END AS p99
     FROM (
+        -- A step of the arithmetic, on the columns of the one before.
         SELECT key_route,
             CASE WHEN median_low > 1 OR median_high < -1 THEN median_low / 2 + median_high / 2
                 ELSE CASE WHEN ABS(median_low + median_high) <= 5E-324 THEN 0
@@ -259,26 +272,27 @@ FROM (
             CAST(p99_values[WIDTH_BUCKET((99 * value_count / 100 + 0.9) / NULLIF(value_count, 0), p99_fractions)] AS float8) AS p99_high,
             MOD((99 * value_count - 99), 100) AS p99_share
         FROM (
+            -- For each group, find the values at the positions that the results need.
             SELECT key_route,
                 CAST(PERCENTILE_DISC(0.5) WITHIN GROUP (ORDER BY ms_value) AS float8) AS median_low,
                 CAST(PERCENTILE_DISC(0.500000000000002) WITHIN GROUP (ORDER BY ms_value) AS float8) AS median_high,
                 PERCENTILE_DISC(ARRAY(
-                SELECT LEAST(1, 0.95 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
-                FROM GENERATE_SERIES(-56, 56) AS step
-            )) WITHIN GROUP (ORDER BY ms_value) AS p95_values,
+                    SELECT LEAST(1, 0.95 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
+                    FROM GENERATE_SERIES(-56, 56) AS step
+                )) WITHIN GROUP (ORDER BY ms_value) AS p95_values,
                 COUNT(ms_value) AS value_count,
                 ARRAY(
-                SELECT LEAST(1, 0.95 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
-                FROM GENERATE_SERIES(-56, 56) AS step
-            ) AS p95_fractions,
+                    SELECT LEAST(1, 0.95 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
+                    FROM GENERATE_SERIES(-56, 56) AS step
+                ) AS p95_fractions,
                 PERCENTILE_DISC(ARRAY(
-                SELECT LEAST(1, 0.99 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
-                FROM GENERATE_SERIES(-56, 56) AS step
-            )) WITHIN GROUP (ORDER BY ms_value) AS p99_values,
+                    SELECT LEAST(1, 0.99 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
+                    FROM GENERATE_SERIES(-56, 56) AS step
+                )) WITHIN GROUP (ORDER BY ms_value) AS p99_values,
                 ARRAY(
-                SELECT LEAST(1, 0.99 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
-                FROM GENERATE_SERIES(-56, 56) AS step
-            ) AS p99_fractions
+                    SELECT LEAST(1, 0.99 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
+                    FROM GENERATE_SERIES(-56, 56) AS step
+                ) AS p99_fractions
             FROM (
                 SELECT requests.route AS key_route,
                     requests.ms AS ms_value
@@ -302,6 +316,7 @@ FROM (
         p99_low + p99_past_low / 3600000000 * INTERVAL '1 hour'
             + MOD(p99_past_low, 3600000000) * INTERVAL '1 microsecond' AS p99
     FROM (
+        -- A step of the arithmetic, on the columns of the one before.
         SELECT key_route,
             median,
             p95_low,
@@ -309,6 +324,7 @@ FROM (
             p99_low,
             (p99_gap / 100) * p99_share + ((MOD(p99_gap, 100) * p99_share) / 100) AS p99_past_low
         FROM (
+            -- A step of the arithmetic, on the columns of the one before.
             SELECT key_route,
                 median_low + (median_gap / 2) / 3600000000 * INTERVAL '1 hour'
                     + MOD((median_gap / 2), 3600000000) * INTERVAL '1 microsecond' AS median,
@@ -323,6 +339,7 @@ FROM (
                         * 1000000 AS bigint) END AS p99_gap,
                 p99_share
             FROM (
+                -- A step of the arithmetic, on the columns of the one before.
                 SELECT key_route,
                     median_low,
                     CASE WHEN median_low = median_high THEN 0
@@ -335,26 +352,27 @@ FROM (
                     p99_values[WIDTH_BUCKET((99 * value_count / 100 + 0.9) / NULLIF(value_count, 0), p99_fractions)] AS p99_high,
                     MOD((99 * value_count - 99), 100) AS p99_share
                 FROM (
+                    -- For each group, find the values at the positions that the results need.
                     SELECT key_route,
                         PERCENTILE_DISC(0.5) WITHIN GROUP (ORDER BY ms_value) AS median_low,
                         PERCENTILE_DISC(0.500000000000002) WITHIN GROUP (ORDER BY ms_value) AS median_high,
                         PERCENTILE_DISC(ARRAY(
-                        SELECT LEAST(1, 0.95 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
-                        FROM GENERATE_SERIES(-56, 56) AS step
-                    )) WITHIN GROUP (ORDER BY ms_value) AS p95_values,
+                            SELECT LEAST(1, 0.95 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
+                            FROM GENERATE_SERIES(-56, 56) AS step
+                        )) WITHIN GROUP (ORDER BY ms_value) AS p95_values,
                         COUNT(ms_value) AS value_count,
                         ARRAY(
-                        SELECT LEAST(1, 0.95 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
-                        FROM GENERATE_SERIES(-56, 56) AS step
-                    ) AS p95_fractions,
+                            SELECT LEAST(1, 0.95 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
+                            FROM GENERATE_SERIES(-56, 56) AS step
+                        ) AS p95_fractions,
                         PERCENTILE_DISC(ARRAY(
-                        SELECT LEAST(1, 0.99 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
-                        FROM GENERATE_SERIES(-56, 56) AS step
-                    )) WITHIN GROUP (ORDER BY ms_value) AS p99_values,
+                            SELECT LEAST(1, 0.99 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
+                            FROM GENERATE_SERIES(-56, 56) AS step
+                        )) WITHIN GROUP (ORDER BY ms_value) AS p99_values,
                         ARRAY(
-                        SELECT LEAST(1, 0.99 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
-                        FROM GENERATE_SERIES(-56, 56) AS step
-                    ) AS p99_fractions
+                            SELECT LEAST(1, 0.99 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
+                            FROM GENERATE_SERIES(-56, 56) AS step
+                        ) AS p99_fractions
                     FROM (
                         SELECT requests.route AS key_route,
                             requests.ms AS ms_value
@@ -380,6 +398,7 @@ FROM (
         INTERVAL '0 seconds' + p99_microseconds / 3600000000 * INTERVAL '1 hour'
             + MOD(p99_microseconds, 3600000000) * INTERVAL '1 microsecond' AS p99
     FROM (
+        -- A step of the arithmetic, on the columns of the one before.
         SELECT key_route,
             INTERVAL '0 seconds' + median_microseconds / 3600000000 * INTERVAL '1 hour'
                 + MOD(median_microseconds, 3600000000) * INTERVAL '1 microsecond' AS median,
@@ -390,6 +409,7 @@ FROM (
                 + (((p99_high - p99_low) / 100) * p99_share
                     + ((MOD((p99_high - p99_low), 100) * p99_share) / 100)) AS p99_microseconds
         FROM (
+            -- A step of the arithmetic, on the columns of the one before.
             SELECT key_route,
                 median_low + ((median_high - median_low) / 2) AS median_microseconds,
                 p95_values[WIDTH_BUCKET(((19 * value_count - 19) / 20 + 0.9) / NULLIF(value_count, 0), p95_fractions)] AS p95_low,
@@ -399,27 +419,29 @@ FROM (
                 p99_values[WIDTH_BUCKET((99 * value_count / 100 + 0.9) / NULLIF(value_count, 0), p99_fractions)] AS p99_high,
                 MOD((99 * value_count - 99), 100) AS p99_share
             FROM (
+                -- For each group, find the values at the positions that the results need.
                 SELECT key_route,
                     PERCENTILE_DISC(0.5) WITHIN GROUP (ORDER BY sortable) AS median_low,
                     PERCENTILE_DISC(0.500000000000002) WITHIN GROUP (ORDER BY sortable) AS median_high,
                     PERCENTILE_DISC(ARRAY(
-                    SELECT LEAST(1, 0.95 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
-                    FROM GENERATE_SERIES(-56, 56) AS step
-                )) WITHIN GROUP (ORDER BY sortable) AS p95_values,
+                        SELECT LEAST(1, 0.95 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
+                        FROM GENERATE_SERIES(-56, 56) AS step
+                    )) WITHIN GROUP (ORDER BY sortable) AS p95_values,
                     COUNT(sortable) AS value_count,
                     ARRAY(
-                    SELECT LEAST(1, 0.95 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
-                    FROM GENERATE_SERIES(-56, 56) AS step
-                ) AS p95_fractions,
+                        SELECT LEAST(1, 0.95 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
+                        FROM GENERATE_SERIES(-56, 56) AS step
+                    ) AS p95_fractions,
                     PERCENTILE_DISC(ARRAY(
-                    SELECT LEAST(1, 0.99 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
-                    FROM GENERATE_SERIES(-56, 56) AS step
-                )) WITHIN GROUP (ORDER BY sortable) AS p99_values,
+                        SELECT LEAST(1, 0.99 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
+                        FROM GENERATE_SERIES(-56, 56) AS step
+                    )) WITHIN GROUP (ORDER BY sortable) AS p99_values,
                     ARRAY(
-                    SELECT LEAST(1, 0.99 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
-                    FROM GENERATE_SERIES(-56, 56) AS step
-                ) AS p99_fractions
+                        SELECT LEAST(1, 0.99 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
+                        FROM GENERATE_SERIES(-56, 56) AS step
+                    ) AS p99_fractions
                 FROM (
+                    -- Add the value in a form that sorts correctly.
                     SELECT key_route,
                         ms_value,
                         CASE WHEN CAST(CASE WHEN (DATE_TRUNC('month', ms_value) <> INTERVAL '0')

@@ -7,6 +7,7 @@ FROM (
             requests.ms AS ms_value
         FROM requests
     ), median_ranked AS (
+        -- Number the values in each group from 0, and count them.
         SELECT key_route,
             ms_value,
             ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value) - 1
@@ -33,6 +34,7 @@ FROM (
             requests.ms AS ms_value
         FROM requests
     ), median_ranked AS (
+        -- Number the values in each group from 0, and count them.
         SELECT key_route,
             ms_value,
             ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value) - 1
@@ -44,6 +46,7 @@ FROM (
                 OVER (PARTITION BY key_route) AS value_count
         FROM median_input
     ), median_middles AS (
+        -- For each group, find the values at the positions that the results need.
         SELECT key_route,
             MIN(CASE WHEN place = (value_count - 1) / 2 THEN ms_value END) AS median_low,
             MIN(CASE WHEN place = value_count / 2 THEN ms_value END) AS median_high
@@ -63,6 +66,7 @@ SELECT median_pass_1.key_route AS route,
     median_pass_1.median AS median
 FROM (
     WITH median_tally AS (
+        -- Count how often each value occurs in its group.
         SELECT median_row.key_route AS key_route,
             median_row.ms_value AS value,
             CASE WHEN median_row.ms_value IS NULL THEN 0 ELSE COUNT(*) END AS ties
@@ -73,6 +77,7 @@ FROM (
         ) AS median_row
         GROUP BY median_row.key_route, median_row.ms_value
     ), median_running AS (
+        -- How many values the group has, and how many of them are this one or smaller.
         SELECT key_route,
             value,
             ties,
@@ -84,6 +89,7 @@ FROM (
                 ELSE value END AS checked_value
         FROM median_tally
     ), median_middles AS (
+        -- For each group, find the values at the positions that the results need.
         SELECT key_route,
             CAST(MIN(CASE WHEN reached > (value_count - 1) / 2 THEN checked_value END) AS REAL) AS median_low,
             CAST(MIN(CASE WHEN reached > value_count / 2 THEN checked_value END) AS REAL) AS median_high
@@ -101,26 +107,8 @@ SELECT median_pass_1.key_route AS route,
 FROM (
     SELECT median_counts.key_route AS key_route,
         (
-        WITH RECURSIVE median_walk(value, reached, ahead, landed) AS (
-            SELECT (
-                SELECT median_row.ms_value
-                FROM (
-                    SELECT requests.route AS key_route,
-                        requests.ms AS ms_value
-                    FROM requests
-                ) AS median_row
-                WHERE median_row.ms_value IS NOT NULL AND (median_row.key_route IS median_counts.key_route)
-                ORDER BY median_row.ms_value ASC
-                LIMIT 1
-            ),
-                (
-                SELECT COUNT(*) AS anon_1
-                FROM (
-                    SELECT requests.route AS key_route,
-                        requests.ms AS ms_value
-                    FROM requests
-                ) AS median_row
-                WHERE median_row.ms_value = (
+            WITH RECURSIVE median_walk(value, reached, ahead, landed) AS (
+                SELECT (
                     SELECT median_row.ms_value
                     FROM (
                         SELECT requests.route AS key_route,
@@ -130,90 +118,130 @@ FROM (
                     WHERE median_row.ms_value IS NOT NULL AND (median_row.key_route IS median_counts.key_route)
                     ORDER BY median_row.ms_value ASC
                     LIMIT 1
-                ) AND (median_row.key_route IS median_counts.key_route)
-            ),
-                NULL,
-                0
-            UNION ALL
-            SELECT CASE WHEN walk.landed THEN walk.ahead ELSE walk.value END,
-                walk.reached + CASE WHEN walk.landed THEN (
-                SELECT COUNT(*) AS anon_2
-                FROM (
-                    SELECT requests.route AS key_route,
-                        requests.ms AS ms_value
-                    FROM requests
-                ) AS median_row
-                WHERE median_row.ms_value > walk.value AND median_row.ms_value <= walk.ahead
-                    AND (median_row.key_route IS median_counts.key_route)
-            ) ELSE 0 END,
-                CASE WHEN NOT walk.landed
-                    THEN CASE WHEN walk.reached + 65536 <= ((median_counts.value_count - 1) / 2) + 1 THEN (
-                SELECT median_row.ms_value
-                FROM (
-                    SELECT requests.route AS key_route,
-                        requests.ms AS ms_value
-                    FROM requests
-                ) AS median_row
-                WHERE median_row.ms_value > walk.value AND (median_row.key_route IS median_counts.key_route)
-                ORDER BY median_row.ms_value ASC
-                LIMIT 1
-                OFFSET 65535
-            ) WHEN walk.reached + 8192 <= ((median_counts.value_count - 1) / 2) + 1 THEN (
-                SELECT median_row.ms_value
-                FROM (
-                    SELECT requests.route AS key_route,
-                        requests.ms AS ms_value
-                    FROM requests
-                ) AS median_row
-                WHERE median_row.ms_value > walk.value AND (median_row.key_route IS median_counts.key_route)
-                ORDER BY median_row.ms_value ASC
-                LIMIT 1
-                OFFSET 8191
-            ) WHEN walk.reached + 1024 <= ((median_counts.value_count - 1) / 2) + 1 THEN (
-                SELECT median_row.ms_value
-                FROM (
-                    SELECT requests.route AS key_route,
-                        requests.ms AS ms_value
-                    FROM requests
-                ) AS median_row
-                WHERE median_row.ms_value > walk.value AND (median_row.key_route IS median_counts.key_route)
-                ORDER BY median_row.ms_value ASC
-                LIMIT 1
-                OFFSET 1023
-            ) WHEN walk.reached + 128 <= ((median_counts.value_count - 1) / 2) + 1 THEN (
-                SELECT median_row.ms_value
-                FROM (
-                    SELECT requests.route AS key_route,
-                        requests.ms AS ms_value
-                    FROM requests
-                ) AS median_row
-                WHERE median_row.ms_value > walk.value AND (median_row.key_route IS median_counts.key_route)
-                ORDER BY median_row.ms_value ASC
-                LIMIT 1
-                OFFSET 127
-            ) WHEN walk.reached + 16 <= ((median_counts.value_count - 1) / 2) + 1 THEN (
-                SELECT median_row.ms_value
-                FROM (
-                    SELECT requests.route AS key_route,
-                        requests.ms AS ms_value
-                    FROM requests
-                ) AS median_row
-                WHERE median_row.ms_value > walk.value AND (median_row.key_route IS median_counts.key_route)
-                ORDER BY median_row.ms_value ASC
-                LIMIT 1
-                OFFSET 15
-            ) WHEN walk.reached + 4 <= ((median_counts.value_count - 1) / 2) + 1 THEN (
-                SELECT median_row.ms_value
-                FROM (
-                    SELECT requests.route AS key_route,
-                        requests.ms AS ms_value
-                    FROM requests
-                ) AS median_row
-                WHERE median_row.ms_value > walk.value AND (median_row.key_route IS median_counts.key_route)
-                ORDER BY median_row.ms_value ASC
-                LIMIT 1
-                OFFSET 3
-            ) WHEN walk.reached + 1 <= ((median_counts.value_count - 1) / 2) + 1 THEN (
+                ),
+                    (
+                        SELECT COUNT(*) AS anon_1
+                        FROM (
+                            SELECT requests.route AS key_route,
+                                requests.ms AS ms_value
+                            FROM requests
+                        ) AS median_row
+                        WHERE median_row.ms_value = (
+                            SELECT median_row.ms_value
+                            FROM (
+                                SELECT requests.route AS key_route,
+                                    requests.ms AS ms_value
+                                FROM requests
+                            ) AS median_row
+                            WHERE median_row.ms_value IS NOT NULL
+                                AND (median_row.key_route IS median_counts.key_route)
+                            ORDER BY median_row.ms_value ASC
+                            LIMIT 1
+                        ) AND (median_row.key_route IS median_counts.key_route)
+                    ),
+                    NULL,
+                    0
+                UNION ALL
+                SELECT CASE WHEN walk.landed THEN walk.ahead ELSE walk.value END,
+                    walk.reached + CASE WHEN walk.landed THEN (
+                        SELECT COUNT(*) AS anon_2
+                        FROM (
+                            SELECT requests.route AS key_route,
+                                requests.ms AS ms_value
+                            FROM requests
+                        ) AS median_row
+                        WHERE median_row.ms_value > walk.value AND median_row.ms_value <= walk.ahead
+                            AND (median_row.key_route IS median_counts.key_route)
+                    ) ELSE 0 END,
+                    CASE WHEN NOT walk.landed
+                        THEN CASE WHEN walk.reached + 65536 <= ((median_counts.value_count - 1) / 2) + 1 THEN (
+                        SELECT median_row.ms_value
+                        FROM (
+                            SELECT requests.route AS key_route,
+                                requests.ms AS ms_value
+                            FROM requests
+                        ) AS median_row
+                        WHERE median_row.ms_value > walk.value AND (median_row.key_route IS median_counts.key_route)
+                        ORDER BY median_row.ms_value ASC
+                        LIMIT 1
+                        OFFSET 65535
+                    ) WHEN walk.reached + 8192 <= ((median_counts.value_count - 1) / 2) + 1 THEN (
+                        SELECT median_row.ms_value
+                        FROM (
+                            SELECT requests.route AS key_route,
+                                requests.ms AS ms_value
+                            FROM requests
+                        ) AS median_row
+                        WHERE median_row.ms_value > walk.value AND (median_row.key_route IS median_counts.key_route)
+                        ORDER BY median_row.ms_value ASC
+                        LIMIT 1
+                        OFFSET 8191
+                    ) WHEN walk.reached + 1024 <= ((median_counts.value_count - 1) / 2) + 1 THEN (
+                        SELECT median_row.ms_value
+                        FROM (
+                            SELECT requests.route AS key_route,
+                                requests.ms AS ms_value
+                            FROM requests
+                        ) AS median_row
+                        WHERE median_row.ms_value > walk.value AND (median_row.key_route IS median_counts.key_route)
+                        ORDER BY median_row.ms_value ASC
+                        LIMIT 1
+                        OFFSET 1023
+                    ) WHEN walk.reached + 128 <= ((median_counts.value_count - 1) / 2) + 1 THEN (
+                        SELECT median_row.ms_value
+                        FROM (
+                            SELECT requests.route AS key_route,
+                                requests.ms AS ms_value
+                            FROM requests
+                        ) AS median_row
+                        WHERE median_row.ms_value > walk.value AND (median_row.key_route IS median_counts.key_route)
+                        ORDER BY median_row.ms_value ASC
+                        LIMIT 1
+                        OFFSET 127
+                    ) WHEN walk.reached + 16 <= ((median_counts.value_count - 1) / 2) + 1 THEN (
+                        SELECT median_row.ms_value
+                        FROM (
+                            SELECT requests.route AS key_route,
+                                requests.ms AS ms_value
+                            FROM requests
+                        ) AS median_row
+                        WHERE median_row.ms_value > walk.value AND (median_row.key_route IS median_counts.key_route)
+                        ORDER BY median_row.ms_value ASC
+                        LIMIT 1
+                        OFFSET 15
+                    ) WHEN walk.reached + 4 <= ((median_counts.value_count - 1) / 2) + 1 THEN (
+                        SELECT median_row.ms_value
+                        FROM (
+                            SELECT requests.route AS key_route,
+                                requests.ms AS ms_value
+                            FROM requests
+                        ) AS median_row
+                        WHERE median_row.ms_value > walk.value AND (median_row.key_route IS median_counts.key_route)
+                        ORDER BY median_row.ms_value ASC
+                        LIMIT 1
+                        OFFSET 3
+                    ) WHEN walk.reached + 1 <= ((median_counts.value_count - 1) / 2) + 1 THEN (
+                        SELECT median_row.ms_value
+                        FROM (
+                            SELECT requests.route AS key_route,
+                                requests.ms AS ms_value
+                            FROM requests
+                        ) AS median_row
+                        WHERE median_row.ms_value > walk.value AND (median_row.key_route IS median_counts.key_route)
+                        ORDER BY median_row.ms_value ASC
+                        LIMIT 1
+                        OFFSET 0
+                    ) END END,
+                    NOT walk.landed
+                FROM median_walk AS walk
+                WHERE walk.reached <= ((median_counts.value_count - 1) / 2) AND walk.value IS NOT NULL
+            )
+            SELECT ((CAST(walk.value AS REAL)
+                + CAST(CASE WHEN walk.reached
+                    > ((median_counts.value_count - 1) / 2)
+                        + (median_counts.value_count / 2 - (median_counts.value_count - 1) / 2)
+                    THEN walk.value
+                    ELSE (
                 SELECT median_row.ms_value
                 FROM (
                     SELECT requests.route AS key_route,
@@ -224,65 +252,45 @@ FROM (
                 ORDER BY median_row.ms_value ASC
                 LIMIT 1
                 OFFSET 0
-            ) END END,
-                NOT walk.landed
+            ) END AS REAL)) / 2)
             FROM median_walk AS walk
-            WHERE walk.reached <= ((median_counts.value_count - 1) / 2) AND walk.value IS NOT NULL
-        )
-        SELECT ((CAST(walk.value AS REAL)
-            + CAST(CASE WHEN walk.reached
-                > ((median_counts.value_count - 1) / 2)
-                    + (median_counts.value_count / 2 - (median_counts.value_count - 1) / 2)
-                THEN walk.value
+            WHERE walk.reached > ((median_counts.value_count - 1) / 2) AND CASE WHEN TYPEOF((
+                SELECT median_row.ms_value
+                FROM (
+                    SELECT requests.route AS key_route,
+                        requests.ms AS ms_value
+                    FROM requests
+                ) AS median_row
+                WHERE median_row.ms_value IS NOT NULL AND (median_row.key_route IS median_counts.key_route)
+                ORDER BY median_row.ms_value DESC
+                LIMIT 1
+            )) IN ('text', 'blob')
+                THEN JSON_EXTRACT('0',
+                    'median-udf: a value is blank or text. Cast it, with NULLIF for blanks, or on the command line add --type float')
                 ELSE (
-            SELECT median_row.ms_value
-            FROM (
-                SELECT requests.route AS key_route,
-                    requests.ms AS ms_value
-                FROM requests
-            ) AS median_row
-            WHERE median_row.ms_value > walk.value AND (median_row.key_route IS median_counts.key_route)
-            ORDER BY median_row.ms_value ASC
-            LIMIT 1
-            OFFSET 0
-        ) END AS REAL)) / 2)
-        FROM median_walk AS walk
-        WHERE walk.reached > ((median_counts.value_count - 1) / 2) AND CASE WHEN TYPEOF((
-            SELECT median_row.ms_value
-            FROM (
-                SELECT requests.route AS key_route,
-                    requests.ms AS ms_value
-                FROM requests
-            ) AS median_row
-            WHERE median_row.ms_value IS NOT NULL AND (median_row.key_route IS median_counts.key_route)
-            ORDER BY median_row.ms_value DESC
-            LIMIT 1
-        )) IN ('text', 'blob')
-            THEN JSON_EXTRACT('0',
-                'median-udf: a value is blank or text. Cast it, with NULLIF for blanks, or on the command line add --type float')
-            ELSE (
-            SELECT median_row.ms_value
-            FROM (
-                SELECT requests.route AS key_route,
-                    requests.ms AS ms_value
-                FROM requests
-            ) AS median_row
-            WHERE median_row.ms_value IS NOT NULL AND (median_row.key_route IS median_counts.key_route)
-            ORDER BY median_row.ms_value DESC
-            LIMIT 1
-        ) END IS NOT NULL
-    ) AS median
+                SELECT median_row.ms_value
+                FROM (
+                    SELECT requests.route AS key_route,
+                        requests.ms AS ms_value
+                    FROM requests
+                ) AS median_row
+                WHERE median_row.ms_value IS NOT NULL AND (median_row.key_route IS median_counts.key_route)
+                ORDER BY median_row.ms_value DESC
+                LIMIT 1
+            ) END IS NOT NULL
+        ) AS median
     FROM (
+        -- Count the values in each group.
         SELECT median_all.key_route AS key_route,
             (COUNT(*) - (
-            SELECT COUNT(*) AS anon_3
-            FROM (
-                SELECT requests.route AS key_route,
-                    requests.ms AS ms_value
-                FROM requests
-            ) AS median_row
-            WHERE median_row.ms_value IS NULL AND (median_row.key_route IS median_all.key_route)
-        )) AS value_count,
+                SELECT COUNT(*) AS anon_3
+                FROM (
+                    SELECT requests.route AS key_route,
+                        requests.ms AS ms_value
+                    FROM requests
+                ) AS median_row
+                WHERE median_row.ms_value IS NULL AND (median_row.key_route IS median_all.key_route)
+            )) AS value_count,
             COUNT(*) AS row_count
         FROM (
             SELECT requests.route AS key_route,
@@ -304,6 +312,7 @@ FROM (
             requests.ms AS ms_value
         FROM requests
     ), median_ranked AS (
+        -- Number the values in each group from 0, and count them.
         SELECT key_route,
             ms_value,
             ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value) - 1
@@ -338,6 +347,7 @@ FROM (
             requests.ms AS ms_value
         FROM requests
     ), median_ranked AS (
+        -- Number the values in each group from 0, and count them.
         SELECT key_route,
             ms_value,
             ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value) - 1
@@ -349,6 +359,7 @@ FROM (
                 OVER (PARTITION BY key_route) AS value_count
         FROM median_input
     ), median_middles AS (
+        -- For each group, find the values at the positions that the results need.
         SELECT key_route,
             MIN(CASE WHEN place = (value_count - 1) / 2 THEN ms_value END) AS median_low,
             MIN(CASE WHEN place = value_count / 2 THEN ms_value END) AS median_high,
@@ -361,6 +372,7 @@ FROM (
         FROM median_ranked
         GROUP BY key_route
     ), median_step_2 AS (
+        -- A step of the arithmetic, on the columns of the one before.
         SELECT key_route,
             (median_low / 2 + median_high / 2) + (median_low % 2 + median_high % 2) / 2 AS median_whole,
             median_low,
@@ -407,6 +419,7 @@ FROM (
             requests.ms AS ms_value
         FROM requests
     ), median_ranked AS (
+        -- Number the values in each group from 0, and count them.
         SELECT key_route,
             ms_value,
             ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value) - 1
@@ -418,6 +431,7 @@ FROM (
                 OVER (PARTITION BY key_route) AS value_count
         FROM median_input
     ), median_middles AS (
+        -- For each group, find the values at the positions that the results need.
         SELECT key_route,
             MIN(CASE WHEN place = (value_count - 1) / 2 THEN ms_value END) AS median_low,
             MIN(CASE WHEN place = value_count / 2 THEN ms_value END) AS median_high,
@@ -430,6 +444,7 @@ FROM (
         FROM median_ranked
         GROUP BY key_route
     ), median_step_2 AS (
+        -- A step of the arithmetic, on the columns of the one before.
         SELECT key_route,
             CASE WHEN median_low = median_high THEN median_low
                 WHEN median_low > -4.5E15 AND median_high < 4.5E15
@@ -471,6 +486,7 @@ FROM (
             requests.ms AS ms_value
         FROM requests
     ), median_ranked AS (
+        -- Number the values in each group from 0, and count them.
         SELECT key_route,
             ms_value,
             ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value) - 1
@@ -482,6 +498,7 @@ FROM (
                 OVER (PARTITION BY key_route) AS value_count
         FROM median_input
     ), median_middles AS (
+        -- For each group, find the values at the positions that the results need.
         SELECT key_route,
             CAST(MIN(CASE WHEN place = (value_count - 1) / 2 THEN ms_value END) AS REAL) AS median_low,
             CAST(MIN(CASE WHEN place = value_count / 2 THEN ms_value END) AS REAL) AS median_high,
@@ -522,6 +539,7 @@ FROM (
             requests.ms AS ms_value
         FROM requests
     ), median_sortable AS (
+        -- Add the value in a form that sorts correctly.
         SELECT key_route,
             ms_value,
             CASE WHEN TYPEOF(ms_value) <> 'text' OR ms_value GLOB '????-??-??' AND DATE(ms_value) IS NOT NULL
@@ -539,6 +557,7 @@ FROM (
                             'median-udf: a date is not ISO text, such as 2024-02-29. Convert the column') END) END AS sortable
         FROM median_input
     ), median_ranked AS (
+        -- Number the values in each group from 0, and count them.
         SELECT key_route,
             ms_value,
             sortable,
@@ -550,6 +569,7 @@ FROM (
                 OVER (PARTITION BY key_route) AS value_count
         FROM median_sortable
     ), median_middles AS (
+        -- For each group, find the values at the positions that the results need.
         SELECT key_route,
             MIN(CASE WHEN place = (value_count - 1) / 2 THEN sortable END) AS median_low,
             MIN(CASE WHEN place = value_count / 2 THEN sortable END) AS median_high,
@@ -562,6 +582,7 @@ FROM (
         FROM median_ranked
         GROUP BY key_route
     ), median_step_2 AS (
+        -- A step of the arithmetic, on the columns of the one before.
         SELECT key_route,
             median_low,
             (STRFTIME('%s', SUBSTR(median_high, 1, 19)) * 1000000 + SUBSTR(median_high, 21, 6))
@@ -576,6 +597,7 @@ FROM (
             p99_share
         FROM median_middles
     ), median_step_3 AS (
+        -- A step of the arithmetic, on the columns of the one before.
         SELECT key_route,
             DATETIME(STRFTIME('%s', SUBSTR(median_low, 1, 19))
                 + (SUBSTR(median_low, 21, 6) + (median_gap / 2)) / 1000000,
@@ -609,6 +631,7 @@ FROM (
             requests.ms AS ms_value
         FROM requests
     ), median_sortable AS (
+        -- Add the value in a form that sorts correctly.
         SELECT key_route,
             ms_value,
             COALESCE(CASE WHEN TYPEOF(ms_value) = 'text'
@@ -625,6 +648,7 @@ FROM (
                         'median-udf: a date is not ISO text, such as 2024-02-29. Convert the column') END) AS sortable
         FROM median_input
     ), median_ranked AS (
+        -- Number the values in each group from 0, and count them.
         SELECT key_route,
             ms_value,
             sortable,
@@ -633,6 +657,7 @@ FROM (
             COUNT(sortable) OVER (PARTITION BY key_route) AS value_count
         FROM median_sortable
     ), median_middles AS (
+        -- For each group, find the values at the positions that the results need.
         SELECT key_route,
             MIN(CASE WHEN place = (value_count - 1) / 2 THEN sortable END) AS median_low,
             MIN(CASE WHEN place = value_count / 2 THEN sortable END) AS median_high,
@@ -645,6 +670,7 @@ FROM (
         FROM median_ranked
         GROUP BY key_route
     ), median_step_2 AS (
+        -- A step of the arithmetic, on the columns of the one before.
         SELECT key_route,
             median_low + ((median_high - median_low) / 2) AS median_microseconds,
             p95_low

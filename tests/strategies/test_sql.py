@@ -12,7 +12,7 @@ import sqlalchemy as sa
 from sqlalchemy import func, select
 from sqlalchemy.engine.default import DefaultDialect
 
-from median_udf.model.formatting import format_select
+from median_udf.model.formatting import BRACKETS, format_select
 
 FOLDER = Path(__file__).parents[1] / "sql"
 ENGINES = ["mssql", "postgresql", "mysql", "sqlite", "duckdb", "databricks"]
@@ -54,7 +54,7 @@ def test_the_sql_is_as_it_was_reviewed(engine):
             sa.Integer, WITH_AN_INDEX[engine]
         )
     cases |= {f"p50, p95 and p99 of the type {name}": percentiles(type_) for name, type_ in TYPES.items()}
-    text = "\n".join(f"-- {title}\n{format_select(written(query, engine), '[]')};\n" for title, query in cases.items())
+    text = "\n".join(f"-- {title}\n{format_select(written(query, engine), BRACKETS)};\n" for title, query in cases.items())
     path = FOLDER / f"{engine}.sql"
     if os.environ.get("MEDIAN_UDF_WRITE_SQL"):
         path.write_text(text, encoding="ascii")

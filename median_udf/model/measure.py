@@ -66,8 +66,6 @@ class Measure:
         uneven = self.traits.counts_ties or (self.traits.interpolates and self.fraction != HALF)
         return self.computed and not uneven
 
-    plain = is_midpoint  # its old name, until its last user has switched
-
     @property
     def positions(self) -> tuple[Position, Position]:
         return self.traits.positions(self.fraction)

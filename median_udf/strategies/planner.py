@@ -213,7 +213,3 @@ def for_table(measures: Any, backend: Backend, indexed: bool, shape: Any = None,
     )
     choice = next(usable)
     return Plan(choice.strategy.name, choice.reason)
-
-
-def or_aggregate(plan: Plan, measures: Any, backend: Backend) -> Plan:
-    return plan

@@ -11,10 +11,9 @@ from ...model.measure import Middle
 from ...model.sql import Fragment, joined, verbatim
 from ..installer import MARK, RETYPED, STALE, Statement, fetch
 from ..renderer import Renderer
-from .stored_function import StoredFunction, digest, name_for, result_type
+from .stored_function import digest, name_for, result_type
 
 __all__ = ["create", "fault", "listed", "name_for", "view"]
-misfit = StoredFunction().function_refusal  # until its last user has switched
 
 
 def listed(renderer: Renderer, function_name: str) -> str:

@@ -180,7 +180,7 @@ def test_a_missing_or_edited_function(db, sales):
 
     drop_function(db)
     create = next(text for text in db.upgrade(sql=True).statements if "CREATE" in text and "by_median_udf" in text)
-    db.sql(create.replace("/ 2", "/ 3"))
+    db.sql(create.replace(db.quote("amount"), db.quote("id")))
     assert drift(db) == ["edited"] and db.attach() == []
     assert set(db.rows(grouped(sales))) == {("a", 2), ("b", 200)}
     db.upgrade()

@@ -16,7 +16,7 @@ from median_udf import MedianError, UsageError
 from median_udf.deploy import names
 
 from ..support import tsql
-from ..support.databases import DATE, SERVERS, TIMESTAMP, installable, only
+from ..support.databases import DATE, SERVERS, STRATEGIES, TIMESTAMP, installable, only
 
 UNITS = ("year", "quarter", "month", "week", "day", "hour")
 
@@ -130,6 +130,27 @@ def test_where(db, sales):
     assert both(db, where="1 = 0", table=sales, value="amount") == [(None, 0)]
     vip = db.table("vip", {"sale": sa.Integer}, [(1,), (5,)])
     assert both(db, where=sa.exists().where(vip.c.sale == sales.c.id), **options) == [("a", 9, 1), ("b", 100, 1)]
+
+
+@installable
+def test_every_strategy_reads_a_selection(db):
+    rows = [(dt.datetime(2024, 1 + n % 2, 9), str(n * n)) for n in range(9)]
+    table = db.table("t", {"sold": TIMESTAMP, "v": sa.String(9)}, [*rows, (None, "5"), (None, "x")])
+    options = {"table": table, "value": "v", "by": "month:sold", "where": "v <> 'x'", "type": "int", "fraction": 0.75}
+    for strategy in STRATEGIES[db.name]:
+        ask = query if strategy == "aggregate" else both
+        assert [row[1:] for row in ask(db, strategy=strategy, **options)] == [(36, 5), (31, 4), (5, 1)], strategy
+
+
+@only("duckdb")
+def test_a_function_over_a_data_file(db, tmp_path):
+    path = tmp_path / "sales.csv"
+    path.write_text("amount\n9\n10\n")
+    db.install(select=f"SELECT * FROM '{path}'", value="amount", name="f")
+    assert db.call("f") == [(9.5, 2)]
+    path.unlink()
+    assert [drift.kind for drift in db.status().drift] == ["source"]
+    assert db.uninstall().changed
 
 
 @installable

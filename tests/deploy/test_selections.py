@@ -138,7 +138,7 @@ def test_every_strategy_reads_a_selection(db):
     table = db.table("t", {"sold": TIMESTAMP, "v": sa.String(9)}, [*rows, (None, "5"), (None, "x")])
     options = {"table": table, "value": "v", "by": "month:sold", "where": "v <> 'x'", "type": "int", "fraction": 0.75}
     for strategy in STRATEGIES[db.name]:
-        ask = query if strategy == "aggregate" else both
+        ask = query if strategy in ("aggregate", "offset", "top_top", "stride") else both
         assert [row[1:] for row in ask(db, strategy=strategy, **options)] == [(36, 5), (31, 4), (5, 1)], strategy
 
 
@@ -299,6 +299,7 @@ def test_bad_sql_is_one_line_and_changes_nothing(db, sales, options, message):
     [
         ({"name": None}, "--name"),
         ({"strategy": "maintained"}, "stored generated column"),
+        ({"strategy": "offset"}, "needs an index"),
         ({"create_index": True}, "Leave it out"),
         ({"by": "month:person"}, "needs a date"),
     ],

@@ -283,7 +283,7 @@ class Installer(ABC):
         return f"DELETE FROM {table} WHERE {condition}"
 
     def function_renderer(self, function: Function) -> Renderer:
-        """Writes a function's body. It may make the check of `function_rows` later, where there are fewer values."""
+        """Writes a function's body, whose checks of the values may differ from a statement's."""
         return self.renderer
 
     def function_rows(self, function: Function) -> FromClause:

@@ -296,7 +296,3 @@ def facts(change: Change, target: Target, indexed: bool) -> Facts:
     with nullcontext() if target.selection is None else selections.running(change, target.selection):
         row_count, values, count = change.fetch(f"SELECT SUM(n), SUM(pairs), COUNT(*) FROM ({groups}) AS g")[0]
     return Facts(indexed, int(row_count) / count, int(row_count) / int(values)) if row_count else Facts(indexed)
-
-
-def shape(change: Change, target: Target) -> Facts:
-    return facts(change, target, indexed=False)

@@ -23,9 +23,13 @@ class SQLite(Installer):
     renderer_type = Queries
     why_no_counts = "its triggers miss the rows that REPLACE deletes"
     begin = "BEGIN IMMEDIATE"
+    renderer: Queries
     databases: tuple[str, ...] = ("main",)  # in the order in which a bare name is looked for
 
     # Using a function
+
+    def function_renderer(self, function: Function) -> Queries:
+        return self.renderer.in_function()
 
     def still_current(self, function: Function, qualified: bool) -> Expr:
         # Renaming a table rewrites the view to follow it, and a temporary table hides its namesake.

@@ -23,6 +23,7 @@ from ..deploy import lifecycle, urls
 from ..deploy.change import DEFAULT_SCHEMA, Report
 from ..deploy.connect import describe
 from ..deploy.drift import status as read_status
+from ..deploy.operations import Published
 from ..errors import MedianError, UsageError
 from ..model.measure import KINDS
 from ..version import __version__
@@ -183,6 +184,20 @@ def say(text: str) -> None:
     click.echo("\n".join(map(printable, text.split("\n"))))
 
 
+def on_a_terminal() -> bool:
+    return sys.stdin.isatty() and sys.stdout.isatty()
+
+
+def asking_first(command: Callable[..., Report], url: str, options: dict[str, Any]) -> Report:
+    """On a terminal, ask before making a table that would stop a subscriber. No lock is held meanwhile."""
+    try:
+        return command(url, **options, stop_if_published=on_a_terminal() and not options["sql"])
+    except Published as warning:
+        say(str(warning))
+        click.confirm("Go on?", abort=True)
+    return command(url, **options)
+
+
 def show(outcome: Report, done: str, unchanged: str, functions: bool = True) -> None:
     if outcome.script is not None:
         click.echo(outcome.script.encode(), nl=False)  # UTF-8, whatever the console's code page is
@@ -215,7 +230,7 @@ def install(url: str, **options: Any) -> None:
 
     The first install also creates a few small tables, in which median-udf lists what it has made.
     """
-    show(lifecycle.install(url, **options), "Installed", "Already installed")
+    show(asking_first(lifecycle.install, url, options), "Installed", "Already installed")
 
 
 @main.command()
@@ -223,7 +238,7 @@ def install(url: str, **options: Any) -> None:
 @change
 def upgrade(url: str, **options: Any) -> None:
     """Bring installed functions up to date with this release, and with your tables."""
-    show(lifecycle.upgrade(url, **options), "Upgraded", "Already up to date")
+    show(asking_first(lifecycle.upgrade, url, options), "Upgraded", "Already up to date")
 
 
 @main.command()

@@ -13,7 +13,6 @@ from sqlalchemy import Connection, Executable, FromClause, Table, func, select, 
 
 from .. import strategies
 from ..backends import Renderer
-from ..backends.installer import MAINTAINED
 from ..errors import MedianError
 from ..model.measure import Measure
 from ..model.values import Family, ValueType
@@ -103,11 +102,12 @@ def floor(table: Table) -> Any:
 def field(connection: Connection, renderer: Renderer, table: Table, indexed: bool) -> dict[str, Contestant]:
     statements: dict[str, Executable] = {FLOOR: floor(table), AUTO: automatic(table)}
     measure = Measure(ValueType(Family.INTEGER))
-    for name in renderer.strategies:
-        if name == MAINTAINED:  # it has a part of its own, which times the writers too
+    for name, strategy in renderer.strategies.items():
+        if strategy.needs_install:  # maintained counts have a part of their own, which times the writers too
             continue
-        if not strategies.refusal(name, measure, renderer) and (indexed or name not in strategies.SEEKING):
-            summary = strategies.summarise(name, strategies.Rows(table, "v", ("g",)), measure, renderer).subquery()
+        if not strategy.refusal([measure], renderer) and (indexed or not strategy.needs_index):
+            rows = strategies.Rows(table, "v", ("g",))
+            summary = strategies.summarise(strategy, rows, {"median": measure}, renderer).subquery()
             statements[name] = select(summary.c.key_1, summary.c.median)
     if own := _own_median(connection, renderer):
         statements[ENGINE] = text(own.format(t=table.name))

@@ -6,7 +6,7 @@ import math
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from ..model.measure import STRATEGIES
+from ..backends import strategy_names
 
 FLOOR, AUTO, ENGINE, PYTHON = "count", "auto", "engine", "python"
 
@@ -83,7 +83,7 @@ class Results:
     @property
     def contestants(self) -> list[str]:
         present = {name for race in self.races for name in (*race.ratios, *[ENGINE] * race.engine_wrong)}
-        return [name for name in (AUTO, *STRATEGIES, ENGINE, PYTHON) if name in present]
+        return [name for name in (AUTO, *strategy_names(), ENGINE, PYTHON) if name in present]
 
     def as_dict(self) -> dict[str, Any]:
         found = asdict(self)

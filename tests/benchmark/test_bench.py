@@ -12,6 +12,7 @@ from median_udf.backends import detect, for_dialect
 from median_udf.benchmark import comparisons, contestants, flights, summaries, workloads
 from median_udf.benchmark.historic import METHODS
 from median_udf.benchmark.runs import Bench
+from median_udf.model.facts import Facts
 from median_udf.model.function import measure_for
 from median_udf.strategies import planner
 
@@ -149,8 +150,8 @@ def test_the_command_writes_a_table_json_and_a_chart(tmp_path):
 )
 def test_the_planner(engine, indexed, per_group, per_value, strategy):
     backend = for_dialect(sa.make_url(f"{engine}://").get_dialect()())
-    plan = planner.for_table(measure_for("int", "interpolated"), backend, indexed, planner.Shape(per_group, per_value))
-    assert plan.strategy == strategy and plan.reason
+    plan = planner.choose([measure_for("int", "interpolated")], backend, Facts(indexed, per_group, per_value))
+    assert plan.strategy.name == strategy and plan.reason
 
 
 @pytest.mark.parametrize(
@@ -172,7 +173,8 @@ def test_one_group_picked_by_key_is_all_that_is_read(db, strategy):
         plan = db.sql(f"EXPLAIN {'QUERY PLAN ' * (db.name == 'sqlite')}{text}")
         db.uninstall()
     if db.name == "sqlite":
-        reads = [row[-1] for row in plan if f"{table.name}_ix" in row[-1] or row[-1] in ("SCAN m_row", "SCAN m_all")]
+        scans = ("SCAN median_row", "SCAN median_all")
+        reads = [row[-1] for row in plan if f"{table.name}_ix" in row[-1] or row[-1] in scans]
         assert reads and all(read.startswith("SEARCH") and "(g=?" in read for read in reads), plan
     elif db.name == "mariadb":
         reads = [row[3] for row in plan if row[2] != "m_listed" and not row[2].startswith("<derived")]

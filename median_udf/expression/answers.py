@@ -8,7 +8,7 @@ from typing import Any
 from sqlalchemy import FromClause, Select, select, true
 
 from ..model.measure import Measure
-from ..model.sql import Expr, KeyJoin, joined
+from ..model.sql import Expr, KeyJoin
 from ..model.steps import select_in_steps, step, unqualified, unused
 from ..strategies import Rows, moving
 from ..strategies.rows import Ordered, key_name, keys_of, plain_name
@@ -44,36 +44,41 @@ def answer(reading: Reading, passes: list[Pass]) -> Answers:
     names, counted = _term_names(reading), _counted(reading)
     labels = [term.label(name) for term, name in zip(reading.terms, names, strict=True)]
     first_source: FromClause = step(reading.parts.rows(labels, reading.where), "median_input")
-    source, results, counts = first_source, {}, {}
-    joins: list[tuple[Pass, FromClause, str | None]] = []
+    framed = [each for each in passes if each.questions[0].frame is not None]
+    requests = [
+        moving.Request(each.method, _rows(each, reading, first_source, names), each.measures) for each in framed
+    ]
+    source, moving_middles = moving.find(first_source, requests, reading.renderer)
+    on_the_rows = list(zip(framed, moving_middles, strict=True))
+    joins: list[tuple[Pass, FromClause]] = []
     for each in passes:
-        rows = _rows(each, reading, source, names)
+        if each.questions[0].frame is not None:
+            continue
         if each.inline:
-            rows = replace(rows, per_row=reading.per_row).sortable(each.measures[0].value, reading.renderer)
+            rows = replace(_rows(each, reading, source, names), per_row=reading.per_row)
+            rows = rows.sortable(each.measures[0].value, reading.renderer)
             middles = each.method.build(rows, each.measures, reading.renderer)
             source = middles.source
-            for question, measure, found in zip(each.questions, each.measures, middles.found, strict=True):
-                results[question] = reading.renderer.result(found, measure)
-                if question in counted:
-                    counts[question] = middles.count
-            continue
-        number = None
-        if each.questions[0].frame is not None:
-            number = rows.fresh("own_number")
-            source = moving.numbered(rows, number, reading.renderer).source
-        own_query = _own_query(each, reading, rows.within(first_source), counted)
-        joins.append((each, step(own_query, f"median_pass_{len(joins) + 1}"), number))
+            on_the_rows.append((each, middles))
+        else:
+            own_query = _own_query(each, reading, _rows(each, reading, first_source, names), counted)
+            joins.append((each, step(own_query, f"median_pass_{len(joins) + 1}")))
 
+    results, counts = {}, {}
+    for each, middles in on_the_rows:
+        for question, measure, found in zip(each.questions, each.measures, middles.found, strict=True):
+            results[question] = reading.renderer.result(found, measure)
+            if question in counted:
+                counts[question] = middles.count
     answers = Answers(source, {i: source.c[name] for i, name in enumerate(names)}, results, counts)
     if reading.per_row:
-        answers = _on_every_row(answers, reading, names, [number for *_, number in joins if number])
+        answers = _on_every_row(answers, reading, names)
     elif results or len(reading.others) > sum(len(each.extras) for each in passes):
         answers = _grouped(answers, reading, names, alone=not joins)
     else:  # the first pass has a row for each group, and the other aggregates are among the passes' extras
         answers = Answers(joins[0][1], dict(zip(reading.keys, keys_of(joins[0][1]), strict=True)))
-    left = answers.source
-    for each, found_rows, number in joins:
-        _join(answers, each, found_rows, None if number is None else left.c[number], reading)
+    for each, found_rows in joins:
+        _join(answers, each, found_rows, reading)
     return answers
 
 
@@ -128,13 +133,11 @@ def _own_query(each: Pass, reading: Reading, rows: Rows, counted: set[object]) -
     return select_results(each.method, rows, measures, reading.renderer, sorted(extras - {VALUE_COUNT}), count_name)
 
 
-def _join(answers: Answers, each: Pass, found: FromClause, number: Expr | None, reading: Reading) -> None:
+def _join(answers: Answers, each: Pass, found: FromClause, reading: Reading) -> None:
     if found is not answers.source:
         keys = [answers.terms[key] for key in reading.keys_for(each.questions[0])]
-        tests = [reading.renderer.same_keys(keys, keys_of(found)[: len(keys)])] if keys else []
-        if number is not None:
-            tests.append(number == keys_of(found)[-1])
-        answers.source = KeyJoin(answers.source, found, joined(" AND ", tests) if tests else true())
+        same_keys = reading.renderer.same_keys(keys, keys_of(found)) if keys else true()
+        answers.source = KeyJoin(answers.source, found, same_keys)
     answers.terms |= {~position: found.c[name] for position, name in each.extras.items()}
     for question, name in zip(each.questions, _by_label(each), strict=True):
         answers.results[question] = found.c[name]
@@ -142,11 +145,11 @@ def _join(answers: Answers, each: Pass, found: FromClause, number: Expr | None, 
             answers.counts[question] = found.c[VALUE_COUNT]
 
 
-def _on_every_row(answers: Answers, reading: Reading, names: list[str], also: list[str]) -> Answers:
+def _on_every_row(answers: Answers, reading: Reading, names: list[str]) -> Answers:
     """Window functions cannot nest, and the statement may apply its own to the results. So they become columns."""
     if not answers.results:
         return answers
-    columns: dict[str, Expr] = {name: unqualified(answers.source.c[name]) for name in (*names, *also)}
+    columns: dict[str, Expr] = {name: unqualified(answers.source.c[name]) for name in names}
     return _as_columns(answers, reading, select().select_from(answers.source), columns, dict(enumerate(names)))
 
 

@@ -1,17 +1,19 @@
-"""Reads the frame that `.over()` was given."""
+"""Reads the frame that `.over()` was given, and its order."""
 
 from __future__ import annotations
 
 import datetime as dt
 import math
 from decimal import Decimal
+from numbers import Integral, Real
 from typing import Any
 
-from sqlalchemy import Date
+from sqlalchemy import Date, TypeDecorator
 
+from ..backends import Renderer
 from ..errors import UsageError
-from ..model.measure import Frame
-from ..model.sql import Expr
+from ..model.measure import Frame, Measure
+from ..model.sql import Expr, sql
 from ..model.values import NUMBERS, SPANS, Family, classify
 from . import internals
 from .durations import DAY, type_of
@@ -31,14 +33,53 @@ def read_frame(order: list[Expr], given: dict[str, Any]) -> Frame | None:
         return None
     if not order:
         raise UsageError(f"A frame needs an order, to say which rows come before. Give order_by as well as {name}.")
-    start, end = (None if b is None else _distance(b, order) if name == "range_" else _count(b, name) for b in bounds)
+    start, end = (_offset(bound, name, order) for bound in bounds)
     if start is not None and end is not None and start > end:
         raise UsageError(f"The frame {name}={bounds!r} ends before it starts. Earlier rows are negative: (-6, 0).")
     return Frame(name.rstrip("_").upper(), start, end)
 
 
+def measurable(number: Expr, declared: Any, renderer: Renderer) -> Expr:
+    """The order of a frame that measures distances, in a type to which any distance can be added."""
+    type_ = classify(declared)
+    if type_.family is Family.UNTYPED:
+        return renderer.guarded(renderer.as_number(number), Measure(type_), [])
+    if _is_money(declared):
+        return sql("CAST({0} AS DECIMAL(25, 4))", number)
+    if (type_.family is Family.INTEGER or type_.bigint) and renderer.integers_overflow:
+        return sql("{0} * 1.0", number)
+    return number
+
+
+def _is_money(type_: Any) -> bool:
+    if isinstance(type_, TypeDecorator):
+        return _is_money(type_.impl_instance)
+    return type(type_).__name__ in ("MONEY", "SMALLMONEY")
+
+
+def _offset(bound: Any, name: str, order: list[Expr]) -> int | float | Decimal | None:
+    if bound is None:
+        return None
+    return _distance(bound, order) if name == "range_" else _count(bound, name)
+
+
+def _is_whole(bound: Any) -> bool:
+    return hasattr(type(bound), "__index__") and not isinstance(bound, bool)
+
+
+def _number(bound: Any) -> int | float | Decimal:
+    """As one of Python's own, where it is NumPy's."""
+    if _is_whole(bound):
+        return int(bound)
+    if isinstance(bound, Decimal) and bound.is_finite():
+        return bound
+    if isinstance(bound, Real) and not isinstance(bound, Integral) and math.isfinite(bound):
+        return float(bound)
+    raise UsageError(f"range_ takes Python numbers or timedeltas, and None for no limit; got {bound!r}.")
+
+
 def _count(bound: Any, name: str) -> int:
-    if isinstance(bound, bool) or not hasattr(type(bound), "__index__"):
+    if not _is_whole(bound):
         raise UsageError(f"{name} counts in whole Python numbers; got {bound!r}. For a span of time, use range_.")
     return int(bound)
 
@@ -46,10 +87,8 @@ def _count(bound: Any, name: str) -> int:
 def _distance(bound: Any, order: list[Expr]) -> int | float | Decimal:
     """In the order's own unit, or in microseconds for an order in time."""
     timed = isinstance(bound, dt.timedelta)
-    if not timed and (
-        isinstance(bound, bool) or not isinstance(bound, int | float | Decimal) or not math.isfinite(bound)
-    ):
-        raise UsageError(f"range_ takes Python numbers or timedeltas, and None for no limit; got {bound!r}.")
+    if not timed:
+        bound = _number(bound)
     if not bound:
         return 0
     if len(order) > 1:
@@ -63,7 +102,7 @@ def _distance(bound: Any, order: list[Expr]) -> int | float | Decimal:
             return bound * DAY
         raise UsageError("The order is in time, so give range_ a timedelta, as in (timedelta(days=-6), 0).")
     if timed or family not in NUMBERS:
-        wanted = "a date or a moment" if timed else "a number"
+        wanted = "a date or a timestamp" if timed else "a number"
         raise UsageError(
             f"This range_ needs {wanted} to order by, and not {type(type_).__name__}. Cast it, or use rows."
         )

@@ -1,14 +1,16 @@
 """Moving and running medians, over the frame that avg would have."""
 
 import datetime as dt
+import random
 from datetime import timedelta
 from decimal import Decimal
 from functools import partial
 
+import numpy
 import pytest
 import sqlalchemy as sa
 from sqlalchemy import func, select
-from sqlalchemy.dialects import mysql
+from sqlalchemy.dialects import mssql, mysql, postgresql
 
 import median_udf
 from median_udf import UnsupportedQuery, UsageError
@@ -37,7 +39,7 @@ def floats(values):
 
 
 @with_frames
-def test_frames_by_the_engines_aggregate_and_by_a_join(db, series):
+def test_frames_by_each_strategy(db, series):
     c = series.c
     db.attach()
     frames = [("rows", c.id, f) for f in ((-2, 0), (-1, 1), (1, 2), (-3, -2), (None, 0), (0, None))]
@@ -48,7 +50,7 @@ def test_frames_by_the_engines_aggregate_and_by_a_join(db, series):
         way = -1 if descending else 1
         members = oracle.frames((range(8) if order is c.id else ORDERS)[::way], unit, start, end, descending)
         groups = [[VALUES[::way][i] for i in frame] for frame in members][::way]
-        for strategy in (None, "window"):
+        for strategy in (None, "window", "radix"):
             median, p75 = func.median_by(value, strategy=strategy), func.percentile_by(value, 0.75, strategy=strategy)
             calls = median.over(**window), p75.over(**window), median.value_count().over(**window)
             got = [floats(row) for row in db.rows(select(*calls).order_by(c.id))]
@@ -97,9 +99,29 @@ def test_before_sql_server_2012_a_frame_is_refused(series):
         select(func.median_by(series.c.v).over(order_by=series.c.id)).compile(dialect=old)
 
 
-def test_explain_says_how(db, series):
-    query = select(func.median_by(series.c.v).over(order_by=series.c.id, rows=(-6, 0)))
-    assert "joined to its neighbours" in median_udf.explain(query, db.engine).reason
+PLANS = {  # for a narrow frame, a running median, and a running p95 of floats
+    "sqlite": ["self_join", "radix", "radix"],
+    "mariadb": ["self_join", "radix", "radix"],
+    "mssql": ["self_join", "radix", "radix"],
+    "postgresql": ["native", "radix", "radix"],
+    "duckdb": ["native", "native", "radix"],
+}
+
+
+@only(*PLANS)
+def test_only_a_narrow_frame_costs_its_width(db, series):
+    c = series.c
+
+    def explained(call, **frame):
+        return median_udf.explain(select(call.over(order_by=c.id, **frame)), db.engine)
+
+    median, p95 = func.median_by(c.v), func.percentile_by(c.real, 0.95)
+    narrow, running, of_floats = PLANS[db.name]
+    assert explained(median, rows=(-6, 0)).strategy == narrow
+    for frame in ({}, {"rows": (-999, 0)}, {"rows": (0, None)}, {"range_": (-6, 0)}):
+        assert [explained(call, **frame).strategy for call in (median, p95)] == [running, of_floats]
+    assert explained(median, groups=(-1, 0)).strategy == "radix"
+    assert "rows times the frame" in explained(func.mad_by(c.v)).reason
 
 
 BAD = {
@@ -110,7 +132,7 @@ BAD = {
     "whole Python numbers": lambda c: {"order_by": c.id, "rows": (-1.5, 0)},
     "single order_by": lambda c: {"order_by": [c.id, c.mark], "range_": (-1, 0)},
     "give range_ a timedelta": lambda c: {"order_by": c.moment, "range_": (-1, 0)},
-    "a date or a moment": lambda c: {"order_by": c.id, "range_": (timedelta(days=-1), 0)},
+    "a date or a timestamp": lambda c: {"order_by": c.id, "range_": (timedelta(days=-1), 0)},
     "needs a number": lambda c: {"order_by": c.g, "range_": (-1, 0)},
     "not their names": lambda c: {"order_by": "id"},
 }
@@ -125,11 +147,101 @@ def test_bad_frames(series):
 @with_frames
 def test_a_range_over_integers_of_any_size(db):
     columns = {"v": sa.Integer, "small": sa.Integer().with_variant(mysql.BIGINT(unsigned=True), "mysql")}
-    t = db.table("t", columns | {"large": sa.BigInteger}, [(n, n, 2**63 - 5 + n) for n in (0, 1, 4)])
+    columns |= {"large": sa.BigInteger, "top": sa.Integer, "price": sa.Numeric(4, 1)}
+    t = db.table("t", columns, [(n, n, 2**63 - 5 + n, 2**31 - 5 + n, Decimal("995.9") + n) for n in (0, 1, 4)])
     for order, frame, strategy in (
         (t.c.small, (-2, 0), None),
         (t.c.small, (-1.5, 0), None),
+        (t.c.small, (numpy.int64(-2), numpy.int32(0)), None),
+        (t.c.small, (numpy.float32(-1.5), 0), None),
+        (t.c.large, (-1, 1), None),
         (t.c.large, (-1, 1), "window"),
+        (t.c.large, (-1, 1), "radix"),
+        (t.c.top, (-1, 1), None),
+        (t.c.price, (-1, 1), None),
+        (t.c.price, (-1, 1), "radix"),
     ):
         call = func.median_by(t.c.v, strategy=strategy).over(order_by=order, range_=frame)
-        assert db.rows(select(call).order_by(t.c.v))[1:] == [(0.5,), (4,)]
+        assert db.rows(select(call).order_by(t.c.v))[1:] == [(0.5,), (4,)], (order, frame, strategy)
+
+
+@only("postgresql", "mssql")
+def test_a_range_over_money(db):
+    money = postgresql.MONEY if db.name == "postgresql" else mssql.MONEY
+    t = db.table("t", {"v": sa.Integer, "paid": money}, [(1, "1.00"), (2, "1.50"), (9, "2.25")])
+    call = func.median_by(t.c.v).over(order_by=t.c.paid, range_=(-0.5, 0))
+    assert db.rows(select(call).order_by(t.c.v)) == [(1,), (1.5,), (9,)]
+
+
+@only(*SERVERS)
+@pytest.mark.parametrize("type_", [sa.Numeric(9, 1), sa.Double])
+def test_a_range_has_the_boundaries_that_avg_has(db, type_):
+    step = Decimal("0.1") if isinstance(type_, sa.Numeric) else 0.1
+    t = db.table("t", {"v": sa.Integer, "mark": type_}, [(n, round(n * step, 1)) for n in range(-40, 160)])
+    for order, frame in ((t.c.mark, (-1, 0)), (t.c.mark.desc(), (-1, 2)), (t.c.mark, (1, 3)), (t.c.mark, (-3, -1))):
+        # The values are consecutive, so each frame's median is its mean.
+        calls = [func.avg(t.c.v), *(func.median_by(t.c.v, strategy=s) for s in (None, "radix", "self_join"))]
+        for mean, *medians in db.rows(select(*(call.over(order_by=order, range_=frame) for call in calls))):
+            assert medians == floats([mean] * 3), frame
+
+
+@pytest.fixture
+def tied(db):
+    """Ten days of fifty rows, whose values are distinct and in no order."""
+    values = random.Random(7).sample(range(500), 500)
+    columns = dict.fromkeys(("day", "v", "w"), sa.Integer)
+    return db.table("tied", columns, [(n // 50, v, v * 7 % 500) for n, v in enumerate(values)])
+
+
+@with_frames
+def test_ties_are_not_ordered_by_the_value(db, tied):
+    c, window = tied.c, {"order_by": tied.c.day, "rows": (-3, 3)}
+    for strategy in (None, "self_join", "radix"):
+        rows = db.rows(select(c.v, func.median_by(c.v, strategy=strategy).over(**window)))
+        assert 30 < sum(value == median for value, median in rows) < 130, strategy  # by chance, one in seven
+
+
+@only(*SERVERS, "mssql")
+def test_a_deviation_does_not_change_the_median_beside_it(db, tied):
+    c, window = tied.c, {"order_by": tied.c.day, "rows": (-3, 3)}
+    alone = select(c.v, func.median_by(c.v).over(**window)).order_by(c.v)
+    beside = db.rows(alone.add_columns(func.mad_by(c.v).over(**window)))
+    assert [row[:2] for row in beside] == db.rows(alone)
+
+
+@with_frames
+def test_all_medians_of_a_window_see_the_same_rows(db, tied):
+    c = tied.c
+    db.attach()
+    calls = [
+        func.median_by(c.v).over(order_by=c.day, rows=(-1, 0)),
+        func.median_by(c.w, strategy="radix").over(order_by=c.day, rows=(-1, 0)),
+        func.median_by(c.w, strategy="self_join").over(order_by=c.day, rows=(-1, -1)),
+        func.mad_by(c.v).over(order_by=c.day, rows=(-1, 0)),
+    ]
+    v_of = {v * 7 % 500: v for v in range(500)}
+    rows = [row for row in db.rows(select(c.v, c.w, *calls)) if row[4] is not None]
+    assert len({row[4] for row in rows}) == len(rows) == 499
+    for v, w, of_v, of_w, w_before, deviation in rows:
+        v_before = v_of[w_before]
+        assert (of_v, of_w, deviation) == ((v + v_before) / 2, (w + w_before) / 2, abs(v - v_before) / 2)
+
+
+@with_frames
+def test_a_deviation_over_a_range_of_days_in_a_subquery(db, series):
+    c = series.c
+    for value in (c.v, c.price):
+        inner = select(c.id, func.mad_by(value).over(order_by=c.day, range_=(-6, 0)).label("mad")).where(c.g == "a")
+        inner = inner.subquery()
+        got = floats(mad for (mad,) in db.rows(select(inner.c.mad).order_by(inner.c.id)))
+        assert got == floats(oracle.deviation([VALUES[i] for i in f]) for f in oracle.frames(ORDERS, "range_", -6, 0))
+
+
+@only("sqlite")
+def test_a_filter_on_an_index_leads_to_no_nested_scan(db, series):
+    """SQLite takes such a filter to leave ten rows, and would not index a join of so few."""
+    db.sql("CREATE INDEX by_group ON series (g)")
+    for frame in ((-6, 0), (None, 0)):
+        query = select(func.median_by(series.c.v).over(order_by=series.c.id, rows=frame)).where(sa.text("g = 'a'"))
+        plan = [row[-1] for row in db.sql(f"EXPLAIN QUERY PLAN {query.compile(db.engine)}")]
+        assert any("by_group" in line for line in plan) and not any("JOIN" in line for line in plan)

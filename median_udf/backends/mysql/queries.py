@@ -41,6 +41,7 @@ class Queries(Renderer):
     divide = "{0} DIV {1}"
     rounded = "(FLOOR({0}) + 0E0)"  # a temporary table would cut FLOOR alone off at 17 digits
     modulo = "MOD({0}, {1})"  # some drivers take % for a placeholder, and sql_mode=ORACLE lacks it
+    nested_with = False  # inside one, MariaDB can lose the names of the statement's own WITH
     never_merged = "LIMIT 9223372036854775807"
     windows_use_indexes = False
     places_nulls = False

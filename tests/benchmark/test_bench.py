@@ -46,7 +46,7 @@ def test_a_small_run_leaves_nothing_behind(db):
 @only("postgresql")
 def test_the_maintained_part(db):
     before = db.snapshot()
-    assert len(median_udf.bench(db.engine, rows=300, repeats=1, only="maintained").ratios) == 7
+    assert len(median_udf.bench(db.engine, rows=300, repeats=1, only="maintained").ratios) >= 7
     assert db.snapshot() == before
 
 

@@ -43,8 +43,8 @@ FROM (
                     AND (median_row.[region] = median_counts.key_region
                         OR (median_row.[region] IS NULL AND median_counts.key_region IS NULL))
                 ORDER BY median_row.[amount]
-                OFFSET (median_counts.value_count - 1) / 2 ROWS
-                FETCH NEXT (1 + (median_counts.value_count / 2 - (median_counts.value_count - 1) / 2)) ROWS ONLY
+                OFFSET ((median_counts.value_count - 1) / 2) ROWS
+                FETCH NEXT (1 + median_counts.value_count / 2 - (median_counts.value_count - 1) / 2) ROWS ONLY
             ) AS median_pair
         ) AS median_rows
     ) AS median_middles
@@ -113,8 +113,8 @@ FROM (
                     AND (median_row.[region] = median_counts.key_region
                         OR (median_row.[region] IS NULL AND median_counts.key_region IS NULL))
                 ORDER BY median_row.[amount]
-                OFFSET (median_counts.value_count - 1) / 2 ROWS
-                FETCH NEXT (1 + (median_counts.value_count / 2 - (median_counts.value_count - 1) / 2)) ROWS ONLY
+                OFFSET ((median_counts.value_count - 1) / 2) ROWS
+                FETCH NEXT (1 + median_counts.value_count / 2 - (median_counts.value_count - 1) / 2) ROWS ONLY
             ) AS median_pair
         ) AS median_rows
         CROSS APPLY (
@@ -131,8 +131,8 @@ FROM (
                 OFFSET CASE WHEN median_counts.value_count > 0
                     THEN median_counts.value_count - 1 - 19 * median_counts.value_count / 20
                     ELSE 0 END ROWS
-                FETCH NEXT (1
-                    + (19 * median_counts.value_count / 20 - (19 * median_counts.value_count - 19) / 20)) ROWS ONLY
+                FETCH NEXT (1 + 19 * median_counts.value_count / 20
+                    - (19 * median_counts.value_count - 19) / 20) ROWS ONLY
             ) AS median_pair
         ) AS p95_rows
     ) AS median_middles

@@ -29,6 +29,7 @@ FROM (
 WHERE CAST(CASE WHEN pg_typeof(COALESCE((NULL::"public"."sales")."amount", NULL))
     NOT IN ('smallint'::regtype, 'integer'::regtype)
     THEN 'median-udf: a column''s type has changed. Run median-udf upgrade' END AS integer) IS NULL
+-- For median-udf upgrade: {"name": "sales_amount_by_region", "value_type": "int", "strategy": "native", "origin": "command", "table": ["public", "sales"], "columns": ["amount", "region"], "kind": "interpolated"}
 $body$;
 
 -- ================================================================================
@@ -90,4 +91,5 @@ FROM (
 WHERE CAST(CASE WHEN pg_typeof(COALESCE((NULL::"public"."sales")."amount", NULL))
     NOT IN ('smallint'::regtype, 'integer'::regtype, 'bigint'::regtype, 'numeric'::regtype, 'money'::regtype)
     THEN 'median-udf: a column''s type has changed. Run median-udf upgrade' END AS integer) IS NULL
+-- For median-udf upgrade: {"name": "sales_amount_p50_p95_by_region", "value_type": "decimal(9,2)", "strategy": "native", "origin": "command", "table": ["public", "sales"], "columns": ["amount", "region"], "kind": "interpolated", "fractions": ["1/2", "19/20"]}
 $body$;

@@ -190,7 +190,6 @@ def _run(operations: Operations, operation: _Operation) -> None:
 
 @renderers.dispatch_for(_Operation)
 def _render(context: AutogenContext, operation: _Operation) -> str:
-    context.imports.add("import median_udf.alembic as median_op")  # a type checker cannot see additions to `op`
     options = operation.new.options() if operation.new else {}
     arguments = [repr(str(operation.name))] if operation.name else []
     if operation.new:
@@ -200,4 +199,11 @@ def _render(context: AutogenContext, operation: _Operation) -> str:
     if operation.schema != DEFAULT_SCHEMA:
         options["schema"] = operation.schema
     arguments += [f"{name}={value!r}" for name, value in options.items()]
-    return f"median_op.{operation.call}({', '.join(arguments)})"
+    return f"{_prefix(context)}{operation.call}({', '.join(arguments)})"
+
+
+def _prefix(context: AutogenContext) -> str:
+    if "upgrade_token" not in context.opts:  # not a revision file: render_python_code() leaves out the imports
+        return context.opts.get("alembic_module_prefix") or ""
+    context.imports.add("import median_udf.alembic as median_op")  # a type checker cannot see additions to `op`
+    return "median_op."

@@ -127,7 +127,9 @@ def test_a_misplaced_password_is_not_shown(arguments):
 @pytest.mark.parametrize("option", ["--table", "--value", "--by", "--name", "--schema", "--type"])
 def test_a_name_that_is_not_utf_8(db, sales, option):
     before = db.snapshot()
-    assert f"{option} holds bytes that are not UTF-8" in one_line("install", db.url, *TARGET, option, "\udcff", code=2)
+    given = dict(zip(TARGET[::2], TARGET[1::2], strict=True)) | {option: "\udcff"}
+    arguments = [word for pair in given.items() for word in pair]
+    assert f"{option} holds bytes that are not UTF-8" in one_line("install", db.url, *arguments, code=2)
     assert db.snapshot() == before
 
 

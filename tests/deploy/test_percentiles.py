@@ -73,7 +73,7 @@ def test_times_and_durations(db):
 def test_a_percentile_is_never_taken_for_the_median(db, sales):
     empty, median = db.snapshot(), sa.select(sa.func.median_by(sales.c.amount)).group_by(sales.c.person)
     db.install(name="f", strategy="window", **TARGET)
-    with pytest.raises(MedianError, match="already the interpolated median"):
+    with pytest.raises(MedianError, match="already the median"):
         db.install(name="f", fraction=0.9, **TARGET)
     db.attach()
     with db.engine.begin() as connection:
@@ -107,7 +107,7 @@ def test_a_script(db, sales):
 def test_the_command_line(db, sales):
     target = [db.url, "--table", "sales", "--value", "amount", "--by", "person", "--fraction", "0.50, .75"]
     said = run("install", *target, "--fraction", "1")
-    assert "sales_amount_p50_p75_p100_by_person: the interpolated p50, p75, p100 of sales.amount by person" in said
+    assert "sales_amount_p50_p75_p100_by_person: the p50, p75, p100 of sales.amount by person" in said
     assert json.loads(run("status", db.url, "--json"))["functions"][0]["fractions"] == [0.5, 0.75, 1]
     assert json.loads(run("query", *target, "--format", "json"))[0] == {
         "person": "a",

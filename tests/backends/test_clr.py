@@ -203,3 +203,20 @@ def test_on_a_server(db, sales, assembly):
     assert db.rows(query.where(sales.c.id > 1)) == [(51.0, Decimal(51))]
     db.uninstall()
     assert db.snapshot() == before
+
+
+@pytest.mark.parametrize(
+    ("error", "gone"),
+    [
+        ('Cannot find either column "m" or the user-defined function or aggregate "m.median_float" (4121)', True),
+        ("(229, b\"The EXECUTE permission was denied on the object 'median_decimal'\")", True),
+        ("Execution of user code in the .NET Framework is disabled. (6263)", True),
+        ('A .NET Framework error occurred during execution of aggregate "median_decimal" (6522)', False),
+        ("The SELECT permission was denied on the object 'sales' (229)", False),
+    ],
+)
+def test_only_the_loss_of_the_aggregates_stops_their_use(error, gone):
+    server = SqlServer(mssql.dialect())
+    server.renderer.clr_schema = "m"
+    assert clr.forget(server, error) is gone
+    assert (server.renderer.clr_schema is None) is gone

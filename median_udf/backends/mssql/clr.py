@@ -110,7 +110,9 @@ def use(server: SharedObjects, connection: Connection, schema: str) -> None:
 
 def forget(server: SharedObjects, error: str) -> bool:
     """Stop using the aggregates if this error says that they have gone."""
-    gone = server.renderer.clr_schema is not None and re.search(r"median_(float|decimal)", error) is not None
+    # 4121: it cannot be found. 229: the right to it was taken away. 6263: the CLR was turned off.
+    ours = re.search(r"median_(float|decimal)", error) and re.search(r"\((4121|229)[,)]", error)
+    gone = server.renderer.clr_schema is not None and bool(ours or re.search(r"\(6263[,)]", error))
     if gone:
         server.renderer.clr_schema, server.renderer.has_aggregate = None, False
     return gone

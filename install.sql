@@ -187,13 +187,13 @@ BEGIN TRY
     IF (NOT (OBJECT_ID(N'[median_udf].[create_function]') IS NOT NULL)
         OR EXISTS (SELECT 1 FROM sys.sql_modules
             WHERE object_id = OBJECT_ID(N'[median_udf].[create_function]')
-                AND CHARINDEX(N'text 0b4a2a233ca2073e', definition) = 0))
+                AND CHARINDEX(N'text ac60a6118e39c1e2', definition) = 0))
     BEGIN
         IF OBJECT_ID(N'[median_udf].[create_function]') IS NOT NULL AND SERVERPROPERTY('Babelfish') IS NOT NULL
             EXEC sys.sp_executesql N'DROP PROCEDURE [median_udf].[create_function]';
         SET @sql = CASE WHEN OBJECT_ID(N'[median_udf].[create_function]') IS NULL THEN N'CREATE' ELSE N'ALTER' END;
         SET @sql = @sql + N'
-PROCEDURE [median_udf].[create_function] /* text 0b4a2a233ca2073e */
+PROCEDURE [median_udf].[create_function] /* text ac60a6118e39c1e2 */
     @table nvarchar(4000),              -- Sales, dbo.Sales or [dbo].[Order Lines]; a view will do
     @value nvarchar(4000),              -- the column to take the median of
     @keys nvarchar(4000) = NULL,        -- the columns to group by, with commas between them
@@ -470,8 +470,9 @@ RAISERROR (N''''median-udf: %s holds a lock on %s. Try again when it has finishe
         BEGIN
             SET @index_sql = N''CREATE INDEX '' + QUOTENAME(N''median_udf_'' + @name) + N'' ON '' + @source
                 + N'' ('' + COALESCE(@key_list + N'', '', N'''') + @value_sql + N'')'';
-            IF CAST(SERVERPROPERTY(''EngineEdition'') AS int) IN (3, 5, 8)
-                AND OBJECTPROPERTY(@object, ''IsUserTable'') = 1
+            IF NOT (SERVERPROPERTY(''Babelfish'') IS NOT NULL)
+                AND CAST(SERVERPROPERTY(''EngineEdition'') AS int) IN (3, 5, 8)
+                AND EXISTS (SELECT 1 FROM sys.tables WHERE object_id = @object)
                 AND NOT EXISTS (SELECT 1 FROM sys.indexes WHERE object_id = @object AND type IN (5, 6))
                 SET @index_sql = @index_sql + N'' WITH (ONLINE = ON)'';
             IF @create_index = 1

@@ -103,6 +103,14 @@ def test_the_loop_with_a_statement_that_pretends_to_time_out(db, monkeypatch, bu
 
 
 @only("mssql")
+def test_a_script_indexes_a_table_whose_name_sqlcmd_would_misread(db):
+    db.table("größe $(x)", {"v": sa.Integer}, [(1,), (4,)])
+    db.client(db.install(table=db.named("größe $(x)"), value="v", name="f", create_index=True, sql=True).script)
+    status = db.status()
+    assert (db.call("f"), status.functions[0].owns_index, status.drift) == ([(2.5, 2)], True, [])
+
+
+@only("mssql")
 def test_another_error_is_passed_on(db):
     db.sql(f"CREATE VIEW {db.named('v')} AS SELECT 1 AS amount")
     with pytest.raises(median_udf.MedianError, match=r"(?i)cannot create index"):

@@ -22,7 +22,7 @@ FROM (
                 - SUM(value IS NULL) OVER (PARTITION BY key_region) AS place,
             COUNT(CASE WHEN TYPEOF(value) IN ('text', 'blob')
                 THEN JSON_EXTRACT('0',
-                    'median-udf: a value is blank or text. Cast it, with NULLIF for blanks, or on the command line add --type float')
+                    'median-udf: a value is blank or text. Cast it, with NULLIF for blanks, or on the command line add --type float. If the type of the column has changed, run median-udf upgrade')
                 ELSE value END)
                 OVER (PARTITION BY key_region) AS value_count
         FROM median_values
@@ -60,7 +60,7 @@ FROM (
                 - SUM(value IS NULL) OVER (PARTITION BY key_region) AS place,
             COUNT(CASE WHEN TYPEOF(value) IN ('text', 'blob')
                 THEN JSON_EXTRACT('0',
-                    'median-udf: a value is blank or text. Cast it, with NULLIF for blanks, or on the command line add --type float')
+                    'median-udf: a value is blank or text. Cast it, with NULLIF for blanks, or on the command line add --type float. If the type of the column has changed, run median-udf upgrade')
                 ELSE value END)
                 OVER (PARTITION BY key_region) AS value_count
         FROM median_values

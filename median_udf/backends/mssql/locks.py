@@ -8,6 +8,7 @@ from string import Template
 
 from ...model.formatting import STEP
 from .. import locks
+from .platforms import BABELFISH
 
 # Enterprise, Developer, Azure SQL Database and Managed Instance: they build online, and find a view's index unasked.
 ENTERPRISE = "CAST(SERVERPROPERTY('EngineEdition') AS int) IN (3, 5, 8)"
@@ -27,7 +28,10 @@ def when_free(string: Callable[[str], str], table: str, statement: str) -> str:
 
 def builds_online(table_id: str) -> str:
     """A condition. Before SQL Server 2019, a columnstore index on the table rules an online build out."""
-    return (
-        f"{ENTERPRISE}\n{STEP}AND OBJECTPROPERTY({table_id}, 'IsUserTable') = 1\n"
-        f"{STEP}AND NOT EXISTS (SELECT 1 FROM sys.indexes WHERE object_id = {table_id} AND type IN (5, 6))"
-    )
+    conditions = [
+        f"NOT ({BABELFISH})",  # asking it for its edition inside EXEC breaks the rest of the batch
+        ENTERPRISE,
+        f"EXISTS (SELECT 1 FROM sys.tables WHERE object_id = {table_id})",
+        f"NOT EXISTS (SELECT 1 FROM sys.indexes WHERE object_id = {table_id} AND type IN (5, 6))",
+    ]
+    return f"\n{STEP}AND ".join(conditions)

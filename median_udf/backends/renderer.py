@@ -23,7 +23,6 @@ class Renderer(Backend):
     text_dialect: type[Dialect] = DefaultDialect  # writes the SQL that we store; needs no driver
     database: str | None = None  # the one that the session is in, where SQL may name others
     outer_references = True  # a subquery in FROM may use the columns of an enclosing query
-    groups_by_primary_key = False  # GROUP BY id lets the other columns through, but only from a real table
     dialect_rounds_decimals = False  # SQLAlchemy reads its Numeric through a float, though the driver does not
     grouping_sets = True  # ROLLUP and its kin, with GROUPING()
     most_parameters: int | None = None  # in one statement

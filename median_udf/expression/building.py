@@ -1,75 +1,82 @@
-"""The rewrite's last step: the SELECT that carries out a plan."""
+"""The SELECT that carries out a plan."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from sqlalchemy import Float, Numeric, Select
 
-from ..model.values import ExactResult, Microseconds, converts
-from ..strategies import builtin
-from . import internals, ordering
+from ..backends import Renderer
+from ..model.sql import Expr
+from ..model.values import ExactResult, Microseconds, converts, on_dialect
+from . import internals, ordering, raw, temporal
 from .answers import answer
-from .lift import as_median, counted_value, holds_median, measure_of
-from .planning import Plan, unaided
+from .construct import Median
+from .medians import as_median, holds_median, measure_of, replace_medians
+from .naming import Names
+from .planning import Plan
 from .reading import Reading
 
 
-def build(reading: Reading, plan: Plan) -> Select[Any]:
-    if plan.in_place:
-        return _in_place(reading)
-    if plan.scans:
+def over_answers(reading: Reading, plan: Plan, names: Names) -> Select[Any]:
+    """The statement's clauses, over one FROM item that has their answers."""
+    if plan.avoids_index:
         reading = replace(reading, renderer=reading.renderer.scanning())
     parts, answers = reading.parts, answer(reading, plan.passes)
     clauses = {name: [*map(answers.fill, items)] for name, items in reading.clauses.items()}
     columns, having, order_by, where = map(clauses.pop, ("columns", "having", "order_by", "where"))
-    columns = _labelled(columns, reading)
-    if not any(q.measure.lossless for q in reading.questions):  # such a column may be text, which sorts wrongly
-        order_by = ordering.by_name(ordering.terms(parts), order_by, parts, columns)
+    columns = _labelled(columns, names, reading.renderer)
+    if not any(question.measure.lossless for question in reading.questions):  # those may be text, which sorts wrongly
+        terms = zip(ordering.terms(names), order_by, strict=True)
+        order_by = [ordering.by_name(old, new, names, columns) for old, new in terms]
     if answers.group_by is None:
         where, having = where + having, []
     return parts.rebuild(columns, [answers.source], where, answers.group_by or [], having, order_by, clauses)
 
 
-def _in_place(reading: Reading) -> Select[Any]:
-    parts, renderer = reading.parts, reading.renderer
+def with_answers(
+    names: Names, columns: list[Any], answer: Callable[[Median[Any]], Expr], renderer: Renderer, by_label: bool = True
+) -> dict[str, Any]:
+    """The clauses as they were written, with what `answer` gives in the place of each median."""
+    parts = names.parts
 
-    def call(node: Any) -> Any:
-        if (median := as_median(node)) is None:
-            return None
-        measure, value = measure_of(median), counted_value(median, renderer)
-        if median.counts:
-            return internals.typed(renderer.count(value), median.type)
-        calls = builtin.Calls(unaided(median.strategy, measure, False, reading).strategy, [measure], renderer)
-        (found,) = calls.inline(renderer.sortable(value, measure.value))
-        return internals.typed(renderer.finished(found, measure), median.type)
+    def sort_terms(written: Any) -> list[Any]:
+        terms = [ordering.resolve(term, names) for term in raw.sort_terms(written)]
+        if raw.text_of(internals.unsorted(written)) is not None and not any(map(holds_median, terms)):
+            return [written]
+        new = [replace_medians(term, answer) for term in terms]
+        return [ordering.by_name(*pair, names, columns) for pair in zip(terms, new, strict=True)] if by_label else new
 
-    def replaced(clause: Any) -> Any:
-        return internals.swap(clause, call) if holds_median(clause) else clause
-
-    columns = _labelled([replaced(column) for column in parts.columns], reading)
-    terms = ordering.terms(parts)
-    order_by = ordering.by_name(terms, [*map(replaced, terms)], parts, columns)
-    having = map(replaced, parts.having)
-    return parts.rebuild(columns, parts.froms, parts.where, parts.group_by, having, order_by, parts.extras)
+    columns = _labelled([replace_medians(column, answer) for column in columns], names, renderer)
+    return {
+        "columns": columns,
+        "group_by": parts.group_by,
+        "having": [replace_medians(names.resolve(test, labels=True), answer) for test in parts.having],
+        "order_by": [term for written in parts.order_by for term in sort_terms(written)],
+        "extras": {name: [replace_medians(item, answer) for item in items] for name, items in parts.extras.items()},
+    }
 
 
-def _labelled(expressions: list[Any], reading: Reading) -> list[Any]:
+def _labelled(expressions: list[Any], names: Names, renderer: Renderer) -> list[Any]:
     """Under the old names, and in a form that reaches Python unharmed."""
-    renderer = reading.renderer
+    parts = names.parts
     types: dict[int, Any] = {}
-    for place, old in enumerate(reading.parts.columns):
-        if (median := as_median(internals.bare(old))) is None or median.counts:
+    for place, old in enumerate(parts.columns):
+        if expressions[place] is old or raw.text_of(old) is not None:
             continue
-        value = measure_of(median).value
-        if renderer.dialect_rounds_decimals and isinstance(old.type, Numeric) and not isinstance(old.type, Float):
-            types[place] = ExactResult() if old.type.asdecimal else old.type
-        elif reading.parts.outermost and not converts(old.type):
-            count = renderer.for_driver(internals.bare(expressions[place]), value)
+        if (median := as_median(internals.bare(old))) is None or median.counts:
+            types[place] = temporal.read_as(old, old.type)
+            continue
+        type_ = on_dialect(old.type, parts.dialect)
+        if renderer.dialect_rounds_decimals and isinstance(type_, Numeric) and not isinstance(type_, Float):
+            types[place] = ExactResult() if type_.asdecimal else type_
+        elif parts.outermost and not converts(type_):
+            count = renderer.for_driver(internals.bare(expressions[place]), measure_of(median, parts.dialect).value)
             if count is not None:
                 expressions[place], types[place] = count, Microseconds()
-    columns = reading.parts.labelled(expressions)
+    columns = parts.labelled(expressions)
     for place, type_ in types.items():
         columns[place].type = type_
     return columns

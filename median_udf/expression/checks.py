@@ -5,23 +5,25 @@ from __future__ import annotations
 import re
 from typing import Any
 
-from sqlalchemy import BinaryExpression, BindParameter, ColumnClause, ScalarSelect, TextClause, Tuple
-from sqlalchemy.sql import operators
+from sqlalchemy import Over
 from sqlalchemy.sql.compiler import SQLCompiler
 
 from ..errors import UnsupportedQuery
-from . import internals
+from ..model.sql import Expr, Fragment
+from . import internals, raw, vocabulary
 from .construct import Median
+from .grouping import Grouping
 from .internals import Parts
-from .lift import CannotLift, function_name, holds_median
+from .lift import aggregates_rows
+from .medians import holds_median
+from .naming import Names
 
 KEYS_DIFFER = "The keys of a median must be the GROUP BY columns. Leave the keys out, or make the two agree."
-_GROUPING_SETS = re.compile(r"\b(rollup|cube|grouping[ _]sets|with totals)\b", re.IGNORECASE)
 
 
-def check_forms(medians: list[Median[Any]], parts: Parts, compiler: SQLCompiler) -> None:
-    group_by = parts.group_by
-    if any(map(holds_median, group_by)):
+def check(medians: list[Median[Any]], names: Names, grouping: Grouping, compiler: SQLCompiler) -> None:
+    parts = names.parts
+    if any(map(holds_median, grouping.keys)):
         raise UnsupportedQuery("A median cannot be a GROUP BY key. Select it in a subquery, and group that.")
     if parts.locks:
         raise UnsupportedQuery("A SELECT with a median cannot lock rows. Lock them in a statement of their own.")
@@ -29,65 +31,65 @@ def check_forms(medians: list[Median[Any]], parts: Parts, compiler: SQLCompiler)
         raise UnsupportedQuery(
             "joinedload() of a collection repeats the rows that the median is taken from. Use selectinload()."
         )
-    if group_by and any(median.per_row for median in medians):
-        raise UnsupportedQuery(
-            "A median with .over() cannot stand in a SELECT with GROUP BY. "
-            "Leave .over() out, or group in a subquery and take the median outside it."
-        )
-    if not group_by and len({median.per_row or bool(median.key_count) for median in medians}) > 1:
+    _check_nesting(medians, parts, grouping)
+    for median in medians:
+        if median.key_count and not median.per_row:
+            if parts.group_by:
+                _check_keys([names.resolve(key) for key in median.group_keys], grouping.keys, parts, compiler)
+            else:
+                _check_on_every_row(median, medians, parts)
+
+
+def _check_nesting(medians: list[Median[Any]], parts: Parts, grouping: Grouping) -> None:
+    for median in medians:
+        if not median.per_row and any(map(aggregates_rows, median.arguments)):
+            raise UnsupportedQuery("A median cannot take an aggregate. Compute that in a subquery first.")
+    if any(map(aggregates_rows, grouping.keys)):
+        raise UnsupportedQuery("An aggregate cannot be a GROUP BY key. Select it in a subquery, and group that.")
+    for clause in internals.median_clauses(parts.select):
+        for call in vocabulary.aggregates_in(clause):
+            if (name := vocabulary.function_name(call)) and holds_median(call):
+                raise UnsupportedQuery(f"{name}() cannot take a median. Compute the median in a subquery first.")
+
+
+def _check_on_every_row(median: Median[Any], medians: list[Median[Any]], parts: Parts) -> None:
+    if any(not other.per_row and not other.key_count for other in medians):
         raise UnsupportedQuery(
             "One median gives a single row, and another gives a value on every row. "
             "Add .over() to the one without keys, or add GROUP BY."
         )
-    for median in medians:
-        if group_by and median.key_count:
-            _check_keys([parts.resolve(key) for key in median.group_keys], group_by, compiler)
+    clauses = internals.median_clauses(parts.select)
+    calls = [call for clause in clauses for call in vocabulary.aggregates_in(clause) if not holds_median(call)]
+    if calls or parts.having or median.of_distinct:
+        raise UnsupportedQuery(
+            "With keys and no GROUP BY, a median stands on every row, so it cannot take distinct(), or stand beside "
+            "an aggregate or in HAVING. Add .group_by() with the same keys."
+        )
 
 
-def _check_keys(keys: list[Any], group_by: list[Any], compiler: SQLCompiler) -> None:
+def _check_keys(keys: list[Any], group_by: list[Any], parts: Parts, compiler: SQLCompiler) -> None:
     for ours, theirs in ((keys, group_by), (group_by, keys)):
         for key in ours:
-            options = [internals.unrelated_binds(key, other) for other in theirs if internals.alike(key, other)]
+            options = [pairs for other in theirs if (pairs := parts.differing_binds(key, other)) is not None]
             equal = [pairs for pairs in options if all(a.effective_value == b.effective_value for a, b in pairs)]
             if not equal:
                 raise UnsupportedQuery(KEYS_DIFFER)
             internals.insist_equal(compiler, min(equal, key=len), KEYS_DIFFER)
 
 
-def _raw_keys(parts: Parts) -> list[Any]:
-    return [key for key in parts.group_by if isinstance(key, TextClause) or getattr(key, "is_literal", False)]
+def against_aggregates(terms: list[Expr]) -> list[Expr]:
+    """Conditions that always hold, and that the server refuses if a term is an aggregate that we do not know.
+
+    Such a term would make one row of the whole table, and the median of that row would mean nothing.
+    """
+    doubtful = [term for term in terms if _calls_unknown_function(term)]
+    return [Fragment("(1 = 1 OR ({0}) IS NULL)", term) for term in doubtful]
 
 
-def has_grouping_sets(parts: Parts) -> bool:
-    names = [function_name(key) or "" for key in parts.group_by]
-    return _GROUPING_SETS.search(" ".join([parts.suffixes, *names, *map(str, _raw_keys(parts))])) is not None
-
-
-def check_grouping(parts: Parts) -> None:
-    """The GROUP BY has to serve as a PARTITION BY."""
-    raw = _raw_keys(parts)
-    if has_grouping_sets(parts):
-        raise CannotLift(
-            "ROLLUP, CUBE and GROUPING SETS cannot be combined with this median here. "
-            "Write one SELECT for each level, and combine them with union_all()."
-        )
-    for key in parts.group_by:
-        column_name = isinstance(key, ColumnClause) and key.name.isidentifier() and key.name.lower() != "all"
-        if isinstance(key, BindParameter | Tuple) or (any(key is item for item in raw) and not column_name):
-            raise CannotLift(
-                f"GROUP BY {key} cannot be read beside a median. Group by the columns or expressions themselves."
-            )
-
-
-def check_row_sets(clause: Any, parts: Parts, compiler: SQLCompiler) -> None:
-    """A correlated subquery is moved next to the rows, which works only if it yields a single value."""
-    for node in internals.walk(clause):
-        many = None
-        if isinstance(node, BinaryExpression) and node.operator in (operators.in_op, operators.not_in_op):
-            many = internals.bare(node.right)
-        elif getattr(node, "operator", None) in (operators.any_op, operators.all_op):
-            many = internals.bare(node.element)
-        if isinstance(many, ScalarSelect) and internals.correlates(many, parts, compiler.dialect):
-            raise CannotLift(
-                "A correlated IN, ANY or ALL cannot stand beside a median. Move it to WHERE, or write it as EXISTS."
-            )
+def _calls_unknown_function(term: Expr) -> bool:
+    nodes = list(internals.walk(term))
+    sql = " ".join(raw.text_of(node) or "" for node in nodes).lower()
+    if any(isinstance(node, Over) for node in nodes) or re.search(r"\bover\b", sql):
+        return False  # WHERE takes no window function
+    in_raw_sql = set(re.findall(r"(\w+)\s*\(", sql)) - vocabulary.SCALARS - {"cast", "extract", "in"}
+    return bool(in_raw_sql) or any(vocabulary.function_name(n) and not vocabulary.is_scalar(n) for n in nodes)

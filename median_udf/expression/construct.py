@@ -17,30 +17,38 @@ from sqlalchemy import (
     Subquery,
     TextClause,
     Tuple,
+    UnaryExpression,
     and_,
+    column,
     select,
 )
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql import operators
 from sqlalchemy.sql.compiler import SQLCompiler
 from sqlalchemy.sql.functions import GenericFunction
+from sqlalchemy.types import TypeEngine
 
+from ..backends import strategy_names
 from ..errors import UnsupportedQuery, UsageError
 from ..model.function import output_names
-from ..model.measure import KINDS, STRATEGIES, Frame, check_choice
+from ..model.measure import KINDS, Frame, check_choice
 from ..model.sql import Expr
-from ..model.values import NUMBERS, classify, result_type
-from . import durations, internals
+from ..model.values import NUMBERS, PICKING, classify, result_type
+from ..strategies import moving
+from . import hooks, internals, raw, temporal, vocabulary
 from .frames import read_frame
 
 T = TypeVar("T")
+_OPTIONS = (
+    *("fraction", "kind", "strategy", "weight", "condition", "per_row"),
+    *("counts", "of_distinct", "lossless", "order", "frame"),
+)
 
 
 class Median(GenericFunction[T]):
     """The arguments are, in order: the value, the keys, the frame's order, then any weight and any filter."""
 
     _register = False
-    keeps_arguments = True  # its result type was settled from them, so names in them are not resolved
     inherit_cache = True
     _traverse_internals = internals.with_options(
         GenericFunction,
@@ -51,6 +59,8 @@ class Median(GenericFunction[T]):
         "weighted",
         "per_row",
         "counts",
+        "of_distinct",
+        "lossless",
         "order_count",
         "frame",
     )
@@ -68,19 +78,25 @@ class Median(GenericFunction[T]):
         condition: Expr | None = None,
         per_row: bool = False,
         counts: bool = False,
+        of_distinct: bool = False,
+        lossless: bool = False,
         order: Sequence[Any] = (),
         frame: Frame | None = None,
     ) -> None:
+        hooks.require()
         check_choice("kind", kind, KINDS)
         if strategy is not None:
-            check_choice("strategy", strategy, STRATEGIES)
+            check_choice("strategy", strategy, (*strategy_names(), *(each.name for each in moving.STRATEGIES)))
         keys = list(keys)
         for argument in (value, *keys, weight):
-            if isinstance(argument, str | list | tuple | TextClause):
+            if isinstance(argument, str | list | tuple):
                 raise UsageError(
                     f"{self.name}() takes columns, one to an argument; got {argument!r}. "
                     "Pass table.c.name, Model.name or column('name')."
                 )
+        value, said_distinct = _without_modifiers(value)
+        keys, weight = [*map(_as_column, keys)], _as_column(weight)
+        self.of_distinct, self.lossless = of_distinct or said_distinct, lossless
         self.kind, self.fraction, self.strategy = kind, fraction, strategy
         self.key_count, self.weighted = len(keys), weight is not None
         self.per_row, self.counts, self.order_count, self.frame = per_row, counts, len(order), frame
@@ -89,7 +105,9 @@ class Median(GenericFunction[T]):
         self._check_arguments()
         if self.weight is not None and classify(self.weight.type).family not in NUMBERS:
             raise UsageError(f"A weight must be a number, not {type(self.weight.type).__name__}. Cast it to one.")
-        type_: Any = BigInteger() if counts else result_type(durations.type_of(self.value), kind, self.deviation)
+        if self.of_distinct and (per_row or weight is not None):
+            raise UsageError("A median of distinct values takes no weight or window. Select them in a subquery first.")
+        type_: Any = BigInteger() if counts else result_type(self.value_type, kind, self.deviation)
         self.type = type_
 
     def _check_arguments(self) -> None:
@@ -97,12 +115,11 @@ class Median(GenericFunction[T]):
         for argument in (self.value, *self.group_keys, *self._after_order):
             if internals.unsorted(argument) is not argument:
                 raise UsageError(
-                    f"{self.name}() always sorts upwards, so leave out asc(), desc() and the place of NULLs. "
+                    f"{self.name}() always sorts upwards, so leave out desc() and the place of NULLs. "
                     'To count from the top, swap kind="low" and kind="high", and take 1 - fraction.'
                 )
-            distinct = getattr(argument, "operator", None) is operators.distinct_op
-            if distinct or (isinstance(argument, Function) and argument.name.lower() == "distinct"):
-                raise UsageError("For a median of distinct values, select them in a subquery with .distinct() first.")
+            if vocabulary.is_distinct(argument):
+                raise UsageError(f"In {self.name}(), only the value can be distinct(). Leave it out here.")
             if isinstance(argument, Tuple | FromClause) and not isinstance(argument, FunctionElement):
                 raise UsageError(f"{self.name}() takes columns, one to an argument, and not a table or a tuple.")
         for key in self.group_keys:
@@ -119,6 +136,11 @@ class Median(GenericFunction[T]):
     @property
     def value(self) -> Expr:
         return self.arguments[0]
+
+    @property
+    def value_type(self) -> TypeEngine[Any]:
+        picked = self.kind in PICKING and not self.deviation
+        return temporal.returned_type(self.value) if picked else temporal.type_of(self.value)
 
     @property
     def group_keys(self) -> list[Expr]:
@@ -141,13 +163,14 @@ class Median(GenericFunction[T]):
         rest = self._after_order[self.weighted :]
         return rest[0] if rest else None
 
-    def _with(self, keys: Iterable[Any] | None = None, **changes: Any) -> Median[Any]:
-        names = ("fraction", "kind", "strategy", "weight", "condition", "per_row", "counts", "order", "frame")
+    def changed(self, value: Any = None, keys: Iterable[Any] | None = None, **changes: Any) -> Median[Any]:
+        """A copy with another value, other keys or other options."""
         cls = next(cls for cls in type(self).__mro__ if Median in cls.__bases__)  # not the ORM's annotated subclass
         copy: Median[Any] = object.__new__(cls)
         given = internals.arguments(self)
-        options = {name: getattr(self, name) for name in names} | changes
-        copy._setup(given[0], given[1 : 1 + self.key_count] if keys is None else keys, **options)
+        options = {name: getattr(self, name) for name in _OPTIONS} | changes
+        own_keys = given[1 : 1 + self.key_count]
+        copy._setup(given[0] if value is None else value, own_keys if keys is None else keys, **options)
         return copy
 
     def filter(self, *criteria: Any) -> Median[T]:  # type: ignore[override]
@@ -155,7 +178,7 @@ class Median(GenericFunction[T]):
         if not criteria:
             return self
         earlier = [] if self.condition is None else [self.condition]
-        return self._with(condition=and_(*earlier, *criteria))
+        return self.changed(condition=and_(*earlier, *criteria))
 
     def over(  # type: ignore[override]
         self,
@@ -172,16 +195,14 @@ class Median(GenericFunction[T]):
             raise UsageError(f"Give the keys either to {self.name}() or to .over(partition_by=...), not both.")
         if exclude is not None:
             raise UsageError("A median's frame takes no exclude. End the frame before the row, as in rows=(-7, -1).")
-        if any(isinstance(term, str | TextClause) for term in _as_list(order_by)):
-            raise UsageError("order_by takes columns here, and not their names. Pass table.c.name or Model.name.")
-        order = [internals.as_expression(term) for term in _as_list(order_by)]
+        order = [term for given in _as_list(order_by) for term in _window_terms(given)]
         frame = read_frame(order, {"rows": rows, "range_": range_, "groups": groups})
-        keys = None if partition_by is None else _as_list(partition_by)
-        return self._with(keys, per_row=True, order=order if frame else (), frame=frame)
+        keys = None if partition_by is None else [k for given in _as_list(partition_by) for k in _window_terms(given)]
+        return self.changed(keys=keys, per_row=True, order=order if frame else (), frame=frame)
 
     def value_count(self) -> Median[int]:
         """How many values the median was taken from."""
-        return self._with(counts=True)
+        return self.changed(counts=True)
 
     def table_valued(self, *, name: str | None = None) -> Subquery:  # type: ignore[override]
         """A FROM item with one row for each group: the keys, `median` and `value_count`."""
@@ -189,10 +210,38 @@ class Median(GenericFunction[T]):
             raise UsageError("A moving median has a value for every row. Select it, and call .subquery() on that.")
         keys = internals.arguments(self)[1 : 1 + self.key_count]
         names = output_names(internals.name_of(key) or f"key_{i}" for i, key in enumerate(keys, 1))
-        whole = self._with([], per_row=False)
+        whole = self.changed(keys=[], per_row=False)
         columns = [key.label(name) for key, name in zip(keys, names, strict=True)]
         query = select(*columns, whole.label("median"), whole.value_count().label("value_count"))
         return query.group_by(*self.group_keys).subquery(name)
+
+
+def _window_terms(given: Any) -> list[Any]:
+    """In a window, as for any other function, a string is a column's name."""
+    if isinstance(given, str):
+        return [column(given)]
+    term = given if isinstance(given, TextClause) else internals.as_expression(given)
+    return [internals.swap(each, _named_column) for each in raw.sort_terms(term)]
+
+
+def _named_column(node: Any) -> Any:
+    """desc("day") holds its name as a reference to a label."""
+    return column(node.element) if internals.refers_to_label(node) and isinstance(node.element, str) else None
+
+
+def _as_column(given: Any) -> Any:
+    return raw.part(given, given.text.strip()) if isinstance(given, TextClause) else given
+
+
+def _without_modifiers(value: Any) -> tuple[Any, bool]:
+    """The value without DISTINCT, ASC and NULLS LAST, and whether it had the first."""
+    if match := re.fullmatch(r"\s*DISTINCT\b(.*)", raw.text_of(value) or "", re.IGNORECASE | re.DOTALL):
+        return raw.part(value, match[1].strip()), True
+    if vocabulary.is_distinct(value):
+        return (internals.arguments(value)[0] if isinstance(value, Function) else value.element), True
+    while isinstance(value, UnaryExpression) and value.modifier in (operators.asc_op, operators.nulls_last_op):
+        value = value.element
+    return _as_column(value), False
 
 
 def _as_list(given: Any) -> list[Any]:
@@ -204,16 +253,33 @@ def _as_list(given: Any) -> list[Any]:
 def _as_written(call: Median[Any], compiler: SQLCompiler, kw: dict[str, Any]) -> str:
     """For str(statement). Result caches go by that text, so two calls that differ must read differently."""
     kw.pop("add_to_result_map", None)
-    value, *keys = (compiler.process(argument, **kw) for argument in (call.value, *call.group_keys))
-    arguments = [value, *[repr(float(call.fraction))] * (call.name == "percentile_by"), *([] if call.per_row else keys)]
-    arguments += [f"kind={call.kind!r}"] * (call.kind != "interpolated")
-    arguments += [] if call.weight is None else [f"weight={compiler.process(call.weight, **kw)}"]
-    arguments += [f"strategy={call.strategy!r}"] * bool(call.strategy)
-    text = f"{call.name}({', '.join(arguments)})" + ".value_count()" * call.counts
-    text += "" if call.condition is None else f" FILTER (WHERE {compiler.process(call.condition, **kw)})"
-    window = [f"PARTITION BY {', '.join(keys)}"] * bool(keys)
-    window += [f"ORDER BY {', '.join(compiler.process(by, **kw) for by in call.order)} {call.frame}"] * bool(call.frame)
-    return text + (f" OVER ({' '.join(window)})" if call.per_row else "")
+
+    def written(expression: Any) -> str:
+        return compiler.process(expression, **kw)
+
+    keys = [*map(written, call.group_keys)]
+    arguments = [f"DISTINCT {written(call.value)}" if call.of_distinct else written(call.value)]
+    if call.name == "percentile_by":
+        arguments.append(repr(float(call.fraction)))
+    if not call.per_row:
+        arguments += keys
+    if call.kind != "interpolated":
+        arguments.append(f"kind={call.kind!r}")
+    if call.weight is not None:
+        arguments.append(f"weight={written(call.weight)}")
+    if call.strategy:
+        arguments.append(f"strategy={call.strategy!r}")
+    if call.lossless:
+        arguments.append("lossless=True")
+    text = f"{call.name}({', '.join(arguments)})"
+    if call.counts:
+        text += ".value_count()"
+    if call.condition is not None:
+        text += f" FILTER (WHERE {written(call.condition)})"
+    window = [f"PARTITION BY {', '.join(keys)}"] if keys else []
+    if call.frame:
+        window.append(f"ORDER BY {', '.join(map(written, call.order))} {call.frame}")
+    return f"{text} OVER ({' '.join(window)})" if call.per_row else text
 
 
 @compiles(Median)

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import Any
 
 from sqlalchemy import BinaryExpression, BooleanClauseList
 from sqlalchemy.sql import operators
 
+from ..backends import Renderer
 from ..errors import UnsupportedQuery
-from ..model.sql import Fragment
 from ..model.values import Family, classify
 from . import internals
-from .lift import Lifted, Placeholder
+from .internals import Parts
 
 REFUSAL = (
     "On {0}, a median's subquery can be correlated only by = between columns of one type, with the "
@@ -37,33 +38,39 @@ def comparable(a: Any, b: Any) -> bool:
     return collation and (whole or families[0] is families[1])
 
 
-def decorrelate(lifted: Lifted) -> tuple[list[Any], list[Any], list[int]]:
-    """Split WHERE into the part before ranking and the part after, and give the keys to partition by too."""
-    parts = lifted.parts
-    if lifted.renderer.outer_references or not parts.enclosing:
-        return parts.where, [], []
-    refusal = UnsupportedQuery(REFUSAL.format(lifted.renderer.title))
-    if internals.sources(*lifted.terms) & parts.enclosing:
+@dataclass
+class Correlation:
+    """A WHERE clause, split by what each condition refers to."""
+
+    own: list[Any]  # only the statement's own rows
+    outer: list[Any] = field(default_factory=list)  # only an enclosing query
+    links: list[tuple[Any, str, Any]] = field(default_factory=list)  # own expression, SQL of the test, outer expression
+
+
+def split(parts: Parts, renderer: Renderer, inputs: list[Any], strategies: list[str | None]) -> Correlation:
+    """`inputs` are the expressions that go into the subquery, and `strategies` those that its medians ask for."""
+    if renderer.outer_references or not parts.enclosing:
+        return Correlation(parts.where)
+    refusal = UnsupportedQuery(REFUSAL.format(renderer.title))
+    if internals.sources(*inputs) & parts.enclosing:
         raise refusal
 
-    before, after, keys = [], [], []
+    found = Correlation([])
+    equalities = {operators.eq: "{0} = {1}", operators.is_not_distinct_from: renderer.same}
     for criterion in conjuncts(parts.where):
         used, test = internals.sources(criterion), internals.bare(criterion)
         if not used & parts.enclosing:
-            before.append(criterion)
-            continue
-        if any(question.strategy not in (None, "window") for question in lifted.questions):
+            found.own.append(criterion)
+        elif any(strategy not in (None, "window") for strategy in strategies):
             raise refusal
-        if used <= parts.enclosing:
-            after.append(criterion)
-            continue
-        equalities = {operators.eq: "{0} = {1}", operators.is_not_distinct_from: lifted.renderer.same}
-        if not isinstance(test, BinaryExpression) or test.operator not in equalities:
+        elif used <= parts.enclosing:
+            found.outer.append(criterion)
+        elif isinstance(test, BinaryExpression) and test.operator in equalities:
+            inner, outer = sorted((test.left, test.right), key=lambda s: bool(internals.sources(s) & parts.enclosing))
+            apart = not internals.sources(inner) & parts.enclosing and internals.sources(outer) <= parts.enclosing
+            if not apart or not comparable(inner, outer):
+                raise refusal
+            found.links.append((inner, equalities[test.operator], outer))
+        else:
             raise refusal
-        inner, outer = sorted((test.left, test.right), key=lambda s: bool(internals.sources(s) & parts.enclosing))
-        apart = not internals.sources(inner) & parts.enclosing and internals.sources(outer) <= parts.enclosing
-        if not apart or not comparable(inner, outer):
-            raise refusal
-        keys.append(lifted.term(inner))
-        after.append(Fragment(equalities[test.operator], Placeholder(keys[-1], inner.type), outer))
-    return before, after, keys
+    return found

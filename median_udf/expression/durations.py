@@ -1,88 +1,41 @@
-"""Arithmetic on moments and durations, as microseconds. Most engines have no `-` for them, or one that means less."""
+"""Arithmetic on timestamps and durations, as microseconds, for engines that have no intervals.
+
+In a statement that holds a median, `translate` sees every operator and call as it is compiled. Each result has the
+form that a column of its type has, so it can be compared, sorted, returned, and read from a subquery.
+"""
 
 from __future__ import annotations
 
-import enum
 from typing import Any
 
 from sqlalchemy import (
-    BinaryExpression,
+    BigInteger,
+    BindParameter,
     Case,
     Cast,
     ColumnClause,
-    Date,
-    DateTime,
     Extract,
-    Function,
-    Interval,
     Null,
-    Over,
     ScalarSelect,
+    TypeCoerce,
     case,
+    cast,
+    func,
 )
 from sqlalchemy.sql import operators
-from sqlalchemy.types import NullType, TypeEngine
 
 from ..backends import Renderer
 from ..errors import UnsupportedQuery
-from ..model.sql import Expr, joined, sql, verbatim
+from ..model.sql import Expr, Fragment, joined, sql, verbatim
 from ..model.values import Family, ValueType, classify
-from . import internals
+from . import internals, raw, temporal, vocabulary
+from .temporal import TEMPORAL, Arithmetic, arithmetic_of, family_of, operands, operator_of, type_of
+
+__all__ = ["DAY", "in_microseconds", "is_stored", "translate", "type_of"]
 
 DAY = 86_400_000_000
-_SCALING = (operators.mul, operators.truediv, operators.floordiv, operators.mod, operators.neg)
-_ONLY_COMPARE = ("coalesce", "count", "min", "max")
-
-
-class _Step(enum.Enum):
-    """What a + or a - does."""
-
-    ELAPSED = "one moment or time less another"
-    DAYS = "one date less another"
-    SUM = "of durations"
-    SHIFT = "of a moment, by durations"
-
-
-def _operator(node: Any) -> Any:
-    return getattr(node, "operator", None) if node is internals.bare(node) else None
-
-
-def _operands(node: Any) -> list[Any]:
-    if _operator(node) not in (operators.add, operators.sub):
-        return []
-    return [node.left, node.right] if isinstance(node, BinaryExpression) else list(node.clauses)
-
-
-def _step(node: Any) -> _Step | None:
-    families = [_family(operand) for operand in _operands(node)]
-    others = [family for family in families if family is not Family.DURATION]
-    if not others:
-        return _Step.SUM if families else None
-    if others == [Family.MOMENT]:
-        return _Step.SHIFT
-    if node.operator is not operators.sub:
-        return None
-    if families in ([Family.MOMENT] * 2, [Family.TIME] * 2):
-        return _Step.DAYS if classify(node.type).family is Family.INTEGER else _Step.ELAPSED
-    untyped = families == [Family.UNTYPED, Family.MOMENT]  # as func.getdate() is
-    return _Step.ELAPSED if untyped and not isinstance(node.right.type, Date) else None
-
-
-def type_of(node: Any) -> TypeEngine[Any]:
-    """Mends SQLAlchemy's guess, which takes a DateTime less a Date for a DateTime."""
-    node = internals.bare(node)
-    given, step = getattr(node, "type", NullType()), _step(node)
-    if step in (_Step.ELAPSED, _Step.SUM) and classify(given).family is not Family.DURATION:
-        return Interval()
-    return DateTime() if step is _Step.SHIFT and classify(given).family is not Family.MOMENT else given
-
-
-def _family(node: Any) -> Family:
-    return classify(type_of(node)).family
-
-
-def subtracts_moments(node: Any) -> bool:
-    return _step(node) in (_Step.ELAPSED, _Step.DAYS)
+_SYMBOLS = {operators.add: "+", operators.sub: "-", operators.mul: "*", operators.truediv: "/"}
+_TAKE_ANY_TYPE = vocabulary.GIVE_AN_ARGUMENT | {"count", "count_big", "distinct", "grouping", "rollup", "cube"}
 
 
 def is_stored(value: Expr) -> bool:
@@ -90,115 +43,185 @@ def is_stored(value: Expr) -> bool:
 
 
 def in_microseconds(node: Any, renderer: Renderer) -> Expr:
+    """A duration's length, or the time since midnight or since 1970 began."""
     node = internals.bare(node)
-    type_, step = classify(type_of(node)), _step(node)
+    type_, arithmetic, parts = classify(type_of(node)), arithmetic_of(node), operands(node)
 
-    def each(parts: Any) -> list[Expr]:
-        return [in_microseconds(part, renderer) for part in parts]
+    def count(part: Any) -> Expr:
+        return in_microseconds(part, renderer) if family_of(part) in TEMPORAL else raw.as_operand(part)
 
-    if subtracts_moments(node) and _family(node.right) is Family.MOMENT:
-        if not renderer.has_intervals and any(_step(internals.bare(side)) for side in _operands(node)):
-            return sql("{0} - {1}", *each(_operands(node)))
-        zoned = all(classify(side.type).timezone for side in (node.left, node.right))
-        start, end = spelt_out(node.right, renderer), spelt_out(node.left, renderer)
-        return renderer.elapsed(start, end, ValueType(Family.MOMENT, timezone=zoned))
-    if step in (_Step.ELAPSED, _Step.SUM) or (step is _Step.SHIFT and not renderer.has_intervals):
-        return sql("({0})", joined(" + " if node.operator is operators.add else " - ", each(_operands(node))))
     if isinstance(node, Null):
         return node
-    if type_.family is Family.DURATION:
-        if isinstance(node, Function) and node.name.lower() == "coalesce":
-            return sql("COALESCE({0})", joined(", ", each(internals.arguments(node))))
-        if isinstance(node, Case):
-            arms = [(spelt_out(test, renderer), in_microseconds(result, renderer)) for test, result in node.whens]
-            value = None if node.value is None else spelt_out(node.value, renderer)
-            return case(*arms, value=value, else_=None if node.else_ is None else in_microseconds(node.else_, renderer))
-        if not renderer.is_interval(type_) and _calculates(node):
-            raise _cannot_compute(renderer)
-    return renderer.in_microseconds(spelt_out(node, renderer), type_)
+    if arithmetic in (Arithmetic.ELAPSED, Arithmetic.DAYS) and family_of(parts[1]) is Family.MOMENT:
+        zoned = all(classify(type_of(part)).timezone for part in parts)
+        return renderer.elapsed(
+            raw.as_operand(parts[1]), raw.as_operand(parts[0]), ValueType(Family.MOMENT, timezone=zoned)
+        )
+    if renderer.has_intervals and arithmetic not in (Arithmetic.ELAPSED, Arithmetic.SUM):
+        return renderer.in_microseconds(node, type_)
+    if arithmetic in (Arithmetic.ELAPSED, Arithmetic.SUM, Arithmetic.SHIFT):
+        return sql("({0})", joined(f" {_SYMBOLS[node.operator]} ", [*map(count, parts)]))
+    if arithmetic is Arithmetic.SCALE:
+        factors = [renderer.as_float(count(part)) for part in parts]
+        return _whole(sql("({0})", joined(f" {_SYMBOLS[node.operator]} ", factors)))
+    if arithmetic is Arithmetic.SIGN:
+        return sql("-{0}" if operator_of(node) is operators.neg else "ABS({0})", sql("({0})", count(parts[0])))
+    if arithmetic is Arithmetic.TOTAL:
+        call = temporal.called(node)
+        total = getattr(func, call.name)(count(parts[0]))
+        return _whole(internals.swap(node, lambda part: total if part is call else None))
+    if _chooses_a_duration(node):
+        if not isinstance(node, Case):
+            return sql("COALESCE({0})", joined(", ", [in_microseconds(part, renderer) for part in parts]))
+        arms = [(test, in_microseconds(result, renderer)) for test, result in node.whens]
+        return case(
+            *arms, value=node.value, else_=None if node.else_ is None else in_microseconds(node.else_, renderer)
+        )
+    return renderer.in_microseconds(raw.as_operand(node), type_)
 
 
-def spelt_out(expression: Any, renderer: Renderer) -> Any:
-    """With each + and - of moments and durations meaning what it does on PostgreSQL. If there is none, itself.
-
-    Each result has the form that a column of its type has, so it can be compared, sorted and returned.
-    """
-
-    def spell(node: Any) -> Any:
-        step, type_ = _step(node), type_of(node)
-        if step is _Step.DAYS:
-            return internals.typed(renderer.quotient(in_microseconds(node, renderer), verbatim(str(DAY))), type_)
-        if step is _Step.SHIFT:
-            moment, *spans = sorted(_operands(node), key=lambda operand: _family(operand) is Family.DURATION)
-            sign = "" if node.operator is operators.add else "-"
-            count = sql(sign + "({0})", joined(" + ", [in_microseconds(span, renderer) for span in spans]))
-            return internals.typed(renderer.shifted(spelt_out(moment, renderer), count, classify(type_)), type_)
-        if step is not None:
-            return internals.typed(renderer.from_microseconds(in_microseconds(node, renderer), classify(type_)), type_)
-        if not _is_beyond_us(node):
-            return None
-        if renderer.subtracts_moments:
-            return node
-        raise _cannot_compute(renderer)
-
-    if renderer.has_intervals or not any(_step(n) or _is_beyond_us(n) for n in internals.walk(expression)):
-        return expression
-    return internals.swap(expression, spell)
+def _whole(number: Expr) -> Expr:
+    return Fragment("{0}", cast(sql("ROUND({0}, 0)", number), BigInteger))
 
 
-def _is_beyond_us(node: Any) -> bool:
-    """Whether it does more with a duration than add or compare it, and so depends on the engine's form for one."""
-    if isinstance(node, Function):
-        parts = [] if node.name.lower() in _ONLY_COMPARE else internals.arguments(node)
-    elif isinstance(node, Cast | Extract | BinaryExpression) or _operator(node) in _SCALING:
-        parts = list(node.get_children())
-    else:
-        return False
-    spans = [part for part in map(internals.bare, parts) if _family(part) is Family.DURATION]
-    if _operator(node) in _SCALING:
-        return bool(spans)
-    if isinstance(node, BinaryExpression):
-        return any(map(_step, spans)) and any(_family(part) not in (Family.DURATION, Family.UNTYPED) for part in parts)
-    return any(_step(inner) for span in spans for inner in internals.walk(span))
-
-
-def check_inputs(argument: Any, renderer: Renderer) -> None:
-    """Refuse what `spelt_out` cannot reach or read, where the engine would make a wrong number of it."""
-    # Where the engine has a - of its own, a function's result or a number may well be what its writer meant.
-    doubtful = ColumnClause if renderer.subtracts_moments else ColumnClause | Function | Over | ScalarSelect
-    for node in [] if renderer.has_intervals else internals.walk(argument):
-        misread = not renderer.subtracts_moments or _family(node) is Family.DURATION
-        if isinstance(node, ColumnClause | ScalarSelect) and misread and _calculates(node):
-            raise _cannot_compute(renderer)
-        sides = _operands(node) if _operator(node) is operators.sub and not _step(node) else []
-        untyped = [internals.bare(side) for side in sides if _family(side) is Family.UNTYPED]
-        if Family.MOMENT in map(_family, sides) and any(
-            isinstance(side, doubtful) and not getattr(side, "is_literal", False) for side in untyped
-        ):
-            raise UnsupportedQuery(
-                f"{renderer.title} cannot subtract moments by itself, and one side of this subtraction has no type. "
-                "Give it one, as in func.lag(x, type_=DateTime) or type_coerce(x, Date)."
-            )
-
-
-def _calculates(expression: Any) -> bool:
-    """Whether it, or the subquery that it is from, applies an operator to moments or durations as they are stored."""
-    if any(getattr(node, "keeps_arguments", False) for node in internals.walk(expression)):
-        return False  # beside a median, that has been spelt out
-    for node in internals.walk(expression):
-        if isinstance(node, ScalarSelect):
-            origins = list(node.element.selected_columns)
-        else:
-            origins = [c for c in node.base_columns if c is not node] if isinstance(node, ColumnClause) else []
-        scales = _operator(node) in _SCALING and _is_beyond_us(node)
-        if _step(node) or scales or any(_calculates(c) for c in origins if not isinstance(c, ColumnClause)):
-            return True
-    return False
-
-
-def _cannot_compute(renderer: Renderer) -> UnsupportedQuery:
-    return UnsupportedQuery(
-        f"{renderer.title} has no durations of its own, so it cannot compute this one. "
-        "Give the median a column, or the subtraction itself, as in median_by(finished - started). "
-        "Durations can be added, subtracted and compared; do the rest in Python."
+def _chooses_a_duration(node: Any) -> bool:
+    return (isinstance(node, Case) or vocabulary.function_name(node) == "coalesce") and (
+        family_of(node) is Family.DURATION
     )
+
+
+def translate(node: Any, renderer: Renderer) -> Any:
+    """The expression that means here what this one means on PostgreSQL. None if it already does."""
+    arithmetic = arithmetic_of(node)
+    if arithmetic is Arithmetic.DAYS:
+        return renderer.quotient(in_microseconds(node, renderer), verbatim(str(DAY)))
+    if arithmetic is Arithmetic.SHIFT:
+        return _shifted(node, renderer)
+    if arithmetic is not None or _chooses_a_duration(node):  # MySQL would choose between a column and a string
+        return renderer.from_microseconds(in_microseconds(node, renderer), ValueType(Family.DURATION))
+    if isinstance(node, Extract) and node.field.lower() == "epoch" and family_of(node.expr) is Family.DURATION:
+        return sql("{0} / 1000000", renderer.as_float(in_microseconds(node.expr, renderer)))
+    if operator_of(node) in (operators.add, operators.sub):
+        _check_addition(node, renderer)
+    if _compares_unlike_text(node, renderer):
+        return _in_whole_numbers(node, renderer)
+    if spans := _misread_durations(node):
+        return _by_the_engine(node, spans, renderer)
+    return None
+
+
+def _shifted(node: Any, renderer: Renderer) -> Expr:
+    moment, *spans = sorted(operands(node), key=lambda operand: family_of(operand) is Family.DURATION)
+    sign = "" if node.operator is operators.add else "-"
+    count = sql(sign + "({0})", joined(" + ", [in_microseconds(span, renderer) for span in spans]))
+    return renderer.shifted(raw.as_operand(moment), count, classify(type_of(node)))
+
+
+def _compared(node: Any) -> list[Any]:
+    """The operands of a comparison, with those of BETWEEN and of a list apart."""
+    left, right = operands(node)
+    listed = node.operator in (operators.between_op, operators.not_between_op) or internals.is_list(right)
+    return [left, *map(internals.bare, right.clauses)] if listed else [left, right]
+
+
+def _is_comparison(node: Any) -> bool:
+    return operator_of(node) is not None and operators.is_comparison(node.operator) and len(operands(node)) == 2
+
+
+def _compares_unlike_text(node: Any, renderer: Renderer) -> bool:
+    """Where timestamps are text, a date is spelt otherwise than the same midnight that we have computed."""
+    sample = verbatim("value")
+    if not _is_comparison(node) or renderer.sortable(sample, ValueType(Family.MOMENT)) is sample:
+        return False
+    sides = _compared(node)
+    single = not any(getattr(side, "expanding", False) for side in sides) and node.operator is not operators.in_op
+    shifted = any(arithmetic_of(side) is Arithmetic.SHIFT for side in sides)
+    return shifted and single and all(family_of(side) is Family.MOMENT for side in sides)
+
+
+def _in_whole_numbers(comparison: Any, renderer: Renderer) -> Any:
+    sides = _compared(comparison)
+
+    def counted(part: Any) -> Expr | None:
+        return in_microseconds(part, renderer) if any(part is side for side in sides) else None
+
+    return internals.swap(comparison, counted)
+
+
+def _is_computed(node: Any) -> bool:
+    """Whether it is a duration that we have computed, and so has a form that its writer cannot count on."""
+    return family_of(node) is Family.DURATION and not is_stored(node) and not isinstance(node, BindParameter)
+
+
+def _misread_durations(node: Any) -> list[Any]:
+    """The computed durations that this does more with than compare them, or pass them on."""
+    if isinstance(node, Cast | TypeCoerce):
+        retyped = family_of(node) not in (Family.DURATION, Family.UNTYPED)
+        parts = [internals.bare(node.clause)] if retyped or isinstance(node, Cast) else []
+    elif isinstance(node, Extract):
+        parts = [internals.bare(node.expr)]
+    elif _is_comparison(node):
+        parts = _compared(node)
+        if all(isinstance(part, Null) or family_of(part) is Family.DURATION for part in parts):
+            return []
+    elif _passes_on(node):
+        return []
+    else:
+        parts = operands(node)
+    return [part for part in parts if _is_computed(part)]
+
+
+def _passes_on(node: Any) -> bool:
+    if vocabulary.function_name(temporal.called(node)) is not None:
+        return temporal.called(node) is not node or vocabulary.function_name(node) in _TAKE_ANY_TYPE
+    return operator_of(node) in (operators.distinct_op, operators.comma_op, operators.and_, operators.exists)
+
+
+def _by_the_engine(node: Any, spans: list[Any], renderer: Renderer) -> Expr:
+    """An engine that has a - of its own may be given that, as in SQL Server's CAST(finished - started AS float)."""
+    if not renderer.subtracts_moments or any(arithmetic_of(span) is not Arithmetic.ELAPSED for span in spans):
+        raise UnsupportedQuery(
+            f"{renderer.title} has no durations of its own, so median-udf computes them, and cannot do this with one. "
+            "A duration can be added, scaled, averaged, and compared with a timedelta. "
+            "For its seconds as a number, write extract('epoch', finished - started)."
+        )
+
+    def own(part: Any) -> Expr | None:
+        return sql("{0} - {1}", *operands(part)) if any(part is span for span in spans) else None
+
+    return internals.swap(node, own)  # type: ignore[no-any-return]
+
+
+def _check_addition(node: Any, renderer: Renderer) -> None:
+    """Refuse a + or - that we cannot read, where the engine would make a wrong number of it."""
+    parts = operands(node)
+    if any(raw.text_of(part) is not None or not internals.is_sqlalchemys(part) for part in parts if _untyped(part)):
+        return  # such as INTERVAL 1 DAY
+    timed = any(family_of(part) in TEMPORAL for part in parts)
+    if renderer.subtracts_moments:
+        timed = timed and any(map(_may_be_a_moment, parts))
+    if all(map(_converts_a_moment, parts)) or (timed and any(map(_untyped, parts))):
+        raise UnsupportedQuery(
+            f"{renderer.title} cannot subtract timestamps by itself, and one side of this + or - has no type. "
+            "Give it one, as in func.my_function(x, type_=DateTime) or type_coerce(x, Date)."
+        )
+    if timed:
+        raise UnsupportedQuery(
+            f"{renderer.title} would compute with the digits of this date or time. "
+            "Add or subtract a timedelta, as in day + timedelta(days=1)."
+        )
+
+
+def _untyped(node: Any) -> bool:
+    return family_of(node) is Family.UNTYPED
+
+
+def _may_be_a_moment(node: Any) -> bool:
+    return _converts_a_moment(node) or (isinstance(node, ColumnClause | ScalarSelect) and _untyped(node))
+
+
+def _converts_a_moment(node: Any) -> bool:
+    """Whether it is an unknown function of a timestamp, which may well give another."""
+    name = vocabulary.function_name(temporal.called(node))
+    unknown = name is not None and name not in vocabulary.READ_A_DATE and _untyped(node)
+    return unknown and any(family_of(argument) is Family.MOMENT for argument in operands(node))

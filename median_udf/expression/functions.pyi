@@ -91,7 +91,12 @@ class median_by(Median[_T]):
     ) -> None: ...
     @overload
     def __init__(
-        self: median_by[Any], value: Any, *keys: Any, kind: str = ..., weight: Any = ..., strategy: str | None = ...
+        self: median_by[Any],
+        value: Any,
+        *keys: Any,
+        kind: _Picked | _Computed = ...,
+        weight: Any = ...,
+        strategy: str | None = ...,
     ) -> None: ...
 
 class percentile_by(Median[_T]):
@@ -171,7 +176,7 @@ class percentile_by(Median[_T]):
         value: Any,
         fraction: _Share,
         *keys: Any,
-        kind: str = ...,
+        kind: _Picked | _Computed = ...,
         weight: Any = ...,
         strategy: str | None = ...,
     ) -> None: ...

@@ -1,9 +1,7 @@
-"""Every use of SQLAlchemy's private API in the rewrite. The tests run on both 2.0 and 2.1."""
+"""What the rewrite reads and builds through SQLAlchemy's private API. `hooks.py` checks that API before it is used."""
 
 from __future__ import annotations
 
-import functools
-import inspect
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,11 +11,12 @@ from sqlalchemy import (
     Cast,
     ColumnClause,
     ColumnElement,
+    Dialect,
     FromClause,
     Join,
     Label,
     Select,
-    literal_column,
+    TextClause,
     util,
 )
 from sqlalchemy.sql import coercions, elements, operators, roles, selectable, visitors
@@ -27,69 +26,13 @@ from ..errors import UnsupportedQuery
 from ..model.sql import Expr, Fragment
 
 SUBQUERIES = (selectable.ScalarSelect, selectable.SelectBase, selectable.Exists)
-_EXTENSIONS = ("_post_select_clause", "_pre_columns_clause", "_post_criteria_clause", "_post_body_clause")
+EXTENSIONS = ("_post_select_clause", "_pre_columns_clause", "_post_criteria_clause", "_post_body_clause")
 
 
 def with_options(base: Any, *names: str) -> Any:
     """Traversal rules that put these attributes into the statement's cache key."""
-    return [*base._traverse_internals, *((name, visitors.InternalTraversal.dp_plain_obj) for name in names)]
-
-
-def on_select(rewrite: Callable[[Select[Any], SQLCompiler, bool], Select[Any]]) -> None:
-    """Have `rewrite` see each SELECT as it is compiled, after the ORM has added its own criteria.
-
-    SQLAlchemy offers that moment through `translate_select_structure`, and maps the result's columns
-    back for us. The hook is set on each compiler instance, ahead of the dialect's own use of it.
-    `@compiles(Select)` has room for one library only, so we wrap the method that all of those end in.
-    """
-    visit_select: Any = SQLCompiler.visit_select
-
-    @functools.wraps(visit_select)
-    def visit(compiler: Any, element: Select[Any], **kw: Any) -> Any:
-        if not shows_calls(compiler):
-            dialects = type(compiler).translate_select_structure
-            in_from = bool(kw.get("asfrom")) and not kw.get("lateral")
-
-            def translate(select: Select[Any], **options: Any) -> Any:
-                del compiler.translate_select_structure  # leaves no reference cycle behind
-                select = rewrite(select, compiler, in_from)
-                return dialects(compiler, select, **options) if dialects else select
-
-            compiler.translate_select_structure = translate
-        return visit_select(compiler, element, **kw)
-
-    SQLCompiler.visit_select = visit  # type: ignore[method-assign,assignment]
-
-
-def on_update(needs_two_passes: Callable[[Any, SQLCompiler], bool]) -> None:
-    """Where asked, give an UPDATE a FROM of one row. SQLite then computes every new value before it writes any."""
-    visit_update: Any = SQLCompiler.visit_update
-
-    @functools.wraps(visit_update)
-    def visit(compiler: Any, update: Any, *args: Any, **kw: Any) -> Any:
-        if not shows_calls(compiler) and needs_two_passes(update, compiler):
-            one = Select(literal_column("1").label("m_one")).subquery("m_once")
-            update = update.where(one.c.m_one.is_not(None))
-            compiler.linting = 0  # the cartesian product is meant
-        return visit_update(compiler, update, *args, **kw)
-
-    SQLCompiler.visit_update = visit  # type: ignore[method-assign,assignment]
-
-
-def on_over(take_window: Callable[..., Any]) -> None:
-    """Let `take_window` give sqlalchemy.over()'s window to the function inside it, and return that function.
-
-    SQLAlchemy keeps a frame's offsets as bound values, which its statement cache ignores. Ours shape the SQL.
-    """
-    initialise: Any = elements.Over.__init__
-    names = list(inspect.signature(initialise).parameters)[2:]
-
-    @functools.wraps(initialise)
-    def init(over: Any, element: Any, *args: Any, **kw: Any) -> None:
-        taken = take_window(element, **dict(zip(names, args, strict=False)), **kw)
-        initialise(over, element, *args, **kw) if taken is None else initialise(over, taken)
-
-    elements.Over.__init__ = init  # type: ignore[method-assign,assignment]
+    inherited = getattr(base, "_traverse_internals", [])
+    return [*inherited, *((name, visitors.InternalTraversal.dp_plain_obj) for name in names)]
 
 
 def as_expression(given: Any) -> Any:
@@ -120,6 +63,29 @@ def executes(compiler: SQLCompiler) -> bool:
 
 def arguments(function: Any) -> list[Expr]:
     return list(function.clause_expr.element.clauses)
+
+
+def named_binds(text: TextClause) -> dict[str, BindParameter[Any]]:
+    return dict(text._bindparams)
+
+
+def is_list(node: Any) -> bool:
+    """Whether it is several expressions with commas between, as a table or an entity is in GROUP BY."""
+    return isinstance(node, elements.ClauseList) and node.operator is operators.comma_op
+
+
+def is_sqlalchemys(node: Any) -> bool:
+    """Whether its class is SQLAlchemy's own. What another library's construct writes is unknown."""
+    packages = {cls.__module__.partition(".")[0] for cls in type(node).__mro__}
+    return packages <= {"sqlalchemy", "builtins", "typing"}
+
+
+def is_constant(node: Any) -> bool:
+    return isinstance(node, BindParameter | elements.Null | elements.True_ | elements.False_)
+
+
+def refers_to_label(node: Any) -> bool:
+    return isinstance(node, elements._label_reference | elements._textual_label_reference)
 
 
 def name_of(expression: Any) -> str | None:
@@ -153,6 +119,17 @@ def walk(expression: Any) -> Iterator[Any]:
         node = pending.pop()
         yield node
         if not isinstance(node, SUBQUERIES):
+            pending.extend(node.get_children())
+
+
+def everything_in(statement: Any) -> Iterator[Any]:
+    """Every part of a statement once, with its subqueries and CTEs."""
+    pending, seen = [statement], {}
+    while pending:
+        node = pending.pop()
+        if id(node) not in seen:
+            seen[id(node)] = node
+            yield node
             pending.extend(node.get_children())
 
 
@@ -199,11 +176,6 @@ def _identity(column: ColumnClause[Any]) -> tuple[Any, ...]:
     return (None if column.table is None else origin(column.table), column.name, column.is_literal)
 
 
-def _is_name(node: Any) -> bool:
-    plain = isinstance(node, ColumnClause) and node.table is None
-    return plain and (not node.is_literal or node.name.isidentifier())
-
-
 def _leaves(expression: Any, kind: Any) -> list[Any]:
     return [node for node in visitors.iterate(expression) if isinstance(node, kind)]
 
@@ -212,25 +184,23 @@ def binds(expression: Any) -> list[BindParameter[Any]]:
     return _leaves(expression, BindParameter)
 
 
-def alike(a: Any, b: Any) -> bool:
-    """The same expression over the same columns, whatever its bound values."""
-    a, b = bare(a), bare(b)
-    if isinstance(a, ColumnClause) or isinstance(b, ColumnClause):
-        return isinstance(a, ColumnClause) and isinstance(b, ColumnClause) and _identity(a) == _identity(b)
-    return bool(a.compare(b, compare_values=False)) and (
-        [*map(_identity, _leaves(a, ColumnClause))] == [*map(_identity, _leaves(b, ColumnClause))]
-    )
+def _looking(dialect: Dialect) -> Any:
+    """A compiler that leaves each median as a call. Rewriting there too would double the work at each level."""
+    compiler: Any = dialect.statement_compiler(dialect, None)
+    compiler.median_udf_looks = True
+    return compiler
 
 
-def unrelated_binds(a: Any, b: Any) -> list[tuple[Any, Any]]:
-    """The bound values of two alike expressions that a later, cached execution could set apart."""
-    pairs = zip(binds(a), binds(b), strict=True)
-    return [(x, y) for x, y in pairs if x.key != y.key and not (x._cloned_set & y._cloned_set and x.value == y.value)]
+def _written(expression: Any, compiler: Any) -> tuple[str, list[Any]]:
+    """Its SQL with a ? for each bound value, and those values."""
+    found: list[Any] = []
 
+    def placeholder(bind: Any, **kw: Any) -> str:
+        found.append(bind)
+        return "?"
 
-def same(a: Any, b: Any) -> bool:
-    """The same expression in this execution and in every later one."""
-    return alike(a, b) and not unrelated_binds(a, b)
+    compiler.visit_bindparam = placeholder
+    return str(compiler.process(expression)), found
 
 
 def insist_equal(compiler: Any, pairs: list[tuple[Any, Any]], message: str) -> None:
@@ -268,8 +238,9 @@ def median_clauses(select: Any) -> Iterator[Any]:
 
 def eager_join_repeats_rows(compiler: Any, select: Any) -> bool:
     state = compiler.compile_state
-    flattened = getattr(state, "multi_row_eager_loaders", False) and state.compound_eager_adapter is None
-    return bool(flattened and state.statement is select)
+    if not type(state).__name__.endswith("ORMSelectCompileState") or state.statement is not select:
+        return False
+    return bool(state.multi_row_eager_loaders and state.compound_eager_adapter is None)
 
 
 @dataclass
@@ -278,6 +249,7 @@ class Parts:
 
     select: Any
     state: Any
+    compiler: Any
     froms: list[FromClause]
     enclosing: set[Any]  # FROM items of enclosing queries that this one may refer to
     outermost: bool  # its rows go straight to Python
@@ -296,12 +268,17 @@ class Parts:
         return cls(
             select,
             state,
+            compiler,
             froms,
             enclosing,
             not stored and not compiler.stack,
             stored,
             bool(compiler.schema_translate_map),
         )
+
+    @property
+    def dialect(self) -> Dialect:
+        return self.compiler.dialect  # type: ignore[no-any-return]
 
     @property
     def columns(self) -> list[Any]:
@@ -312,14 +289,18 @@ class Parts:
         return list(self.select._where_criteria)
 
     @property
+    def tables(self) -> list[Any]:
+        """The FROM items that have columns, with joins taken apart."""
+        found = [source for item in self.froms for source in item._from_objects if not isinstance(source, Join)]
+        return list(dict.fromkeys(found))
+
+    @property
     def group_by(self) -> list[Any]:
-        # A function, a table or an entity arrives as a list of its columns.
-        lists = [key.clauses if type(key) is elements.ClauseList else [key] for key in self.select._group_by_clauses]
-        return [bare(self.resolve(key, labels=True)) for keys in lists for key in keys]
+        return list(self.select._group_by_clauses)
 
     @property
     def having(self) -> list[Any]:
-        return [self.resolve(test, labels=True) for test in self.select._having_criteria]
+        return list(self.select._having_criteria)
 
     @property
     def order_by(self) -> list[Any]:
@@ -328,9 +309,13 @@ class Parts:
     @property
     def extras(self) -> dict[str, list[Any]]:
         """DISTINCT ON, and the clauses that 2.1 lets a dialect add."""
-        found = {name: [getattr(self.select, name, None)] for name in _EXTENSIONS}
+        found = {name: [getattr(self.select, name, None)] for name in EXTENSIONS}
         found = {name: clauses for name, clauses in found.items() if clauses[0] is not None}
         return found | {"_distinct_on": list(self.select._distinct_on)}
+
+    @property
+    def prefixes(self) -> str:
+        return " ".join(str(prefix) for prefix, _ in self.select._prefixes)
 
     @property
     def suffixes(self) -> str:
@@ -344,58 +329,73 @@ class Parts:
     def hinted(self) -> bool:
         return bool(self.select._hints)
 
-    def resolve(self, expression: Any, labels: bool = False) -> Any:
-        """With each name, such as order_by("total") or column("total"), replaced by what it stands for.
+    def alias_of(self, table: Any) -> str:
+        """The quoted name by which a column refers to this FROM item."""
+        written = self.compiler.process(next(iter(table.c)))
+        return str(written[: -len(self.compiler.process(next(iter(table.c)), include_table=False)) - 1])
 
-        `labels`: this is a clause in which some engines let a plain name mean a label of the select list.
+    def referred_to(self, reference: Any) -> Any:
+        """What an order_by("total") or an order_by(label) stands for."""
+        if not isinstance(reference.element, str):
+            return reference.element
+        if reference.element not in self.state._label_resolve_dict[0]:
+            raise UnsupportedQuery(f"No column or label is called {reference.element!r}. Pass the column itself.")
+        return self.state._label_resolve_dict[0][reference.element]
+
+    def differing_binds(self, a: Any, b: Any) -> list[tuple[Any, Any]] | None:
+        """The bound values that a later, cached execution could set apart. None if more than those may differ.
+
+        The SQL decides, since `compare()` sees neither a type's arguments nor the state of a user's construct.
         """
+        a, b = bare(a), bare(b)
+        if a is b:
+            return []
+        if isinstance(a, ColumnClause) or isinstance(b, ColumnClause):
+            both = isinstance(a, ColumnClause) and isinstance(b, ColumnClause)
+            return [] if both and _identity(a) == _identity(b) else None
+        columns_a, columns_b = ([*map(_identity, _leaves(side, ColumnClause))] for side in (a, b))
+        if columns_a != columns_b or a.__visit_name__ != b.__visit_name__:
+            return None
+        compiler = _looking(self.dialect)  # one for both, so that it gives each anonymous alias a name of its own
+        (sql_a, binds_a), (sql_b, binds_b) = _written(a, compiler), _written(b, compiler)
+        if sql_a != sql_b or len(binds_a) != len(binds_b):
+            return None
+        return [(x, y) for x, y in zip(binds_a, binds_b, strict=True) if x.key != y.key]
 
-        def named(node: Any) -> Any:
-            if getattr(node, "keeps_arguments", False):
-                return node
-            if isinstance(node, elements._label_reference):
-                return self.resolve(node.element, labels)
-            if isinstance(node, elements._textual_label_reference):
-                if node.element not in self.state._label_resolve_dict[0]:
-                    raise UnsupportedQuery(f"No column or label is called {node.element!r}. Pass the column itself.")
-                return self.resolve(self.state._label_resolve_dict[0][node.element])
-            if _is_name(node):
-                return self._meaning(node, labels)
-            return self.resolve(node) if labels and isinstance(node, Label) else None
+    def same(self, a: Any, b: Any) -> bool:
+        """Whether it is certain that they are one expression, in this execution and in every later one."""
+        return self.differing_binds(a, b) == []
 
-        references = (elements._label_reference, elements._textual_label_reference)
-        needed = any(isinstance(node, references) or _is_name(node) for node in walk(expression))
-        return swap(expression, named) if needed else expression
+    def correlates(self, subquery: Any) -> bool:
+        """Whether a subquery refers to these rows: if so, it compiles differently without them."""
 
-    def _meaning(self, node: Any, labels: bool) -> Any:
-        """As in SQL, a column of the FROM clause comes before a label."""
-        name = node.name.lower()
-        tables = [source for item in self.froms for source in item._from_objects if not isinstance(source, Join)]
-        columns = [column for table in dict.fromkeys(tables) for column in table.c if column.name == node.name]
-        if len(columns) == 1:
-            return columns[0]
-        label = next((c for c in self.columns if isinstance(c, Label) and c.name.lower() == name), None)
-        if not labels or label is None or any(column.name.lower() == name for table in tables for column in table.c):
-            return node
-        if any(_is_name(part) and part.name.lower() == name for part in walk(label)):
-            return node  # the label's own expression shows that there is such a column
-        return self.resolve(label)
+        def written(froms: Sequence[Any]) -> str:
+            compiler, around = _looking(self.dialect), {source for item in froms for source in item._from_objects}
+            compiler.stack.append({"correlate_froms": around, "asfrom_froms": around, "selectable": self.select})
+            return str(compiler.process(subquery))
+
+        return written(self.froms) != written([])
 
     def labelled(self, expressions: Sequence[Any]) -> list[Any]:
         """New columns under the old names, which result rows and enclosing queries go by."""
         columns = []
         for new, (name, key, fallback, old, _) in zip(expressions, self.state.columns_plus_names, strict=True):
-            if new is not old:
+            if isinstance(old, TextClause) and not isinstance(new, TextClause):
+                new = Label(new.name, new)  # its subquery has given it the name that the SQL asks for
+            elif new is not old and not isinstance(new, TextClause):
                 if isinstance(old, Label) or (name is None and isinstance(old, ColumnClause)):
                     name = old.name
                 new = Label(name or fallback or old._anon_name_label, bare(new), old.type)
-                new._alt_names = tuple(filter(None, (key, old._tq_label)))
+                new._alt_names = tuple(filter(None, (key, old._tq_label, *old._alt_names)))
             columns.append(new)
         return columns
 
-    def rows(self, columns: Iterable[Expr], where: Iterable[Any]) -> Select[Any]:
+    def rows(
+        self, columns: Iterable[Any], where: Iterable[Any], group_by: Iterable[Any] = (), having: Iterable[Any] = ()
+    ) -> Select[Any]:
         """A plain SELECT of other columns from the same FROM."""
-        return _assemble(Select(), columns, self.froms, where, _hints=self.select._hints)
+        grouping = {"_group_by_clauses": tuple(group_by), "_having_criteria": tuple(having)}
+        return _assemble(Select(), columns, self.froms, where, _hints=self.select._hints, **grouping)
 
     def rebuild(
         self,
@@ -414,7 +414,7 @@ class Parts:
             columns,
             froms,
             where,
-            _hints=self.select._hints if froms is self.froms else util.immutabledict(),
+            _hints=self.select._hints if self.froms and froms[0] is self.froms[0] else util.immutabledict(),
             _group_by_clauses=tuple(group_by),
             _having_criteria=tuple(having),
             _order_by_clauses=tuple(order_by),
@@ -425,6 +425,15 @@ class Parts:
 def by_label(term: Any) -> Any:
     """An ORDER BY term that is written as its label's name."""
     return elements._label_reference(term)
+
+
+def has_where(select: Any) -> bool:
+    return bool(select._where_criteria)
+
+
+def with_where(select: Any, condition: Expr) -> Select[Any]:
+    select._where_criteria += (condition,)
+    return select  # type: ignore[no-any-return]
 
 
 def plain(select: Any) -> Select[Any]:
@@ -449,16 +458,3 @@ def _assemble(
         **more,
     )
     return plain(select)
-
-
-def correlates(subquery: Any, parts: Parts, dialect: Any) -> bool:
-    """Whether a subquery refers to the rows of `parts`: if so, it compiles differently without them."""
-
-    def text(froms: Sequence[Any]) -> str:
-        compiler = dialect.statement_compiler(dialect, None)
-        compiler.median_udf_looks = True  # rewriting here as well would double the work at each level of nesting
-        around = {source for item in froms for source in item._from_objects}
-        compiler.stack.append({"correlate_froms": around, "asfrom_froms": around, "selectable": parts.select})
-        return str(compiler.process(subquery))
-
-    return text(parts.froms) != text([])

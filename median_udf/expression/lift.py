@@ -1,50 +1,41 @@
 """Splits a SELECT in two: the expressions over single rows, and the clauses that consume them.
 
-The first go into a subquery, where the strategies can rank them. In the second, a `Placeholder` marks the place
-of each, and of each median. Other aggregates stay where they are, so they need not be recognised.
+The first go into a subquery, where the strategies can rank them. In the second, a `Placeholder` marks the place of
+each, and of each median. This reads the rows only once, but it moves things, so it takes only what it knows.
+Keys and a median's arguments move whole, and may be anything.
 """
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass, replace
 from typing import Any
 
-from sqlalchemy import (
-    Alias,
-    ColumnClause,
-    ColumnElement,
-    Dialect,
-    Exists,
-    FunctionElement,
-    FunctionFilter,
-    Over,
-    ScalarSelect,
-    Table,
-    TextClause,
-    WithinGroup,
-    and_,
-    case,
-    literal_column,
-)
+from sqlalchemy import ColumnClause, ColumnElement, Function, Over, case
 
 from ..backends import Renderer
 from ..errors import UnsupportedQuery
 from ..model.measure import Frame, Measure
-from ..model.sql import Expr, Fragment, sql
-from ..model.values import NUMBERS, PICKING, Family, ValueType, classify, result_type
-from . import durations, internals
+from ..model.sql import Expr, Fragment
+from ..model.values import NUMBERS, Family
+from . import durations, frames, internals, raw, temporal, vocabulary
 from .construct import Median
 from .internals import Parts
+from .medians import as_median, counted_value, holds_median, measure_of
+from .vocabulary import function_name
 
-AGGREGATES = {"avg", "count", "count_big", "max", "min", "sum", "array_agg", "group_concat", "string_agg"}
-# Functions known not to aggregate. Any other might, and is handled in a way that is right either way.
-SCALARS = {"abs", "ceil", "ceiling", "coalesce", "concat", "floor", "lower", "nullif", "round", "upper"}
-CONSTANT = re.compile(r"\*|-?\d+(\.\d+)?|'([^']|'')*'|null|true|false", re.IGNORECASE)
+__all__ = ["CannotLift", "Lifted", "Placeholder", "Question", "function_name"]
+
+# SQLAlchemy's classes that mean the same whichever SELECT they stand in. By name, since some are not in every release.
+KNOWN = {
+    *("BindParameter", "Null", "True_", "False_", "Label", "Grouping", "ClauseList", "_label_reference"),
+    *("OperatorExpression", "UnaryExpression", "Case", "Cast", "TypeClause", "TypeCoerce", "Extract"),
+    *("CollationClause", "Slice", "Function", "FunctionFilter", "WithinGroup", "AggregateOrderBy"),
+    *("aggregate_order_by", "Over", "_FrameClause", "FrameClause", "DistinctOnClause"),
+}
 
 
-class CannotLift(UnsupportedQuery):
-    """The statement is sound, but it can be answered only where a median is a single aggregate call."""
+class CannotLift(Exception):
+    """The statement holds something that is safe only where it was written."""
 
 
 @dataclass(frozen=True)
@@ -70,184 +61,123 @@ class Placeholder(ColumnElement[Any]):
         self.ref, self.type, self.counts = ref, type_, counts
 
 
-def as_median(node: Any) -> Median[Any] | None:
-    """The median that this node is, also when it was written as over(median) or funcfilter(median)."""
-    if isinstance(node, Median):
-        return node
-    if isinstance(node, FunctionFilter) and (inner := as_median(node.func)) is not None:
-        return inner if node.criterion is None else inner.filter(node.criterion)
-    if isinstance(node, Over) and (inner := as_median(node.element)) is not None:
-        return inner  # `with_window` has given it the window
-    if isinstance(node, WithinGroup) and as_median(node.element) is not None:
-        raise UnsupportedQuery("A median takes no within_group(). Pass the value as its first argument.")
-    return None
+def _is_known(node: Any) -> bool:
+    if isinstance(node, internals.SUBQUERIES) or not internals.is_sqlalchemys(node):
+        return False
+    return raw.is_constant(node) or any(cls.__name__ in KNOWN for cls in type(node).__mro__)
 
 
-def holds_median(expression: Any) -> bool:
-    return any(isinstance(node, Median) for node in internals.walk(expression))
-
-
-def function_name(node: Any) -> str | None:
-    return str(getattr(node, "name", "")).lower() if isinstance(node, FunctionElement) else None
-
-
-def with_window(function: Any, **window: Any) -> Median[Any] | None:
-    function = internals.bare(function)
-    median = as_median(function) if isinstance(function, Median | FunctionFilter) else None
-    return None if median is None else median.over(**window)
-
-
-def measure_of(median: Median[Any]) -> Measure:
-    given = median.value
-    type_ = durations.type_of(given)
-    result_type(type_, median.kind, median.deviation)  # the type may have been settled since the call was made
-    value = classify(type_, declared=internals.has_declared_type(given))
-    subtracts = any(map(durations.subtracts_moments, internals.walk(given)))
-    calculated = subtracts or (median.kind not in PICKING and not durations.is_stored(given))
-    if value.family is Family.DURATION and (calculated or median.deviation):
-        value = replace(value, counted=True)
-    elif median.deviation and value.family in (Family.MOMENT, Family.TIME):
-        value = ValueType(Family.DURATION, counted=True)
-    elif median.deviation and value.precision and not value.bigint:
-        value = replace(value, precision=value.precision + 2)  # room for a difference of differences
-    weight = None if median.weight is None else classify(median.weight.type)
-    return Measure(value, median.kind, median.fraction, weight, deviation=median.deviation)
-
-
-def counted_value(median: Median[Any], renderer: Renderer) -> Expr:
-    """The value, made NULL in the rows that do not count."""
-    for argument in map(internals.unsorted, median.arguments):
-        if holds_median(argument) or (function_name(argument) in ("avg", "count", "sum")):
-            raise UnsupportedQuery("A median cannot take an aggregate. Compute that in a subquery first.")
-        durations.check_inputs(argument, renderer)
-    value, measure = median.value, measure_of(median)
-    if measure.value.counted:
-        value = durations.in_microseconds(value, renderer)
-    elif measure.value.family is Family.UNTYPED and measure.computed:
-        value = renderer.as_number(durations.spelt_out(value, renderer))
-    else:
-        value = durations.spelt_out(value, renderer)
-    conditions = [] if median.condition is None else [median.condition]
-    if median.weight is not None:
-        conditions.append(Fragment("{0} <> 0", median.weight))
-    conditions = [durations.spelt_out(condition, renderer) for condition in conditions]
-    return case((and_(*conditions), value)) if conditions else value
+def _is_table_column(node: Any) -> bool:
+    return isinstance(node, ColumnClause) and node.table is not None
 
 
 class Lifted:
-    def __init__(self, parts: Parts, renderer: Renderer, dialect: Dialect) -> None:
-        self.parts, self.renderer, self.dialect = parts, renderer, dialect
+    def __init__(self, parts: Parts, group_by: list[Expr], per_row: bool, renderer: Renderer, trusted: bool) -> None:
+        self.parts, self.renderer, self._group_by, self._per_row = parts, renderer, group_by, per_row
+        self._trusted = trusted
         self.terms: list[Expr] = []
         self.questions: list[Question] = []
-        self.aggregates: set[str] = set()  # the other known aggregates in the statement
-        self.loose = False  # a column stands outside them and outside GROUP BY, as SQLite allows
-        self._group_by = parts.group_by
+        self.others: list[Expr] = []  # the other aggregates, whose Placeholders are -1, -2 ...
         self._own = internals.sources(*parts.froms)
-        self.keys = list(dict.fromkeys(self.term(key) for key in self._group_by))
+        self.keys = list(dict.fromkeys(self.term(key) for key in group_by))
 
     def term(self, expression: Expr) -> int:
         for position, known in enumerate(self.terms):
-            if internals.same(known, expression):
+            if self.parts.same(known, expression):
                 return position
         if internals.sources(expression) - self._own - self.parts.enclosing:
             raise UnsupportedQuery(f"{expression} is from a table that is not in FROM. Join that table.")
         self.terms.append(internals.bare(expression))
         return len(self.terms) - 1
 
+    def _lift(self, expression: Expr) -> Placeholder:
+        return Placeholder(self.term(expression), temporal.type_of(expression))
+
     def column(self, expression: Any) -> Any:
         """A column of the select list. A median that goes straight to Python need not be a number in SQL."""
         median = as_median(internals.bare(expression))
-        if median is not None and self.parts.outermost:
+        if median is not None and (self.parts.outermost or median.lossless):
             return self._question(median, lossless=True)
-        return self.clause(self.parts.resolve(expression))
+        return self.clause(expression)
 
-    def clause(self, node: Any, inside: str | None = None, windowed: bool = False) -> Any:
-        """`inside` names the nearest enclosing function that may be an aggregate."""
+    def clause(self, node: Any, windowed: bool = False) -> Any:
+        """`windowed`: this is the function of an OVER, which reads the groups, and not their rows."""
         if (median := as_median(node)) is not None:
-            if inside in AGGREGATES:
-                raise UnsupportedQuery(f"{inside}() cannot take a median. Compute the median in a subquery first.")
             return self._question(median)
-        raw = isinstance(node, TextClause) or getattr(node, "is_literal", False)
-        if raw and self._is_constant(node, inside):
+        if isinstance(node, ColumnElement) and (key := self._key(node)) is not None:
+            return key
+        if isinstance(node, internals.SUBQUERIES):
+            return self._subquery(node)
+        if raw.is_constant(node) or (windowed and _counts_rows(node)):
             return node
-        if isinstance(node, ColumnElement) and node is internals.bare(node):
-            lifted = self._row_term(node, inside)
-            if lifted is not None:
-                return lifted
+        if _is_table_column(node) and internals.sources(node) <= self.parts.enclosing:
+            return node
+        if _is_table_column(node) and self._per_row:
+            return self._lift(node)
+        if not self._trusted and not _is_known(node):
+            raise CannotLift
+        if not windowed and vocabulary.is_aggregate(node):
+            return self._other(self._aggregate(node), node)
+        function = node.element if isinstance(node, Over) else getattr(node, "func", None) if windowed else None
+        lifted = internals.swap_parts(node, lambda part: self.clause(part, windowed=part is function))
+        return self._other(lifted, node) if not windowed and self._may_aggregate(lifted) else lifted
 
-        if isinstance(node, Over):
-            return internals.swap_parts(node, lambda part: self.clause(part, inside, part is node.element))
-        name = function_name(node)
-        if name is not None and name not in SCALARS:
-            self.aggregates |= set() if windowed else AGGREGATES & {name}
-            inside = inside if inside in AGGREGATES else "over" if windowed else name
-        elif isinstance(node, FunctionFilter | WithinGroup) or type(node).__name__ == "AggregateOrderBy":
-            return internals.swap_parts(node, lambda part: self.clause(part, inside or "filter", windowed))
-        return internals.swap_parts(node, lambda part: self.clause(part, inside))
-
-    def _is_constant(self, raw: Any, inside: str | None) -> bool:
-        """Raw SQL can stay if it is a constant, and can be lifted if it is a column's name or a key."""
-        text = raw.text if isinstance(raw, TextClause) else raw.name
-        if CONSTANT.fullmatch(text) and (text != "*" or inside):
-            return True
-        if isinstance(raw, TextClause) or not (
-            text.isidentifier() or any(internals.same(raw, k) for k in self._group_by)
-        ):
-            raise CannotLift(
-                f"The raw SQL {text!r} cannot stand beside a median, because the SELECT is rewritten. "
-                "Build it from columns and func, or select it in a subquery."
-            )
-        return False
-
-    def _row_term(self, node: Expr, inside: str | None) -> Expr | None:
-        """The Placeholder for an expression that has to be computed on the original rows."""
-        for key in self._group_by:
-            if internals.same(node, key):
-                return Placeholder(self.term(key), node.type)
-        if inside is None and any(internals.alike(node, key) for key in self._group_by):
-            return self._dependent(node, inside)  # a key, written out again with bound values of its own
-        if isinstance(node, ColumnClause):
-            if node.table is not None and internals.origin(node.table) in self.parts.enclosing:
-                return node
-            if self.renderer.groups_by_primary_key and self._primary_key_is_grouped(node.table):
-                return self._dependent(node, inside)
-            self.loose |= inside is None
-            return Placeholder(self.term(node), node.type)
-        if isinstance(node, Exists) and self._correlates(node):
-            flag = case((node, literal_column("1")), else_=literal_column("0"))
-            return sql("{0} = 1", self._dependent(flag, inside))
-        if isinstance(node, ScalarSelect):
-            return self._dependent(node, inside) if self._correlates(node) else node
-        return None
-
-    def _dependent(self, node: Expr, inside: str | None) -> Placeholder:
-        """Outside an aggregate, a term is constant in its group. Grouping by it as well changes nothing."""
-        position = self.term(node)
-        if self._group_by and inside is None and position not in self.keys:
+    def _key(self, node: Expr) -> Placeholder | None:
+        """A key, even if it is written out again with bound values of its own. Grouping by that too changes nothing."""
+        if node is not internals.bare(node) or all(self.parts.differing_binds(node, k) is None for k in self._group_by):
+            return None
+        if (position := self.term(node)) not in self.keys:
             self.keys.append(position)
-        return Placeholder(position, node.type)
+        return self._lift(node)
 
-    def _correlates(self, subquery: Any) -> bool:
-        return internals.correlates(subquery, self.parts, self.dialect)
+    def _subquery(self, subquery: Any) -> Any:
+        """It can stay where it is unless it refers to the rows, as raw SQL or a bare name may do unseen."""
+        for node in internals.everything_in(subquery):
+            unowned = raw.text_of(node) is not None or (isinstance(node, ColumnClause) and node.table is None)
+            if unowned and not raw.is_constant(node) and not raw.is_star(node):
+                raise CannotLift
+        if self.parts.correlates(subquery):
+            raise CannotLift
+        return subquery
 
-    def _primary_key_is_grouped(self, source: Any) -> bool:
-        table = source.element if isinstance(source, Alias) else source
-        if not isinstance(table, Table) or not len(source.primary_key):
+    def _aggregate(self, call: Any) -> Any:
+        """The same call, over lifted terms."""
+        if self._per_row or internals.sources(call) & self.parts.enclosing:
+            raise CannotLift
+        if _counts_rows(call):
+            return call
+        if all(_is_known(node) or _is_table_column(node) for node in internals.walk(call)):
+            return internals.swap(call, lambda node: self._lift(node) if _is_table_column(node) else None)
+        arguments = internals.arguments(call) if isinstance(call, Function) else []
+        if len(arguments) != 1 or raw.text_of(arguments[0]) is not None or vocabulary.is_distinct(arguments[0]):
+            raise CannotLift
+        return internals.swap(call, lambda node: self._lift(node) if node is arguments[0] else None)
+
+    def _may_aggregate(self, lifted: Any) -> bool:
+        """An unknown function of the keys alone may be an aggregate. Among the others it is right either way."""
+        if self._per_row or function_name(lifted) is None or vocabulary.is_scalar(lifted):
             return False
-        return all(any(internals.same(c, key) for key in self._group_by) for c in source.primary_key)
+        nodes = list(internals.walk(lifted))
+        of_keys = all(node.ref in self.keys for node in nodes if isinstance(node, Placeholder))
+        return of_keys and not any(isinstance(node, Over) for node in nodes)
+
+    def _other(self, lifted: Expr, original: Expr) -> Placeholder:
+        self.others.append(lifted)
+        return Placeholder(-len(self.others), temporal.type_of(original))
 
     def _question(self, median: Median[Any], lossless: bool = False) -> Placeholder:
-        measure, counted = measure_of(median), counted_value(median, self.renderer)
+        if median.of_distinct or (self._per_row and any(map(aggregates_rows, median.arguments))):
+            raise CannotLift
+        measure = measure_of(median, self.parts.dialect)
+        counted = counted_value(median, measure, self.renderer)
         if lossless and self.renderer.needs_lossless(measure):
             measure = replace(measure, lossless=True)
-        per_row = median.per_row or (bool(median.key_count) and not self._group_by)
         weight = order = None
         if median.weight is not None:
-            given = durations.spelt_out(median.weight, self.renderer)
-            weight = self.term(case((Fragment(self.renderer.present, counted), given)))
+            weight = self.term(case((Fragment(self.renderer.present, counted), median.weight)))
         if counted is not median.value and measure.value.family in (Family.TEXT, Family.OTHER):
             order = self.term(median.value)
-        keys = tuple(dict.fromkeys(map(self.term, median.group_keys))) if per_row else None
+        keys = tuple(dict.fromkeys(map(self.term, median.group_keys))) if self._per_row else None
         frame_order = tuple((self._frame_term(by, median.frame), *internals.direction_of(by)) for by in median.order)
         value = self.term(counted)
         question = Question(value, keys, measure, median.strategy, weight, order, median.frame, frame_order)
@@ -257,14 +187,18 @@ class Lifted:
 
     def _frame_term(self, by: Expr, frame: Frame | None) -> int:
         """As a number, where the frame measures distances in it."""
-        by = internals.unsorted(by)
-        type_, by_value = classify(durations.type_of(by)), frame is not None and frame.by_value
-        if by_value and type_.family not in NUMBERS:
+        by = raw.as_operand(internals.unsorted(by))
+        if frame is None or not frame.by_value:
+            return self.term(by)
+        if temporal.family_of(by) not in NUMBERS:
             return self.term(durations.in_microseconds(by, self.renderer))
-        by = durations.spelt_out(by, self.renderer)
-        whole = type_.family is Family.INTEGER or type_.bigint
-        if frame is not None and whole and not all(isinstance(end or 0, int) for end in (frame.start, frame.end)):
-            by = sql("{0} * 1.0", by)  # PostgreSQL takes no fraction as a distance between integers
-        if by_value and type_.family is Family.UNTYPED:
-            by = self.renderer.guarded(self.renderer.as_number(by), Measure(type_), [])
-        return self.term(by)
+        return self.term(frames.measurable(by, temporal.type_of(by), self.renderer))
+
+
+def _counts_rows(node: Any) -> bool:
+    return function_name(node) in ("count", "count_big") and [*map(raw.text_of, internals.arguments(node))] == ["*"]
+
+
+def aggregates_rows(expression: Any) -> bool:
+    """Whether it holds a median, or an aggregate that is not the function of an OVER."""
+    return holds_median(expression) or bool(vocabulary.aggregates_in(expression))

@@ -2,62 +2,38 @@
 
 from __future__ import annotations
 
-import re
 from typing import Any
 
-from sqlalchemy import ColumnClause, Label, TextClause, UnaryExpression
+from sqlalchemy import Label, UnaryExpression
 
-from . import internals
-from .internals import Parts
-
-_RAW = re.compile(r"(\w+)(?:\s+(asc|desc))?(?:\s+nulls\s+(first|last))?", re.IGNORECASE)
+from . import internals, raw
+from .naming import Names, plain_name
 
 
-def terms(parts: Parts) -> list[Any]:
+def resolve(term: Any, names: Names) -> Any:
     """Here a plain name or a number means a column of the select list, before it means any other."""
-    outputs: dict[str, Any] = {str(place): column for place, column in enumerate(parts.columns, 1)}
-    outputs |= {c.name.lower(): c for c in reversed(parts.columns) if isinstance(c, Label | ColumnClause)}
-
-    def output(node: Any) -> Any:
-        return outputs.get(node.name.lower()) if isinstance(node, ColumnClause) and node.table is None else None
-
-    found = []
-    for term in parts.order_by:
-        core = internals.unsorted(term)
-        items = [_RAW.fullmatch(item.strip()) for item in str(core).split(",")] if _is_raw(core) else []
-        if output(core) is not None:
-            found.append(parts.resolve(internals.swap(term, output)))
-        elif core is internals.bare(term) and items and all(item and item[1].lower() in outputs for item in items):
-            found += [_sorted(parts.resolve(outputs[item[1].lower()]), item[2], item[3]) for item in items if item]
-        else:
-            found.append(parts.resolve(term, labels=True))
-    return found
+    core = internals.unsorted(term)
+    column = names.called(name) if (name := plain_name(core)) else names.numbered(core)
+    if column is None:
+        return names.resolve(term, labels=True)
+    return names.resolve(internals.swap(term, lambda node: column if node is core else None))
 
 
-def _is_raw(node: Any) -> bool:
-    return isinstance(node, TextClause) or getattr(node, "is_literal", False)
+def terms(names: Names) -> list[Any]:
+    return [resolve(term, names) for written in names.parts.order_by for term in raw.sort_terms(written)]
 
 
-def _sorted(column: Any, direction: str | None, nulls: str | None) -> Any:
-    for method in filter(None, (direction, nulls and f"nulls_{nulls}")):
-        column = getattr(column, method.lower())()
-    return column
+def by_name(old_term: Any, new_term: Any, names: Names, columns: list[Any]) -> Any:
+    """The new term or, if it is in the select list, its label, which DISTINCT insists on."""
+    parts, wanted = names.parts, internals.unsorted(old_term)
+    taken = [getattr(column, "name", None) for column in columns]
+    for old, new in zip(parts.columns, columns, strict=True):
+        if isinstance(new, Label) and taken.count(new.name) == 1 and parts.same(wanted, names.resolve(old)):
+            return internals.by_label(_sorted_like(internals.bare(old_term), new))
+    return new_term
 
 
-def by_name(old_terms: list[Any], new_terms: list[Any], parts: Parts, columns: list[Any]) -> list[Any]:
-    """The new terms, with those in the select list written as their labels, which DISTINCT insists on."""
-    names = [getattr(column, "name", None) for column in columns]
-    labels = [
-        (parts.resolve(old), new)
-        for old, new in zip(parts.columns, columns, strict=True)
-        if isinstance(new, Label) and names.count(new.name) == 1
-    ]
-
-    def named(term: Any) -> Any:
-        if isinstance(term, UnaryExpression) and internals.unsorted(term) is not term:
-            inner = named(internals.bare(term.element))
-            return None if inner is None else UnaryExpression(inner, modifier=term.modifier)
-        return next((new for old, new in labels if not _is_raw(term) and internals.same(term, old)), None)
-
-    found = [named(internals.bare(term)) for term in old_terms]
-    return [new if label is None else internals.by_label(label) for label, new in zip(found, new_terms, strict=True)]
+def _sorted_like(term: Any, label: Any) -> Any:
+    if internals.unsorted(term) is term:
+        return label
+    return UnaryExpression(_sorted_like(internals.bare(term.element), label), modifier=term.modifier)

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from sqlalchemy import ColumnClause, FunctionElement
+from sqlalchemy import FunctionElement
 
 from ..backends import Renderer
 from ..model.function import Function
@@ -19,8 +19,8 @@ from ..strategies import Strategy, planner
 from ..strategies.aggregate import Aggregate
 from ..strategies.planner import Choice
 from ..strategies.strategy import GREATEST, LEAST, ROW_COUNT, VALUE_COUNT
-from . import checks, installed, internals
-from .lift import Placeholder, Question, function_name, measure_of
+from . import installed, internals
+from .lift import Placeholder, Question, function_name
 from .reading import Reading
 
 _MOST_RANKINGS = 12  # in one chain of subqueries, where a deviation counts as two. MariaDB nests at most 63
@@ -55,16 +55,9 @@ class Plan:
     passes: list[Pass]
     short_calls: bool = False  # every answer is one short aggregate call, which can stand where its median stood
     avoids_index: bool = False  # the table's index on the keys would be slower than none
-    in_place: bool = False
-
-    @property
-    def scans(self) -> bool:
-        return self.avoids_index
 
 
 def plan(reading: Reading) -> Plan:
-    if reading.obstacle is not None:
-        return Plan(_where_they_stand(reading), in_place=True)
     groups: dict[Question, list[Question]] = {}
     for question in reading.questions:
         shared = Measure(question.measure.value, deviation=question.measure.deviation)
@@ -74,7 +67,7 @@ def plan(reading: Reading) -> Plan:
     passes = [replace(each, answers=_in_words(each, reading)) for each in passes]
     avoids_index = installed.index_misleads(reading)
     short_calls = not avoids_index and all(_is_short(each, reading) for each in passes)
-    return Plan(passes, short_calls, avoids_index, short_calls and _means_the_same_in_place(reading))
+    return Plan(passes, short_calls, avoids_index)
 
 
 def pass_of_calls(measure: Measure, requested: str | None, renderer: Renderer) -> Pass:
@@ -245,34 +238,3 @@ def _in_words(each: Pass, reading: Reading) -> tuple[str, ...]:
     calls = {extra: f"{function}({value})" for function, extra in _EXTRAS.items()} | {ROW_COUNT: "count(*)"}
     words = [f"{measure.title} of {value}" for measure in each.measures]
     return tuple(dict.fromkeys([*words, *(calls[name] for name in each.extras.values())]))
-
-
-# The old interface, until its last user has switched.
-
-
-def unaided(requested: str | None, measure: Measure, per_row: bool, reading: Reading) -> Choice:
-    return _unaided([measure], requested, reading.renderer, per_row)
-
-
-def _where_they_stand(reading: Reading) -> list[Pass]:
-    parts, renderer = reading.parts, reading.renderer
-    passes = [pass_of_calls(measure_of(median), median.strategy, renderer) for median in reading.medians]
-    if (
-        not all(isinstance(each.method, Aggregate) for each in passes)
-        or any(median.per_row or (median.key_count and not parts.group_by) for median in reading.medians)
-        or (not renderer.grouping_sets and checks.has_grouping_sets(parts))
-        or any(renderer.needs_lossless(measure_of(median)) for median in reading.medians)
-    ):
-        raise reading.obstacle or AssertionError
-    return passes
-
-
-def _means_the_same_in_place(reading: Reading) -> bool:
-    parts, inputs = reading.parts, [reading.terms[question.value] for question in reading.questions]
-    return (
-        not reading.respelt
-        and not any(map(internals.binds, parts.group_by))
-        and all(isinstance(reading.terms[key], ColumnClause) for key in reading.keys[len(parts.group_by) :])
-        and not internals.sources(*inputs) & parts.enclosing
-        and not any(isinstance(node, internals.SUBQUERIES) for term in inputs for node in internals.walk(term))
-    )

@@ -13,8 +13,8 @@ from typing import Any
 from sqlalchemy import Dialect, types
 
 from ..errors import UsageError
+from .kinds import PICKING as PICKING
 
-PICKING = ("low", "high", "discrete")  # the kinds whose result is one of the values
 EXTRA_DIGITS = 9  # decimal places, beyond the column's, of a result that does not terminate
 ASSUMED_SCALE = 10  # for decimals whose scale is not declared
 
@@ -54,6 +54,15 @@ def _stored(type_: types.TypeEngine[Any]) -> types.TypeEngine[Any]:
     if isinstance(type_, types.TypeDecorator) and not isinstance(type_, types.Interval):
         return _stored(type_.impl_instance)
     return _stored(type_.data_type) if hasattr(type_, "data_type") else type_  # PostgreSQL's DOMAIN
+
+
+def on_dialect(type_: types.TypeEngine[Any], dialect: Dialect) -> types.TypeEngine[Any]:
+    """The type that a column has on this engine, where with_variant() or a TypeDecorator gives it several."""
+    type_ = type_._variant_mapping.get(dialect.name, type_)
+    if isinstance(type_, types.TypeDecorator) and not isinstance(type_, types.Interval) and not converts(type_):
+        loaded = on_dialect(type_.load_dialect_impl(dialect), dialect)
+        return type_ if classify(loaded) == classify(type_) else loaded
+    return type_
 
 
 def classify(type_: types.TypeEngine[Any], *, declared: bool = True) -> ValueType:
@@ -121,6 +130,14 @@ def _to_decimal(value: Any) -> Decimal | None:
 
 def result_type(type_: types.TypeEngine[Any], kind: str, deviation: bool = False) -> types.TypeEngine[Any]:
     """The type of a median of this kind over this type, or an error that says why there is none."""
+    result = _result_type(type_, kind, deviation)
+    for engine, variant in {} if result is type_ else type_._variant_mapping.items():
+        if classify(variant).family in (*NUMBERS, Family.MOMENT) and classify(variant) != classify(type_):
+            result = result.with_variant(_result_type(variant, kind, deviation), engine)
+    return result
+
+
+def _result_type(type_: types.TypeEngine[Any], kind: str, deviation: bool) -> types.TypeEngine[Any]:
     name = type(_stored(type_)).__name__
     if isinstance(_stored(type_), types.JSON | types.ARRAY):
         raise UsageError(f"{name} values have no order, so no median. Extract a number or a date first.")
@@ -128,10 +145,7 @@ def result_type(type_: types.TypeEngine[Any], kind: str, deviation: bool = False
         return type_
     value = classify(type_)
     if value.family in (Family.TEXT, Family.OTHER):
-        cure = (
-            "Take the deviation of a number, a moment or a duration" if deviation else 'Use kind="low" or kind="high"'
-        )
-        raise UsageError(f"There is no midpoint between two values of type {name}. {cure}.")
+        raise UsageError(f"There is no midpoint between two values of type {name}. {_cure(value, deviation)}.")
     if deviation and value.family in (Family.MOMENT, Family.TIME):
         return types.Interval()
     if converts(type_):
@@ -151,11 +165,23 @@ def result_type(type_: types.TypeEngine[Any], kind: str, deviation: bool = False
     return types.Double()
 
 
+def _cure(value: ValueType, deviation: bool) -> str:
+    other = "take the deviation of a number or a date" if deviation else 'use kind="low" or kind="high"'
+    if value.family is not Family.TEXT:
+        return other.capitalize()
+    return (
+        "If every value is a number or blank, convert them first, as in cast(func.nullif(value, ''), Float): "
+        f"as text, '100' sorts before '9'. If they are words, {other}"
+    )
+
+
 def converts(type_: types.TypeEngine[Any]) -> bool:
-    if not isinstance(type_, types.TypeDecorator):
-        return False
-    own = type(type_).process_result_value is not types.TypeDecorator.process_result_value
-    return own or converts(type_.impl_instance)
+    """Whether the application's own code changes each value on its way from the database."""
+    for method in ("process_result_value", "result_processor", "column_expression"):
+        module = getattr(getattr(type(type_), method, None), "__module__", "sqlalchemy")
+        if module.partition(".")[0] not in ("sqlalchemy", "databricks", "duckdb_engine") and module != __name__:
+            return True
+    return isinstance(type_, types.TypeDecorator) and converts(type_.impl_instance)
 
 
 class Opaque(types.UserDefinedType[Any]):

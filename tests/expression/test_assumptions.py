@@ -171,7 +171,7 @@ MISREAD = {
     "nulls first": (lambda t: func.percentile_by(t.c.amount.nulls_first(), 0.1), "upwards"),
     "a sorted key": (lambda t: func.median_by(t.c.amount, t.c.person.desc()), "upwards"),
     "a sorted weight": (lambda t: func.median_by(t.c.amount, weight=t.c.id.desc()), "upwards"),
-    "func.distinct": (lambda t: func.median_by(func.distinct(t.c.amount)), "subquery"),
+    "a distinct key": (lambda t: func.median_by(t.c.amount, func.distinct(t.c.id)), "only the value"),
     "a tuple": (lambda t: func.median_by(sa.tuple_(t.c.amount, t.c.id), kind="low"), "one to an argument"),
 }
 
@@ -184,7 +184,7 @@ def test_a_call_that_would_be_misread(sales, name):
 
 
 def test_no_message_advises_a_cast_that_would_give_a_wrong_number():
-    for type_ in (sa.String, sa.Uuid, sa.Boolean):
+    for type_ in (sa.Uuid, sa.Boolean):
         with pytest.raises(UsageError) as refusal:
             func.median_by(sa.column("v", type_))
         assert "cast" not in str(refusal.value).lower()

@@ -51,7 +51,7 @@ def test_forms(db, sales):
 
 
 def test_text_has_no_deviation():
-    with pytest.raises(UsageError, match="a number, a moment or a duration"):
+    with pytest.raises(UsageError, match="deviation of a number or a date"):
         func.mad_by(sa.column("name", sa.String))
 
 

@@ -234,12 +234,9 @@ REFUSED = {
         lambda t, m: select(m(t.c.amount)).group_by(t.c.person).suffix_with("WITH ROLLUP"),
         "union_all",
     ),
-    "ordinal": (
-        lambda t, m: select(t.c.person, m(t.c.amount)).group_by(sa.text("1")),
-        "columns or expressions",
-    ),
-    "raw column": (lambda t, m: select(sa.text("sum(id)"), m(t.c.amount)), "raw SQL"),
-    "star": (lambda t, m: select(sa.literal_column("*"), m(t.c.amount, t.c.person)), "raw SQL"),
+    "ordinal": (lambda t, m: select(t.c.person, m(t.c.amount)).group_by(sa.text("3")), "number 3"),
+    "bound ordinal": (lambda t, m: select(t.c.person, m(t.c.amount)).group_by(sa.literal(1)), "position"),
+    "star": (lambda t, m: select(sa.text("*"), m(t.c.amount).over(order_by=t.c.id)), "each column by itself"),
     "where": (lambda t, m: select(t.c.id).where(t.c.amount > m(t.c.amount)), "subquery"),
     "update": (lambda t, m: t.update().values(amount=m(t.c.amount)), "subquery"),
     "other keys": (lambda t, m: select(m(t.c.amount, t.c.id)).group_by(t.c.person), "GROUP BY columns"),
@@ -247,14 +244,12 @@ REFUSED = {
         lambda t, m: select(m(t.c.amount, t.c.id)).group_by(t.c.person, t.c.id),
         "GROUP BY columns",
     ),
-    "over a group": (lambda t, m: select(m(t.c.amount).over()).group_by(t.c.person), "subquery"),
     "mixed": (lambda t, m: select(m(t.c.amount), m(t.c.amount, t.c.person)), "single row"),
     "no group by": (lambda t, m: select(t.c.person, m(t.c.amount, t.c.person), func.count()), "group_by"),
     "nested": (lambda t, m: select(m(m(t.c.amount))), "subquery"),
     "in aggregate": (lambda t, m: select(func.sum(m(t.c.amount))), "subquery"),
     "locking": (lambda t, m: select(m(t.c.amount)).with_for_update(), "lock"),
-    "distinct value": (lambda t, m: select(m(sa.distinct(t.c.amount))), "subquery"),
-    "text value": (lambda t, m: select(m(sa.text("amount"))), "takes columns"),
+    "distinct window": (lambda t, m: select(m(sa.distinct(t.c.amount)).over()), "subquery"),
     "string key": (lambda t, m: select(m(t.c.amount, "person")), "takes columns"),
     "kind": (lambda t, m: select(m(t.c.amount, kind="mean")), "interpolated, low"),
     "strategy": (lambda t, m: select(m(t.c.amount, strategy="offset")), "choose from: stride, window"),
@@ -272,12 +267,6 @@ def test_refusals_say_what_to_write(db, sales, name):
     build, advice = REFUSED[name]
     with pytest.raises(median_udf.MedianError, match=advice):
         build(sales, func.median_by).compile(db.engine)
-
-
-@only("postgresql", "duckdb")
-def test_rollup_works_where_the_median_is_a_native_aggregate(db, sales):
-    query = select(sales.c.person, func.median_by(sales.c.amount)).group_by(func.rollup(sales.c.person))
-    assert set(db.rows(query)) == {("a", 2), ("b", 200), (None, 9)}
 
 
 def test_unsupported_servers_are_refused(sales):
@@ -355,11 +344,3 @@ def test_plain_names_mean_what_they_mean_in_sql(db, sales, strategy):
     assert db.rows(grouped.having(func.min(name("amount")) > 1)) == [("b", 200, 2)]
     assert db.rows(grouped.order_by(-name("N"))) == [("a", 2, 3), ("b", 200, 2)]
     assert db.rows(grouped.order_by(name("amount").desc())) == [("b", 200, 2), ("a", 2, 3)]
-
-
-def test_sqlites_row_of_the_maximum_is_kept_or_refused(db, sales):
-    query = select(sales.c.id, func.max(sales.c.amount), func.median_by(sales.c.amount))
-    with pytest.raises(UnsupportedQuery, match="GROUP BY"):
-        db.rows(query)
-    db.attach()
-    assert db.rows(query) == [(4, 300, 9)]

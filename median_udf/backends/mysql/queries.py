@@ -47,7 +47,6 @@ class Queries(Renderer):
     places_nulls = False
     groups_by_any_index = True
     outer_references = False  # MariaDB has none; MySQL has had them only since 8.0.14
-    groups_by_primary_key = True
     value_check: Callable[[Expr], Expr] | None = None  # a further one for `guarded` to make
 
     def __init__(self, dialect: Dialect) -> None:

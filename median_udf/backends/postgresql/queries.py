@@ -38,7 +38,6 @@ class Queries(Renderer):
     beside_huge = "ROUND({0})"  # there a fraction counts for nothing, and dividing a tiny one is an error
     one_if_null = "CASE WHEN {0} IS DISTINCT FROM NULL THEN 0 ELSE 1 END"
     present = "{0} IS DISTINCT FROM NULL"  # IS NULL looks inside a composite
-    groups_by_primary_key = True
 
     def own_strategies(self) -> list[Strategy]:
         return [Offset(), TopTop(), RowNumber(), Percentile(), Maintained()]

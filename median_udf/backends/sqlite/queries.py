@@ -38,7 +38,6 @@ class Queries(Renderer):
     materializes = True
     range_adds_to_earlier = True
     same = "{0} IS {1}"
-    groups_by_primary_key = True
     one_if_null = "{0} IS NULL"
     double = "REAL"
     integers_overflow = False

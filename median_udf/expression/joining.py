@@ -1,0 +1,181 @@
+"""Keeps a SELECT as it was written, and joins each group's medians to its rows.
+
+    SELECT <as written, with MAX(medians.median_value_1) in the median's place>
+    FROM <as written>, (<the medians of the same FROM and WHERE, by the same keys>) AS medians
+    WHERE <as written> AND <the same keys> GROUP BY <as written> HAVING <as written>
+
+With subtotals there is one such table for each grouping set, and GROUPING() picks among them.
+"""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import Select, Subquery, TableSample, case, select, text
+
+from ..backends import Renderer
+from ..errors import UnsupportedQuery
+from ..model.sql import Expr, Fragment, joined, sql
+from ..model.values import classify
+from . import decorrelate, internals, ordering, raw, vocabulary
+from .building import with_answers
+from .construct import Median
+from .grouping import Grouping
+from .medians import as_median, measure_of
+from .naming import Names
+
+
+@dataclass
+class _Table:
+    """The medians of one set of keys."""
+
+    keys: list[Expr]
+    medians: list[Median[Any]]
+    source: Subquery
+
+
+def join(
+    medians: list[Median[Any]], names: Names, grouping: Grouping, per_row: bool, renderer: Renderer
+) -> Select[Any]:
+    if grouping.subtotals and not renderer.grouping_sets:
+        raise UnsupportedQuery(
+            f"{renderer.title} has no GROUPING(), so a median cannot tell a subtotal from a group. "
+            "Write one SELECT for each level, and combine them with union_all()."
+        )
+    return _Joined(medians, names, grouping, per_row, renderer).statement()
+
+
+class _Joined:
+    def __init__(
+        self, medians: list[Median[Any]], names: Names, grouping: Grouping, per_row: bool, renderer: Renderer
+    ) -> None:
+        self.names, self.parts, self.per_row, self.renderer = names, names.parts, per_row, renderer
+        self.keys = self._unique([key for key in grouping.keys if not _is_constant(key)])
+        # Each set as the positions of its keys, so that two spellings of one set share a table.
+        self.sets = list(dict.fromkeys(self._positions(keys) for keys in grouping.sets))
+        inputs = [*self.keys, *(argument for median in medians for argument in median.arguments)]
+        _refuse_random_rows([*self.parts.froms, *self.parts.where, *self.keys])
+        self.correlation = decorrelate.split(self.parts, renderer, inputs, [median.strategy for median in medians])
+        self.tables: list[_Table] = []
+        self.wanted = self._unique([*medians, *self._lossless_columns().values()])
+
+    def _unique(self, expressions: list[Any]) -> list[Any]:
+        found: list[Any] = []
+        for expression in expressions:
+            if not any(self.parts.same(expression, other) for other in found):
+                found.append(expression)
+        return found
+
+    def _positions(self, keys: list[Expr]) -> tuple[int, ...]:
+        return tuple(i for i, key in enumerate(self.keys) if any(self.parts.same(key, other) for other in keys))
+
+    def _lossless_columns(self) -> dict[int, Median[Any]]:
+        """The medians that go straight to Python, where that keeps more digits. Raw SQL might sort them as text."""
+        clauses = [*self.parts.having, *ordering.terms(self.names), text(self.parts.suffixes)]
+        sees_labels = any(
+            raw.text_of(node) for clause in clauses for node in internals.walk(clause) if not _plain(node)
+        )
+        found = {place: as_median(internals.bare(column)) for place, column in enumerate(self.parts.columns)}
+        return {
+            place: median.changed(lossless=True)
+            for place, median in found.items()
+            if median is not None and self.parts.outermost and not sees_labels and self._needs_lossless(median)
+        }
+
+    def _needs_lossless(self, median: Median[Any]) -> bool:
+        return not median.counts and self.renderer.needs_lossless(measure_of(median, self.parts.dialect))
+
+    def statement(self) -> Select[Any]:
+        lossless = self._lossless_columns()
+        columns = [lossless.get(place, column) for place, column in enumerate(self.parts.columns)]
+        columns = [self._own_columns(column) if raw.text_of(column) else column for column in columns]
+        clauses = with_answers(self.names, columns, self._answer, self.renderer, by_label=not lossless)
+        links = [
+            self.renderer.same_keys([*map(raw.as_operand, table.keys)], list(table.source.c)[: len(table.keys)])
+            for table in self.tables
+            if table.keys
+        ]
+        froms = [*self.parts.froms, *(table.source for table in self.tables)]
+        return self.parts.rebuild(froms=froms, where=[*raw.as_one(self.parts.where), *links], **clauses)
+
+    def _own_columns(self, column: Any) -> Any:
+        """A bare * would take in the joined columns too."""
+        items = raw.split(raw.text_of(column) or "")
+        if "*" not in items:
+            return column
+        tables = self.parts.tables
+        if len(tables) < len(self.parts.froms) or len(items) > 1:
+            raise UnsupportedQuery("Beside a median, * needs its table's name. Write it as in text('sales.*').")
+        return text(", ".join(f"{self.parts.alias_of(table)}.*" for table in tables).replace(":", "\\:"))
+
+    def _answer(self, median: Median[Any]) -> Expr:
+        if self.per_row:
+            return self._column(median, [*map(self.names.resolve, median.group_keys)])
+        answers = [self._of_group(median, [self.keys[i] for i in positions]) for positions in self.sets]
+        tests = [self._is_of_set(positions) for positions in self.sets[:-1]]
+        return case(*zip(tests, answers[:-1], strict=True), else_=answers[-1]) if tests else answers[0]
+
+    def _is_of_set(self, positions: tuple[int, ...]) -> Expr:
+        varying = [i for i in range(len(self.keys)) if not all(i in other for other in self.sets)]
+        return joined(
+            " AND ", [Fragment("GROUPING({0}) = {1}", self.keys[i], int(i not in positions)) for i in varying]
+        )
+
+    def _of_group(self, median: Median[Any], keys: list[Expr]) -> Expr:
+        value = self.renderer.any_value(self._column(median, keys), classify(median.type))
+        return sql("COALESCE({0}, 0)", value) if median.counts else value
+
+    def _column(self, median: Median[Any], keys: list[Expr]) -> Expr:
+        keys = [*keys, *(inner for inner, _, _ in self.correlation.links)]
+        for table in self.tables:
+            if len(table.keys) == len(keys) and all(map(self.parts.same, table.keys, keys)):
+                for place, known in enumerate(table.medians):
+                    if self.parts.same(known, median):
+                        return table.source.c[f"median_value_{place + 1}"]
+        self.tables.append(self._table([other for other in self.wanted if self._share_rows(median, other)], keys))
+        return self._column(median, keys[: len(keys) - len(self.correlation.links)])
+
+    def _share_rows(self, median: Median[Any], other: Median[Any]) -> bool:
+        if median.of_distinct or other.of_distinct:
+            return self.parts.same(median, other)
+        keys, other_keys = (median.group_keys, other.group_keys) if self.per_row else ([], [])
+        return len(keys) == len(other_keys) and all(map(self.parts.same, keys, other_keys))
+
+    def _table(self, medians: list[Median[Any]], keys: list[Expr]) -> _Table:
+        labels = [key.label(f"median_key_{place}") for place, key in enumerate(keys, 1)]
+        calls = [median.changed(keys=[], per_row=False) for median in medians]
+        if calls[0].of_distinct:
+            query = self._of_distinct_values(calls[0], labels)
+        else:
+            results = [call.label(f"median_value_{place}") for place, call in enumerate(calls, 1)]
+            query = self.parts.rows([*labels, *results], self.correlation.own, keys)
+        return _Table(keys, medians, query.subquery(f"medians_{len(self.tables) + 1}" if self.tables else "medians"))
+
+    def _of_distinct_values(self, median: Median[Any], labels: list[Any]) -> Select[Any]:
+        value = median.value if median.condition is None else case((median.condition, median.value))
+        rows = self.parts.rows([*labels, value.label("value")], self.correlation.own).distinct()
+        *keys, distinct = rows.subquery("median_distinct").c
+        call = median.changed(distinct, condition=None, of_distinct=False)
+        return internals.plain(select(*keys, call.label("median_value_1")).group_by(*keys))
+
+
+def _plain(node: Any) -> bool:
+    return raw.is_constant(node) or raw.is_star(node)
+
+
+def _is_constant(key: Any) -> bool:
+    return internals.is_constant(key) or raw.is_constant(key)
+
+
+def _refuse_random_rows(clauses: list[Any]) -> None:
+    pattern = rf"\b({'|'.join(vocabulary.RANDOM)})\s*\(|\btablesample\b"
+    for node in (node for clause in clauses for node in internals.everything_in(clause)):
+        unseeded = isinstance(node, TableSample) and node.seed is None
+        in_raw_sql = re.search(pattern, raw.text_of(node) or "", re.IGNORECASE)
+        if unseeded or in_raw_sql or vocabulary.function_name(node) in vocabulary.RANDOM:
+            raise UnsupportedQuery(
+                "This statement reads its rows twice, and a random sample would differ between the two. "
+                "Put the sample in a temporary table, or select the medians in a statement of their own."
+            )

@@ -1,0 +1,58 @@
+"""Keeps a statement under SQL Server's limit on parameters.
+
+A plan may repeat the statement's WHERE several times, and each copy of a value is another parameter. Where that would
+pass the limit, values are written into the SQL as literals instead.
+"""
+
+from __future__ import annotations
+
+import copy
+import datetime as dt
+import re
+from typing import Any
+
+from sqlalchemy import BindParameter
+
+from . import internals
+
+_MOST_COPIES = 14  # of a value, in any plan for a statement of ordinary size
+
+
+def keep_under(limit: int, statement: Any, compiler: Any) -> None:
+    render, expand = compiler.render_literal_value, type(compiler)._process_parameters_for_postcompile
+    visit = compiler.visit_bindparam
+
+    def visit_as_literal(bind: BindParameter[Any], **kw: Any) -> Any:
+        return visit(bind, **(kw | {"literal_execute": True} if _has_literal(bind, compiler) else kw))
+
+    def expand_within_limit(values: Any, *args: Any, **kw: Any) -> Any:
+        """Runs at each execution, since only then is the length of an IN list known."""
+        lists = [bind for bind in compiler.post_compile_params if _has_literal(bind, compiler)]
+        inlining = copy.copy(compiler)  # other threads are using the cached one
+        inlining.render_literal_value = lambda value, type_: _exactly(render(value, type_), value)
+        if lists and len(expand(inlining, dict(values)).positiontup or ()) > limit:
+            inlining.literal_execute_params = compiler.literal_execute_params | set(lists)
+        expanded = expand(inlining, values, *args, **kw)
+        if kw.get("_populate_self"):
+            vars(compiler).update(vars(inlining))
+        return expanded
+
+    compiler._process_parameters_for_postcompile = expand_within_limit
+    if sum(isinstance(node, BindParameter) for node in internals.everything_in(statement)) > limit // _MOST_COPIES:
+        compiler.visit_bindparam = visit_as_literal
+
+
+def _has_literal(bind: BindParameter[Any], compiler: Any) -> bool:
+    return bind.type.dialect_impl(compiler.dialect).literal_processor(compiler.dialect) is not None
+
+
+def _exactly(literal: str, value: Any) -> str:
+    """A literal that means what the parameter would, whatever the session's code page and date format."""
+    if isinstance(value, dt.datetime):
+        return f"CAST({literal} AS {'datetimeoffset' if value.tzinfo else 'datetime2'})"
+    if isinstance(value, dt.date):
+        return f"CAST({literal} AS date)"
+    if literal.startswith("'") and not literal.isascii():
+        literal = "N" + literal
+    parted = re.sub(r"\\(?=\r?\n)", r"\\' + N'", literal)  # the server drops a \ and the line break after it
+    return literal if parted == literal else f"({parted})"

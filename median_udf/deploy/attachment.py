@@ -4,28 +4,38 @@ from __future__ import annotations
 
 import warnings
 from collections import Counter
+from collections.abc import Awaitable
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any, overload
 
 from sqlalchemy import URL, Connection, Engine, event
 from sqlalchemy.engine import ExceptionContext
 from sqlalchemy.exc import DBAPIError
 
 from .. import backends
-from ..backends.installer import FUNCTIONS, STALE
 from ..backends.mssql import clr
 from ..backends.mssql.objects import SqlServer
 from ..errors import StaleFunction, UsageError
+from ..expression import hooks
 from ..expression.installed import ATTACHED, Attachment
 from ..expression.planning import Pass
 from ..expression.rewrite import passes_of
 from ..model.function import Function
-from ..strategies import SEEKING
-from . import catalogue, drift, indexes, source
+from . import catalogue, drift, indexes, recovery, source
 from .change import DEFAULT_SCHEMA, Change
 from .connect import cause, command
 
+if TYPE_CHECKING:
+    from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 
+
+@overload
+def attach(
+    engine: AsyncEngine | AsyncConnection, *, schema: str = ..., server_version: str | None = ...
+) -> Awaitable[list[str]]: ...
+@overload
+def attach(engine: Engine | Connection, *, schema: str = ..., server_version: str | None = ...) -> list[str]: ...
 def attach(engine: Any, *, schema: str = DEFAULT_SCHEMA, server_version: str | None = None) -> Any:
     """Read the catalogue once, so that installed functions answer the statements that they cover.
 
@@ -34,6 +44,7 @@ def attach(engine: Any, *, schema: str = DEFAULT_SCHEMA, server_version: str | N
     """
     if isinstance(engine, str | URL):
         raise UsageError("attach() takes the engine that your application uses, and not a URL.")
+    hooks.require()
     return _attach(engine, schema, server_version)
 
 
@@ -57,9 +68,8 @@ def _attach(connection: Connection, schema: str, server_version: str | None) -> 
         attachment.functions = []
     change.renderer.enable_aggregate(engine)
     ATTACHED[engine.dialect] = attachment
-    engine.clear_compiled_cache()
-    if not event.contains(engine, "handle_error", _stale):
-        event.listen(engine, "handle_error", _stale)
+    recovery.watch(engine, partial(_attach, schema=schema, server_version=server_version))
+    recovery.forget_compiled(engine)
     return [function.name for function in attachment.functions if function.name not in attachment.passed_over]
 
 
@@ -77,37 +87,34 @@ def _survey(change: Change, attachment: Attachment) -> None:
         and change.connection is not None
     ):
         clr.use(change.backend, change.connection, change.schema)
+        if not event.contains(change.connection.engine, "handle_error", _forget_clr):
+            event.listen(change.connection.engine, "handle_error", _forget_clr)
 
 
 def _objection(change: Change, function: Function, spellings: Counter[tuple[str, str]]) -> str | None:
     target = function.target
+    if target.selection is not None:
+        return "it reads filtered, converted or selected rows, and not a whole table"
     if faults := drift.faults(change, function):
         return f"{faults[0].problem} {faults[0].cure}"
     columns = [name.lower() for name in source.columns(change, target.schema, target.table)]
     if spellings[target.schema.lower(), target.table.lower()] > 1 or len(set(columns)) < len(columns):
         return "two tables or columns differ only in letter case"
-    if function.strategy in SEEKING and not function.requested and not indexes.usable(change, target):
+    relies_on_index = change.renderer.needs_index(function.strategy) and not function.requested
+    if relies_on_index and not indexes.usable(change, target):
         return f"its index is gone. Run {change.command('upgrade')}."
     return change.backend.why_not_attached(function)
 
 
-def _stale(context: ExceptionContext) -> None:
-    """Turn the failure of a function that has gone into a clear error, and stop using that function."""
+def _forget_clr(context: ExceptionContext) -> None:
     attachment = ATTACHED.get(context.dialect)
     made = passes_of(getattr(context.execution_context, "compiled", None))
-    if attachment is None or context.engine is None or not made:
+    if attachment is None or context.engine is None or not isinstance(attachment.backend, SqlServer) or not made:
         return
-    message = str(context.original_exception)
-    used = [f for f in attachment.functions if f.name in {decision.function for decision in made}]
-    signs = {sign for f in used for sign in (STALE, FUNCTIONS, f.name, f.schema, "median-udf upgrade") if sign}
-    names = [function.name for function in used if any(sign in message for sign in signs)]
-    attachment.passed_over |= dict.fromkeys(names, "it changed after attach()")
-    if isinstance(attachment.backend, SqlServer) and clr.forget(attachment.backend, message):
-        names.append("The CLR aggregate")
-    if names:
-        context.engine.clear_compiled_cache()
+    if clr.forget(attachment.backend, str(context.original_exception)):
+        recovery.forget_compiled(context.engine)
         raise StaleFunction(
-            f"{', '.join(names)} was removed or changed, or now stands for another table, since attach() was called. "
+            "The CLR aggregate has been removed since attach() was called. "
             "Roll back and run the statement again: it will be answered without it."
         )
 
@@ -142,8 +149,8 @@ class Explanation:
         for each in self.passes:
             by = f"installed function {each.function}" if each.function else "self-contained SQL"
             lines.append(f"{by} ({each.strategy}): {each.reason}")
-            if len(self.passes) > 1 or len(each.answers) > 1:
-                lines += [f"    one pass for: {', '.join(each.answers)}"] * bool(each.answers)
+            if each.answers and (len(self.passes) > 1 or len(each.answers) > 1):
+                lines.append(f"    one pass for: {', '.join(each.answers)}")
         return "\n".join(lines) or self.reason
 
 

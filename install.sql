@@ -187,13 +187,13 @@ BEGIN TRY
     IF (NOT (OBJECT_ID(N'[median_udf].[create_function]') IS NOT NULL)
         OR EXISTS (SELECT 1 FROM sys.sql_modules
             WHERE object_id = OBJECT_ID(N'[median_udf].[create_function]')
-                AND CHARINDEX(N'text ac60a6118e39c1e2', definition) = 0))
+                AND CHARINDEX(N'text bafa63ce86d5967f', definition) = 0))
     BEGIN
         IF OBJECT_ID(N'[median_udf].[create_function]') IS NOT NULL AND SERVERPROPERTY('Babelfish') IS NOT NULL
             EXEC sys.sp_executesql N'DROP PROCEDURE [median_udf].[create_function]';
         SET @sql = CASE WHEN OBJECT_ID(N'[median_udf].[create_function]') IS NULL THEN N'CREATE' ELSE N'ALTER' END;
         SET @sql = @sql + N'
-PROCEDURE [median_udf].[create_function] /* text ac60a6118e39c1e2 */
+PROCEDURE [median_udf].[create_function] /* text bafa63ce86d5967f */
     @table nvarchar(4000),              -- Sales, dbo.Sales or [dbo].[Order Lines]; a view will do
     @value nvarchar(4000),              -- the column to take the median of
     @keys nvarchar(4000) = NULL,        -- the columns to group by, with commas between them
@@ -225,18 +225,18 @@ BEGIN
         output_name nvarchar(200));
     DECLARE @when_free nvarchar(max);
     SET @when_free = N''
--- Runs @statement, which locks @table. The table''''s readers and writers queue behind a statement that waits for such
+-- Runs @ddl, which locks @table. The table''''s readers and writers queue behind a statement that waits for such
 -- a lock. So wait for a second, let them through for a second, and try again. The two settings end with this batch.
 SET XACT_ABORT OFF;
 SET LOCK_TIMEOUT 1000;
 IF SERVERPROPERTY(''''Babelfish'''') IS NOT NULL
     SET LOCK_TIMEOUT 3000;  -- there a timeout cannot be caught, so there is only one try
-DECLARE @tries int, @transaction int, @number int, @error nvarchar(2048), @holder nvarchar(400);
-SELECT @tries = 0, @transaction = XACT_STATE(), @holder = N''''another session'''';
-WHILE @tries < 30 AND XACT_STATE() = @transaction
+DECLARE @tries int, @transactions int, @number int, @error nvarchar(2048), @holder nvarchar(400);
+SELECT @tries = 0, @transactions = @@TRANCOUNT, @holder = N''''another session'''';
+WHILE @tries < 30 AND XACT_STATE() <> -1 AND @@TRANCOUNT = @transactions
 BEGIN
     BEGIN TRY
-        EXEC (@statement);
+        EXEC (@ddl);
         RETURN;
     END TRY
     BEGIN CATCH
@@ -940,13 +940,12 @@ GRANT SELECT ON '' + @reader + N'' TO public'';
             IF OBJECT_ID(@view) IS NOT NULL
             BEGIN
                 SET @sql = N''DROP VIEW '' + @view;
-                EXEC sys.sp_executesql @when_free, N''@table nvarchar(max), @statement nvarchar(max)'', @source, @sql;
+                EXEC sys.sp_executesql @when_free, N''@table nvarchar(max), @ddl nvarchar(max)'', @source, @sql;
             END;
             IF @strategy = ''maintained''
             BEGIN
-                EXEC sys.sp_executesql @when_free, N''@table nvarchar(max), @statement nvarchar(max)'', @source,
-                    @view_sql;
-                EXEC sys.sp_executesql @when_free, N''@table nvarchar(max), @statement nvarchar(max)'', @source,
+                EXEC sys.sp_executesql @when_free, N''@table nvarchar(max), @ddl nvarchar(max)'', @source, @view_sql;
+                EXEC sys.sp_executesql @when_free, N''@table nvarchar(max), @ddl nvarchar(max)'', @source,
                     @view_index_sql;
                 EXEC (@reader_sql);
                 EXEC (@grant_sql);
@@ -956,8 +955,7 @@ GRANT SELECT ON '' + @reader + N'' TO public'';
         IF @print_only = 0
         BEGIN
             IF @index_sql IS NOT NULL AND @create_index = 1
-                EXEC sys.sp_executesql @when_free, N''@table nvarchar(max), @statement nvarchar(max)'', @source,
-                    @index_sql;
+                EXEC sys.sp_executesql @when_free, N''@table nvarchar(max), @ddl nvarchar(max)'', @source, @index_sql;
             -- ALTER keeps the grants. Babelfish has no ALTER FUNCTION.
             SET @sql = N''DROP FUNCTION '' + @function;
             IF OBJECT_ID(@function) IS NOT NULL AND SERVERPROPERTY(''Babelfish'') IS NOT NULL
@@ -1010,13 +1008,13 @@ END';
     IF (NOT (OBJECT_ID(N'[median_udf].[uninstall]') IS NOT NULL)
         OR EXISTS (SELECT 1 FROM sys.sql_modules
             WHERE object_id = OBJECT_ID(N'[median_udf].[uninstall]')
-                AND CHARINDEX(N'text 47ab950e80086d60', definition) = 0))
+                AND CHARINDEX(N'text b919e199614c82da', definition) = 0))
     BEGIN
         IF OBJECT_ID(N'[median_udf].[uninstall]') IS NOT NULL AND SERVERPROPERTY('Babelfish') IS NOT NULL
             EXEC sys.sp_executesql N'DROP PROCEDURE [median_udf].[uninstall]';
         SET @sql = CASE WHEN OBJECT_ID(N'[median_udf].[uninstall]') IS NULL THEN N'CREATE' ELSE N'ALTER' END;
         SET @sql = @sql + N'
-PROCEDURE [median_udf].[uninstall] /* text 47ab950e80086d60 */
+PROCEDURE [median_udf].[uninstall] /* text b919e199614c82da */
     @name nvarchar(4000) = NULL         -- one function; by default, everything that median-udf made
 AS
 BEGIN
@@ -1029,18 +1027,18 @@ BEGIN
     DECLARE @going TABLE (name nvarchar(128));
     DECLARE @when_free nvarchar(max);
     SET @when_free = N''
--- Runs @statement, which locks @table. The table''''s readers and writers queue behind a statement that waits for such
+-- Runs @ddl, which locks @table. The table''''s readers and writers queue behind a statement that waits for such
 -- a lock. So wait for a second, let them through for a second, and try again. The two settings end with this batch.
 SET XACT_ABORT OFF;
 SET LOCK_TIMEOUT 1000;
 IF SERVERPROPERTY(''''Babelfish'''') IS NOT NULL
     SET LOCK_TIMEOUT 3000;  -- there a timeout cannot be caught, so there is only one try
-DECLARE @tries int, @transaction int, @number int, @error nvarchar(2048), @holder nvarchar(400);
-SELECT @tries = 0, @transaction = XACT_STATE(), @holder = N''''another session'''';
-WHILE @tries < 30 AND XACT_STATE() = @transaction
+DECLARE @tries int, @transactions int, @number int, @error nvarchar(2048), @holder nvarchar(400);
+SELECT @tries = 0, @transactions = @@TRANCOUNT, @holder = N''''another session'''';
+WHILE @tries < 30 AND XACT_STATE() <> -1 AND @@TRANCOUNT = @transactions
 BEGIN
     BEGIN TRY
-        EXEC (@statement);
+        EXEC (@ddl);
         RETURN;
     END TRY
     BEGIN CATCH
@@ -1134,7 +1132,7 @@ RAISERROR (N''''median-udf: %s holds a lock on %s. Try again when it has finishe
             SET @view = QUOTENAME(N''median_udf'') + N''.'' + QUOTENAME(N''median_udf_counts_'' + @next);
             SET @sql = N''DROP VIEW '' + @view;
             IF OBJECT_ID(@view) IS NOT NULL
-                EXEC sys.sp_executesql @when_free, N''@table nvarchar(max), @statement nvarchar(max)'', @source, @sql;
+                EXEC sys.sp_executesql @when_free, N''@table nvarchar(max), @ddl nvarchar(max)'', @source, @sql;
 
             -- An index goes if median-udf made it and no other function uses it.
             -- Babelfish lists an index under another name, but it has IF EXISTS.
@@ -1146,7 +1144,7 @@ RAISERROR (N''''median-udf: %s holds a lock on %s. Try again when it has finishe
                     OR EXISTS (SELECT 1 FROM sys.indexes WHERE object_id = OBJECT_ID(@source) AND name = @index))
                 AND NOT EXISTS (SELECT 1 FROM [median_udf].[median_udf_functions]
                     WHERE index_name = @index AND QUOTENAME(table_schema) + N''.'' + QUOTENAME(table_name) = @source)
-                EXEC sys.sp_executesql @when_free, N''@table nvarchar(max), @statement nvarchar(max)'', @source, @sql;
+                EXEC sys.sp_executesql @when_free, N''@table nvarchar(max), @ddl nvarchar(max)'', @source, @sql;
         END;
 
         -- One batch of its own: this procedure could not be recompiled after it has dropped itself.

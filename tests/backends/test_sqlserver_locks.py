@@ -25,7 +25,7 @@ def test_no_script_locks_a_table_except_through_the_wait():
     reports = [script("2019", create_index=True), script("2019", strategy="maintained")]
     locking = ("CREATE INDEX", "CREATE VIEW", "DROP VIEW", "SET ANSI_PADDING")
     text = "\n".join(report.script for report in reports)
-    assert all(re.search(rf"@statement\s+= N'{start}", text) for start in locking)
+    assert all(re.search(rf"@ddl\s+= N'{start}", text) for start in locking)
     assert not any(f"sp_executesql N'{start}" in text for start in locking)
     builds = [batch for batch in tsql.nested(reports[0].script) if batch.startswith("CREATE INDEX")]
     assert [build.endswith("WITH (ONLINE = ON)") for build in builds] == [True, False]

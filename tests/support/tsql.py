@@ -14,9 +14,7 @@ GRAMMARS = {
     "fabric": "fabricdw",
     "babelfish": "2014",
 }
-_RUNS = (
-    r"sp_executesql\s+|@statement\s+= |@when_free = |SET @sql = @sql\s+\+ "  # what stands before a string that is run
-)
+_RUNS = r"sp_executesql\s+|@ddl\s+= |@when_free = |SET @sql = @sql\s+\+ "  # what stands before a string that is run
 _TOKEN = re.compile(rf"--[^\n]*|\[(?:[^\]]|\]\])*\]|(?P<before>{_RUNS})?N?'(?P<text>(?:[^']|'')*)'")
 
 

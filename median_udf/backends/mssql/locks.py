@@ -12,7 +12,7 @@ from .platforms import BABELFISH
 
 # Enterprise, Developer, Azure SQL Database and Managed Instance: they build online, and find a view's index unasked.
 ENTERPRISE = "CAST(SERVERPROPERTY('EngineEdition') AS int) IN (3, 5, 8)"
-RUN_WHEN_FREE = "EXEC sys.sp_executesql @when_free, N'@table nvarchar(max), @statement nvarchar(max)'"
+RUN_WHEN_FREE = "EXEC sys.sp_executesql @when_free, N'@table nvarchar(max), @ddl nvarchar(max)'"
 
 
 def declaration() -> str:
@@ -23,7 +23,7 @@ def declaration() -> str:
 
 
 def when_free(string: Callable[[str], str], table: str, statement: str) -> str:
-    return f"{RUN_WHEN_FREE},\n{STEP}@table = {string(table)},\n{STEP}@statement = {string(statement)}"
+    return f"{RUN_WHEN_FREE},\n{STEP}@table = {string(table)},\n{STEP}@ddl = {string(statement)}"
 
 
 def builds_online(table_id: str) -> str:

@@ -1,15 +1,15 @@
--- Runs @statement, which locks @table. The table's readers and writers queue behind a statement that waits for such
+-- Runs @ddl, which locks @table. The table's readers and writers queue behind a statement that waits for such
 -- a lock. So wait for a second, let them through for a second, and try again. The two settings end with this batch.
 SET XACT_ABORT OFF;
 SET LOCK_TIMEOUT 1000;
 IF SERVERPROPERTY('Babelfish') IS NOT NULL
     SET LOCK_TIMEOUT 3000;  -- there a timeout cannot be caught, so there is only one try
-DECLARE @tries int, @transaction int, @number int, @error nvarchar(2048), @holder nvarchar(400);
-SELECT @tries = 0, @transaction = XACT_STATE(), @holder = N'another session';
-WHILE @tries < $tries AND XACT_STATE() = @transaction
+DECLARE @tries int, @transactions int, @number int, @error nvarchar(2048), @holder nvarchar(400);
+SELECT @tries = 0, @transactions = @@TRANCOUNT, @holder = N'another session';
+WHILE @tries < $tries AND XACT_STATE() <> -1 AND @@TRANCOUNT = @transactions
 BEGIN
     BEGIN TRY
-        EXEC (@statement);
+        EXEC (@ddl);
         RETURN;
     END TRY
     BEGIN CATCH

@@ -34,14 +34,15 @@ class Decimal38(Arithmetic):
         if measure.approximate:
             return sql("CASE WHEN {0} = {1} THEN {0} ELSE {0} + ({1} - {0}) / 2 END", low, high)
         if value.precision is not None and value.precision > 35:
-            return self._wide_midpoint(low, high, _scale(value, 32))
+            return self._wide_midpoint(low, high, measure)
         midpoint = super().exact_midpoint(low, high, measure)
         if value.bigint and value.precision is not None:
             return midpoint
         return self.unless_faulty(midpoint, self._off_centre(midpoint, low, high, value), TOO_WIDE)
 
-    def _wide_midpoint(self, low: Expr, high: Expr, scale: int) -> Expr:
+    def _wide_midpoint(self, low: Expr, high: Expr, measure: Measure) -> Expr:
         """Halve the whole parts and the fractions apart, since each has room where the value has none."""
+        scale = _scale(measure.value, 32)
         whole = "CAST({0} - {0} % 1 AS DECIMAL({1}, 0))"
         midpoint = sql(
             "CAST({whole_low} * 0.5 + {whole_high} * 0.5 AS {type}) + CAST(({low} % 1 + {high} % 1) * 0.5 AS {type})",
@@ -51,7 +52,7 @@ class Decimal38(Arithmetic):
             high=high,
             type=f"DECIMAL({self.widest_sum}, {scale + 1})",
         )
-        return self.unless_faulty(midpoint, self._rounds(low, high, 38, scale), TOO_FINE)
+        return self.unless_faulty(midpoint, self._rounds(low, high, 38, measure), TOO_FINE)
 
     def exact_blend(self, low: Expr, high: Expr, shares: Shares, measure: Measure) -> Expr:
         if measure.approximate:
@@ -67,7 +68,7 @@ class Decimal38(Arithmetic):
         mean = self.decimal_quotient(total, shares.total, scale)
         if measure.value.bigint and measure.value.precision is not None:
             return mean
-        return self.unless_faulty(mean, self._rounds(low, high, 26, scale), TOO_FINE)
+        return self.unless_faulty(mean, self._rounds(low, high, 26, measure), TOO_FINE)
 
     def decimal_quotient(self, dividend: Expr, divisor: Expr | int, scale: int) -> Expr:
         """DECIMAL(29, s) over DECIMAL(10, 0) is DECIMAL(38, s + 9)."""
@@ -76,8 +77,9 @@ class Decimal38(Arithmetic):
     def _off_centre(self, midpoint: Expr, low: Expr, high: Expr, value: ValueType) -> Expr:
         return sql("{0} + {0} <> {1} + 0.0 + {2}", midpoint, low, high)
 
-    def _rounds(self, low: Expr, high: Expr, digits: int, scale: int) -> Expr:
-        type_ = f"DECIMAL({digits}, {scale})"
+    def _rounds(self, low: Expr, high: Expr, digits: int, measure: Measure) -> Expr:
+        """Whether a cast to that many digits, at the declared scale, changes either value."""
+        type_ = f"DECIMAL({digits}, {scale_of(measure.value)})"
         return Fragment("CAST({0} AS {2}) <> {0} OR CAST({1} AS {2}) <> {1}", low, high, type_)
 
 

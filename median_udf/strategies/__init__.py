@@ -1,7 +1,5 @@
 """The methods of finding a median that several engines share, and the planner that chooses among them."""
 
-from typing import Any
-
 from .rows import Rows
 from .strategy import Middles, Rule, Strategy
 from .summary import summarise
@@ -15,8 +13,3 @@ EVERYWHERE: tuple[Strategy, ...] = (Window(), Tally())
 
 # The old interface, until its last user has switched.
 SEEKING = ("offset", "top_top", "row_number", "stride")
-
-
-def refusal(strategy: str, measure: Any, renderer: Any) -> Any:
-    offered = renderer.strategies.get(strategy)
-    return "it is not offered" if offered is None else offered.refusal([measure], renderer)

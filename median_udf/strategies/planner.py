@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 from ..errors import UnsupportedQuery, UsageError
 from ..model.facts import Facts
@@ -186,30 +185,3 @@ def _misfit(name: str, why: str, measures: Sequence[Measure], backend: Backend) 
 def _none_fits(measures: Sequence[Measure], backend: Backend) -> UnsupportedQuery:
     why = backend.strategies["window"].refusal([replace(measure, frame=None) for measure in measures], backend)
     return UnsupportedQuery(f"No strategy can find the {measures[0].title} here: {why}.")
-
-
-# The old interface, until its last user has switched.
-
-
-@dataclass(frozen=True)
-class Shape:
-    rows_per_group: float
-    rows_per_value: float
-
-
-@dataclass(frozen=True)
-class Plan:
-    strategy: str
-    reason: str
-
-
-def for_table(measures: Any, backend: Backend, indexed: bool, shape: Any = None, requested: str | None = None) -> Plan:
-    asked = list(measures.values()) if isinstance(measures, dict) else [measures]
-    if requested:
-        return Plan(_requested(requested, asked, backend).name, BY_HAND)
-    facts = Facts(indexed, shape.rows_per_group, shape.rows_per_value) if shape else Facts(indexed)
-    usable = (
-        c for c in _candidates(asked, backend, facts) if not (c.strategy.needs_install or c.strategy.needs_attach)
-    )
-    choice = next(usable)
-    return Plan(choice.strategy.name, choice.reason)

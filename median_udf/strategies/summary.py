@@ -44,15 +44,13 @@ def select_results(
 
 
 def summarise(
-    strategy: Any,
+    strategy: Strategy,
     rows: Rows,
-    measures: Any,
-    syntax: Any,
+    measures: Mapping[str, Measure],
+    syntax: Syntax,
     key_names: Sequence[str] | None = None,
 ) -> Select[Any]:
     """One row for each group: the keys (`key_1` ... unless named), each measure by its name, and `value_count`."""
-    strategy = syntax.strategies[strategy] if isinstance(strategy, str) else strategy
-    measures = {"median": measures} if isinstance(measures, Measure) else measures
     first = next(iter(measures.values()))
     checked = syntax.checks_low_value and first.computed and first.value.family not in SPANS
     results = step(select_results(strategy, rows, measures, syntax, low_name="low_value" if checked else None), MARK)

@@ -444,3 +444,14 @@ def test_equal_keys_stay_together_where_their_weights_are_padded_by_characters(d
             r"WEIGHT_STRING\((\w+) AS CHAR\(1000\)\)", r"WEIGHT_STRING(RPAD(\1, 1000, ' '))", text
         )
         assert changes and db.rows(query) == db.sql(as_mysql) == [(10, 5)]
+
+
+@installable
+def test_a_decimal_median_beside_max_over_an_empty_list_of_keys(db):
+    t = db.table("t", {"g": sa.Integer, "v": sa.Numeric(9, 2)}, [(1, D("0.01")), (1, D("0.02"))])
+    db.install(table=t, value="v", by="g", create_index=True)
+    db.attach()
+    query = sa.select(func.median_by(t.c.v), func.max(t.c.v))
+    assert db.rows(query.where(t.c.g.in_([])).group_by(t.c.g)) == []
+    assert db.rows(query.where(t.c.g.in_([]))) == [(None, None)]
+    assert db.rows(query.where(t.c.g.in_([1])).group_by(t.c.g)) == [(D("0.015"), D("0.02"))]

@@ -91,5 +91,8 @@ def test_an_overflow_is_an_error_outside_ansi_mode(db):
         for call in (func.median_by(t.c.v), func.percentile_by(t.c.v, 0.25)):
             with pytest.raises(Exception, match="38 digits"):
                 db.scalar(call)
+        understated = sa.table("t", sa.column("v", sa.Numeric(9, 0))).c.v
+        with pytest.raises(Exception, match="than its type declares"):
+            db.scalar(func.percentile_by(understated, 0.25))
     finally:
         db.spark.conf.unset("spark.sql.ansi.enabled")

@@ -64,9 +64,12 @@ class Queries(Decimal38, Renderer):
             super()._off_centre(midpoint, low, high, value), low, sql("{0} OR {1}", lost, too_fine)
         )
 
-    def _rounds(self, low: Expr, high: Expr, digits: int, scale: int) -> Expr:
-        changed = "NOT CAST({0} AS DECIMAL({2}, {3})) <=> {0} OR NOT CAST({1} AS DECIMAL({2}, {3})) <=> {1}"
-        return self._or_as_decimal(Fragment(changed, low, high, digits, scale), low, self._finer(low, high, scale))
+    def _rounds(self, low: Expr, high: Expr, digits: int, measure: Measure) -> Expr:
+        scale, changed = scale_of(measure.value), super()._rounds(low, high, digits, measure)
+        if _cannot_overflow(measure):  # no other check would see a cast that gives NULL
+            template = "NOT CAST({0} AS DECIMAL({2}, {3})) <=> {0} OR NOT CAST({1} AS DECIMAL({2}, {3})) <=> {1}"
+            changed = Fragment(template, low, high, digits, scale)
+        return self._or_as_decimal(changed, low, self._finer(low, high, scale))
 
     def _finer(self, low: Expr, high: Expr, scale: int) -> Expr:
         return sql("SIGN({0} % 1 % 1E-{2}BD) <> 0 OR SIGN({1} % 1 % 1E-{2}BD) <> 0", low, high, scale)

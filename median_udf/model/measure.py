@@ -14,10 +14,6 @@ from .sql import Expr
 from .values import Family, ValueType
 
 KINDS = tuple(BY_NAME)
-STRATEGIES = (
-    *("offset", "top_top", "row_number", "stride", "window", "tally", "native", "aggregate", "maintained"),
-    *("radix", "self_join"),
-)
 HALF = Fraction(1, 2)
 
 

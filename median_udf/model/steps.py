@@ -75,8 +75,8 @@ def select_in_steps(query: Select[Any], outputs: Mapping[str, Expr]) -> Select[A
     """Select the outputs from `query`, which has no columns yet, through as many steps as their names need."""
     wanted: dict[Named, str] = {}
     for name, output in outputs.items():
-        is_new_quantity = isinstance(output, Named) and output not in wanted
-        wanted[named(name, output) if is_new_quantity else Named(name, output)] = name
+        quantity = output if isinstance(output, Named) and output not in wanted else Named(name, output)
+        wanted[quantity] = name
     names = _column_names(wanted)
     step_of: dict[Named, int] = {}
 

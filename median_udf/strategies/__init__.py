@@ -10,6 +10,3 @@ __all__ = ["EVERYWHERE", "Middles", "Rows", "Rule", "Strategy", "summarise"]
 
 # Every engine offers these, after any of its own.
 EVERYWHERE: tuple[Strategy, ...] = (Window(), Tally())
-
-# The old interface, until its last user has switched.
-SEEKING = ("offset", "top_top", "row_number", "stride")

@@ -123,8 +123,6 @@ class Arithmetic(ABC):
         """Whether a strategy found the middle values, or went straight to the result."""
         return self.from_middle(found, measure) if isinstance(found, Middle) else found
 
-    finished = result  # its old name, until its last user has switched
-
     def from_middle(self, middle: Middle, measure: Measure) -> Expr:
         type_ = measure.value
         if not measure.computed:

@@ -39,8 +39,11 @@ class Queries(Decimal38, Renderer):
     def own_strategies(self) -> list[Strategy]:
         return [Percentile()]
 
+    def as_count(self, total: Expr) -> Expr:
+        return sql("CAST({0} AS BIGINT)", total)
+
     def row_number(self, keys: Sequence[Expr], order: Sequence[Expr]) -> Expr:
-        return sql("CAST({0} AS BIGINT)", super().row_number(keys, order))
+        return self.as_count(super().row_number(keys, order))
 
     def raise_if(self, fault: Expr, message: str) -> Expr:
         return Fragment("CASE WHEN {0} THEN RAISE_ERROR('{1}') END IS NULL", fault, message)

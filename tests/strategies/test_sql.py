@@ -54,7 +54,9 @@ def test_the_sql_is_as_it_was_reviewed(engine):
             sa.Integer, WITH_AN_INDEX[engine]
         )
     cases |= {f"p50, p95 and p99 of the type {name}": percentiles(type_) for name, type_ in TYPES.items()}
-    text = "\n".join(f"-- {title}\n{format_select(written(query, engine), BRACKETS)};\n" for title, query in cases.items())
+    text = "\n".join(
+        f"-- {title}\n{format_select(written(query, engine), BRACKETS)};\n" for title, query in cases.items()
+    )
     path = FOLDER / f"{engine}.sql"
     if os.environ.get("MEDIAN_UDF_WRITE_SQL"):
         path.write_text(text, encoding="ascii")

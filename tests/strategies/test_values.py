@@ -18,7 +18,7 @@ from sqlalchemy.dialects import mssql, mysql, postgresql
 import median_udf
 from median_udf import MedianError
 
-from ..support.databases import DATE, SPARK, STRATEGIES, TIMESTAMP, every_engine, installable, only
+from ..support.databases import DATE, SERVERS, SPARK, STRATEGIES, TIMESTAMP, every_engine, installable, only
 
 D, INF, MAX = Decimal, math.inf, 1.7976931348623157e308
 UTC = dt.timezone.utc
@@ -455,3 +455,21 @@ def test_a_decimal_median_beside_max_over_an_empty_list_of_keys(db):
     assert db.rows(query.where(t.c.g.in_([])).group_by(t.c.g)) == []
     assert db.rows(query.where(t.c.g.in_([]))) == [(None, None)]
     assert db.rows(query.where(t.c.g.in_([1])).group_by(t.c.g)) == [(D("0.015"), D("0.02"))]
+
+
+@pytest.mark.parametrize("strategy", ["radix", "self_join"])
+@pytest.mark.parametrize(
+    ("db", "case"),
+    [
+        (name, case)
+        for name in SERVERS
+        for case, (_, values, _, cannot) in CASES.items()
+        if values and name not in cannot
+    ],
+    indirect=["db"],
+)
+def test_value_of_a_frame_that_holds_every_row(db, case, strategy):
+    type_, values, want, _ = CASES[case]
+    t = db.table("t", {"id": sa.Integer, "v": type_}, list(enumerate(values)))
+    moving = func.median_by(t.c.v, strategy=strategy).over(order_by=t.c.id, rows=(-500, 500))
+    assert db.rows(sa.select(moving)) == [(want,)] * len(values)

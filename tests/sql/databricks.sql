@@ -58,9 +58,10 @@ FROM (
             SELECT key_route,
                 value,
                 ties,
-                SUM(ties)
-                    OVER (PARTITION BY key_route ORDER BY value ASC NULLS LAST ROWS UNBOUNDED PRECEDING) AS reached,
-                SUM(ties) OVER (PARTITION BY key_route) AS value_count
+                CAST(SUM(ties)
+                    OVER (PARTITION BY key_route
+                        ORDER BY value ASC NULLS LAST ROWS UNBOUNDED PRECEDING) AS BIGINT) AS reached,
+                CAST(SUM(ties) OVER (PARTITION BY key_route) AS BIGINT) AS value_count
             FROM (
                 -- Count how often each value occurs in its group.
                 SELECT median_row.key_route AS key_route,

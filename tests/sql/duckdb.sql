@@ -69,9 +69,9 @@ FROM (
 
 -- p50, p95 and p99 of the type integer
 SELECT requests.route,
-    QUANTILE_CONT(requests.ms, 0.5) AS p50,
-    (ROUND(QUANTILE_CONT(requests.ms, 0.95) * 20) / 20 + 0) AS p95,
-    (ROUND(QUANTILE_CONT(requests.ms, 0.99) * 100) / 100 + 0) AS p99
+    (QUANTILE_CONT(requests.ms, [0.5, 0.95, 0.99]))[1] AS p50,
+    (ROUND((QUANTILE_CONT(requests.ms, [0.5, 0.95, 0.99]))[2] * 20) / 20 + 0) AS p95,
+    (ROUND((QUANTILE_CONT(requests.ms, [0.5, 0.95, 0.99]))[3] * 100) / 100 + 0) AS p99
 FROM requests
 GROUP BY requests.route;
 

@@ -16,7 +16,8 @@ from ..model.measure import Frame, Measure
 from ..model.sql import Expr, sql
 from ..model.values import NUMBERS, SPANS, Family, classify
 from . import internals
-from .durations import DAY, type_of
+from .durations import DAY
+from .temporal import type_of
 
 
 def read_frame(order: list[Expr], given: dict[str, Any]) -> Frame | None:

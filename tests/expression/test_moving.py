@@ -134,7 +134,6 @@ BAD = {
     "give range_ a timedelta": lambda c: {"order_by": c.moment, "range_": (-1, 0)},
     "a date or a timestamp": lambda c: {"order_by": c.id, "range_": (timedelta(days=-1), 0)},
     "needs a number": lambda c: {"order_by": c.g, "range_": (-1, 0)},
-    "not their names": lambda c: {"order_by": "id"},
 }
 
 

@@ -157,6 +157,8 @@ def test_as_a_subquery_a_cte_a_view_and_the_source_of_another(db):
     again = func.median_by(second.c.m).over(order_by=second.c.id)
     assert db.rows(select(again).order_by(second.c.id)) == [(5,), (4,), (5,), (4.5,)]
     assert sorted(db.rows(sa.union_all(query, query))) == sorted(running * 2)
+    if db.babelfish:  # a view's steps are nested, and it takes minutes to parse those of twelve digits
+        query = select(t.c.id, func.median_by(t.c.v).over(order_by=t.c.id, rows=(-3, 0)).label("m"))
     text = str(query.compile(db.engine, compile_kwargs={"literal_binds": True})).replace("%%", "%")
     db.sql(f"CREATE VIEW {db.named('running')} AS {text}")
     assert sorted(db.sql(f"SELECT * FROM {db.named('running')}")) == running
@@ -167,8 +169,8 @@ def test_in_a_correlated_subquery(db):
     rows = [(1, 1, 5), (1, 2, 1), (1, 3, 9), (2, 1, 7), (2, 2, 8)]
     t = db.table("t", dict.fromkeys(("g", "mark", "v"), sa.Integer), rows)
     groups = db.table("owners", {"g": sa.Integer}, [(1,), (2,), (3,)])
-    for strategy_frame in ((None, 0), (-1, 0)):
-        call = func.median_by(t.c.v).over(order_by=t.c.mark, rows=strategy_frame)
+    for start in (-1,) if db.babelfish else (None, -1):  # it is slow to parse nested steps
+        call = func.median_by(t.c.v).over(order_by=t.c.mark, rows=(start, 0))
         latest = select(call).where(t.c.g == groups.c.g).order_by(t.c.mark.desc()).limit(1).scalar_subquery()
         assert db.rows(select(groups.c.g, latest).order_by(groups.c.g)) == [(1, 5), (2, 7.5), (3, None)]
 
@@ -194,9 +196,14 @@ def test_sql_server_2012_would_take_it(frame):
     calls = [call_for(t.c.v, kind, fraction, None).over(**window) for kind, fraction in ASKED[3:5]]
     dialect = sa.make_url("mssql://").get_dialect()(paramstyle="qmark")
     dialect.server_version_info = (11, 0)
-    text = str(select(*(call.label(f"m{n}") for n, call in enumerate(calls))).compile(dialect=dialect))
+    query = select(*(call.label(f"m{n}") for n, call in enumerate(calls)))
+    text = str(query.compile(dialect=dialect))
     tsql.check([f"SELECT * FROM ({text}) AS s"], "2012")
     tsql_rules.check(text, "2012", {"t": columns})
+    executed = str(query.compile(dialect=dialect, column_keys=[]))
+    assert executed.startswith("WITH ") and executed.count("WITH ") == 1
+    tsql.check([executed], "2012")
+    tsql_rules.check(executed, "2012", {"t": columns})
 
     depth, deepest = [], 0
     for place, character in enumerate(text):

@@ -9,14 +9,20 @@ from ..backends import detect
 from ..deploy.scratch import scratch_engine
 from ..errors import UsageError
 from ..model.measure import check_choice
-from . import comparisons, maintained
+from . import comparisons, growth, maintained
 from .results import Results
 from .runs import Bench
 from .workloads import MOST_ROWS, WORKLOADS
 
-_COMPARISONS = {"flights": comparisons.flight_reports, "fractions": comparisons.fractions, "moving": comparisons.moving}
+_COMPARISONS = {
+    "flights": comparisons.flight_reports,
+    "fractions": comparisons.fractions,
+    "groups": comparisons.many_groups,
+    "moving": comparisons.moving,
+    "running": comparisons.running,
+}
 _USUAL_PARTS = (*WORKLOADS, *_COMPARISONS, "historic", "overhead")
-PARTS = (*_USUAL_PARTS, "scaling", "maintained")
+PARTS = (*_USUAL_PARTS, "growth", "scaling", "maintained")
 
 
 def bench(
@@ -29,7 +35,7 @@ def bench(
     seed: int = 1,
     progress: Callable[[str], None] = lambda step: None,
 ) -> Results:
-    """Run the parts named in `only`, or all but "scaling" and "maintained".
+    """Run the parts named in `only`, or all but "growth", "scaling" and "maintained".
 
     With no engine or URL, it works in a temporary SQLite file. `budget` is the number of seconds that one run of a
     historic method may take.
@@ -49,6 +55,8 @@ def bench(
                 results.races += run.races(part)
             elif part in _COMPARISONS:
                 results.comparisons += _COMPARISONS[part](run)
+            elif part == "growth":
+                results.growth += growth.measure(run)
             elif part == "historic":
                 results.historic = run.historic(budget)
             elif part == "overhead":

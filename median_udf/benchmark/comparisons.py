@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-import statistics
 from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import partial
+from typing import Any
 
-from sqlalchemy import func, select
+from sqlalchemy import Connection, Select, Table, func, select
 
 from . import flights, workloads
 from .contestants import Contestant, fetch, verify
+from .growth import groups_of, moving_percentiles
 from .results import AUTO, Comparison
 from .runs import Bench, typical_times
 from .summaries import Summary
@@ -25,7 +26,6 @@ FLIGHTS = {
     "medians of three columns": Summary("carrier", ("arr_delay", "dep_delay", "air_time")),
 }
 NOTHING_INSTALLED, ONE_FRACTION = "nothing installed", "p90 alone"
-FRAME = 7
 
 
 def flight_reports(bench: Bench) -> Iterator[Comparison]:
@@ -39,14 +39,9 @@ def flight_reports(bench: Bench) -> Iterator[Comparison]:
         with bench.installed(table, value="arr_delay", by="carrier") as connection, plain.connect() as unaware:
             for title, summary in FLIGHTS.items():
                 bench.progress(f"flights: {title}")
-                statement, expected = summary.ours(table), summary.in_python(connection, table)
-                field: dict[str, Contestant] = {
-                    AUTO: partial(fetch, connection, statement),
-                    **summary.usual(connection, bench.backend.renderer, table),
-                    NOTHING_INSTALLED: partial(fetch, unaware, statement),
-                }
-                for name, contestant in field.items():
-                    verify(name, contestant(), expected)
+                statement, field = summary.ours(table), _checked(summary, connection, bench, table)
+                field[NOTHING_INSTALLED] = partial(fetch, unaware, statement)
+                verify(NOTHING_INSTALLED, field[NOTHING_INSTALLED](), field[AUTO]())
                 yield Comparison("flights", title, rows, bench.chosen(statement), typical_times(field, bench.repeats))
 
 
@@ -54,48 +49,78 @@ def fractions(bench: Bench) -> Iterator[Comparison]:
     """Three fractions of the article's values, with a function for their median installed and attached."""
     three, one = Summary("g", ("v",), TAIL), Summary("g", ("v",), TAIL[1:2])
     with bench.table("article", bench.rows) as table:
-        with bench.engine.connect() as connection:
-            expected = three.in_python(connection, table)
         for indexed in bench.without_and_with_index(table):
             title = f"p50, p90 and p99, {'index' if indexed else 'no index'}"
             bench.progress(title)
             with bench.installed(table) as connection:
-                statement = three.ours(table)
-                field: dict[str, Contestant] = {
-                    AUTO: partial(fetch, connection, statement),
-                    **three.usual(connection, bench.backend.renderer, table),
-                }
-                for name, contestant in field.items():
-                    verify(name, contestant(), expected)
+                statement, field = three.ours(table), _checked(three, connection, bench, table)
                 field[ONE_FRACTION] = partial(fetch, connection, one.ours(table))
-                verify(ONE_FRACTION, field[ONE_FRACTION](), [(key, p90, count) for key, _, p90, _, count in expected])
+                verify(
+                    ONE_FRACTION, field[ONE_FRACTION](), [(key, p90, count) for key, _, p90, _, count in field[AUTO]()]
+                )
                 times = typical_times(field, bench.repeats)
                 comparison = Comparison("fractions", title, bench.rows, bench.chosen(statement), times)
             yield comparison
 
 
+def many_groups(bench: Bench) -> Iterator[Comparison]:
+    """A fifth of the rows in groups of ten, with nothing attached."""
+    rows, summary, engine = max(bench.rows // 5, 10), Summary("g", ("v",), (0.5, 0.95, 0.99)), bench.unattached()
+    with bench.table("small", rows) as table, engine.connect() as connection:
+        statement = summary.ours(table)
+        field = _checked(summary, connection, bench, table)
+        title = f"p50, p95 and p99 of {rows // 10:,} groups"
+        yield Comparison("groups", title, rows, bench.chosen(statement, engine), typical_times(field, bench.repeats))
+
+
 def moving(bench: Bench) -> Iterator[Comparison]:
     """Attached, with nothing installed. A server without window frames has nothing to time."""
-    if not bench.backend.renderer.running_sums:
-        return
-    rows = max(bench.rows // 10, 1)
-    with bench.table("single", rows) as table, bench.installed() as connection:
-        bench.progress("moving")
-        calls = {AUTO: func.median_by(table.c.v), "avg": func.avg(bench.backend.renderer.as_float(table.c.v))}
-        if bench.backend.renderer.title == "DuckDB":
-            calls["median"] = func.median(table.c.v)
-        statements = {
-            name: select(table.c.id, call.over(order_by=table.c.id, rows=(1 - FRAME, 0)))
-            for name, call in calls.items()
-        }
-        values = connection.scalars(select(table.c.v).order_by(table.c.id)).all()
-        frames = [values[max(end - FRAME, 0) : end] for end in range(1, rows + 1)]
-        field = {name: partial(fetch, connection, statement) for name, statement in statements.items()}
-        for name, contestant in field.items():
-            middle = statistics.fmean if name == "avg" else statistics.median
-            verify(name, contestant(), [(n, middle(frame)) for n, frame in enumerate(frames)])
-        times = typical_times(field, bench.repeats)
-        yield Comparison("moving", f"median of the last {FRAME} rows", rows, bench.chosen(statements[AUTO]), times)
+    if bench.backend.renderer.running_sums:
+        rows = max(bench.rows // 10, 1)
+        with bench.table("single", rows) as table, bench.installed() as connection:
+            yield _over_frames("moving", bench, connection, table, width=7, avg_width=7)
+
+
+def running(bench: Bench) -> Iterator[Comparison]:
+    """A twenty-fifth of the rows, with nothing attached, against a running avg."""
+    if bench.backend.renderer.running_sums:
+        with bench.table("single", max(bench.rows // 25, 1)) as table, bench.unattached().connect() as connection:
+            for width in (None, 1000):
+                yield _over_frames("running", bench, connection, table, width, avg_width=None)
+
+
+def _over_frames(
+    part: str, bench: Bench, connection: Connection, table: Table, width: int | None, avg_width: int | None
+) -> Comparison:
+    """A width of None is every row so far."""
+    title = "running median" if width is None else f"median of the last {width:,} rows"
+    bench.progress(title)
+
+    def over(call: Any, rows: int | None) -> Select[Any]:
+        return select(table.c.id, call.over(order_by=table.c.id, rows=(None if rows is None else 1 - rows, 0)))
+
+    statements = {AUTO: over(func.median_by(table.c.v), width)}
+    statements["running avg" if avg_width is None else "avg"] = over(
+        func.avg(bench.backend.renderer.as_float(table.c.v)), avg_width
+    )
+    if bench.backend.renderer.title == "DuckDB":
+        statements["median"] = over(func.median(table.c.v), width)
+    field = {name: partial(fetch, connection, statement) for name, statement in statements.items()}
+    expected = moving_percentiles(0.5, width, groups_of(connection, table))
+    for name in {AUTO, "median"} & set(field):
+        verify(name, field[name](), expected)
+    chosen = bench.chosen(statements[AUTO], connection.engine)
+    return Comparison(part, title, len(expected), chosen, typical_times(field, bench.repeats))
+
+
+def _checked(summary: Summary, connection: Connection, bench: Bench, table: Table) -> dict[str, Contestant]:
+    """median-udf and the usual way, once both have given the right answer."""
+    field: dict[str, Contestant] = {AUTO: partial(fetch, connection, summary.ours(table))}
+    field |= summary.usual(connection, bench.backend.renderer, table)
+    expected = summary.in_python(connection, table)
+    for name, contestant in field.items():
+        verify(name, contestant(), expected)
+    return field
 
 
 def percentiles_at_ten_times_the_rows(bench: Bench) -> dict[str, float]:

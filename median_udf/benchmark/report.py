@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from importlib.util import find_spec
 from itertools import groupby
 from pathlib import Path
@@ -12,10 +13,13 @@ from rich.table import Table
 
 from ..errors import MedianError
 from .results import AUTO, ENGINE, PYTHON, Results
+from .workloads import WORKLOADS
 
-_LEGEND = {
+_TIMES_THE_COUNT = "Time as a multiple of COUNT(value) for the same groups. Lower is better."
+_HEADINGS = {AUTO: "median-udf", ENGINE: "usual SQL", PYTHON: "in Python"}
+_MEANINGS = {
     AUTO: "func.median_by() with a function installed",
-    ENGINE: "the engine's usual median",
+    ENGINE: "the database's usual median",
     PYTHON: "fetching the rows into Python",
 }
 
@@ -39,38 +43,57 @@ def _print(console: Console, table: Table) -> None:
 
 
 def show(results: Results, console: Console) -> None:
-    console.print(f"{results.server}, {results.rows:,} rows, seed {results.seed}.\n", highlight=False)
-    if results.races:
-        console.print("Time as a multiple of COUNT(value) ... GROUP BY key. Lower is better.")
-        table = _table("workload", "chosen", *results.contestants, "auto/best")
-        for race in results.races:
-            shown = {name: _number(ratio) for name, ratio in race.ratios.items()}
-            shown |= {ENGINE: "wrong"} if race.engine_wrong else {}
-            cells = [shown.get(name, "-") for name in results.contestants]
-            table.add_row(race.title, race.chosen, f"[bold]{cells[0]}", *cells[1:], _number(race.behind_best))
-        _print(console, table)
-        console.print("\n".join(f"{name}: {meaning}" for name, meaning in _LEGEND.items()), highlight=False)
-    for (part, rows), comparisons in groupby(results.comparisons, lambda c: (c.part, c.rows)):
-        console.print(
-            f"\n{part}, {rows:,} rows: our time over that of each other way. Lower is better.", highlight=False
-        )
-        listed = list(comparisons)
-        table = _table("statement", "chosen", "ms", *listed[0].ratios)
-        for c in listed:
-            table.add_row(c.statement, c.chosen, _number(c.seconds[AUTO] * 1000), *map(_number, c.ratios.values()))
-        _print(console, table)
-    if results.historic:
-        console.print(
-            "\nHistoric methods, on the article's data with its index. Growth: 1 is linear, 2 quadratic.",
-            highlight=False,
-        )
-        table = _table("method", "largest size", "times the count", "growth")
-        for ladder in results.historic:
-            growth = "-" if ladder.growth is None else f"{ladder.growth:.1f}"
-            table.add_row(ladder.name, f"{ladder.rows[-1]:,}", _number(ladder.seconds[-1] / ladder.floor[-1]), growth)
+    console.print(f"{results.server}, {results.rows:,} rows, seed {results.seed}.", highlight=False)
+    for caption, table in (*_races(results), *_comparisons(results), *_growth(results), *_historic(results)):
+        console.print(f"\n{caption}", highlight=False)
         _print(console, table)
     for name, ratio in results.ratios.items():
         console.print(f"{ratio:6.2f}  {name}", highlight=False)
+
+
+def _races(results: Results) -> Iterator[tuple[str, Table]]:
+    if not results.races:
+        return
+    table = _table("data", "strategy", *(_HEADINGS.get(name, name) for name in results.contestants), "over the best")
+    for race in results.races:
+        shown = {name: _number(ratio) for name, ratio in race.ratios.items()}
+        if race.engine_wrong:
+            shown[ENGINE] = "wrong"
+        cells = [shown.get(name, "-") for name in results.contestants]
+        table.add_row(race.title, race.chosen, f"[bold]{cells[0]}", *cells[1:], _number(race.behind_best))
+    legend = [f"  {_HEADINGS[name]}: {meaning}" for name, meaning in _MEANINGS.items()]
+    legend += dict.fromkeys(f"  {race.workload}: {WORKLOADS[race.workload]}" for race in results.races)
+    yield "\n".join([f"{_TIMES_THE_COUNT} Columns with other names are median-udf's strategies.", *legend]), table
+
+
+def _comparisons(results: Results) -> Iterator[tuple[str, Table]]:
+    for (part, rows), comparisons in groupby(results.comparisons, lambda each: (each.part, each.rows)):
+        listed = list(comparisons)
+        table = _table("statement", "strategy", "ms", *listed[0].ratios)
+        for each in listed:
+            figures = (each.seconds[AUTO] * 1000, *each.ratios.values())
+            table.add_row(each.statement, each.chosen, *map(_number, figures))
+        yield f"{part}, {rows:,} rows: median-udf's time divided by that of each other way. Lower is better.", table
+
+
+def _growth(results: Results) -> Iterator[tuple[str, Table]]:
+    if not results.growth:
+        return
+    table = _table("statement", "from rows", "ms", *results.growth[0].ratios, "memory and files")
+    for each in results.growth:
+        figures = map(_number, (each.seconds * 1000, *each.ratios.values()))
+        table.add_row(each.form, f"{each.rows:,}", *figures, "-" if each.space is None else _number(each.space))
+    yield "growth: how many times as long a statement takes with ten times as many of each thing.", table
+
+
+def _historic(results: Results) -> Iterator[tuple[str, Table]]:
+    if not results.historic:
+        return
+    table = _table("method", "most rows", "times COUNT", "growth")
+    for ladder in results.historic:
+        growth = "-" if ladder.growth is None else f"{ladder.growth:.1f}"
+        table.add_row(ladder.name, f"{ladder.rows[-1]:,}", _number(ladder.seconds[-1] / ladder.floor[-1]), growth)
+    yield f"Historic methods, on {WORKLOADS['article']}, indexed. Growth: 1 is linear, 2 quadratic.", table
 
 
 def require_chart() -> None:
@@ -82,24 +105,25 @@ def chart(results: Results, path: Path) -> None:
     from matplotlib.figure import Figure
     from matplotlib.ticker import LogLocator, NullFormatter
 
-    figure = Figure(figsize=(9, 1.9 + 0.4 * len(results.races)), layout="constrained")
+    figure = Figure(figsize=(13, 1.9 + 0.4 * len(results.races)), layout="constrained")
     axes = figure.subplots()
     for name, marker in zip(results.contestants, "os^vDP*Xph", strict=False):
         points = [(race.ratios[name], row) for row, race in enumerate(results.races) if name in race.ratios]
         xs, ys = [x for x, _ in points], [y for _, y in points]
+        label = _MEANINGS.get(name, f'strategy="{name}"')
         if name == AUTO:
-            axes.scatter(xs, ys, s=200, facecolors="none", edgecolors="black", linewidths=1.6, label=name, zorder=4)
+            axes.scatter(xs, ys, s=200, facecolors="none", edgecolors="black", linewidths=1.6, label=label, zorder=4)
         else:
-            axes.scatter(xs, ys, s=42, marker=marker, label=name, zorder=3)
+            axes.scatter(xs, ys, s=42, marker=marker, label=label, zorder=3)
     axes.axvline(1, color="grey", linewidth=1)
     axes.set_xscale("log")
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.xaxis.set_major_formatter("{x:g}")
     axes.xaxis.set_minor_formatter(NullFormatter())
-    axes.set_yticks(range(len(results.races)), [race.title for race in results.races])
+    axes.set_yticks(range(len(results.races)), [race.description for race in results.races])
     axes.set_ylim(len(results.races) - 0.4, -0.6)
     axes.grid(color="#e6e6e6")
-    axes.set_xlabel("time as a multiple of COUNT(value) ... GROUP BY key (lower is better)")
+    axes.set_xlabel(_TIMES_THE_COUNT)
     axes.set_title(f"{results.server}, {results.rows:,} rows", loc="left")
     figure.legend(loc="outside right center", frameon=False, labelspacing=0.9)
     figure.savefig(path, dpi=100)

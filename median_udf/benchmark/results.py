@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from ..backends import strategy_names
+from .workloads import WORKLOADS
 
 FLOOR, AUTO, ENGINE, PYTHON = "count", "auto", "engine", "python"
 
@@ -26,6 +27,10 @@ class Race:
         return f"{self.workload}, {'index' if self.indexed else 'no index'}"
 
     @property
+    def description(self) -> str:
+        return f"{WORKLOADS[self.workload]}; {'indexed' if self.indexed else 'no index'}"
+
+    @property
     def ratios(self) -> dict[str, float]:
         return {name: seconds / self.seconds[FLOOR] for name, seconds in self.seconds.items() if name != FLOOR}
 
@@ -37,17 +42,17 @@ class Race:
 
 @dataclass
 class Comparison:
-    """One statement of ours, against the other ways to its answer."""
+    """One statement, against the other ways to its answer."""
 
     part: str
     statement: str
     rows: int
     chosen: str
-    seconds: dict[str, float]  # ours is "auto"
+    seconds: dict[str, float]  # median-udf's is "auto"
 
     @property
     def ratios(self) -> dict[str, float]:
-        """Our time over each other's."""
+        """median-udf's time over each other's."""
         return {name: self.seconds[AUTO] / seconds for name, seconds in self.seconds.items() if name != AUTO}
 
 
@@ -71,6 +76,17 @@ class Ladder:
 
 
 @dataclass
+class Growth:
+    """One form of statement. Each ratio is its time with ten times as many of something, over its time before."""
+
+    form: str
+    rows: int  # before
+    seconds: float  # before, in one group
+    ratios: dict[str, float]
+    space: float | None  # the same for the server's memory and temporary files, with ten times the rows in one group
+
+
+@dataclass
 class Results:
     server: str
     rows: int
@@ -79,6 +95,7 @@ class Results:
     historic: list[Ladder] = field(default_factory=list)
     ratios: dict[str, float] = field(default_factory=dict)  # the measurements that are one ratio each
     comparisons: list[Comparison] = field(default_factory=list)
+    growth: list[Growth] = field(default_factory=list)
 
     @property
     def contestants(self) -> list[str]:

@@ -50,9 +50,9 @@ class Bench:
     repeats: int
     progress: Callable[[str], None]
 
-    def table(self, workload: str, rows: int) -> Any:
+    def table(self, workload: str, rows: int, groups: int = 100) -> Any:
         self.progress(f"loading {rows:,} rows: {workload}")
-        return workloads.loaded(self.engine, self.backend, workload, rows, self.seed)
+        return workloads.loaded(self.engine, self.backend, workload, rows, self.seed, groups)
 
     @contextmanager
     def indexed_article(self, rows: int) -> Iterator[Table]:
@@ -70,9 +70,13 @@ class Bench:
             with self.engine.connect() as connection:
                 yield connection
 
+    def unattached(self) -> Engine:
+        """An engine on the same pool. attach() goes by the dialect, and has never seen this one's."""
+        return Engine(self.engine.pool, copy.copy(self.engine.dialect), self.engine.url)
+
     def attached_twin(self) -> Engine:
-        """An engine on the same pool that is attached now, and so never learns of a function installed later."""
-        twin = Engine(self.engine.pool, copy.copy(self.engine.dialect), self.engine.url)  # attach() goes by the dialect
+        """Attached now, so that it never learns of a function installed later."""
+        twin = self.unattached()
         attach(twin)
         return twin
 
@@ -82,8 +86,8 @@ class Bench:
             workloads.add_index(self.engine, self.backend, table)
             yield True
 
-    def chosen(self, statement: Any) -> str:
-        medians = explain(statement, self.engine).medians
+    def chosen(self, statement: Any, engine: Engine | None = None) -> str:
+        medians = explain(statement, engine or self.engine).medians
         return ", ".join(dict.fromkeys(median.strategy for median in medians))
 
     def races(self, workload: str) -> Iterator[Race]:

@@ -17,7 +17,7 @@ WORKLOADS = {
     "distinct": "100 groups, all values distinct",
     "small": "groups of 10 rows, values 0 to 999",
     "single": "one group, all values distinct",
-    "skewed": "half the rows in one group and a long tail of others, all values distinct",
+    "skewed": "half the rows in one group, all values distinct",
 }
 MOST_ROWS = 10**9
 _PRIME = 2**31 - 1
@@ -33,12 +33,12 @@ def scrambled(n: Expr, seed: int, stream: int = 0) -> Expr:
     return sql("{0} * {0} % {1}", _permuted(n, seed, stream), _PRIME)
 
 
-def _key_and_value(workload: str, n: Expr, rows: int, seed: int, backend: Installer) -> tuple[Expr, Expr]:
+def _key_and_value(workload: str, n: Expr, rows: int, groups: int, seed: int, backend: Installer) -> tuple[Expr, Expr]:
     distinct, random = _permuted(n, seed), scrambled(n, seed)
     tenth = max(rows // 10, 1)
     return {
         "article": (sql("{0} % 100", n), sql("{0} % 99", random)),
-        "distinct": (sql("{0} % 100", n), distinct),
+        "distinct": (sql("{0} % {1}", n, groups), distinct),
         "small": (sql("{0} % {1}", n, tenth), sql("{0} % 1000", random)),
         "single": (verbatim("0"), distinct),
         "skewed": (backend.renderer.quotient(verbatim(str(tenth)), sql("1 + {0} % {1}", random, tenth)), distinct),
@@ -48,18 +48,25 @@ def _key_and_value(workload: str, n: Expr, rows: int, seed: int, backend: Instal
 @contextmanager
 def scratch_table(engine: Engine, *columns: Column[Any]) -> Iterator[Table]:
     table = Table(f"median_udf_bench_{secrets.token_hex(4)}", MetaData(), *columns)
-    table.create(engine)
+    stored = table
+    if engine.dialect.name in ("mysql", "mariadb") and not table.primary_key.columns:
+        # sql_require_primary_key insists on one. InnoDB would otherwise add a hidden one, so it costs nothing.
+        stored = table.to_metadata(MetaData())
+        stored.append_column(Column("row_id", BigInteger, primary_key=True))
+    stored.create(engine)
     try:
         yield table
     finally:
         table.drop(engine)
 
 
-def loaded(engine: Engine, backend: Installer, workload: str, rows: int, seed: int) -> AbstractContextManager[Table]:
-    """A table (id, g, v) with no index, which is dropped afterwards."""
+def loaded(
+    engine: Engine, backend: Installer, workload: str, rows: int, seed: int, groups: int = 100
+) -> AbstractContextManager[Table]:
+    """A table (id, g, v) with no index, which is dropped afterwards. `groups` is for the workload "distinct"."""
 
     def values(numbers: Subquery) -> Select[Any]:
-        return select(numbers.c.n, *_key_and_value(workload, numbers.c.n, rows, seed, backend))
+        return select(numbers.c.n, *_key_and_value(workload, numbers.c.n, rows, groups, seed, backend))
 
     return generated(engine, backend, [Column(name, Integer) for name in ("id", "g", "v")], rows, values)
 

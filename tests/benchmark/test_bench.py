@@ -9,7 +9,7 @@ import sqlalchemy as sa
 
 import median_udf
 from median_udf.backends import detect, for_dialect
-from median_udf.benchmark import comparisons, contestants, flights, summaries, workloads
+from median_udf.benchmark import comparisons, contestants, flights, growth, summaries, workloads
 from median_udf.benchmark.historic import METHODS
 from median_udf.benchmark.runs import Bench
 from median_udf.model.facts import Facts
@@ -60,6 +60,56 @@ def test_each_statement_is_compared_with_the_engines_usual_way(db):
     assert set(found[6:-1]) == {("fractions", 900, usual, "p90 alone")}
     assert found[-1] == ("moving", 90, "avg", *["median"] * (db.name == "duckdb"))
     assert db.snapshot() == before
+
+
+@only(*SERVERS)
+def test_running_medians_and_many_groups_are_timed_with_nothing_attached(db):
+    db.attach()
+    results = median_udf.bench(db.engine, rows=1000, repeats=1, only=["running", "groups"])
+    assert [(c.statement, c.rows) for c in results.comparisons] == [
+        ("running median", 40),
+        ("median of the last 1,000 rows", 40),
+        ("p50, p95 and p99 of 20 groups", 200),
+    ]
+    assert results.comparisons[0].chosen == ("native" if db.name == "duckdb" else "radix")
+    assert "running avg" in results.comparisons[1].ratios
+
+
+@only(*SERVERS)
+def test_each_form_is_grown_and_checked(db):
+    before = db.snapshot()
+    grown = median_udf.bench(db.engine, rows=2000, repeats=1, only="growth").growth
+    forms = [
+        "grouped",
+        "on every row",
+        "weighted",
+        "deviation",
+        "beside raw SQL",
+        "correlated",
+        "last 7 rows",
+        "running",
+    ]
+    assert set(forms) < {each.form for each in grown}
+    assert ("ROLLUP" in {each.form for each in grown}) == (db.name in ("postgresql", "duckdb"))
+    assert {each.space is not None for each in grown} == {db.name in ("postgresql", "mariadb")}
+    assert db.snapshot() == before
+
+
+def test_the_expected_moving_percentiles_agree_with_the_oracle():
+    values = [7, 1, 40, 2, 2, 9]
+    for fraction, width in ((0.5, None), (0.75, 3)):
+        frames = oracle.frames(range(6), "rows", width and 1 - width, 0)
+        expected = [(n, oracle.percentile([values[i] for i in frame], fraction)) for n, frame in enumerate(frames)]
+        assert growth.moving_percentiles(fraction, width, {0: list(enumerate(values))}) == expected
+
+
+@only("mariadb")
+def test_every_scratch_table_has_a_primary_key_on_mysql(db):
+    created = []
+    sa.event.listen(db.engine, "before_cursor_execute", lambda _, __, statement, *rest: created.append(statement))
+    median_udf.bench(db.engine, rows=90, repeats=1, only=["flights", "running"])
+    tables = [statement for statement in created if "CREATE TABLE median_udf_bench" in statement]
+    assert len(tables) == 4 and all("PRIMARY KEY" in statement for statement in tables)
 
 
 def test_the_twin_engine_knows_of_no_later_function(db, sales):

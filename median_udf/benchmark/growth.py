@@ -1,0 +1,215 @@
+"""How the time of each form of statement grows with ten times the rows, the groups, or the medians."""
+
+from __future__ import annotations
+
+import statistics
+import time
+from bisect import bisect_left, insort
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from sqlalchemy import Connection, Double, Select, Table, func, literal_column, select, text
+
+from ..model.sql import Expr
+from . import workloads
+from .contestants import fetch, verify
+from .results import Growth
+from .runs import Bench, timed
+
+Groups = dict[int, list[tuple[int, int]]]  # each group's ids and values, in the order of the ids
+Answers = list[tuple[Any, float]]  # for each result row, its key or id and its median
+
+
+@dataclass(frozen=True)
+class Form:
+    name: str
+    statement: Callable[[Table, Sequence[Expr]], Select[Any]]  # of a key or id, and a median of each value
+    expected: Callable[[Groups], Answers]
+    shifts: bool = True  # adding a number to the values adds it to the result
+    needs_index: bool = False  # on the group column, as it would with avg()
+
+
+def _grouped(call: Callable[[Table, Expr], Expr], table: Table, values: Sequence[Expr]) -> Select[Any]:
+    return select(table.c.g, *(call(table, value) for value in values)).group_by(table.c.g)
+
+
+def _with_raw_sql(table: Table, values: Sequence[Expr]) -> Select[Any]:
+    return select(table.c.g, *map(func.median_by, values)).group_by(table.c.g).having(text("COUNT(*) > 0"))
+
+
+def _rollup(table: Table, values: Sequence[Expr]) -> Select[Any]:
+    return select(table.c.g, *map(func.median_by, values)).group_by(func.rollup(table.c.g))
+
+
+def _correlated(table: Table, values: Sequence[Expr]) -> Select[Any]:
+    groups = select(table.c.g).distinct().subquery("each_group")
+    medians = (select(func.median_by(value)).where(table.c.g == groups.c.g).scalar_subquery() for value in values)
+    return select(groups.c.g, *medians)
+
+
+def _per_row(table: Table, values: Sequence[Expr]) -> Select[Any]:
+    return select(table.c.id, *(func.median_by(value).over(partition_by=table.c.g) for value in values))
+
+
+def _moving(call: Callable[[Expr], Any], width: int | None, table: Table, values: Sequence[Expr]) -> Select[Any]:
+    frame = (None if width is None else 1 - width, 0)
+    windows = (call(value).over(partition_by=table.c.g, order_by=table.c.id, rows=frame) for value in values)
+    return select(table.c.id, *windows)
+
+
+def _of_each_group(summarise: Callable[[list[tuple[int, int]]], float], groups: Groups) -> Answers:
+    return [(key, summarise(rows)) for key, rows in groups.items()]
+
+
+def _median(rows: list[tuple[int, int]]) -> float:
+    return statistics.median(value for _, value in rows)
+
+
+def _weighted_median(rows: list[tuple[int, int]]) -> float:
+    return _median([row for row in rows for _ in range(1 + row[0] % 3)])
+
+
+def _deviation(rows: list[tuple[int, int]]) -> float:
+    centre = _median(rows)
+    return statistics.median(abs(value - centre) for _, value in rows)
+
+
+def _with_total(groups: Groups) -> Answers:
+    return [*_of_each_group(_median, groups), (None, _median([row for rows in groups.values() for row in rows]))]
+
+
+def _on_each_row(groups: Groups) -> Answers:
+    return [(id_, median) for key, median in _of_each_group(_median, groups) for id_, _ in groups[key]]
+
+
+def moving_percentiles(fraction: float, width: int | None, groups: Groups) -> Answers:
+    answers = []
+    for rows in groups.values():
+        frame: list[int] = []
+        for place, (id_, value) in enumerate(rows):
+            insort(frame, value)
+            if width is not None and place >= width:
+                del frame[bisect_left(frame, rows[place - width][1])]
+            low, past = divmod(fraction * (len(frame) - 1), 1)
+            answers.append((id_, frame[int(low)] + (frame[int(low) + (past > 0)] - frame[int(low)]) * past))
+    return answers
+
+
+def groups_of(connection: Connection, table: Table) -> Groups:
+    groups: Groups = defaultdict(list)
+    for id_, key, value in connection.execute(select(table.c.id, table.c.g, table.c.v).order_by(table.c.id)):
+        groups[key].append((id_, value))
+    return groups
+
+
+def _weighted(table: Table, value: Expr) -> Expr:
+    return func.median_by(value, weight=table.c.id % literal_column("3", table.c.id.type) + 1)
+
+
+def _float_p95(value: Expr) -> Any:
+    return func.percentile_by(value.cast(Double), 0.95)
+
+
+_WITHOUT_ROLLUP = ("SQLite", "MariaDB")  # MariaDB lacks its GROUPING()
+_MEDIANS = partial(_of_each_group, _median)
+_OF_GROUPS = (
+    Form("grouped", partial(_grouped, lambda _, value: func.median_by(value)), _MEDIANS),
+    Form("on every row", _per_row, _on_each_row),
+    Form("weighted", partial(_grouped, _weighted), partial(_of_each_group, _weighted_median)),
+    Form(
+        "deviation", partial(_grouped, lambda _, v: func.mad_by(v)), partial(_of_each_group, _deviation), shifts=False
+    ),
+    Form("beside raw SQL", _with_raw_sql, _MEDIANS),
+    Form("ROLLUP", _rollup, _with_total),
+    Form("correlated", _correlated, _MEDIANS, needs_index=True),
+)
+_OF_FRAMES = (
+    Form("last 7 rows", partial(_moving, func.median_by, 7), partial(moving_percentiles, 0.5, 7)),
+    Form("last 1,000 rows", partial(_moving, func.median_by, 1000), partial(moving_percentiles, 0.5, 1000)),
+    Form("running", partial(_moving, func.median_by, None), partial(moving_percentiles, 0.5, None)),
+)
+# DuckDB has an aggregate of its own for the three above, and none for this.
+_OF_FLOATS = Form("running p95 of floats", partial(_moving, _float_p95, None), partial(moving_percentiles, 0.95, None))
+
+
+def measure(bench: Bench) -> Iterator[Growth]:
+    """With nothing attached. The larger tables have a tenth of the rows, or for frames a twenty-fifth."""
+    renderer = bench.backend.renderer
+    forms = [form for form in _OF_GROUPS if form.name != "ROLLUP" or renderer.title not in _WITHOUT_ROLLUP]
+    yield from _grow(bench, forms, max(bench.rows // 100, 10))
+    if renderer.running_sums:
+        forms = [*_OF_FRAMES, _OF_FLOATS] if renderer.title == "DuckDB" else [*_OF_FRAMES]
+        yield from _grow(bench, forms, max(bench.rows // 250, 10))
+
+
+def _grow(bench: Bench, forms: Sequence[Form], rows: int) -> Iterator[Growth]:
+    """Each table is known by its rows and groups."""
+    groups, engine = rows // 10, bench.unattached()
+    shapes = [(rows, 1), (rows * 10, 1), (rows, groups), (rows * 10, groups), (rows * 10, groups * 10)]
+    with ExitStack() as stack:
+        tables = {shape: stack.enter_context(bench.table("distinct", *shape)) for shape in dict.fromkeys(shapes)}
+        for form in forms:
+            if form.needs_index and bench.backend.has_indexes:
+                for table in tables.values():
+                    workloads.add_index(bench.engine, bench.backend, table, ("g",))
+            seconds = {}
+            with engine.connect() as connection:
+                for shape, table in tables.items():
+                    bench.progress(f"growth: {form.name}, {shape[0]:,} rows in {shape[1]:,} groups")
+                    seconds[shape] = _checked_time(connection, form, table, 1, bench.repeats)
+                bench.progress(f"growth: {form.name}, ten medians")
+                ten_medians = _checked_time(connection, form, tables[rows, groups], 10, bench.repeats)
+                small, large = (_space(connection, _statement(form, tables[shape], 1)) for shape in shapes[:2])
+            ratios = {
+                "rows, in one group": seconds[rows * 10, 1] / seconds[rows, 1],
+                "rows, in many groups": seconds[rows * 10, groups] / seconds[rows, groups],
+                "groups": seconds[rows * 10, groups * 10] / seconds[rows * 10, groups],
+                "rows and groups": seconds[rows * 10, groups * 10] / seconds[rows, groups],
+                "medians": ten_medians / seconds[rows, groups],
+            }
+            yield Growth(form.name, rows, seconds[rows, 1], ratios, large / small if small and large else None)
+
+
+def _statement(form: Form, table: Table, medians: int) -> Select[Any]:
+    """The values differ, so that no two medians can share their work."""
+    return form.statement(table, [table.c.v, *(table.c.v - shift for shift in range(1, medians))])
+
+
+def _checked_time(connection: Connection, form: Form, table: Table, medians: int, repeats: int) -> float:
+    """The least time of a few runs. A slow statement has only the run whose answer is checked."""
+    statement = _statement(form, table, medians)
+    started = time.perf_counter()
+    answer = fetch(connection, statement)
+    seconds = [time.perf_counter() - started]
+    shifts = range(medians) if form.shifts else [0] * medians
+    expected = form.expected(groups_of(connection, table))
+    verify(form.name, answer, [(key, *(median - shift for shift in shifts)) for key, median in expected])
+    while len(seconds) < repeats and sum(seconds) < 1:
+        seconds.append(timed(partial(fetch, connection, statement)))
+    return min(seconds)
+
+
+def _space(connection: Connection, statement: Select[Any]) -> float | None:
+    """What the server reports of a run: PostgreSQL its memory and temporary files, and MariaDB its memory."""
+    dialect = connection.dialect
+    if dialect.name == "postgresql":
+        sql = str(statement.compile(dialect=dialect, compile_kwargs={"literal_binds": True}))
+        explain = f"EXPLAIN (ANALYZE, BUFFERS, TIMING OFF, FORMAT JSON) {sql}"
+        plan = connection.exec_driver_sql(explain, ()).scalar_one()[0]["Plan"]
+        return float(plan["Temp Written Blocks"] * 8 + _kilobytes_in_memory(plan))
+    if getattr(dialect, "is_mariadb", False):
+        connection.invalidate()  # a new session, since each keeps its peak
+        connection.rollback()
+        fetch(connection, statement)
+        peak = connection.exec_driver_sql("SHOW SESSION STATUS LIKE 'Max_memory_used'").first()
+        return None if peak is None else float(peak[1])
+    return None
+
+
+def _kilobytes_in_memory(plan: dict[str, Any]) -> int:
+    sort = plan["Sort Space Used"] if plan.get("Sort Space Type") == "Memory" else 0
+    return int(sort + plan.get("Peak Memory Usage", 0) + sum(map(_kilobytes_in_memory, plan.get("Plans", ()))))

@@ -143,10 +143,6 @@ def _require_fit_for_selection(
         )
     if create_index:
         raise UsageError(f"--create-index is for a whole table's own columns, not for {options}. Leave it out.")
-    if request.strategy in change.renderer.strategies and change.renderer.needs_index(request.strategy):
-        raise UsageError(
-            f"The strategy {request.strategy} needs an index, and none serves {options}. Leave --strategy out."
-        )
     if name is None and rows.has_sql:
         raise UsageError("A function with --where or --select needs a name. Give it one with --name.")
     if change.offline and rows.select and rows.periods and change.backend.selections.zoned_type:

@@ -46,6 +46,7 @@ def resolve(change: Change, request: Request) -> Source:
         read = [value, *(key.column if isinstance(key, Period) else key for key in keys)]
         rows = replace(rows, types={name: types[name] for name in read} if types else {})
         target = Target("", "", value, key_names, request.kind, request.fractions, rows)
+        _require_no_index(change, request.strategy)
     source = _typed(change, request, target, types)
     _require_median(source)
     if target.selection is not None and not change.offline:
@@ -66,6 +67,14 @@ def _typed(change: Change, request: Request, target: Target, types: Types | None
     column_types = tuple(made_type(target, name) or types[name] for name in target.columns)
     known = column_types[0] and parse_type(column_types[0]) is not None
     return Source(target, given if given and not known else column_types[0], column_types)
+
+
+def _require_no_index(change: Change, strategy: str | None) -> None:
+    if strategy is not None and strategy in change.renderer.strategies and change.renderer.needs_index(strategy):
+        raise UsageError(
+            f"The strategy {strategy} needs an index, and none serves --where, --select, a period or converted text. "
+            "Leave --strategy out."
+        )
 
 
 def _require_median(source: Source) -> None:

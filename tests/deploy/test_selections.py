@@ -138,7 +138,11 @@ def test_every_strategy_reads_a_selection(db):
     table = db.table("t", {"sold": TIMESTAMP, "v": sa.String(9)}, [*rows, (None, "5"), (None, "x")])
     options = {"table": table, "value": "v", "by": "month:sold", "where": "v <> 'x'", "type": "int", "fraction": 0.75}
     for strategy in STRATEGIES[db.name]:
-        ask = query if strategy in ("aggregate", "offset", "top_top", "row_number", "stride") else both
+        if strategy in ("offset", "top_top", "row_number", "stride"):
+            with pytest.raises(UsageError, match="needs an index"):
+                query(db, strategy=strategy, **options)
+            continue
+        ask = query if strategy == "aggregate" else both
         assert [row[1:] for row in ask(db, strategy=strategy, **options)] == [(36, 5), (31, 4), (5, 1)], strategy
 
 

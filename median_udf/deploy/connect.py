@@ -20,6 +20,7 @@ from sqlalchemy.exc import ArgumentError, DBAPIError, NoSuchModuleError
 from sqlalchemy.exc import TimeoutError as PoolTimeout
 
 from ..errors import MedianError, UsageError
+from ..expression import hooks
 from . import urls
 
 if TYPE_CHECKING:
@@ -297,6 +298,7 @@ def command(function: Callable[Concatenate[Any, P], R], only_reads: bool = False
         def work(link: Link) -> R:
             return function(link, *args, **kwargs)
 
+        hooks.require()
         _require_utf8(kwargs)
         if not isinstance(bind, str | URL | os.PathLike):
             return _run(bind, work)

@@ -251,8 +251,6 @@ def test_a_running_application_never_gets_another_number(db, sales, event):
     drop_function(db) if event == "drop" else db.uninstall()
     if event == "redefine":
         db.install(table=sales, kind="high", **TARGET)
-    with pytest.raises(StaleFunction, match="run the statement again"):
-        db.rows(grouped(sales))
     assert set(db.rows(grouped(sales))) == {("a", 2), ("b", 200)}
 
 
@@ -266,9 +264,6 @@ def test_another_tenants_table_is_not_answered_from_ours(db, sales):
         assert translated.all() == [("a", 77)]
         connection.exec_driver_sql("SET search_path = tenant")
         connection.commit()
-        with pytest.raises(StaleFunction):
-            connection.execute(grouped(sales))
-        connection.rollback()
         assert connection.execute(grouped(sales)).all() == [("a", 77)]
 
 
@@ -449,9 +444,10 @@ def test_a_table_swapped_under_a_running_application(db, sales):
         for text in (*swap[db.name], "INSERT INTO sales VALUES ('a', 7)"):
             connection.exec_driver_sql(text)
         connection.commit()
-        with pytest.raises(StaleFunction):
-            connection.execute(grouped(sales)).all()
-        connection.rollback()
+        if db.name == "duckdb":  # the failure ends the transaction, so the statement cannot be tried again for it
+            with pytest.raises(StaleFunction):
+                connection.execute(grouped(sales)).all()
+            connection.rollback()
         assert connection.execute(grouped(sales)).all() == [("a", 7)]
 
 

@@ -14,7 +14,7 @@ from sqlalchemy.dialects import mssql
 
 import median_udf
 import median_udf.alembic
-from median_udf import MedianError, MedianFunction, StaleFunction, UsageError
+from median_udf import MedianError, MedianFunction, UsageError
 
 from ..commands.test_cli import run
 from ..support import oracle
@@ -78,8 +78,7 @@ def test_a_percentile_is_never_taken_for_the_median(db, sales):
     db.attach()
     with db.engine.begin() as connection:
         Operations(MigrationContext.configure(connection)).replace_median_function("f", fraction=[1], **TARGET)
-    with pytest.raises(StaleFunction):
-        db.rows(median)
+    assert sorted(db.rows(median)) == [(2,), (200,)]
     db.attach()
     assert sorted(db.rows(median)) == [(2,), (200,)] and sorted(db.call("f")) == [("a", 9, 3), ("b", 300, 2)]
     assert db.status().drift == [] and not db.upgrade().changed

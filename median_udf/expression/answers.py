@@ -15,6 +15,7 @@ from ..strategies.rows import Ordered, key_name, keys_of, plain_name
 from ..strategies.strategy import ROW_COUNT, VALUE_COUNT
 from ..strategies.summary import select_results
 from . import installed, internals
+from .frames import can_open_the_statement
 from .lift import Placeholder, Question, function_name
 from .planning import Pass
 from .reading import Reading
@@ -48,7 +49,8 @@ def answer(reading: Reading, passes: list[Pass]) -> Answers:
     requests = [
         moving.Request(each.method, _rows(each, reading, first_source, names), each.measures) for each in framed
     ]
-    source, moving_middles = moving.find(first_source, requests, reading.renderer)
+    hoisted = bool(framed) and reading.renderer.hoists_steps and can_open_the_statement(first_source, reading.parts)
+    source, moving_middles = moving.find(first_source, requests, reading.renderer, hoisted)
     on_the_rows = list(zip(framed, moving_middles, strict=True))
     joins: list[tuple[Pass, FromClause]] = []
     for each in passes:

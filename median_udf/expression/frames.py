@@ -8,14 +8,14 @@ from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any
 
-from sqlalchemy import Date, TypeDecorator
+from sqlalchemy import ColumnClause, Date, FromClause, TextClause, TypeDecorator
 
 from ..backends import Renderer
 from ..errors import UsageError
 from ..model.measure import Frame, Measure
 from ..model.sql import Expr, sql
 from ..model.values import NUMBERS, SPANS, Family, classify
-from . import internals
+from . import internals, raw
 from .durations import DAY
 from .temporal import type_of
 
@@ -50,6 +50,20 @@ def measurable(number: Expr, declared: Any, renderer: Renderer) -> Expr:
     if (type_.family is Family.INTEGER or type_.bigint) and renderer.integers_overflow:
         return sql("{0} * 1.0", number)
     return number
+
+
+def can_open_the_statement(rows: FromClause, parts: internals.Parts) -> bool:
+    """Whether these rows can move to the statement's WITH, from where no enclosing query is in sight."""
+    if parts.stored:  # the text may yet be pasted into a subquery
+        return False
+    for node in internals.everything_in(rows) if parts.enclosing else ():
+        if raw.is_constant(node) or raw.is_star(node):
+            continue
+        if isinstance(node, TextClause):
+            return False
+        if isinstance(node, ColumnClause) and (node.table is None or internals.sources(node) & parts.enclosing):
+            return False
+    return True
 
 
 def _is_money(type_: Any) -> bool:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
-from sqlalchemy import CTE, ColumnClause, FromClause, Select, column, literal_column, select, union_all
+from sqlalchemy import CTE, ColumnClause, FromClause, Select, column, literal_column, select, table, union_all
 
 from ..model.measure import Frame, Measure
 from ..model.sql import Expr, Fragment, sql, verbatim
@@ -20,17 +20,27 @@ Offset = int | float | Decimal
 
 
 class Steps:
-    """Queries that read earlier ones: a flat WITH, or derived tables where a subquery can have no WITH."""
+    """Queries that read earlier ones, as a flat WITH.
 
-    def __init__(self, syntax: Syntax) -> None:
-        self.syntax = syntax
+    Where a subquery can have no WITH, they are `hoisted` into the statement's own, or else they are derived tables.
+    """
+
+    def __init__(self, syntax: Syntax, hoisted: bool = False) -> None:
+        self.syntax, self.hoisted = syntax, hoisted
+        self.flat = hoisted or syntax.nested_with
         self._named: list[CTE] = []
 
     def add(self, name: str, query: Select[Any], materialized: bool = False) -> FromClause:
         if materialized and self.syntax.never_merged:
             query = query.suffix_with(self.syntax.never_merged)
-        if not self.syntax.nested_with:
+        if not self.flat:
             return query.subquery(name)
+        if self.hoisted:
+            # SQLAlchemy numbers an alias's name by the alias's identity, which sets it apart from other medians' steps.
+            unique = table(name).alias()
+            step = query.cte(unique.name)
+            vars(step)["named_by"] = unique
+            return step
         step = query.cte(name, nesting=True)
         if materialized and self.syntax.materializes:
             step = step.prefix_with("MATERIALIZED")

@@ -60,12 +60,15 @@ class _Numbering:
         return self.row if frame.unit == "ROWS" else self.peers
 
 
-def find(source: FromClause, requests: Sequence[Request], syntax: Syntax) -> tuple[FromClause, list[Middles]]:
+def find(
+    source: FromClause, requests: Sequence[Request], syntax: Syntax, hoisted: bool = False
+) -> tuple[FromClause, list[Middles]]:
     """The same rows with more columns, and what each request finds, as expressions over those columns' names.
 
     The requests of one window share one numbering, so that rows which tie in its order give them the same frames.
+    `hoisted`: the steps are to join the WITH that opens the statement.
     """
-    steps = Steps(syntax)
+    steps = Steps(syntax, hoisted)
     by_position = [request for request in requests if isinstance(request.strategy, ByPosition)]
     numberings = {}
     for number, window in enumerate(dict.fromkeys(request.window for request in by_position), 1):
@@ -77,7 +80,9 @@ def find(source: FromClause, requests: Sequence[Request], syntax: Syntax) -> tup
         if isinstance(request.strategy, ByPosition):
             numbering = numberings[request.window]
             framed = _framed(numbered, request, numbering, number, steps)
-            query, results[number] = _by_position(request.strategy, framed, request.measures, number, syntax)
+            query, results[number] = _by_position(
+                request.strategy, framed, request.measures, number, Steps(syntax, hoisted)
+            )
             own = [*numbering.keys, numbering.position(request.frame)]
             source = _beside(source, own, steps.add(f"median_frames_{number}", query), number, steps)
     if by_position:
@@ -166,10 +171,9 @@ def _flag(condition: Expr) -> Expr:
 
 
 def _by_position(
-    strategy: ByPosition, framed: Framed, measures: Sequence[Measure], number: int, syntax: Syntax
+    strategy: ByPosition, framed: Framed, measures: Sequence[Measure], number: int, steps: Steps
 ) -> tuple[Select[Any], tuple[list[Found], Expr]]:
     """A query of the keys, the position and what each frame holds; and how to read that, with the count of values."""
-    steps = Steps(syntax)
     middles = strategy.build_frames(framed, measures, steps)
     outputs = {f"frame_key_{place}": key for place, key in enumerate(middles.columns.values(), 1)}
 

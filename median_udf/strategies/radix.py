@@ -222,7 +222,7 @@ class _Search:
         worth = " ".join(f"WHEN {place} >= below_{limit} THEN {limit}" for limit in limits)
         passed = " ".join(f"WHEN {place} >= below_{limit} THEN below_{limit}" for limit in limits)
         found, wanted = sql(f"{code} + CASE {worth} ELSE 0 END"), verbatim(f"{place} - CASE {passed} ELSE 0 END")
-        if not self.syntax.nested_with:  # a further derived table for each digit would nest too deeply
+        if not self.steps.flat:  # a further derived table for each digit would nest too deeply
             return _Progress(counted, found, wanted, ref(code))
         query = select(*self.carried, found.label("code"), wanted.label("wanted")).select_from(counted)
         return _Progress(self.steps.add(f"median_digit_{digit}", query), *refs("code", "wanted", "code"))

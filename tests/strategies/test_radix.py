@@ -175,6 +175,19 @@ def test_in_a_correlated_subquery(db):
         assert db.rows(select(groups.c.g, latest).order_by(groups.c.g)) == [(1, 5), (2, 7.5), (3, None)]
 
 
+def test_sql_servers_steps_stay_inside_only_a_correlated_subquery(sales):
+    def opens_with_steps(query):
+        dialect = sa.make_url("mssql://").get_dialect()()
+        dialect.server_version_info = (11, 0)
+        return str(query.compile(dialect=dialect, column_keys=[])).startswith("WITH ")
+
+    running, other = select(func.median_by(sales.c.amount).over(order_by=sales.c.id)), sales.alias("other")
+    assert opens_with_steps(select(select(running.subquery()).subquery()))
+    assert opens_with_steps(select(other).where(other.c.amount.in_(running)))
+    for link in (sales.c.person == other.c.person, sa.text("sales.person = other.person")):
+        assert not opens_with_steps(select(other).where(other.c.amount.in_(running.where(link))))
+
+
 def test_what_it_cannot_do_is_refused(db, sales):
     amount, window = sales.c.amount, {"order_by": sales.c.id}
     for call, why in (

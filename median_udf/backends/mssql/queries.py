@@ -37,6 +37,7 @@ class Queries(Decimal38, Renderer):
     same = "{0} = {1} OR ({0} IS NULL AND {1} IS NULL)"
     double = "float"
     places_nulls = False
+    hoists_steps = True  # nesting is limited, and Babelfish takes minutes to parse it
     nested_with = False
     checks_low_value = True
     most_parameters = 2098

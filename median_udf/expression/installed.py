@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -28,6 +28,7 @@ from ..model.measure import Measure
 from ..model.sql import Expr, sql
 from ..model.values import Family
 from ..strategies.rows import Rows, key_labels, keys_of
+from ..strategies.tally import Maintained
 from . import internals
 from .decorrelate import comparable, conjuncts
 from .lift import Question
@@ -115,54 +116,101 @@ class Knowledge:
     related: list[tuple[Function, bool]] = field(default_factory=list)  # of that value; and whether its index serves
 
 
-def knowledge(questions: Sequence[Question], reading: Reading) -> Knowledge:
-    parts, attachment, first = reading.parts, ATTACHED.get(reading.dialect), questions[0]
-    if attachment is None:
-        return Knowledge("attach() has not been called")
-    if parts.stored:
-        return Knowledge("the SQL may be stored, so it stands alone")
-    table = _table(parts)
-    if not isinstance(table, TableClause) or parts.hinted or parts.translated:
-        return Knowledge("the rows are not simply those of one table")
-    if internals.sources(*parts.where, *reading.terms) & parts.enclosing:
-        return Knowledge("the subquery is correlated")
+@dataclass(frozen=True)
+class _Match:
+    """How a function of the statement's table and value fits its questions."""
 
-    default = attachment.backend.default_schema
-    wanted = ((table.schema or default).lower(), table.name.lower(), _name(reading.terms[first.value]))
-    grouped = {_name(reading.terms[key]) for key in reading.keys_for(first)}
+    function: Function
+    has_results: bool
+    has_counts: bool
+    index_serves: bool  # the statement has its keys, and picks its rows by those alone
+    distrust: str | None  # why not even its facts can be used
+    misfit: str | None  # why it cannot be read in the table's place
+
+
+def knowledge(questions: Sequence[Question], reading: Reading) -> Knowledge:
+    if why := _why_none_applies(reading):
+        return Knowledge(why)
+    matches = [_match(function, questions, reading) for function in _functions_of(questions[0], reading)]
+    trusted = [match for match in matches if not match.distrust]
+    readable = [match for match in trusted if not match.misfit]
+    counting = [match for match in readable if match.has_counts]
+    # Where there are counts, any other function would read the table.
+    covering = [match for match in counting or readable if match.has_results]
+    why_not = "no installed function has this table, value, kind, fractions and keys"
+    for match in matches:
+        if (match.has_results or match.has_counts) and (why := match.distrust or match.misfit):
+            why_not = f"{match.function.name} {why}"
+    return Knowledge(
+        why_not,
+        covering[0].function if covering else None,
+        counting[0].function if counting else None,
+        [(match.function, match.index_serves) for match in sorted(trusted, key=lambda match: not match.index_serves)],
+    )
+
+
+def _why_none_applies(reading: Reading) -> str | None:
+    parts = reading.parts
+    if reading.dialect not in ATTACHED:
+        return "attach() has not been called"
+    if parts.stored:
+        return "the SQL may be stored, so it stands alone"
+    if not isinstance(_table(parts), TableClause) or parts.hinted or parts.translated:
+        return "the rows are not simply those of one table"
+    if internals.sources(*parts.where, *reading.terms) & parts.enclosing:
+        return "the subquery is correlated"
+    return None
+
+
+def _functions_of(question: Question, reading: Reading) -> Iterator[Function]:
+    """Those of its table and value that have at least its keys."""
+    if question.weight is not None or question.measure.deviation:
+        return
+    attachment, table = ATTACHED[reading.dialect], _table(reading.parts)
+    schema = table.schema or attachment.backend.default_schema
+    wanted = (schema.lower(), table.name.lower(), _name(reading.terms[question.value]))
+    for function in attachment.functions:
+        target = function.target
+        same_value = (target.schema.lower(), target.table.lower(), target.value.lower()) == wanted
+        if same_value and _key_names(question, reading) <= set(map(str.lower, target.keys)):
+            yield function
+
+
+def _key_names(question: Question, reading: Reading) -> set[str | None]:
+    return {_name(reading.terms[key]) for key in reading.keys_for(question)}
+
+
+def _match(function: Function, questions: Sequence[Question], reading: Reading) -> _Match:
+    first, where = questions[0], reading.parts.where
+    own_keys, grouped = set(map(str.lower, function.target.keys)), _key_names(first, reading)
+    same_keys = own_keys <= grouped | _pinned(where)
+    whole_groups = all(_keeps_groups_whole(criterion, own_keys) for criterion in where)
     asked = {(question.measure.kind, question.measure.fraction) for question in questions}
-    known = Knowledge("no installed function has this table, value, kind, fractions and keys")
-    for function in [] if first.weight is not None or first.measure.deviation else attachment.functions:
-        target, names = function.target, {key.lower() for key in function.target.keys}
-        if (target.schema.lower(), target.table.lower(), target.value.lower()) != wanted or not grouped <= names:
-            continue
-        same_keys = names <= grouped | _pinned(parts.where)
-        whole_groups = all(_keeps_groups_whole(criterion, names) for criterion in parts.where)
-        has_results = same_keys and asked <= {(m.kind, m.fraction) for m in function.measures.values()}
-        keeps_counts = function.strategy == "maintained"
-        declared, built = first.measure.value.family, function.measure.value.family
-        if function.name in attachment.passed_over:
-            why = f"is not used: {attachment.passed_over[function.name]}"
-        elif first.strategy not in (None, function.strategy):
-            why = "has another strategy"
-        elif declared is not built and not (declared is Family.UNTYPED and built in (Family.INTEGER, Family.FLOAT)):
-            why = "was made for another type than the column is declared with"
-        else:
-            known.related.append((function, same_keys and whole_groups))
-            if not whole_groups:
-                why = "does not fit, because WHERE is more than a comparison of its keys"
-            elif names != grouped and built is Family.OTHER:
-                why = "has more keys than the statement"
-            else:
-                known.covering = known.covering or (function if has_results else None)
-                known.counting = known.counting or (function if keeps_counts and declared is built else None)
-                continue
-        if has_results or keeps_counts:
-            known.why_not = f"{function.name} {why}"
-    if known.counting and known.covering and known.covering.strategy != "maintained":
-        known.covering = None  # it would read the table
-    known.related.sort(key=lambda pair: not pair[1])
-    return known
+    family = function.measure.value.family
+    misfit = None
+    if not whole_groups:
+        misfit = "does not fit, because WHERE is more than a comparison of its keys"
+    elif own_keys != grouped and family is Family.OTHER:
+        misfit = "has more keys than the statement"
+    return _Match(
+        function,
+        has_results=same_keys and asked <= {(each.kind, each.fraction) for each in function.measures.values()},
+        has_counts=function.strategy == Maintained.name and first.measure.value.family is family,
+        index_serves=same_keys and whole_groups,
+        distrust=_distrust(function, first, ATTACHED[reading.dialect]),
+        misfit=misfit,
+    )
+
+
+def _distrust(function: Function, question: Question, attachment: Attachment) -> str | None:
+    if function.name in attachment.passed_over:
+        return f"is not used: {attachment.passed_over[function.name]}"
+    if question.strategy not in (None, function.strategy):
+        return "has another strategy"
+    declared, built = question.measure.value.family, function.measure.value.family
+    if declared is not built and not (declared is Family.UNTYPED and built in (Family.INTEGER, Family.FLOAT)):
+        return "was made for another type than the column is declared with"
+    return None
 
 
 def index_misleads(reading: Reading) -> bool:
@@ -186,7 +234,7 @@ def results_of(
 ) -> Select[Any]:
     """The function's rows, in the form that a strategy gives."""
     names = function.target.key_names
-    source = ATTACHED[reading.dialect].backend.function_source(function, names).alias("m_function")
+    source = ATTACHED[reading.dialect].backend.function_source(function, names).alias("median_function")
     columns = {(measure.kind, measure.fraction): source.c[name] for name, measure in function.measures.items()}
     results: dict[str, Expr] = {name: columns[measure.kind, measure.fraction] for name, measure in measures.items()}
     count: Expr = source.c.value_count
@@ -201,7 +249,7 @@ def counts_of(function: Function, keys: Sequence[int], reading: Reading) -> Rows
     """The counts that a maintained function keeps, for the statement's rows and by its keys."""
     counts = ATTACHED[reading.dialect].backend.counted_rows(function)
     query = _in_the_tables_place(function, keys_of(counts), [counts.c.value, counts.c.ties], keys, reading)
-    source = query.subquery("m_kept")
+    source = query.subquery("median_kept")
     return Rows(source, "value", tuple(key.name for key in keys_of(source)), count_name="ties")
 
 

@@ -110,46 +110,47 @@ def _passes_for(questions: tuple[Question, ...], reading: Reading) -> list[Pass]
 
 
 def _choose(questions: tuple[Question, ...], reading: Reading) -> Pass:
-    first, renderer, per_row = questions[0], reading.renderer, reading.per_row
+    """The self-contained pass that knows nothing of the rows, unless an installed function offers more."""
+    first, renderer = questions[0], reading.renderer
     value = reading.terms[first.value]
     measures = tuple(renderer.as_typed_here(replace(q.measure, frame=q.frame), value) for q in questions)
 
     def written_out(choice: Choice, why: str = "") -> Pass:
         # An aggregate gives every row a result only over a frame. Over whole partitions, its groups are joined.
-        joined = per_row and first.frame is None and isinstance(choice.strategy, Aggregate)
+        joined = reading.per_row and first.frame is None and isinstance(choice.strategy, Aggregate)
         reason = f"{choice.reason}; {why}" if why else choice.reason
         return Pass(questions, measures, choice.strategy, reason, inline=choice.strategy.inline and not joined)
 
     if first.frame is not None:
-        return written_out(_unaided(measures, first.strategy, renderer, per_row))
+        return written_out(_unaided(measures, first.strategy, renderer, reading.per_row))
     known = installed.knowledge(questions, reading)
     why_not = known.why_not
     if (function := known.covering) is not None:
-        if not first.strategy and not function.requested:
-            fastest = planner.like_function(function, measures, renderer, index_serves=True, per_row=per_row)
-            if fastest.strategy.in_process:
-                return written_out(fastest, f"it is faster here than {function.name}")
-        if (objection := _objection_to(function, measures, reading)) is None:
+        if (objection := _objection_to(function, first.strategy, measures, reading)) is None:
             reason = f"it covers this table, value and keys; {function.reason}"
             return Pass(questions, measures, renderer.strategies[function.strategy], reason, function)
         why_not = f"{function.name} {objection}"
     if (function := known.counting) is not None:
         reason = "its counts hold this value by these keys, so the table is not read"
         return Pass(questions, measures, renderer.strategies[function.strategy], reason, function, from_counts=True)
-    unaided = _unaided(measures, first.strategy, renderer, per_row)
-    if first.strategy is None:
-        for function, index_serves in known.related:
-            learnt = planner.like_function(function, measures, renderer, index_serves, per_row)
-            if learnt.strategy.name != unaided.strategy.name:
-                return written_out(learnt, f"going by {function.name}, though {why_not}")
+    unaided = _unaided(measures, first.strategy, renderer, reading.per_row)
+    for function, index_serves in known.related if first.strategy is None else ():
+        learnt = planner.like_function(function, measures, renderer, index_serves, reading.per_row)
+        if learnt.strategy.name != unaided.strategy.name:
+            return written_out(learnt, f"going by {function.name}, though {why_not}")
     return written_out(unaided, why_not)
 
 
-def _objection_to(function: Function, measures: Sequence[Measure], reading: Reading) -> str | None:
+def _objection_to(
+    function: Function, requested: str | None, measures: Sequence[Measure], reading: Reading
+) -> str | None:
     """Why a function that has the results should not be read for them."""
     renderer = reading.renderer
     if function.strategy not in renderer.strategies:
         return f"has a strategy that {renderer.description} lacks"
+    fastest = planner.like_function(function, measures, renderer, index_serves=True, per_row=reading.per_row)
+    if fastest.strategy.in_process and not requested and not function.requested:
+        return "would be slower"
     if reading.where and function.requested is None and not renderer.filters_reach(function.strategy):
         return "would compute every group before WHERE picks any"
     if renderer.refuses_functions:

@@ -140,15 +140,16 @@ class World:
         name = rng.choice(["v", "v", "v", "took", "clock" if "clock" in self.c else "took"])
         form = rng.choice(["median", "percentile", "percentile", *(() if framed else ("weighted", "deviation"))])
         value, fraction, kind = self.c[name], rng.choice(FRACTIONS), rng.choice(KINDS[:1] + KINDS[:3])
+        strategy = rng.choice([None, "radix", "self_join"]) if framed else None
         if form == "deviation":
             call = func.mad_by(value, *keys)
         elif form == "weighted":
             call = func.percentile_by(value, fraction, *keys, kind="discrete", weight=self.c["w"])
         elif form == "percentile":
             kind = rng.choice([kind, "discrete"])
-            call = func.percentile_by(value, fraction, *keys, kind=kind)
+            call = func.percentile_by(value, fraction, *keys, kind=kind, strategy=strategy)
         else:
-            call, fraction = func.median_by(value, *keys, kind=kind), 0.5
+            call, fraction = func.median_by(value, *keys, kind=kind, strategy=strategy), 0.5
         clause, keep = self.condition() if rng.random() < 0.2 else (None, lambda row: True)
 
         def want(rows):
@@ -257,7 +258,7 @@ class World:
             rng.choice(["id", "w", "started"]),
         )
         step = dt.timedelta(minutes=90) if (unit, name) == ("range_", "started") else 1
-        start, end = (offset * step for offset in sorted(rng.choices(range(-4, 3), k=2)))
+        start, end = (offset * step for offset in sorted(rng.choices([*range(-4, 3), -25], k=2)))
         start, end = rng.choice([(start, end)] * 3 + [(None, end), (start, None)]) if unit else (None, 0)
         up, down = self.c[name].asc(), self.c[name].desc()
         term, stated = rng.choice([(self.c[name], up), (up, up), (down, down)])

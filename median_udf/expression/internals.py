@@ -380,9 +380,7 @@ class Parts:
         """New columns under the old names, which result rows and enclosing queries go by."""
         columns = []
         for new, (name, key, fallback, old, _) in zip(expressions, self.state.columns_plus_names, strict=True):
-            if isinstance(old, TextClause) and not isinstance(new, TextClause):
-                new = Label(new.name, new)  # its subquery has given it the name that the SQL asks for
-            elif new is not old and not isinstance(new, TextClause):
+            if new is not old and not isinstance(new, TextClause):
                 if isinstance(old, Label) or (name is None and isinstance(old, ColumnClause)):
                     name = old.name
                 new = Label(name or fallback or old._anon_name_label, bare(new), old.type)
@@ -425,6 +423,15 @@ class Parts:
 def by_label(term: Any) -> Any:
     """An ORDER BY term that is written as its label's name."""
     return elements._label_reference(term)
+
+
+def columns_of(select: Any) -> list[Any]:
+    return list(select._raw_columns)
+
+
+def with_columns(select: Any, columns: list[Any]) -> Select[Any]:
+    select._raw_columns = columns
+    return select  # type: ignore[no-any-return]
 
 
 def has_where(select: Any) -> bool:

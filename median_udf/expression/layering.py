@@ -8,9 +8,23 @@ As in SQL, a window then sees the groups, if there are any.
 
 from __future__ import annotations
 
+import operator
+from collections.abc import Callable
 from typing import Any, cast
 
-from sqlalchemy import Boolean, ColumnClause, ColumnElement, Label, Over, Select, Tuple, null, quoted_name
+from sqlalchemy import (
+    Boolean,
+    ColumnClause,
+    ColumnElement,
+    Label,
+    Over,
+    Select,
+    TextClause,
+    Tuple,
+    null,
+    quoted_name,
+    text,
+)
 
 from ..errors import UnsupportedQuery
 from ..model.sql import Expr, sql
@@ -18,46 +32,67 @@ from . import internals, ordering, raw, temporal, vocabulary
 from .construct import Median
 from .lift import Placeholder
 from .medians import as_median, on_every_row
-from .naming import Names, outputs_of
+from .naming import Names, Output, outputs_of
 
 
 def can_layer(names: Names) -> bool:
-    """Whether each item of the select list is one column, which the outer SELECT can name."""
-    stars = any(raw.is_star(output.expression) for output in names.outputs)
-    return not stars and len(names.outputs) == len(names.parts.columns) and not names.parts.suffixes
+    """The outer SELECT has to name each column, and would not know where raw SQL at the end belongs."""
+    return not any(raw.is_star(output.expression) for output in names.outputs) and not names.parts.suffixes
 
 
-def layer(names: Names) -> Select[Any]:
+def layer(names: Names, answered: Callable[[Select[Any]], Select[Any]]) -> Select[Any]:
+    """`answered` rewrites the outer SELECT."""
     if not can_layer(names):
         raise UnsupportedQuery(
-            "This median with .over() cannot stand beside *, a text() of several columns, or suffix_with(). "
-            "Select each column by itself, or put the rest of the statement in a subquery."
+            "This median with .over() cannot stand beside * or suffix_with(). "
+            "Name the columns, or put the rest of the statement in a subquery."
         )
     parts, inner = names.parts, _Subquery(names)
     having = [names.resolve(test, labels=True) for test in parts.having]
     if any(map(inner.waits_for_window, having)):
-        raise UnsupportedQuery(
-            "A median with .over() cannot stand in HAVING. Select it in a subquery, and filter that."
-        )
+        raise UnsupportedQuery("A median with .over() cannot stand in HAVING. Filter a subquery that selects it.")
 
-    selected = [inner.select(column) for column in parts.columns]  # first, since GROUP BY may count on their places
-    pairs = zip(parts.columns, selected, strict=True)
-    columns = [inner.outside(names.resolve(old)) if new is None else new for old, new in pairs]
+    selected = [inner.select(output) for output in names.outputs]  # first, since GROUP BY may count on their places
+    pairs = zip(names.outputs, selected, strict=True)
+    columns = [inner.outside(names.resolve(old.expression)) if new is None else new for old, new in pairs]
     terms = ordering.terms(names)
     order_by = [inner.outside(term) for term in terms]
     extras = {name: [inner.outside(names.resolve(item)) for item in items] for name, items in parts.extras.items()}
     source = parts.rows(inner.columns, parts.where, parts.group_by, having).subquery("median_selected")
 
-    def fill(clause: Any) -> Any:
-        return internals.swap(
-            clause, lambda node: source.c[cast(int, node.ref)] if isinstance(node, Placeholder) else None
-        )
+    def column_of(node: Any) -> Expr | None:
+        return source.c[cast(int, node.ref)] if isinstance(node, Placeholder) else None
 
-    outer = parts.labelled([*map(fill, columns)])
+    def fill(clause: Any) -> Any:
+        return internals.swap(clause, column_of)
+
+    items = _by_item(names, [*map(fill, columns)])
+    labels = parts.labelled([old if isinstance(old, TextClause) else new[0] for old, new in items])
+    outer = []
+    for label, (old, new) in zip(labels, items, strict=True):
+        outer += [Label(None, column) for column in new] if isinstance(old, TextClause) else [label]
     order_by = [ordering.by_name(old, fill(new), names, outer) for old, new in zip(terms, order_by, strict=True)]
-    return parts.rebuild(
-        outer, [source], [], [], [], order_by, {name: [*map(fill, its)] for name, its in extras.items()}
-    )
+    extras = {name: [*map(fill, items)] for name, items in extras.items()}
+    return _with_text_again(answered(parts.rebuild(outer, [source], [], [], [], order_by, extras)), names)
+
+
+def _by_item(names: Names, columns: list[Any]) -> list[tuple[Any, list[Any]]]:
+    """Each item of the select list, with those of the columns that come from it. A text() may have several."""
+    rest = iter(columns)
+    return [(item, [next(rest) for _ in outputs_of(item)]) for item in names.parts.columns]
+
+
+def _with_text_again(query: Select[Any], names: Names) -> Select[Any]:
+    """SQLAlchemy reads the columns of a text() by the names that the server gives them."""
+    columns = []
+    for old, new in _by_item(names, internals.columns_of(query)):
+        if not isinstance(old, TextClause):
+            columns += new
+            continue
+        written = [names.parts.compiler.process(internals.bare(column)) for column in new]
+        aliases = [f" AS {output.alias}" if output.alias else "" for output in outputs_of(old)]
+        columns.append(text(", ".join(map(operator.add, written, aliases)).replace(":", "\\:")))
+    return internals.with_columns(query, columns)
 
 
 class _Subquery:
@@ -71,21 +106,18 @@ class _Subquery:
         nodes = internals.walk(expression)
         return any(isinstance(node, Median) and on_every_row(node, self.parts) for node in nodes)
 
-    def select(self, column: Any) -> Placeholder | None:
+    def select(self, output: Output) -> Placeholder | None:
         """Take in a column of the select list under its own name, unless it needs a median."""
-        if self.waits_for_window(column):
-            if self._has_ordinals:
-                self._add(null())
-            return None
-        (output,) = outputs_of(column)
-        if output.alias is not None:
-            return self._add(output.expression, quoted_name(output.alias, False))
-        return self._add(column if isinstance(column, Label) else output.expression)
+        if not self.waits_for_window(output.expression):
+            return self._add(output.expression, output.alias and quoted_name(output.alias, False))
+        if self._has_ordinals:
+            self._add(null())
+        return None
 
     def _add(self, expression: Any, name: str | None = None) -> Placeholder:
         taken = {column.name.lower() for column in self.columns}
         label = expression if isinstance(expression, Label) else expression.label(name or internals.name_of(expression))
-        if internals.name_of(label) is None or label.name.lower() in taken:
+        if internals.name_of(label) is None or label.name.lower() in taken or (raw.text_of(expression) and not name):
             label = internals.bare(expression).label(f"median_column_{len(self.columns) + 1}")
         self.columns.append(label)
         return Placeholder(len(self.columns) - 1, expression.type)

@@ -7,7 +7,7 @@ from typing import Any
 from sqlalchemy import Label, UnaryExpression
 
 from . import internals, raw
-from .naming import Names, plain_name
+from .naming import Names, outputs_of, plain_name
 
 
 def resolve(term: Any, names: Names) -> Any:
@@ -27,7 +27,9 @@ def by_name(old_term: Any, new_term: Any, names: Names, columns: list[Any]) -> A
     """The new term or, if it is in the select list, its label, which DISTINCT insists on."""
     parts, wanted = names.parts, internals.unsorted(old_term)
     taken = [getattr(column, "name", None) for column in columns]
-    for old, new in zip(parts.columns, columns, strict=True):
+    selected = parts.columns if len(parts.columns) == len(columns) else [each.expression for each in names.outputs]
+    for old, new in zip(selected, columns, strict=True):
+        old = outputs_of(old)[0].expression
         if isinstance(new, Label) and taken.count(new.name) == 1 and parts.same(wanted, names.resolve(old)):
             return internals.by_label(_sorted_like(internals.bare(old_term), new))
     return new_term

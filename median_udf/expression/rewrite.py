@@ -65,14 +65,18 @@ def _answered(parts: Parts, renderer: Renderer, in_from: bool) -> Select[Any]:
     except CannotLift:
         pass
     if windows and (layering.can_layer(names) or not _of_whole_partitions(medians, names)):
-        outer = Names(Parts.of(layering.layer(names), parts.compiler, in_from))
-        return _taken_apart(read(outer, grouping.read(outer), True, renderer, trusted=True), outer, [])
+        return layering.layer(names, lambda outer: _over_a_layer(Parts.of(outer, parts.compiler, in_from), renderer))
     takes_calls = not windows and (renderer.grouping_sets or not groups.subtotals)
     if takes_calls and (calls := _in_place(names, medians, renderer)) is not None:
         _note(parts, [planning.pass_of_calls(measure_of(m, parts.dialect), m.strategy, renderer) for m in medians])
         return calls
     parts.compiler.linting = 0  # SQLAlchemy cannot read the join's condition, and would warn of a cartesian product
     return joining.join(medians, names, groups, bool(windows), renderer)
+
+
+def _over_a_layer(parts: Parts, renderer: Renderer) -> Select[Any]:
+    names = Names(parts)
+    return _taken_apart(read(names, grouping.read(names), True, renderer, trusted=True), names, [])
 
 
 def _of_whole_partitions(medians: list[Median[Any]], names: Names) -> bool:

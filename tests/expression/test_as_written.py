@@ -146,6 +146,15 @@ def test_a_correlated_subquery_with_raw_sql(db, sales):
     assert db.rows(select(own.scalar_subquery()).select_from(sales).order_by(sales.c.id)) == [(5,)] * 3 + [(202,)] * 2
 
 
+@only(*SERVERS, "mssql")
+def test_raw_columns_beside_a_moving_median_keep_their_names(db, sales):
+    moving = median_by(sales.c.amount).over(order_by=sales.c.id, rows=(-1, 0)).label("m")
+    query = select(text("id, UPPER(person) AS who"), moving).distinct().order_by(text("id DESC")).limit(1)
+    for _ in range(2):
+        with db.engine.connect() as connection:
+            assert [dict(row) for row in connection.execute(query).mappings()] == [{"id": 5, "who": "B", "m": 200}]
+
+
 def test_a_random_sample_is_never_read_twice(db, sales):
     sample = select(median_by(sales.c.amount)).where(func.random() > 0)
     assert len(db.rows(sample)) == 1

@@ -155,7 +155,7 @@ def windowed(shop, mean, rng):
         )
         own = select(shop.items.c.title).where(shop.items.c.id == c.item).scalar_subquery()
         beside = [c.region, month_of(shop), text("units + 1 AS more"), own, doubled("id"), func.sum(c.units).over()]
-        beside += [text("*"), text("units, region")] if "partition_by" in window else []
+        beside += [text("units, UPPER(region) place"), *([text("*")] if "partition_by" in window else [])]
         call = mean(c.amount).over(**window)
         call = rng.choice([call, c.amount - call, sa.case((c.units > 2, call)), call + doubled("units")])
         query = select(c.id.label("number"), call.label("result"), *rng.sample(beside, rng.randrange(3)))

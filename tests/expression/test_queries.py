@@ -236,7 +236,7 @@ REFUSED = {
     ),
     "ordinal": (lambda t, m: select(t.c.person, m(t.c.amount)).group_by(sa.text("3")), "number 3"),
     "bound ordinal": (lambda t, m: select(t.c.person, m(t.c.amount)).group_by(sa.literal(1)), "position"),
-    "star": (lambda t, m: select(sa.text("*"), m(t.c.amount).over(order_by=t.c.id)), "each column by itself"),
+    "star": (lambda t, m: select(sa.text("*"), m(t.c.amount).over(order_by=t.c.id)), "Name the columns"),
     "where": (lambda t, m: select(t.c.id).where(t.c.amount > m(t.c.amount)), "subquery"),
     "update": (lambda t, m: t.update().values(amount=m(t.c.amount)), "subquery"),
     "other keys": (lambda t, m: select(m(t.c.amount, t.c.id)).group_by(t.c.person), "GROUP BY columns"),

@@ -32,6 +32,8 @@ from .demo import demo as run_demo
 from .output import WRITERS, printable
 from .query import query as run_query
 
+ONLY_FOR_FRAMES = ("radix", "self_join")  # strategies for .over(), which no command has
+
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
@@ -90,7 +92,7 @@ target = together(
     ),
     click.option(
         "--strategy",
-        type=click.Choice(strategy_names()),
+        type=click.Choice([name for name in strategy_names() if name not in ONLY_FOR_FRAMES]),
         help="How to compute it. The answer is the same.  [default: the fastest for this table]",
     ),
 )
@@ -335,7 +337,7 @@ FILE = click.Path(dir_okay=False, writable=True, path_type=Path)
     "--only",
     multiple=True,
     type=click.Choice(PARTS),
-    help="Run only this part.  [default: all but scaling and maintained]",
+    help="Run only this part.  [default: all but growth, scaling and maintained]",
 )
 @click.option("--repeats", default=7, show_default=True, help="Timed runs of each method.")
 @click.option("--budget", default=2.0, show_default=True, help="Seconds for one run of a historic method.")

@@ -105,6 +105,37 @@ def test_any_session(db):
         assert connection.exec_driver_sql("SELECT count(*) FROM pg_cursors WHERE name <> ''").scalar() == 0
 
 
+def test_median_holds_few_groups_at_a_time_at_any_work_mem(db):
+    db.install()
+    db.sql("CREATE TABLE t AS SELECT i % 4000 AS g, i AS v FROM generate_series(1, 40000) AS i; ANALYZE t")
+    query = "EXPLAIN (ANALYZE, FORMAT JSON) SELECT g, median_udf.median(v) FROM t GROUP BY g"
+    for work_mem in ("4MB", "64MB", "1GB"):
+        with db.engine.begin() as connection:
+            connection.exec_driver_sql(f"SET LOCAL work_mem = '{work_mem}'")
+            plan = connection.exec_driver_sql(query).scalar()[0]["Plan"]
+            assert plan["Strategy"] == "Sorted" or plan["HashAgg Batches"] >= 20, work_mem
+
+
+@pytest.mark.parametrize(
+    ("call", "fraction", "rows"), [("median(i)", 0.5, 400), ("percentile(i, 0.75)", 0.75, 256)], ids=["median", "p75"]
+)
+def test_frames_that_exclude_a_row_and_cursors_that_outlive_their_transaction(db, call, fraction, rows):
+    """percentile() has this only for frames of up to 256 values."""
+    db.install()
+    frame = "ORDER BY i ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING EXCLUDE CURRENT ROW"
+    query = f"SELECT median_udf.{call} OVER ({frame}) FROM generate_series(1, {rows}) AS i"
+    want = [oracle.percentile([i for i in range(1, rows + 1) if i != at], fraction) for at in range(1, rows + 1)]
+    with db.engine.connect() as connection:
+        run = connection.exec_driver_sql
+        run(f"DECLARE held CURSOR WITH HOLD FOR {query}; SAVEPOINT s")
+        got = run("FETCH 100 FROM held").scalars().all()
+        run("ROLLBACK TO s")
+        got += run("FETCH 100 FROM held").scalars().all()
+        assert run("SELECT count(*) FROM pg_cursors WHERE name <> ''").scalar() == 1
+        connection.commit()
+        assert got + run("FETCH ALL FROM held").scalars().all() == want
+
+
 def test_bad_fractions(db, sales):
     db.install()
     for fraction, said in {

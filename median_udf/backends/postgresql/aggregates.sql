@@ -73,9 +73,9 @@ BEGIN
     RETURN $midpoint;
 END $quote;
 
--- SSPACE is what makes the planner sort the groups. With an array for each in a hash table, it is many times slower.
+-- SSPACE keeps a hash table to a few groups at a time. Its cost grows with the square of the arrays that it holds.
 CREATE OR REPLACE AGGREGATE $home.median(x $type) (
-    STYPE = $type[], SSPACE = 1048576, SFUNC = pg_catalog.array_append, COMBINEFUNC = pg_catalog.array_cat,
+    STYPE = $type[], SSPACE = 16777216, SFUNC = pg_catalog.array_append, COMBINEFUNC = pg_catalog.array_cat,
     FINALFUNC = $home.median_udf_median, PARALLEL = SAFE
 );
 

@@ -1,9 +1,10 @@
-"""What a maintained function saves its readers and costs its writers, on the article's data."""
+"""What a maintained function saves its readers and costs its writers, and whether it ever stalls one."""
 
 from __future__ import annotations
 
 import itertools
 import statistics
+import threading
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -11,25 +12,45 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any
 
-from sqlalchemy import Column, Engine, Executable, Integer, Table, func, select
+from sqlalchemy import (
+    Column,
+    Connection,
+    Engine,
+    Executable,
+    FromClause,
+    Integer,
+    Table,
+    delete,
+    func,
+    select,
+    text,
+    update,
+)
 
 from ..backends.installer import MAINTAINED
+from ..backends.postgresql.objects import PostgreSQL
 from ..deploy.attachment import attach
 from ..deploy.lifecycle import install, uninstall
 from ..deploy.scratch import scratch_install
 from ..errors import MedianError
 from .contestants import automatic, fetch, floor, verify
 from .runs import Bench, timed
-from .workloads import scratch_table
+from .workloads import generated, scrambled, scratch_table
 
 SINGLE_ROWS = 2000  # in one timed run
+WATCHED_INSERTS = 30_000
+MOST_FOR_A_RATE = 500_000  # rows, where the work is the same for each row or group
+AGAINST_PLAIN = "against the same without median-udf"
 
 
 def measure(run: Bench) -> dict[str, float]:
     if MAINTAINED not in run.backend.renderer.strategies:
         raise MedianError(f"{run.backend.renderer.description} has no maintained functions. Leave that part out.")
     with run.table("article", run.rows) as source:
-        return _keyed_writes(run, source) | _reads(run, source)
+        ratios = _keyed_writes(run, source) | _reads(run, source)
+        if isinstance(run.backend, PostgreSQL):
+            ratios |= _partitioned_writes(run, source) | _stalls(run) | _small_groups(run)
+    return {f"maintained: {work}": ratio for work, ratio in ratios.items()}
 
 
 def _reads(run: Bench, source: Table) -> dict[str, float]:
@@ -57,44 +78,164 @@ def _reads(run: Bench, source: Table) -> dict[str, float]:
             verify(MAINTAINED, works["p99"](), [(key, v[(len(v) - 1) * 99 // 100]) for key, v in groups.items()])
             times = _in_turn({name: partial(timed, work) for name, work in works.items()}, run.repeats)
     return {
-        "maintained: a bulk load with no index, against the same without us": loads[large.name] / loads[plain.name],
-        "maintained: the median, against the count": times["median"] / times["count"],
-        "maintained: p99, against the count": times["p99"] / times["count"],
-        "maintained: the median at ten times the rows": times["large"] / times["median"],
+        f"a bulk load with no index, {AGAINST_PLAIN}": loads[large.name] / loads[plain.name],
+        "the median, against the count": times["median"] / times["count"],
+        "p99, against the count": times["p99"] / times["count"],
+        "the median at ten times the rows": times["large"] / times["median"],
     }
 
 
 def _keyed_writes(run: Bench, source: Table) -> dict[str, float]:
-    """Into a table with a primary key. Each single row is a transaction of its own."""
+    """Into a table with a primary key."""
     with _empty(run, keyed=True) as plain, _empty(run, keyed=True) as counted, _maintained(run, counted):
+        run.progress("maintained: writes")
+        pair = _Pair(run, plain, counted)
+        ratios = {
+            "a bulk load with a primary key": pair.loads(source, run.rows),
+            "single-row inserts from one writer": pair.single_rows(writers=1),
+            "single-row inserts from four writers": pair.single_rows(writers=4),
+            "an update of the value": pair.in_slices(lambda table: update(table).values(v=table.c.v + 1)),
+            "an update of another column": pair.in_slices(lambda table: update(table).values(id=table.c.id)),
+            "a delete": pair.in_slices(delete),
+        }
+    return {f"{work}, {AGAINST_PLAIN}": ratio for work, ratio in ratios.items()}
 
-        def against_plain(work: Callable[[Table], float], repeats: int) -> float:
-            times = _in_turn({"plain": partial(work, plain), "counted": partial(work, counted)}, repeats)
-            return times["counted"] / times["plain"]
+
+def _partitioned_writes(run: Bench, source: Table) -> dict[str, float]:
+    """There the trigger runs for each row."""
+    with _partitioned(run) as plain, _partitioned(run) as counted, _maintained(run, counted):
+        run.progress("maintained: writes to a partitioned table")
+        pair = _Pair(run, plain, counted)
+        ratios = {
+            "a bulk load into a partitioned table": pair.loads(source, MOST_FOR_A_RATE // 5),
+            "single-row inserts into a partitioned table": pair.single_rows(writers=1),
+        }
+    return {f"{work}, {AGAINST_PLAIN}": ratio for work, ratio in ratios.items()}
+
+
+class _Pair:
+    """The same writes to a table with a maintained function and to one without. Each method gives their ratio."""
+
+    def __init__(self, run: Bench, plain: Table, counted: Table) -> None:
+        self.run, self.plain, self.counted = run, plain, counted
+        self.ids = itertools.count(run.rows)
+
+    def _ratio(self, work: Callable[[Table], float], repeats: int) -> float:
+        times = _in_turn({"plain": partial(work, self.plain), "counted": partial(work, self.counted)}, repeats)
+        return times["counted"] / times["plain"]
+
+    def loads(self, source: Table, rows: int) -> float:
+        run = self.run
 
         def load_afresh(table: Table) -> float:
-            truncates = run.backend.renderer.title == "PostgreSQL"  # an indexed view forbids it
+            truncates = isinstance(run.backend, PostgreSQL)  # an indexed view forbids it
             with run.engine.begin() as connection:
                 run.backend.run(connection, f"{'TRUNCATE' if truncates else 'DELETE FROM'} {table.name}")
-            return _load(run.engine, source, table)
+            first = source if rows >= run.rows else select(source).limit(rows).subquery()
+            return _load(run.engine, first, table)
 
-        ids, each = itertools.count(run.rows), min(SINGLE_ROWS, run.rows) // 4 + 1
+        return self._ratio(load_afresh, min(run.repeats, 3))
 
-        def insert(table: Table, count: int) -> None:
-            with run.engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
+    def single_rows(self, writers: int) -> float:
+        """Each is a transaction of its own."""
+        each = min(SINGLE_ROWS, self.run.rows) // writers + 1
+
+        def insert(table: Table) -> None:
+            with _autocommit(self.run) as connection:
                 statement = table.insert()
-                for number in itertools.islice(ids, count):
+                for number in itertools.islice(self.ids, each):
                     connection.execute(statement, {"id": number, "g": number % 100, "v": number % 99})
 
-        def singly(writers: int, table: Table) -> float:
+        def together(table: Table) -> float:
             with ThreadPoolExecutor(writers) as pool:
-                return timed(lambda: list(pool.map(partial(insert, table), [each * 4 // writers] * writers)))
+                return timed(lambda: list(pool.map(insert, [table for _ in range(writers)])))
 
-        run.progress("maintained: writes")
-        ratios = {"a bulk load with a primary key": against_plain(load_afresh, min(run.repeats, 3))}
-        for writers, who in ((1, "one writer"), (4, "four writers")):
-            ratios[f"single-row inserts from {who}"] = against_plain(partial(singly, writers), run.repeats * 2)
-    return {f"maintained: {work}, against the same without us": ratio for work, ratio in ratios.items()}
+        return self._ratio(together, self.run.repeats * 2)
+
+    def in_slices(self, write: Callable[[Table], Any]) -> float:
+        """Three statements, each on a tenth of the rows."""
+        size = min(self.run.rows // 10, MOST_FOR_A_RATE) + 1
+        starts = {table.name: itertools.count(0, size) for table in (self.plain, self.counted)}
+
+        def next_slice(table: Table) -> float:
+            start = next(starts[table.name])
+            return _timed_write(self.run.engine, write(table).where(table.c.id.between(start, start + size - 1)))
+
+        return self._ratio(next_slice, 3)
+
+
+def _stalls(run: Bench) -> dict[str, float]:
+    """With many counts: about 450,000 for 3 million rows."""
+    values = run.rows * 15 // 10_000 + 1
+
+    def rows(numbers: Any) -> Any:
+        return select(numbers.c.n % 100, scrambled(numbers.c.n, run.seed) % values)
+
+    run.progress("maintained: many counts")
+    with (
+        generated(run.engine, run.backend, [Column("g", Integer), Column("v", Integer)], run.rows, rows) as table,
+        scratch_install(run.engine, table.name) as schema,
+        _autocommit(run) as connection,
+    ):
+        statement, numbers = table.insert(), itertools.count()
+
+        def insert() -> float:
+            number = next(numbers)
+            return timed(partial(connection.execute, statement, {"g": number % 100, "v": number * 7919 % values}))
+
+        def recount() -> None:
+            with _autocommit(run) as other:
+                fetch(other, text(f"SELECT {schema}.recount('f')"))
+
+        options: dict[str, Any] = {"name": "f", "schema": schema}
+        first = partial(install, run.engine, table=table.name, value="v", by="g", strategy=MAINTAINED, **options)
+        ratios = {
+            "a writer's longest wait during install, against the install": _longest_wait(insert, first),
+            "a writer's longest wait during a recount, against the recount": _longest_wait(insert, recount),
+        }
+        slowest = max(insert() for _ in range(min(WATCHED_INSERTS, run.rows)))
+        count = statistics.median(timed(partial(fetch, connection, floor(table))) for _ in range(5))
+        ratios["the slowest single-row insert, against the count"] = slowest / count
+        uninstall(run.engine, **options)
+    return ratios
+
+
+def _longest_wait(insert: Callable[[], float], command: Callable[[], Any]) -> float:
+    done = threading.Event()
+
+    def write() -> float:
+        longest = insert()
+        while not done.wait(0.002):
+            longest = max(longest, insert())
+        return longest
+
+    with ThreadPoolExecutor(1) as pool:
+        writing = pool.submit(write)
+        try:
+            seconds = timed(command)
+        finally:
+            done.set()
+        return writing.result() / seconds
+
+
+def _small_groups(run: Bench) -> dict[str, float]:
+    """The aggregate that install makes, which is not maintained."""
+    ratios = {}
+    with run.table("small", min(run.rows, MOST_FOR_A_RATE)) as table, scratch_install(run.engine) as schema:
+        install(run.engine, schema=schema)
+        calls = {"median": f"{schema}.median(v)", "usual": "percentile_cont(0.5) WITHIN GROUP (ORDER BY v)"}
+        for work_mem in ("4MB", "64MB", "1GB"):
+            with run.engine.begin() as connection:
+                run.backend.run(connection, f"SET LOCAL work_mem = '{work_mem}'")
+                works = {
+                    name: partial(fetch, connection, text(f"SELECT g, {call} FROM {table.name} GROUP BY g"))
+                    for name, call in calls.items()
+                }
+                verify("median()", works["median"](), works["usual"]())
+                times = _in_turn({name: partial(timed, work) for name, work in works.items()}, min(run.repeats, 3))
+            title = f"median() on groups of 10 with work_mem at {work_mem}, against percentile_cont"
+            ratios[title] = times["median"] / times["usual"]
+    return ratios
 
 
 def _in_turn(works: Mapping[str, Callable[[], float]], repeats: int) -> dict[str, float]:
@@ -108,14 +249,33 @@ def _empty(run: Bench, keyed: bool = False) -> Any:
     return scratch_table(run.engine, identity, Column("g", Integer), Column("v", Integer))
 
 
-def _load(engine: Engine, source: Table, table: Table) -> float:
-    statement: Executable = table.insert().from_select(["id", "g", "v"], select(source))
+@contextmanager
+def _partitioned(run: Bench) -> Iterator[Table]:
+    with _empty(run, keyed=True) as table:
+        with run.engine.begin() as connection:
+            for step in (
+                f"DROP TABLE {table.name}",
+                f"CREATE TABLE {table.name} (id int PRIMARY KEY, g int, v int) PARTITION BY RANGE (id)",
+                f"CREATE TABLE {table.name}_all PARTITION OF {table.name} DEFAULT",
+            ):
+                run.backend.run(connection, step)
+        yield table
 
-    def load() -> None:
+
+def _autocommit(run: Bench) -> Connection:
+    return run.engine.connect().execution_options(isolation_level="AUTOCOMMIT")
+
+
+def _load(engine: Engine, source: FromClause, table: Table) -> float:
+    return _timed_write(engine, table.insert().from_select(["id", "g", "v"], select(source)))
+
+
+def _timed_write(engine: Engine, statement: Executable) -> float:
+    def write() -> None:
         with engine.begin() as connection:
             connection.execute(statement)
 
-    return timed(load)
+    return timed(write)
 
 
 @contextmanager

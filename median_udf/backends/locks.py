@@ -38,6 +38,10 @@ class Locks:
         """The sessions that may be in the unit's way, oldest first. Never their SQL, which may hold a secret."""
         return []
 
+    def another_installer_runs(self, connection: Connection) -> bool:
+        """True asks to wait outside any transaction, since the other's concurrent index build waits for those."""
+        return False
+
     def keep_installers_out(self, connection: Connection) -> bool:
         """Make the installers' lock outlast a commit, if that can be done. Then `let_installers_in` must follow."""
         return False

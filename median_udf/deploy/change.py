@@ -29,6 +29,10 @@ from .connect import Link, cause
 DEFAULT_SCHEMA = "median_udf"
 
 
+class Busy(MedianError):
+    """Other sessions held a lock for too long."""
+
+
 @dataclass
 class Report:
     """What a command did or, with `sql=True`, would do. Its `str()` is then the script."""
@@ -166,8 +170,10 @@ class Change:
         try:
             for unit in self.backend.locks.units(statements) if statements else []:
                 self._run_patiently(connection, unit)
-        except MedianError:
-            if not self.backend.transactional_ddl or statements[0].timing is Timing.NO_TRANSACTION:
+        except MedianError as error:
+            # After a concurrent build has waited in vain, so would the dropping of its index. The next run does that.
+            build_failed = statements[0].timing is Timing.NO_TRANSACTION and not isinstance(error, Busy)
+            if build_failed or not self.backend.transactional_ddl:
                 self._take_back(connection)
             raise
 
@@ -188,9 +194,9 @@ class Change:
             time.sleep(min(0.2 * number, 2))  # the queue behind us drains
 
     def _gave_up(self, connection: Connection, unit: list[Statement]) -> MedianError:
-        wanted = " and ".join(sorted(locked_tables(unit))) or "a table or a view"
+        wanted = " and ".join(sorted(locked_tables(unit))) or "all that the change needs"
         holders = "; ".join(self.backend.locks.holders(connection, unit, self.schema)) or "another session"
-        return MedianError(
+        return Busy(
             f"Could not lock {wanted} within {locks.PATIENCE_SECONDS:g} seconds, without holding up other queries. "
             f"In the way: {holders}. {self._outcome()}. Run the command again when that has finished."
         )

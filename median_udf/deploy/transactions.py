@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 
@@ -65,19 +66,24 @@ def changing(link: Link, schema: str, sql: bool, server_version: str | None = No
 @contextmanager
 def _transaction(connection: Connection, backend: Installer, joined: bool) -> Iterator[None]:
     """Our own transaction, or a savepoint in the caller's, which is then the caller's to commit."""
-    with ExitStack() as stack:
-        if not joined:
-            connection.rollback()  # detection has begun one
-            stack.enter_context(connection.begin())
-        explicit = backend.transactional_ddl and backend.autocommits(connection)
-        if explicit:
-            stack.enter_context(_explicit(connection, backend))
-        if backend.fresh_reads and (explicit or not joined):
-            backend.run(connection, backend.fresh_reads)
-        stack.enter_context(backend.lock(connection))
-        if joined and not explicit and backend.has_savepoints:
-            stack.enter_context(connection.begin_nested())
-        yield
+    while True:
+        with ExitStack() as stack:
+            if not joined:
+                connection.rollback()  # detection has begun one
+                stack.enter_context(connection.begin())
+            explicit = backend.transactional_ddl and backend.autocommits(connection)
+            if explicit:
+                stack.enter_context(_explicit(connection, backend))
+            own = explicit or not joined
+            if own and backend.fresh_reads:
+                backend.run(connection, backend.fresh_reads)
+            if not (own and backend.locks.another_installer_runs(connection)):
+                stack.enter_context(backend.lock(connection))
+                if not own and backend.has_savepoints:
+                    stack.enter_context(connection.begin_nested())
+                yield
+                return
+        time.sleep(0.1)
 
 
 @contextmanager

@@ -55,12 +55,21 @@ BEGIN
     IF fits IS NOT TRUE THEN
         added := NULL;
     ELSIF TG_LEVEL = 'ROW' THEN
-        INSERT INTO ${own}_changes
-        SELECT *, TG_RELID FROM (
-            SELECT $of_new, 1 WHERE TG_OP <> 'DELETE' UNION ALL SELECT $of_old, -1 WHERE TG_OP <> 'INSERT') AS t
-        WHERE (TG_OP <> 'UPDATE' OR NOT record_image_eq(ROW($of_new), ROW($of_old)))
-            AND $table_text::regclass IS NOT NULL;  -- so that this is parsed again when the table changes
-        GET DIAGNOSTICS added = ROW_COUNT;
+        -- Each statement names the table, so that it is parsed again when the table changes.
+        added := 0;
+        IF TG_OP = 'UPDATE' AND $table_text::regclass IS NOT NULL
+            AND record_image_eq(ROW($of_new), ROW($of_old))
+        THEN
+            RETURN NULL;
+        END IF;
+        IF TG_OP <> 'DELETE' THEN
+            INSERT INTO ${own}_changes SELECT $of_new, 1, TG_RELID WHERE $table_text::regclass IS NOT NULL;
+            added := 1;
+        END IF;
+        IF TG_OP <> 'INSERT' THEN
+            INSERT INTO ${own}_changes SELECT $of_old, -1, TG_RELID WHERE $table_text::regclass IS NOT NULL;
+            added := added + 1;
+        END IF;
     ELSIF TG_OP = 'INSERT' THEN
         -- Grouping a few rows would cost more than it saves.
         INSERT INTO ${own}_changes SELECT $aliased, 1, source FROM new_rows AS t LIMIT 10;
@@ -102,8 +111,8 @@ BEGIN
             SELECT oid FROM pg_class WHERE relname = '${stem}_missed' AND relkind = 'S'
             UNION SELECT to_regclass($missed_text) WHERE changes IS NOT NULL) AS marker
         WHERE has_sequence_privilege(marker.oid, 'UPDATE');
-    ELSIF added > date_part('microseconds', clock_timestamp())::int % 997 THEN
-        -- One row in 997 folds for them all. The clock draws it, since random() would disturb a seeded session.
+    ELSIF added > date_part('microseconds', clock_timestamp())::int % 499 THEN
+        -- One row in 499 folds for them all. The clock draws it, since random() would disturb a seeded session.
         CASE current_setting('transaction_isolation')
         WHEN 'serializable' THEN
             NULL;  -- reading other writers' changes would be a conflict
@@ -125,7 +134,7 @@ END
 DECLARE
     timeout interval := nullif(current_setting('statement_timeout'), '0');
     seconds_left float8 := date_part('epoch', statement_timestamp() + timeout - clock_timestamp());
-    slice bigint := greatest(0, least(3000 + 2 * added, 25000, seconds_left * 5000));
+    slice bigint := greatest(0, least(1500 + 2 * added, 25000, seconds_left * 5000));
     -- At most 4,096 pages are searched, since they may be full of dead rows.
     page bigint := $now % (pg_relation_size($changes_text) / current_setting('block_size')::int / 4096 + 1) * 4096;
     first_row tid := format('(%s,0)', page);
@@ -133,6 +142,8 @@ DECLARE
 BEGIN
     IF $lacks_rights THEN
         RETURN;
+    ELSIF current_setting('transaction_isolation') = 'repeatable read' AND NOT EXISTS (TABLE ${own}_seal) THEN
+        RETURN;  -- there may be a seal that this snapshot cannot see
     ELSIF NOT pg_try_advisory_xact_lock($lock, 0) THEN
         RETURN;  -- another writer is folding, or a recount is running
     END IF;

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import json
 from fractions import Fraction
+from typing import Any
 
 from sqlalchemy import Connection
 
@@ -43,7 +44,7 @@ def _read(schema: str, body: str) -> Function | None:
         selection = Selection.from_properties(label)
         target = Target(table_schema, table, value, tuple(keys), label["kind"], fractions, selection)
         types = tuple(label.get("types") or [None for _ in target.columns])
-        known = {"value_type": ""} | {name: label[name] for name in _FIELDS if name in label}
+        known: dict[str, Any] = {"value_type": ""} | {name: label[name] for name in _FIELDS if name in label}
         return Function(schema, target=target, signature="", reason="", column_types=types, package_version="", **known)
     except (ValueError, LookupError, TypeError):  # it has no label, or one that has been edited
         return None

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -30,12 +29,6 @@ def sqlstate(error: BaseException) -> str | None:
     """Each driver keeps it in a place of its own."""
     fields = error.args[0] if error.args and isinstance(error.args[0], dict) else {}
     return getattr(error, "sqlstate", None) or getattr(error, "pgcode", None) or fields.get("C")
-
-
-def wait_for_other_installers(connection: Connection) -> None:
-    """A statement that waited would hold a snapshot, and deadlock with the holder's concurrent index build."""
-    while not fetch(connection, f"SELECT pg_try_advisory_xact_lock({INSTALLERS})")[0][0]:
-        time.sleep(0.05)
 
 
 def _run(connection: Connection, text: str) -> None:
@@ -132,6 +125,9 @@ class TableLocks(locks.Locks):
             details = ", ".join(filter(None, [role, application, state, age]))
             found.append("a prepared transaction" if pid is None else f"process {pid} ({details})")
         return found
+
+    def another_installer_runs(self, connection: Connection) -> bool:
+        return not fetch(connection, f"SELECT pg_try_advisory_xact_lock({INSTALLERS})")[0][0]
 
     def keep_installers_out(self, connection: Connection) -> bool:
         if not _has_own_session(connection):

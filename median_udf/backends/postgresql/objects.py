@@ -29,7 +29,7 @@ from ..installer import (
     fetch,
 )
 from . import aggregates, counts, identity
-from .locks import INSTALLERS, TableLocks, sqlstate, wait_for_other_installers
+from .locks import INSTALLERS, TableLocks, sqlstate
 from .plpgsql import block, dollar_quoted
 from .queries import Queries
 from .selections import Selections
@@ -150,7 +150,7 @@ class PostgreSQL(Installer):
 
     @contextmanager
     def lock(self, connection: Connection) -> Iterator[None]:
-        wait_for_other_installers(connection)
+        fetch(connection, f"SELECT pg_advisory_xact_lock({INSTALLERS})")
         yield
 
     def script_lock(self) -> list[Statement]:

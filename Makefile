@@ -4,7 +4,7 @@ BIN = $(VENV)/bin
 # Further requirements, such as an older SQLAlchemy.
 PIN ?=
 
-.PHONY: demo test test-matrix test-oldest test-spark lint install.sql
+.PHONY: demo test test-matrix test-oldest test-operations test-postgresql-versions test-spark lint install.sql
 
 demo: $(VENV)/.base
 	$(BIN)/median-udf demo
@@ -17,6 +17,12 @@ test-matrix: $(VENV)/.test $(VENV)/.test-drivers
 
 test-oldest: $(VENV)/oldest.txt
 	$(MAKE) test test-matrix VENV=$(VENV)-oldest PIN="--constraint $<"
+
+test-operations: $(VENV)/.test
+	$(BIN)/pytest -m operations
+
+test-postgresql-versions: $(VENV)/.test
+	VENV=$(VENV) .ci/postgresql-versions -n auto --maxprocesses 4
 
 test-spark: $(VENV)/.test $(VENV)/.test-spark
 	$(BIN)/pytest -m spark

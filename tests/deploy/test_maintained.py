@@ -29,6 +29,7 @@ from ..support.maintained import (
     check,
     expected,
     installed,
+    new_role,
     recount,
     session,
 )
@@ -364,10 +365,8 @@ def test_other_engines_say_why_not(db, sales, why):
 
 @pytest.fixture
 def role(db):
-    name = f"r{secrets.token_hex(4)}"
-    db.sql(f"CREATE ROLE {name}")
-    yield name
-    db.sql(f"DROP OWNED BY {name} CASCADE; DROP ROLE {name}")
+    with new_role(db) as name:
+        yield name
 
 
 @postgresql

@@ -129,7 +129,7 @@ def test_the_counts_stay_small(db):
         with session(db) as connection:
             assert recount(connection) == (["f"] if level == "serializable" else [])  # its writers cannot fold
             # Of 40,000 rows. Folds are drawn by chance, and so long a gap has less than one in a million.
-            assert connection.execute(f"SELECT count(*) FROM {PREFIX}_changes").fetchone()[0] < 16000
+            assert connection.execute(f"SELECT count(*) FROM {PREFIX}_changes").fetchone()[0] < 8000
             assert connection.execute(f"SELECT count(*) FROM {PREFIX}_counts").fetchone()[0] < 50
             connection.execute("TRUNCATE t")
 
@@ -140,7 +140,7 @@ def test_a_write_folds_only_a_slice(db):
     deleted = f"SELECT pg_stat_get_xact_tuples_deleted('{PREFIX}_counts'::regclass)"
     with session(db, "serializable") as connection:
         connection.execute("INSERT INTO t TABLE t")  # so that as many changes wait
-    for setting, most in (("0", 5000), ("900ms", 4500)):
+    for setting, most in (("0", 3500), ("600ms", 3000)):
         with session(db) as connection, connection.transaction():
             connection.execute(f"SET LOCAL statement_timeout = '{setting}'")
             connection.execute("INSERT INTO t SELECT 0, 'b', generate_series(1, 1000)")  # enough to fold

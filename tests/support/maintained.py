@@ -1,8 +1,11 @@
 """A table `t` (id, g, v) on PostgreSQL with a maintained function `f`, and the check that the two agree."""
 
 import hashlib
+import secrets
 import time
 from collections import defaultdict
+from contextlib import contextmanager
+from pathlib import Path
 
 import psycopg
 
@@ -20,6 +23,7 @@ TARGET = {"table": "t", "value": "v", "by": "g", "name": "f", "strategy": "maint
 READ = "SELECT * FROM median_udf.f()"
 STEM = "median_udf_f_" + hashlib.sha256(b"median_udf.f").hexdigest()[:8]
 PREFIX = f"median_udf.{STEM}"
+FROM_0_2 = Path(__file__).parents[1] / "formats" / "0003_postgresql_maintained.sql"
 LEVELS = ("read committed", "repeatable read", "serializable")
 
 
@@ -51,6 +55,24 @@ def check(connection, note="", counted=True):
         assert usable == counted, (note, fault)
 
 
+@contextmanager
+def new_role(db):
+    name = f"r{secrets.token_hex(4)}"
+    db.sql(f"CREATE ROLE {name} LOGIN")
+    try:
+        yield name
+    finally:
+        db.sql(f"DROP OWNED BY {name} CASCADE; DROP ROLE {name}")
+
+
+def eventually(condition):
+    deadline = time.monotonic() + 60
+    while not (found := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+    return found
+
+
 def recount(connection):
     return [name for (name,) in connection.execute("SELECT median_udf.recount()")]
 
@@ -58,8 +80,4 @@ def recount(connection):
 def waiter(connection):
     """The ID of a session in this database, once it waits for a lock."""
     query = "SELECT pid FROM pg_stat_activity WHERE wait_event_type = 'Lock' AND datname = current_database()"
-    deadline = time.monotonic() + 60
-    while not (row := connection.execute(query).fetchone()):
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
-    return row[0]
+    return eventually(lambda: connection.execute(query).fetchone())[0]

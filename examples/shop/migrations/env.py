@@ -4,7 +4,7 @@ from alembic import context
 from models import Base
 from sqlalchemy import NullPool, create_engine
 
-import median_udf.alembic  # noqa: F401  adds the median operations to `op`
+import median_udf.alembic  # noqa: F401  so that autogenerate also notices when the last declaration goes
 
 url = os.environ.get("SHOP_URL", "sqlite:///shop.db")
 

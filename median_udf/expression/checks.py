@@ -92,4 +92,5 @@ def _calls_unknown_function(term: Expr) -> bool:
     if any(isinstance(node, Over) for node in nodes) or re.search(r"\bover\b", sql):
         return False  # WHERE takes no window function
     in_raw_sql = set(re.findall(r"(\w+)\s*\(", sql)) - vocabulary.SCALARS - {"cast", "extract", "in"}
-    return bool(in_raw_sql) or any(vocabulary.function_name(n) and not vocabulary.is_scalar(n) for n in nodes)
+    calls = [node for node in nodes if vocabulary.function_name(node) and internals.arguments(node)]
+    return bool(in_raw_sql) or not all(map(vocabulary.is_scalar, calls))

@@ -15,19 +15,21 @@ from sqlalchemy import (
     Cast,
     ColumnClause,
     Extract,
+    Interval,
     Null,
     ScalarSelect,
     TypeCoerce,
     case,
     cast,
     func,
+    type_coerce,
 )
 from sqlalchemy.sql import operators
 
 from ..backends import Renderer
 from ..errors import UnsupportedQuery
 from ..model.sql import Expr, Fragment, joined, sql, verbatim
-from ..model.values import Family, ValueType, classify
+from ..model.values import Family, Microseconds, ValueType, classify
 from . import internals, raw, temporal, vocabulary
 from .temporal import TEMPORAL, Arithmetic, arithmetic_of, family_of, operands, operator_of, type_of
 
@@ -52,6 +54,8 @@ def in_microseconds(node: Any, renderer: Renderer) -> Expr:
 
     if isinstance(node, Null):
         return node
+    if isinstance(node, BindParameter) and node.unique and type(node.type) is Interval and not renderer.has_intervals:
+        return Fragment("{0}", type_coerce(node, Microseconds()))
     if arithmetic in (Arithmetic.ELAPSED, Arithmetic.DAYS) and family_of(parts[1]) is Family.MOMENT:
         zoned = all(classify(type_of(part)).timezone for part in parts)
         return renderer.elapsed(
@@ -103,7 +107,7 @@ def translate(node: Any, renderer: Renderer) -> Any:
         return sql("{0} / 1000000", renderer.as_float(in_microseconds(node.expr, renderer)))
     if operator_of(node) in (operators.add, operators.sub):
         _check_addition(node, renderer)
-    if _compares_unlike_text(node, renderer):
+    if _compares_counts(node, renderer):
         return _in_whole_numbers(node, renderer)
     if spans := _misread_durations(node):
         return _by_the_engine(node, spans, renderer)
@@ -128,15 +132,17 @@ def _is_comparison(node: Any) -> bool:
     return operator_of(node) is not None and operators.is_comparison(node.operator) and len(operands(node)) == 2
 
 
-def _compares_unlike_text(node: Any, renderer: Renderer) -> bool:
-    """Where timestamps are text, a date is spelt otherwise than the same midnight that we have computed."""
-    sample = verbatim("value")
-    if not _is_comparison(node) or renderer.sortable(sample, ValueType(Family.MOMENT)) is sample:
+def _compares_counts(node: Any, renderer: Renderer) -> bool:
+    """Whether to compare in microseconds. For durations that saves converting them back.
+
+    For timestamps it is needed where they are text, since a date is spelt otherwise than its own midnight.
+    """
+    if not _is_comparison(node) or node.operator in (operators.in_op, operators.not_in_op):
         return False
-    sides = _compared(node)
-    single = not any(getattr(side, "expanding", False) for side in sides) and node.operator is not operators.in_op
-    shifted = any(arithmetic_of(side) is Arithmetic.SHIFT for side in sides)
-    return shifted and single and all(family_of(side) is Family.MOMENT for side in sides)
+    sides, sample = _compared(node), verbatim("value")
+    families = {family_of(side) for side in sides}
+    are_text = families == {Family.MOMENT} and renderer.sortable(sample, ValueType(Family.MOMENT)) is not sample
+    return (are_text or families == {Family.DURATION}) and any(map(arithmetic_of, sides))
 
 
 def _in_whole_numbers(comparison: Any, renderer: Renderer) -> Any:

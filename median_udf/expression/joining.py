@@ -1,7 +1,7 @@
 """Keeps a SELECT as it was written, and joins each group's medians to its rows.
 
-    SELECT <as written, with MAX(medians.median_value_1) in the median's place>
-    FROM <as written>, (<the medians of the same FROM and WHERE, by the same keys>) AS medians
+    SELECT <as written, with MAX(median_joined_1.median_value_1) in the median's place>
+    FROM <as written>, (<the medians of the same FROM and WHERE, by the same keys>) AS median_joined_1
     WHERE <as written> AND <the same keys> GROUP BY <as written> HAVING <as written>
 
 With subtotals there is one such table for each grouping set, and GROUPING() picks among them.
@@ -151,7 +151,7 @@ class _Joined:
         else:
             results = [call.label(f"median_value_{place}") for place, call in enumerate(calls, 1)]
             query = self.parts.rows([*labels, *results], self.correlation.own, keys)
-        return _Table(keys, medians, query.subquery(f"medians_{len(self.tables) + 1}" if self.tables else "medians"))
+        return _Table(keys, medians, query.subquery(f"median_joined_{len(self.tables) + 1}"))
 
     def _of_distinct_values(self, median: Median[Any], labels: list[Any]) -> Select[Any]:
         value = median.value if median.condition is None else case((median.condition, median.value))

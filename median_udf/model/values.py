@@ -112,6 +112,9 @@ class Microseconds(types.TypeDecorator[timedelta]):
     impl = types.BigInteger
     cache_ok = True
 
+    def process_bind_param(self, value: timedelta | None, dialect: Dialect) -> int | None:
+        return None if value is None else value // timedelta(microseconds=1)
+
     def process_result_value(self, value: Any, dialect: Dialect) -> timedelta | None:
         return None if value is None else timedelta(microseconds=value)
 

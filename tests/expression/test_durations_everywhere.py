@@ -94,6 +94,16 @@ def test_sums(db, t):
 
 
 @installable
+def test_a_cached_statement_takes_each_executions_timedelta(db, t):
+    def longer_than(span):
+        return select(median_by(t.c.n)).where(t.c.b - t.c.a > span, t.c.a + span < t.c.b)
+
+    assert [db.rows(longer_than(span)) for span in (HOUR / 2, HOUR, 2 * HOUR)] == [[(2,)], [(5.5,)], [(9,)]]
+    named = longer_than(sa.bindparam("span", type_=sa.Interval))
+    assert [db.rows(named, {"span": span}) for span in (HOUR, 2 * HOUR)] == [[(5.5,)], [(9,)]]
+
+
+@installable
 def test_writes(db, t):
     other = t.alias("other")
     median = select(median_by(other.c.b - other.c.a)).scalar_subquery()

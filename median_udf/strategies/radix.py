@@ -23,7 +23,7 @@ from .framing import ByPosition, Framed, Steps, constants, equal, plus, ranking,
 from .rows import by_name
 from .strategy import Middles
 
-BASE, MOST_DIGITS = 4, 12  # a larger base takes fewer sorts of wider rows, which MariaDB sooner moves to disk
+MOST_VALUES = 10_000_000  # in one block. The SQL has a step for each digit of this
 _TOO_MANY = "median-udf: over {0} distinct values in a moving median. Use partition_by, or round the values"
 _FURTHEST = 10**15  # no table has so many rows, and twice this still fits in 64 bits
 _ENTERS, _ASKS, _LEAVES = 1, 0, -1
@@ -34,7 +34,8 @@ class Radix(ByPosition):
     counts_ties = True
 
     def build_frames(self, framed: Framed, measures: Sequence[Measure], steps: Steps) -> Middles:
-        blocks = _Blocks.of(framed.frame)
+        # A larger base takes fewer sorts of wider rows. MariaDB, whose steps are nested, soon moves those to disk.
+        blocks = _Blocks.of(framed.frame, base=6 if steps.flat else 4)
         stream = _Stream(framed, blocks.length, steps)
         events = stream.by_value() if framed.frame.by_value else stream.by_position()
         search = _Search(stream.keys, blocks, measures, steps)
@@ -51,16 +52,24 @@ class Radix(ByPosition):
 class _Blocks:
     """A frame of so many rows holds few values. So the stream is cut into blocks, whose own ranks have few digits."""
 
+    base: int
     digits: int
     length: int | None = None  # in positions; None for one block
 
     @classmethod
-    def of(cls, frame: Frame) -> _Blocks:
+    def of(cls, frame: Frame, base: int) -> _Blocks:
         rows = width(frame)
-        for digits in range(1, MOST_DIGITS):
-            if rows is not None and BASE**digits >= 2 * rows:
-                return cls(digits, BASE**digits - rows)  # a block also has the values that are left from the last
-        return cls(MOST_DIGITS)
+        if rows is None or 2 * rows > MOST_VALUES:
+            return cls(base, _digits_for(MOST_VALUES, base))
+        digits = _digits_for(2 * rows, base)
+        return cls(base, digits, base**digits - rows)  # a block also has the values that are left from the last
+
+
+def _digits_for(values: int, base: int) -> int:
+    digits = 1
+    while base**digits < values:
+        digits += 1
+    return digits
 
 
 class _Stream:
@@ -139,7 +148,7 @@ class _Progress:
     events: FromClause
     code: Expr  # a question's has the digits found so far. A value's never changes
     wanted: Expr  # a question's place among the frame's values whose codes start like its own
-    value_code: Expr  # the same as `code` in a value's events, and perhaps shorter
+    value_code: Expr  # the same as `code` in a value's events, and cheaper to compute
 
 
 class _Search:
@@ -176,11 +185,11 @@ class _Search:
 
     def _unit(self, digit: int) -> int:
         """What a 1 is worth as this digit."""
-        return int(BASE ** (self.blocks.digits - digit))
+        return int(self.blocks.base ** (self.blocks.digits - digit))
 
     def _limits(self, digit: int) -> list[int]:
         """What each choice for this digit is worth, but for 0."""
-        return [choice * self._unit(digit) for choice in range(1, BASE)]
+        return [choice * self._unit(digit) for choice in range(1, self.blocks.base)]
 
     def _counts(self, digit: int, rest: Expr, *known: Expr) -> list[Expr]:
         """`below_32` is how many of the frame's values have the `known` digits, and a `rest` that is under 32."""
@@ -200,8 +209,9 @@ class _Search:
             needed = sql("{0} OR delta = 0 AND {1} <> {2}", needed, place, before)
         has_code: Expr = verbatim("delta <> 0")
         if self.blocks.length is None:
-            most = BASE**self.blocks.digits
-            fits = self.syntax.raise_if(verbatim(f"delta <> 0 AND code >= {most}"), _TOO_MANY.format(most))
+            fits = self.syntax.raise_if(
+                verbatim(f"delta <> 0 AND code >= {MOST_VALUES}"), _TOO_MANY.format(MOST_VALUES)
+            )
             has_code = Fragment("{0} AND {1}", has_code, fits)
         query = select(
             *self.keys,
@@ -224,8 +234,8 @@ class _Search:
         found, wanted = sql(f"{code} + CASE {worth} ELSE 0 END"), verbatim(f"{place} - CASE {passed} ELSE 0 END")
         if not self.steps.flat:  # a further derived table for each digit would nest too deeply
             return _Progress(counted, found, wanted, ref(code))
-        query = select(*self.carried, found.label("code"), wanted.label("wanted")).select_from(counted)
-        return _Progress(self.steps.add(f"median_digit_{digit}", query), *refs("code", "wanted", "code"))
+        query = select(*self.carried, ref(code), found.label("code"), wanted.label("wanted")).select_from(counted)
+        return _Progress(self.steps.add(f"median_digit_{digit}", query), *refs("code", "wanted", code))
 
     def _with_values(self, stream: FromClause, code: Expr) -> FromClause:
         """The first event of each code is its value's entry."""

@@ -9,7 +9,7 @@ from functools import partial
 import numpy
 import pytest
 import sqlalchemy as sa
-from sqlalchemy import func, select
+from sqlalchemy import func, orm, select
 from sqlalchemy.dialects import mssql, mysql, postgresql
 
 import median_udf
@@ -244,3 +244,47 @@ def test_a_filter_on_an_index_leads_to_no_nested_scan(db, series):
         query = select(func.median_by(series.c.v).over(order_by=series.c.id, rows=frame)).where(sa.text("g = 'a'"))
         plan = [row[-1] for row in db.sql(f"EXPLAIN QUERY PLAN {query.compile(db.engine)}")]
         assert any("by_group" in line for line in plan) and not any("JOIN" in line for line in plan)
+
+
+@only("mariadb")
+def test_mariadb_reads_no_partition_again_for_each_row(db):
+    t = db.table("t", dict.fromkeys(("id", "g", "v"), sa.Integer), [(n, n % 2, n) for n in range(400)])
+    for call, frame in ((func.median_by(t.c.v), {"rows": (-6, 0)}), (func.mad_by(t.c.v), {"range_": (-6, 0)})):
+        with db.engine.connect() as connection:
+
+            def reads():
+                return sum(int(n) for _, n in connection.exec_driver_sql("SHOW SESSION STATUS LIKE 'Handler_read%%'"))
+
+            counts = []
+            for rows in (100, 400):
+                before = reads()
+                connection.execute(select(call.over(partition_by=t.c.g, order_by=t.c.id, **frame)).where(t.c.id < rows))
+                counts.append(reads() - before)
+        assert counts[1] < 5 * counts[0]
+
+
+@only("postgresql", "sqlite", "duckdb")
+def test_the_other_columns_pass_through_unchanged(db):
+    columns = {"id": sa.Integer, "size": sa.Enum("small", "large", name="size"), "doc": sa.JSON, "day": DATE}
+    t = sa.Table("t", db.metadata, *(sa.Column(*column) for column in columns.items()))
+    t.create(db.engine)
+    db.fill(t, [(1, "large", {"a": [1]}, dt.date(2024, 2, 29)), (2, "small", None, None)])
+    for order in (t.c.size, t.c.id):
+        rows = db.rows(select(t, func.median_by(t.c.id, strategy="radix").over(order_by=t.c.id)).order_by(order))
+        assert [row[:-1] for row in rows] == db.rows(select(t).order_by(order))
+
+
+@only(*SERVERS, "mssql")
+def test_with_entities_and_into_a_table(db, series):
+    class Day:
+        pass
+
+    orm.registry().map_imperatively(Day, series, primary_key=[series.c.id])
+    running = func.median_by(Day.v).over(partition_by=Day.g, order_by=Day.id)
+    with orm.Session(db.engine) as session:
+        rows = session.execute(select(Day, running).where(Day.id < 3).order_by(Day.id)).all()
+    assert [(day.mark, median) for day, median in rows] == [(1, 5), (2, 5), (2, 7)]
+    saved = db.table("saved", {"median": sa.Double})
+    with db.engine.begin() as connection:
+        connection.execute(saved.insert().from_select(["median"], select(running).where(Day.id < 3)))
+    assert sorted(db.rows(select(saved))) == [(5,), (5,), (7,)]

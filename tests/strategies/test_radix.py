@@ -10,6 +10,7 @@ import sqlalchemy as sa
 from sqlalchemy import func, select
 
 from median_udf import UnsupportedQuery
+from median_udf.model.sql import sql
 from median_udf.strategies import radix
 
 from ..support import oracle, tsql, tsql_rules
@@ -126,13 +127,24 @@ def test_text_keeps_its_collation_and_comes_from_the_frame(db):
 
 @with_frames
 def test_more_values_than_the_digits_can_number_are_an_error(db, monkeypatch):
-    monkeypatch.setattr(radix, "MOST_DIGITS", 2)
-    most = radix.BASE**2
+    most = 36
+    monkeypatch.setattr(radix, "MOST_VALUES", most)
     c = db.table("t", {"id": sa.Integer, "v": sa.Integer}, [(n, n) for n in range(most + 1)]).c
     query = select(func.median_by(c.v, strategy="radix").over(order_by=c.id)).order_by(c.id)
     assert db.rows(query.where(c.id < most)) == [(n / 2,) for n in range(most)]
     with pytest.raises(Exception, match=f"over {most} distinct values"):
         db.rows(query)
+
+
+@only("sqlite", "mariadb")
+def test_every_digit_of_the_code_counts(db, monkeypatch):
+    """With the ranks spread over all that the digits can hold, as those of a huge table are."""
+    ranking = radix.ranking
+    monkeypatch.setattr(radix, "ranking", lambda *window: sql("{0} * 99991", ranking(*window)))
+    values = random.Random(3).sample(range(100), 100)
+    c = db.table("t", {"id": sa.Integer, "v": sa.Integer}, list(enumerate(values))).c
+    for id_, median in db.rows(select(c.id, func.median_by(c.v).over(order_by=c.id))):
+        assert median == oracle.median(values[: id_ + 1])
 
 
 @with_frames

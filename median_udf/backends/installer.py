@@ -221,6 +221,10 @@ class Installer(ABC):
     def is_denial(self, error: BaseException) -> bool:
         """Whether a driver's error says that the login lacks a right."""
 
+    def undid_only_itself(self, error: BaseException) -> bool:
+        """Whether it is certain that a failed statement has left the transaction standing."""
+        return True
+
     def run(self, connection: Connection, text: str) -> None:
         connection.exec_driver_sql(text, execution_options=_AS_IT_IS).close()
 

@@ -416,6 +416,31 @@ def test_autocommit_is_seen_where_the_driver_sets_it_by_a_method():
         assert backend.autocommits(SimpleNamespace(connection=SimpleNamespace(dbapi_connection=driver))) is state
 
 
+@only("mariadb")
+def test_a_snapshot_from_before_a_function_was_redefined(db, sales):
+    db.install(table=sales, strategy="window", **TARGET)
+    db.attach()
+    with db.engine.connect() as connection:
+        assert median_udf.explain(grouped(sales), db.engine).function == "f"
+        assert set(connection.execute(grouped(sales))) == {("a", 2), ("b", 200)}
+        assert median_udf.explain(grouped(sales), db.engine).function == "f"
+        connection.rollback()
+        connection.execute(select(sales)).all()  # the snapshot begins
+        db.uninstall(name="f")
+        db.install(table=sales, strategy="window", kind="high", **TARGET)
+        assert set(connection.execute(grouped(sales))) == {("a", 2), ("b", 200)}
+
+
+@only("sqlite", "mariadb")
+def test_only_a_missing_object_is_known_to_leave_the_transaction_standing(db):
+    with db.engine.connect() as connection:
+        backend = detect(connection.dialect, connection)
+        for text, standing in (("SELECT * FROM absent", True), ("SELECT absent", True), ("SELECT (", False)):
+            with pytest.raises(sa.exc.DBAPIError) as raised:
+                connection.exec_driver_sql(text)
+            assert backend.undid_only_itself(raised.value.orig) is standing
+
+
 @only("postgresql")
 @pytest.mark.parametrize("upgraded", [False, True])
 def test_what_release_0_1_1_installed_answers_keeps_its_grants_and_goes(db, sales, upgraded):

@@ -15,9 +15,9 @@ from sqlalchemy.exc import DBAPIError
 
 from ...errors import UsageError
 from ...model.function import Function
-from ...model.sql import Expr, Fragment
+from ...model.sql import Expr, Fragment, joined, verbatim
 from ...model.values import Family
-from ..installer import FUNCTIONS, LOCK_SECONDS, RETYPED, Installer, Statement, fetch, lock_timeout
+from ..installer import FUNCTIONS, LOCK_SECONDS, RETYPED, STALE, Installer, Statement, fetch, lock_timeout
 from ..renderer import Renderer
 from . import routine
 from .locks import MetadataLocks
@@ -49,6 +49,10 @@ def _is_here(schema: str) -> str:
     return f"IF(@@lower_case_table_names, {schema} = DATABASE(), {same_bytes})"
 
 
+def _has_code(error: BaseException, codes: tuple[int, ...]) -> bool:
+    return any(code in codes for code in (*error.args[:1], getattr(error, "errno", None)))
+
+
 def _set(settings: dict[str, str]) -> str:
     return "SET " + ", ".join(f"SESSION {name} = {value}" for name, value in settings.items())
 
@@ -69,6 +73,21 @@ class MySQL(Installer):
     create_function_right = "CREATE VIEW and DROP"
 
     # Using a function
+
+    def still_current(self, function: Function, qualified: bool) -> Expr:
+        """An old snapshot shows a function's old row, but its new view. So the view's own text is checked too.
+
+        It must be the text that `attach()` saw, or the one in the row. It is empty for a login without SHOW VIEW.
+        """
+        digests = sorted(hashlib.sha256(text.encode()).hexdigest() for text in self._unedited_texts(function))
+        replaced = (
+            f"EXISTS (SELECT 1 FROM information_schema.views WHERE {self._of('', function.name)}"
+            f" AND view_definition <> '' AND SHA2(view_definition, 256) NOT IN ({', '.join(map(self.string, digests))},"
+            f" (SELECT SHA2(COALESCE(definition, ''), 256) FROM {FUNCTIONS}"
+            f" WHERE name = {self.string(function.name)})))"
+        )
+        unreplaced = self.renderer.raise_if(verbatim(replaced), STALE)
+        return joined(" AND ", [super().still_current(function, qualified), unreplaced])
 
     def function_rows(self, function: Function) -> FromClause:
         table = super().function_rows(function)
@@ -128,13 +147,17 @@ class MySQL(Installer):
         return f"SELECT COALESCE(({view}), '') FROM information_schema.tables WHERE {self._of('', name)}"
 
     def is_unedited(self, function: Function, text: str) -> bool:
-        # The server writes the database's name into a view, and a dump may be restored under another.
+        return text in self._unedited_texts(function)
+
+    def _unedited_texts(self, function: Function) -> set[str]:
+        """The server writes the database's name into a view, and a dump may be restored under another."""
         recorded, here = function.definition or "", self.quote(self.renderer.database or "")
-        if text == recorded or function.target.rows.schema:
-            return text == recorded
+        if function.target.rows.schema:
+            return {recorded}
         databases = re.findall(r"(?:from|join) \(*(`(?:[^`]|``)+`)\.`", recorded)
         # A table may have the database's name, so only the first part of a name is replaced.
-        return any(re.sub(rf"(?<!\.){re.escape(then)}\.", lambda _: f"{here}.", recorded) == text for then in databases)
+        moved = (re.sub(rf"(?<!\.){re.escape(then)}\.", lambda _: f"{here}.", recorded) for then in set(databases))
+        return {recorded, *moved}
 
     def can_index(self, column_types: Sequence[str | None]) -> bool:
         return not any(re.match(r"\w*(text|blob)\b", name or "") for name in column_types)  # only by a prefix
@@ -209,7 +232,10 @@ class MySQL(Installer):
         super().run(connection, text)
 
     def is_denial(self, error: BaseException) -> bool:
-        return any(code in (1044, 1142, 1143, 1227) for code in (*error.args[:1], getattr(error, "errno", None)))
+        return _has_code(error, (1044, 1142, 1143, 1227))
+
+    def undid_only_itself(self, error: BaseException) -> bool:
+        return _has_code(error, (1054, 1146, 1305, 1356))  # a column, table or routine is missing, or a view is invalid
 
     def rehearse(self, connection: Connection, text: str) -> None:
         # Rights are checked before names, so only a refusal means anything here.

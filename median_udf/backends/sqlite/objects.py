@@ -111,6 +111,9 @@ class SQLite(Installer):
             self.start(connection)
         yield
 
+    def undid_only_itself(self, error: BaseException) -> bool:
+        return str(error).startswith(("no such table", "no such column"))
+
     def is_denial(self, error: BaseException) -> bool:
         return "readonly" in str(error)
 

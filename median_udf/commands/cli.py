@@ -50,11 +50,17 @@ url = click.argument("url", envvar="MEDIAN_UDF_URL")
 optional_url = click.argument("url", required=False)
 server_version = click.option(
     "--server-version",
-    help="Write SQL for this SQL Server: 2005, 2008, 2008r2, 2012 ... 2025, azure, synapse or fabric.  "
+    metavar="VERSION",
+    help="Write SQL for this SQL Server: 2005, 2008, 2008r2, 2012 ... 2025, azure, managed-instance, synapse, "
+    "fabric or babelfish.  "
     "[default: ask the server]",
 )
 schema = click.option(
-    "--schema", default=DEFAULT_SCHEMA, show_default=True, help="The schema for median-udf's functions and tables."
+    "--schema",
+    metavar="NAME",
+    default=DEFAULT_SCHEMA,
+    show_default=True,
+    help="The schema for median-udf's functions and tables.",
 )
 script = click.option("--sql", is_flag=True, help="Print the SQL script, and change nothing.")
 change = together(schema, server_version, script)
@@ -217,7 +223,9 @@ def show(outcome: Report, done: str, unchanged: str, functions: bool = True) -> 
 @url
 @target
 @click.option(
-    "--name", help="The function's name. --where and --select need one.  [default: <table>_<value>_by_<columns>]"
+    "--name",
+    metavar="NAME",
+    help="The function's name. --where and --select need one.  [default: <table>_<value>_by_<columns>]",
 )
 @click.option(
     "--create-index", is_flag=True, help="Index the group columns and the value, unless such an index exists."
@@ -245,7 +253,7 @@ def upgrade(url: str, **options: Any) -> None:
 
 @main.command()
 @url
-@click.option("--name", help="Remove only this function.")
+@click.option("--name", metavar="NAME", help="Remove only this function.")
 @click.option("--clr", is_flag=True, help="Remove only the CLR aggregates.")
 @change
 def uninstall(url: str, **options: Any) -> None:

@@ -19,7 +19,7 @@ _FIELDS = (
     *("name", "value_type", "signature", "origin", "strategy", "requested", "reason"),
     *("wants_index", "index_name", "owns_index", "package_version"),
 )
-_WRITE = "INSERT and DELETE on the median-udf catalogue"
+_WRITE = "INSERT and DELETE on median-udf's tables"
 # A percentile function has a kind of its own, which no reader from before them can take for a median's.
 # Its fractions end its signature, which has room for any number of them.
 _PERCENTILES, _AT = " percentiles", " at ("
@@ -58,7 +58,7 @@ def read(change: Change) -> Catalogue:
         found.revisions = {revision for (revision,) in _rows(change, f"SELECT version_num FROM {table(VERSIONS)}")}
     if newer := found.revisions - set(history.known()):
         raise NewerCatalogue(
-            f"The catalogue is at revision {max(newer)}, which median-udf {__version__} does not know. "
+            f"median-udf's tables are at revision {max(newer)}, which median-udf {__version__} does not know. "
             "Upgrade the package."
         )
     if found.installed:

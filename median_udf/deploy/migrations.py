@@ -77,7 +77,7 @@ def upgrade(change: Change, branch: str = "core") -> None:
             step = (
                 f"SET version_num = {string(script.revision)} WHERE version_num = {string(str(script.down_revision))}"
             )
-            record = Statement(f"UPDATE {versions} {step}", needs="UPDATE on the median-udf catalogue")
+            record = Statement(f"UPDATE {versions} {step}", needs="UPDATE on median-udf's tables")
         change.add(replace(record, note=f"Record revision {script.revision}."))
     if branch == "core" and not scripts:  # the server may have been upgraded, or an object dropped
         shared.create(change, shared.current(change))

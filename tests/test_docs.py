@@ -4,6 +4,7 @@ import doctest
 import os
 import re
 import shlex
+import shutil
 import sqlite3
 import subprocess
 import sys
@@ -11,52 +12,87 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
-import sqlalchemy as sa
 
 from median_udf.cli import main
 
+from .backends.test_sqlserver_script import install_sql
 from .commands.test_cli import run
 from .support import tsql
 from .support.databases import only
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+README = ROOT / "README.md"
+PAGES = [README, *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if "\n>>> " in p.read_text("utf-8")], ids=lambda page: page.name)
-def test_python_examples(page, tmp_path, monkeypatch):
+def commands(page):
+    """Each command that needs no server, with the output that the page shows under it."""
+    command = r"median-udf \w+ (?:shop\.db|\w+:// ).*|sqlite3 shop\.db \"[^\"]*\""
+    example = rf"(?m)^\$ ({command})\n((?:(?!\$).*\n)*)"
+    return [found for block in blocks(page, "console") for found in re.findall(example, block)]
+
+
+def output_of(command):
+    program, *arguments = shlex.split(command, comments=True)
+    if program == "median-udf":
+        return run(*arguments)
+    path, script = arguments
+    with closing(sqlite3.connect(path)) as db, db:
+        rows = [row for statement in script.split(";") for row in db.execute(statement)]
+    return "".join("|".join(map(str, row)) + "\n" for row in rows)
+
+
+@pytest.fixture
+def shop(tmp_path, monkeypatch):
+    """A working folder with the README's shop.db, and a CSV file."""
     monkeypatch.chdir(tmp_path)
+    output_of(commands(README)[0][0])
+    Path("sales.csv").write_text("person,amount\nAna,80\n", "utf-8")
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if "\n>>> " in page.read_text("utf-8")], ids=name_of)
+def test_python_examples(page, shop):
     outcome = doctest.testfile(str(page), module_relative=False, encoding="utf-8")
     assert outcome.attempted and not outcome.failed
 
 
-def commands(page):
-    """Each command on the sample database, with the output that the page shows under it."""
-    example = r"(?m)^\$ median-udf (\w+ shop\.db.*)\n((?:(?!\$).*\n)*)"
-    return [found for block in blocks(page, "console") for found in re.findall(example, block)]
-
-
-@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.name)
-def test_command_examples(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    sales = [("Ana", 80), ("Ana", 95.5), ("Ana", 120), ("Ana", 9800), ("Bo", 40.01), ("Bo", 40.02)]
-    with closing(sqlite3.connect("shop.db")) as db, db:
-        db.execute("CREATE TABLE sales (person varchar(20), amount numeric(9, 2))")
-        db.executemany("INSERT INTO sales VALUES (?, ?)", sales)
+@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=name_of)
+def test_command_examples(page, shop):
+    if page == README:
+        Path("shop.db").unlink()  # its first command makes it
     for command, shown in commands(page):
-        said = run(*shlex.split(command, comments=True))
+        said = output_of(command)
         assert not shown or said == re.sub(r"SQLite [\d.]+", f"SQLite {sqlite3.sqlite_version}", shown)
 
 
-def test_the_readmes_statement(db, sales):
-    readme = PAGES[0]
-    names = {"engine": db.engine, "sales": sales}
-    exec(blocks(readme, "python")[0], names)
-    assert isinstance(names["query"], sa.Select) and set(db.rows(names["query"])) == {("a", 2, 3), ("b", 200, 2)}
+def test_the_readmes_python(capsys):
+    exec(blocks(README, "python")[0], {})
+    assert capsys.readouterr().out == blocks(README, "text")[0]
+
+
+@only("mssql")
+def test_the_readmes_t_sql(db):
+    install_sql(db)
+    example = blocks(README, "sql")[0].replace("dbo.", f"{db.schema}.").replace("median_udf.", f"{db.home}.")
+    set_up, query = example.split("GO\n")
+    db.client(set_up)
+    _, *shown = blocks(README, "text")[1].splitlines()
+    assert [list(map(str, row)) for row in db.sql(query)] == [line.split() for line in shown]
+
+
+@only("postgresql")
+def test_the_aggregates_example(db, sales):
+    db.install()
+    (query,) = blocks(ROOT / "docs" / "plain-sql.md", "sql")
+    assert sorted(db.sql(query)) == [("a", 2, 8.3), ("b", 200, 290)]
 
 
 RECIPES = ROOT / "docs" / "recipes.md"
@@ -101,36 +137,43 @@ def test_the_fastapi_recipe(python, tmp_path):
     assert python("-c", script) == '{"/":19.0}'
 
 
-@only("postgresql")
-def test_the_django_recipe(db, python):
-    pytest.importorskip("psycopg", minversion="3.1.8", reason="Django needs a later psycopg than we do")
-    db.table("requests", {"endpoint": sa.String(40), "ms": sa.Integer}, [("/a", 1), ("/b", 10), ("/b", 21)])
-    for arguments in recipe_commands("median-udf"):
-        run(*(argument.replace("$URL", db.url) for argument in arguments))
-    url = db.engine.url
-    database = {"ENGINE": "django.db.backends.postgresql", "NAME": url.database, "USER": url.username}
-    database |= {
-        "PASSWORD": url.password or "",
-        "HOST": url.host or "",
-        "PORT": url.port or "",
-        "OPTIONS": dict(url.query),
-    }
-    script = f"""if True:
-        import django, django.conf
-        django.conf.settings.configure(DATABASES={{"default": {database}}}, INSTALLED_APPS=["reports"])
-        django.setup()
-        from reports.models import Median, models, slowest_first
-        class Request(models.Model):
-            endpoint, ms = models.CharField(), models.IntegerField()
-            class Meta:
-                app_label, db_table = "reports", "requests"
-        print([(row.endpoint, row.p50, row.p90) for row in slowest_first()])
-        print(sorted(Request.objects.values_list("endpoint").annotate(typical=Median("ms"))))"""
-    assert python("-c", script) == "[('/b', 15.5, 19.9), ('/a', 1.0, 1.0)]\n[('/a', 1.0), ('/b', 15.5)]"
+DJANGO = ROOT / "docs" / "django.md"
+DJANGO_SHOP = ROOT / "examples" / "django_shop"
+
+
+def django_file(name):
+    (block,) = (block for block in blocks(DJANGO, "python") if block.startswith(f"# {name}\n"))
+    return block.partition("\n")[2]
+
+
+@pytest.mark.parametrize("name", ["shop/models.py", "shop/aggregates.py", "shop/migrations/0002_median_udf.py"])
+def test_the_django_recipe_is_the_example(name):
+    """tests/revisions/test_django.py runs the example."""
+    assert django_file(name) == (DJANGO_SHOP / name).read_text("utf-8")
+
+
+def test_the_django_recipe_for_other_databases(python, tmp_path):
+    shutil.copytree(DJANGO_SHOP, tmp_path, dirs_exist_ok=True, ignore=shutil.ignore_patterns("0002_*"))
+    migration = "shop/migrations/0002_typical_price.py"
+    (tmp_path / migration).write_text(django_file(migration), "utf-8")
+    with (tmp_path / "shop" / "models.py").open("a", encoding="utf-8") as models:
+        models.write(blocks(DJANGO, "python")[-1])
+    with (tmp_path / "settings.py").open("a", encoding="utf-8") as settings:
+        settings.write('DATABASES = {"default": {"ENGINE": "django.db.backends.sqlite3", "NAME": "shop.db"}}\n')
+    python("manage.py", "migrate")
+    script = """if True:
+        from shop.models import Sale, TypicalPrice
+        for price in "40.01", "40.02":
+            Sale.objects.create(person="Bo", price=price, quantity=1, sold_at="2025-01-01 00:00Z")
+        print(list(TypicalPrice.objects.values_list()))"""
+    assert python("manage.py", "shell", "-c", script).endswith("[('Bo', Decimal('40.015'), 2)]")
+    python("manage.py", "migrate", "shop", "0001")
+    with closing(sqlite3.connect(tmp_path / "shop.db")) as db:
+        assert db.execute("SELECT name FROM sqlite_master WHERE type = 'view'").fetchall() == []
 
 
 def test_t_sql_examples_parse():
-    tsql.check(blocks(ROOT / "docs" / "sql-server.md", "sql"), "2008")
+    tsql.check([*blocks(README, "sql"), *blocks(ROOT / "docs" / "sql-server.md", "sql")], "2008")
 
 
 def test_every_command_and_option_is_documented():
@@ -140,7 +183,7 @@ def test_every_command_and_option_is_documented():
         assert [o for p in command.params for o in p.opts if o.startswith("--") and f"`{o}" not in text] == []
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links(page):
     for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         target = page.parent / path if path else page

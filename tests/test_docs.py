@@ -9,6 +9,7 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from decimal import Decimal
 from pathlib import Path
 
 import pytest
@@ -85,7 +86,7 @@ def test_the_readmes_t_sql(db):
     set_up, query = example.split("GO\n")
     db.client(set_up)
     _, *shown = blocks(README, "text")[1].splitlines()
-    assert [list(map(str, row)) for row in db.sql(query)] == [line.split() for line in shown]
+    assert db.sql(query) == [(person, Decimal(median), int(count)) for person, median, count in map(str.split, shown)]
 
 
 @only("postgresql")

@@ -187,13 +187,13 @@ BEGIN TRY
     IF (NOT (OBJECT_ID(N'[median_udf].[create_function]') IS NOT NULL)
         OR EXISTS (SELECT 1 FROM sys.sql_modules
             WHERE object_id = OBJECT_ID(N'[median_udf].[create_function]')
-                AND CHARINDEX(N'text bafa63ce86d5967f', definition) = 0))
+                AND CHARINDEX(N'text 6efbc3697128f0c8', definition) = 0))
     BEGIN
         IF OBJECT_ID(N'[median_udf].[create_function]') IS NOT NULL AND SERVERPROPERTY('Babelfish') IS NOT NULL
             EXEC sys.sp_executesql N'DROP PROCEDURE [median_udf].[create_function]';
         SET @sql = CASE WHEN OBJECT_ID(N'[median_udf].[create_function]') IS NULL THEN N'CREATE' ELSE N'ALTER' END;
         SET @sql = @sql + N'
-PROCEDURE [median_udf].[create_function] /* text bafa63ce86d5967f */
+PROCEDURE [median_udf].[create_function] /* text 6efbc3697128f0c8 */
     @table nvarchar(4000),              -- Sales, dbo.Sales or [dbo].[Order Lines]; a view will do
     @value nvarchar(4000),              -- the column to take the median of
     @keys nvarchar(4000) = NULL,        -- the columns to group by, with commas between them
@@ -840,7 +840,7 @@ AS RETURN
                 OR (SELECT SUM(CAST(c.max_length AS int)) FROM sys.columns AS c
                     WHERE c.object_id = @object AND c.column_id IN (SELECT column_id FROM @columns))
                     > 900
-                RAISERROR (N''median-udf: the keys and the value pass an index key''''s 16 columns or 900 bytes, so a write could fail. Use fewer.'',
+                RAISERROR (N''median-udf: the columns exceed an index key''''s 16 columns or 900 bytes, so a write could fail. Use fewer.'',
                     16, 1);
             IF EXISTS (SELECT 1 FROM sys.columns AS c
                 WHERE c.object_id = @object AND c.column_id IN (SELECT column_id FROM @columns)

@@ -61,7 +61,7 @@ def obstacles(table_id: str, counted: str, schema: str, name: str) -> dict[str, 
         "a column's type cannot be an index key. Use a column of limited length": (
             any_column(f"c.max_length = -1 OR TYPE_NAME(c.user_type_id) IN ({unindexable})")
         ),
-        "the keys and the value pass an index key's 16 columns or 900 bytes, so a write could fail. Use fewer": (
+        "the columns exceed an index key's 16 columns or 900 bytes, so a write could fail. Use fewer": (
             f"(SELECT COUNT(*) {columns}) > 16\n{STEP}OR (SELECT SUM(CAST(c.max_length AS int)) {columns}) > 900"
         ),
         "a computed column is not deterministic and precise. Use the columns that it comes from": any_column(

@@ -173,9 +173,9 @@ class SqlServer(SharedObjects):
             f"NOT EXISTS (SELECT 1 FROM sys.{view} WHERE {here})" for view in ("objects", "types")
         )
         steps = [drop, *self.when(empty, [Statement(self.dynamic(f"DROP SCHEMA {self.quote(schema)}"))])]
-        ours = self.when(f"EXISTS (SELECT 1 FROM {objects} WHERE kind = N'schema')", steps)[0].sql
+        if_we_made_it = self.when(f"EXISTS (SELECT 1 FROM {objects} WHERE kind = N'schema')", steps)[0].sql
         note = "The schema goes only if median-udf made it and nothing else is in it."
-        last = Statement(f"{ours}\nELSE\n{STEP}{drop.sql}", note, "CONTROL on the schema")
+        last = Statement(f"{if_we_made_it}\nELSE\n{STEP}{drop.sql}", note, "CONTROL on the schema")
         return self.when(f"{self.object_id(schema, OBJECTS)} IS NOT NULL", [last])
 
     def create_table(self, schema: str, name: str, columns: list[str], key: str, note: str = "") -> Statement:

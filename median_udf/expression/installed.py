@@ -137,7 +137,7 @@ def knowledge(questions: Sequence[Question], reading: Reading) -> Knowledge:
     counting = [match for match in readable if match.has_counts]
     # Where there are counts, any other function would read the table.
     covering = [match for match in counting or readable if match.has_results]
-    why_not = "no installed function has this table, value, kind, fractions and keys"
+    why_not = "no installed function gives this result for this table and these group columns"
     for match in matches:
         if (match.has_results or match.has_counts) and (why := match.distrust or match.misfit):
             why_not = f"{match.function.name} {why}"
@@ -154,9 +154,9 @@ def _why_none_applies(reading: Reading) -> str | None:
     if reading.dialect not in ATTACHED:
         return "attach() has not been called"
     if parts.stored:
-        return "the SQL may be stored, so it stands alone"
+        return "this SQL may be stored in a view, so it uses no installed function"
     if not isinstance(_table(parts), TableClause) or parts.hinted or parts.translated:
-        return "the rows are not simply those of one table"
+        return "the statement does not read one plain table"
     if internals.sources(*parts.where, *reading.terms) & parts.enclosing:
         return "the subquery is correlated"
     return None
@@ -189,9 +189,9 @@ def _match(function: Function, questions: Sequence[Question], reading: Reading) 
     family = function.measure.value.family
     misfit = None
     if not whole_groups:
-        misfit = "does not fit, because WHERE is more than a comparison of its keys"
+        misfit = "is not used, because WHERE does more than compare its group columns"
     elif own_keys != grouped and family is Family.OTHER:
-        misfit = "has more keys than the statement"
+        misfit = "has more group columns than the statement"
     return _Match(
         function,
         has_results=same_keys and asked <= {(each.kind, each.fraction) for each in function.measures.values()},

@@ -127,17 +127,17 @@ def _choose(questions: tuple[Question, ...], reading: Reading) -> Pass:
     why_not = known.why_not
     if (function := known.covering) is not None:
         if (objection := _objection_to(function, first.strategy, measures, reading)) is None:
-            reason = f"it covers this table, value and keys; {function.reason}"
+            reason = f"it gives this result for this table and these group columns; {function.reason}"
             return Pass(questions, measures, renderer.strategies[function.strategy], reason, function)
         why_not = f"{function.name} {objection}"
     if (function := known.counting) is not None:
-        reason = "its counts hold this value by these keys, so the table is not read"
+        reason = "it keeps counts of this column for these groups, so the table is not read"
         return Pass(questions, measures, renderer.strategies[function.strategy], reason, function, from_counts=True)
     unaided = _unaided(measures, first.strategy, renderer, reading.per_row)
     for function, index_serves in known.related if first.strategy is None else ():
         learnt = planner.like_function(function, measures, renderer, index_serves, reading.per_row)
         if learnt.strategy.name != unaided.strategy.name:
-            return written_out(learnt, f"going by {function.name}, though {why_not}")
+            return written_out(learnt, f"chosen from what install learnt for {function.name}; {why_not}")
     return written_out(unaided, why_not)
 
 
@@ -197,8 +197,7 @@ def _beside_other_aggregates(each: Pass) -> Pass:
     """An aggregate call costs less beside the others than in a function that reads the rows again."""
     if each.installed is None or each.installed.requested or not isinstance(each.method, Aggregate):
         return each
-    reason = f"the method of {each.function}, beside the other aggregates"
-    return replace(each, installed=None, inline=True, reason=reason)
+    return replace(_from_the_table(each), inline=True)
 
 
 def _giving(each: Pass, extras: dict[int, str]) -> Pass:
@@ -208,7 +207,12 @@ def _giving(each: Pass, extras: dict[int, str]) -> Pass:
         return each
     if each.method.needs_install:
         return replace(each, from_counts=True)
-    return replace(each, installed=None, reason=f"the method of {each.function}, written out to share its count")
+    return _from_the_table(each)
+
+
+def _from_the_table(each: Pass) -> Pass:
+    reason = f"the same strategy as {each.function}, but on the table, so that other aggregates need no second reading"
+    return replace(each, installed=None, reason=reason)
 
 
 def _as_extra(other: Any, each: Pass, reading: Reading) -> str | None:

@@ -20,7 +20,7 @@ FROM (
             CAST(ROW_NUMBER()
                 OVER (PARTITION BY key_region, digest_of_key_region ORDER BY value IS NULL, value) AS SIGNED)
                 - 1 AS place,
-            COUNT(CASE WHEN EXP(CHAR_LENGTH('median-udf: a key of over 500 bytes. Group by SHA2(WEIGHT_STRING(key), 256)')
+            COUNT(CASE WHEN EXP(CHAR_LENGTH('median-udf: a group column holds over 500 bytes. Group by SHA2(WEIGHT_STRING(column), 256)')
                 * CASE WHEN OCTET_LENGTH(key_region) > 500 THEN 1000 ELSE 0 END)
                 = 1
                 THEN value END)
@@ -109,7 +109,7 @@ FROM (
                 CAST(ROW_NUMBER()
                     OVER (PARTITION BY key_region, digest_of_key_region ORDER BY value IS NULL, value) AS SIGNED)
                     - 1 AS place,
-                COUNT(CASE WHEN EXP(CHAR_LENGTH('median-udf: a key of over 500 bytes. Group by SHA2(WEIGHT_STRING(key), 256)')
+                COUNT(CASE WHEN EXP(CHAR_LENGTH('median-udf: a group column holds over 500 bytes. Group by SHA2(WEIGHT_STRING(column), 256)')
                     * CASE WHEN OCTET_LENGTH(key_region) > 500 THEN 1000 ELSE 0 END)
                     = 1
                     THEN value END)

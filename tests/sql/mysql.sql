@@ -313,7 +313,7 @@ FROM (
                         CAST(ROW_NUMBER()
                             OVER (PARTITION BY key_route ORDER BY ms_value IS NULL, ms_value) AS SIGNED)
                             - 1 AS place,
-                        COUNT(CASE WHEN EXP(CHAR_LENGTH('median-udf: a date such as 0000-00-00 has no midpoint. Make it NULL')
+                        COUNT(CASE WHEN EXP(CHAR_LENGTH('median-udf: a date such as 0000-00-00 cannot be in a median. Make it NULL')
                             * CASE WHEN MONTH(ms_value) = 0 OR DAYOFMONTH(ms_value) = 0 THEN 1000 ELSE 0 END)
                             = 1
                             THEN ms_value END)
@@ -374,7 +374,7 @@ FROM (
                     -- Add the value in a form that sorts correctly.
                     SELECT key_route,
                         ms_value,
-                        CASE WHEN EXP(CHAR_LENGTH('median-udf: a date such as 0000-00-00 has no midpoint. Make it NULL')
+                        CASE WHEN EXP(CHAR_LENGTH('median-udf: a date such as 0000-00-00 cannot be in a median. Make it NULL')
                             * CASE WHEN TIMESTAMPDIFF(MICROSECOND, TIMESTAMP '1970-01-01 00:00:00',
                                 ms_value) IS NULL
                                 AND CONCAT(TIMESTAMP '1970-01-01 00:00:00') IS NOT NULL

@@ -16,7 +16,7 @@ from ..renderer import Renderer
 from .stored_function import StoredFunction
 
 _MOST_DIGITS = 65
-_ZERO_DATE = "median-udf: a date such as 0000-00-00 has no midpoint. Make it NULL"
+_ZERO_DATE = "median-udf: a date such as 0000-00-00 cannot be in a median. Make it NULL"
 # Common collations that give each character one weight. Any other may need far more room to sort than the text has.
 _SIMPLE = "COLLATION({0}) IN ('binary', 'utf8mb4_general_ci', 'utf8mb4_bin', 'utf8mb3_general_ci', 'latin1_swedish_ci')"
 
@@ -124,7 +124,7 @@ class Queries(Renderer):
     def guarded(self, value: Expr, measure: Measure, keys: Sequence[Expr]) -> Expr:
         checks, most = [self.value_check(value)] if self.value_check else [], self.longest_key
         if long := [Fragment("OCTET_LENGTH({0}) > {1}", key, most) for key in keys if _may_be_text(key)]:
-            message = f"median-udf: a key of over {most} bytes. Group by SHA2(WEIGHT_STRING(key), 256)"
+            message = f"median-udf: a group column holds over {most} bytes. Group by SHA2(WEIGHT_STRING(column), 256)"
             checks.append(self.raise_if(joined(" OR ", long), message))
         if not measure.computed and measure.value.family not in (Family.INTEGER, Family.FLOAT, Family.EXACT, *SPANS):
             fault = Fragment(f"OCTET_LENGTH({{0}}) > CASE WHEN {_SIMPLE} THEN {{1}} ELSE 500 END", value, most)

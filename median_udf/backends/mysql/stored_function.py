@@ -30,7 +30,7 @@ class StoredFunction(Strategy):
         if result_type(function) is None:
             return "it takes only numbers, whose result fits a DECIMAL or a DOUBLE"
         if not all(_KEY_TYPES.match(type_ or "") for type_ in function.column_types[1:]):
-            return "its keys must be integers, decimals, CHAR, VARCHAR, DATE or DATETIME"
+            return "its group columns must be integers, decimals, CHAR, VARCHAR, DATE or DATETIME"
         return None
 
     def cost(self, function: Function) -> str | None:

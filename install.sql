@@ -187,13 +187,13 @@ BEGIN TRY
     IF (NOT (OBJECT_ID(N'[median_udf].[create_function]') IS NOT NULL)
         OR EXISTS (SELECT 1 FROM sys.sql_modules
             WHERE object_id = OBJECT_ID(N'[median_udf].[create_function]')
-                AND CHARINDEX(N'text 6efbc3697128f0c8', definition) = 0))
+                AND CHARINDEX(N'text ac82144924167f92', definition) = 0))
     BEGIN
         IF OBJECT_ID(N'[median_udf].[create_function]') IS NOT NULL AND SERVERPROPERTY('Babelfish') IS NOT NULL
             EXEC sys.sp_executesql N'DROP PROCEDURE [median_udf].[create_function]';
         SET @sql = CASE WHEN OBJECT_ID(N'[median_udf].[create_function]') IS NULL THEN N'CREATE' ELSE N'ALTER' END;
         SET @sql = @sql + N'
-PROCEDURE [median_udf].[create_function] /* text 6efbc3697128f0c8 */
+PROCEDURE [median_udf].[create_function] /* text ac82144924167f92 */
     @table nvarchar(4000),              -- Sales, dbo.Sales or [dbo].[Order Lines]; a view will do
     @value nvarchar(4000),              -- the column to take the median of
     @keys nvarchar(4000) = NULL,        -- the columns to group by, with commas between them
@@ -481,15 +481,15 @@ RAISERROR (N''''median-udf: %s holds a lock on %s. Try again when it has finishe
 
         SET @requested = @strategy;
         IF @requested IS NOT NULL
-            SET @reason = N''chosen by hand'';
+            SET @reason = N''you asked for it'';
         ELSE IF @index IS NULL OR @has_min = 0
             SELECT @strategy = ''window'', @reason = N''it reads the rows once, and needs no index'';
         ELSE IF @major >= 11 AND (SELECT compatibility_level FROM sys.databases WHERE name = DB_NAME()) >= 110
             SELECT @strategy = ''offset'',
-                @reason = N''an index on the keys and the value, and a server with OFFSET'';
+                @reason = N''the index leads to the middle of each group'';
         ELSE
             SELECT @strategy = ''top_top'',
-                @reason = N''an index on the keys and the value, and no OFFSET at this version or level'';
+                @reason = N''the index leads to the middle of each group, and this version or level has no OFFSET'';
 
         -- Write the function''s SELECT into @body. Names are joined into the text and never substituted, so any name is safe.
         DECLARE @alias nvarchar(max), @aliases nvarchar(max), @selected_keys nvarchar(max),

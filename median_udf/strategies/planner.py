@@ -14,7 +14,7 @@ from .aggregate import Aggregate
 from .strategy import Rule, Strategy
 from .syntax import Syntax
 
-BY_HAND = "chosen by hand"
+BY_HAND = "you asked for it"
 NOTHING_KNOWN = Facts()
 
 

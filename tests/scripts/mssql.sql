@@ -2,7 +2,7 @@
     -- Your function: sales_amount_by_region
     -- ================================================================================
     -- The median of dbo.sales.amount by region.
-    -- Strategy offset: an index on the keys and the value, and a server with OFFSET.
+    -- Strategy offset: the index leads to the middle of each group.
     SET @sql = CASE WHEN OBJECT_ID(N'[median_udf].[sales_amount_by_region]') IS NULL THEN N'CREATE'
         ELSE N'ALTER' END;
     SET @sql = @sql + N'
@@ -59,7 +59,7 @@ WHERE CAST(CASE WHEN by_median_udf.low_value IS NOT NULL
     -- Your function: sales_amount_p50_p95_by_region
     -- ================================================================================
     -- The p50, p95 of dbo.sales.amount by region.
-    -- Strategy offset: an index on the keys and the value, and a server with OFFSET.
+    -- Strategy offset: the index leads to the middle of each group.
     SET @sql = CASE WHEN OBJECT_ID(N'[median_udf].[sales_amount_p50_p95_by_region]') IS NULL THEN N'CREATE'
         ELSE N'ALTER' END;
     SET @sql = @sql + N'

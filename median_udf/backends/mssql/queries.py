@@ -25,8 +25,8 @@ from .decimals import digits_of
 from .platforms import Platform, by_dialect
 
 # We cannot time this server, so the choice rests on published results and not on the data's shape.
-_OFFSET = Rule("offset", "an index on the keys and the value, and a server with OFFSET")
-_TOP_TOP = Rule("top_top", "an index on the keys and the value, and no OFFSET at this version or level")
+_OFFSET = Rule("offset", "the index leads to the middle of each group")
+_TOP_TOP = Rule("top_top", "the index leads to the middle of each group, and this version or level has no OFFSET")
 _CLR = Rule("aggregate", "the median-udf aggregate is available and exact for this type")
 
 

@@ -220,15 +220,15 @@ BEGIN
 
         SET @requested = @strategy;
         IF @requested IS NOT NULL
-            SET @reason = N'chosen by hand';
+            SET @reason = N'you asked for it';
         ELSE IF @index IS NULL OR @has_min = 0
             SELECT @strategy = 'window', @reason = N'it reads the rows once, and needs no index';
         ELSE IF @major >= 11 AND $level >= 110
             SELECT @strategy = 'offset',
-                @reason = N'an index on the keys and the value, and a server with OFFSET';
+                @reason = N'the index leads to the middle of each group';
         ELSE
             SELECT @strategy = 'top_top',
-                @reason = N'an index on the keys and the value, and no OFFSET at this version or level';
+                @reason = N'the index leads to the middle of each group, and this version or level has no OFFSET';
 
         $function_text
         SET @body = N'FUNCTION ' + @function + N' ()

@@ -211,5 +211,9 @@ def _space(connection: Connection, statement: Select[Any]) -> float | None:
 
 
 def _kilobytes_in_memory(plan: dict[str, Any]) -> int:
-    sort = plan["Sort Space Used"] if plan.get("Sort Space Type") == "Memory" else 0
-    return int(sort + plan.get("Peak Memory Usage", 0) + sum(map(_kilobytes_in_memory, plan.get("Plans", ()))))
+    used = [plan.get("Peak Memory Usage", 0), *map(_kilobytes_in_memory, plan.get("Plans", ()))]
+    if plan.get("Sort Space Type") == "Memory":
+        used.append(plan["Sort Space Used"])
+    for batches in ("Full-sort Groups", "Pre-sorted Groups"):  # of an incremental sort
+        used.append(plan.get(batches, {}).get("Sort Space Memory", {}).get("Peak Sort Space Used", 0))
+    return int(sum(used))

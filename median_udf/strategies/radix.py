@@ -193,8 +193,11 @@ class _Search:
 
     def _counts(self, digit: int, rest: Expr, *known: Expr) -> list[Expr]:
         """`below_32` is how many of the frame's values have the `known` digits, and a `rest` that is under 32."""
-        below = "SUM(CASE WHEN {0} < {1} THEN delta ELSE 0 END)"
-        return [self._running(sql(below, rest, limit), *known).label(f"below_{limit}") for limit in self._limits(digit)]
+        counts = []
+        for limit in self._limits(digit):
+            below = self._running(sql("SUM(CASE WHEN {0} < {1} THEN delta ELSE 0 END)", rest, limit), *known)
+            counts.append(self.syntax.as_count(below).label(f"below_{limit}"))
+        return counts
 
     def _questions(self, events: FromClause) -> FromClause:
         """Each question once for each place that it needs. That of an empty frame gets no place, and no code."""

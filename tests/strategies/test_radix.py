@@ -59,6 +59,8 @@ def test_random_frames(db, unit):
         rows = [(n, key, at, value) for (n, key, _, value), at in zip(rows, rng.sample(range(91), 91), strict=True)]
     c = db.table("t", {"id": sa.Integer, "g": sa.String(9), "mark": sa.Integer, "v": sa.Integer}, rows).c
     frames = [(None, 0), (None, -2), (1, None), (0, 0), (-1, 0), (-8, 0), (-5, -3), (2, 9), (-20, 12)]
+    if db.name == "spark":  # each statement takes it seconds
+        frames = frames[::5]
     for number, frame in enumerate(frames):
         descending, nulls_first, asked = rng.random() < 0.5, rng.random() < 0.5, rng.sample(ASKED, 3)
         order = c.mark.desc() if descending else c.mark.asc()

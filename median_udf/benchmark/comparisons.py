@@ -39,7 +39,7 @@ def flight_reports(bench: Bench) -> Iterator[Comparison]:
         with bench.installed(table, value="arr_delay", by="carrier") as connection, plain.connect() as unaware:
             for title, summary in FLIGHTS.items():
                 bench.progress(f"flights: {title}")
-                statement, field = summary.ours(table), _checked(summary, connection, bench, table)
+                statement, field = summary.statement(table), _checked(summary, connection, bench, table)
                 field[NOTHING_INSTALLED] = partial(fetch, unaware, statement)
                 verify(NOTHING_INSTALLED, field[NOTHING_INSTALLED](), field[AUTO]())
                 yield Comparison("flights", title, rows, bench.chosen(statement), typical_times(field, bench.repeats))
@@ -53,8 +53,8 @@ def fractions(bench: Bench) -> Iterator[Comparison]:
             title = f"p50, p90 and p99, {'index' if indexed else 'no index'}"
             bench.progress(title)
             with bench.installed(table) as connection:
-                statement, field = three.ours(table), _checked(three, connection, bench, table)
-                field[ONE_FRACTION] = partial(fetch, connection, one.ours(table))
+                statement, field = three.statement(table), _checked(three, connection, bench, table)
+                field[ONE_FRACTION] = partial(fetch, connection, one.statement(table))
                 verify(
                     ONE_FRACTION, field[ONE_FRACTION](), [(key, p90, count) for key, _, p90, _, count in field[AUTO]()]
                 )
@@ -67,7 +67,7 @@ def many_groups(bench: Bench) -> Iterator[Comparison]:
     """A fifth of the rows in groups of ten, with nothing attached."""
     rows, summary, engine = max(bench.rows // 5, 10), Summary("g", ("v",), (0.5, 0.95, 0.99)), bench.unattached()
     with bench.table("small", rows) as table, engine.connect() as connection:
-        statement = summary.ours(table)
+        statement = summary.statement(table)
         field = _checked(summary, connection, bench, table)
         title = f"p50, p95 and p99 of {rows // 10:,} groups"
         yield Comparison("groups", title, rows, bench.chosen(statement, engine), typical_times(field, bench.repeats))
@@ -115,7 +115,7 @@ def _over_frames(
 
 def _checked(summary: Summary, connection: Connection, bench: Bench, table: Table) -> dict[str, Contestant]:
     """median-udf and the usual way, once both have given the right answer."""
-    field: dict[str, Contestant] = {AUTO: partial(fetch, connection, summary.ours(table))}
+    field: dict[str, Contestant] = {AUTO: partial(fetch, connection, summary.statement(table))}
     field |= summary.usual(connection, bench.backend.renderer, table)
     expected = summary.in_python(connection, table)
     for name, contestant in field.items():
@@ -129,7 +129,7 @@ def percentiles_at_ten_times_the_rows(bench: Bench) -> dict[str, float]:
     with ExitStack() as stack:
         tables = [stack.enter_context(bench.table("distinct", rows)) for rows in (bench.rows, bench.rows * 10)]
         connection = stack.enter_context(bench.installed())
-        works = {table.name: partial(fetch, connection, summary.ours(table)) for table in tables}
+        works = {table.name: partial(fetch, connection, summary.statement(table)) for table in tables}
         for table in tables:
             verify(AUTO, works[table.name](), summary.in_python(connection, table))
         small, large = typical_times(works, bench.repeats).values()

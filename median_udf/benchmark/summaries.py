@@ -28,7 +28,7 @@ class Summary:
     fractions: tuple[float, ...] = (0.5,)
     within: tuple[str, int, int] | None = None  # a column, and the bounds that it is filtered to
 
-    def ours(self, table: Table) -> Select[Any]:
+    def statement(self, table: Table) -> Select[Any]:
         calls = [func.median_by(v) if f == 0.5 else func.percentile_by(v, f) for v, f in self._pairs(table)]
         return self._select(table, *calls, func.count()).group_by(table.c[self.key])
 

@@ -123,15 +123,19 @@ def _numbered(
     ties: list[Expr] = []
     if "ROWS" in units and not syntax.materializes:
         # The server may number the rows anew for each reading, so only rows with the same values may swap numbers.
-        # But ties in the order of their values would each be the middle of their own frame, so they are shuffled.
         if added:
             source, added = steps.adding(f"median_peers_{number}", source, *added), []
         by_value = ranked(f"sorted_{number}", "ROW_NUMBER()", *_value_terms(requests, syntax))
-        source, place = steps.adding(f"median_sorted_{number}", source, by_value), ref(by_value.name)
-        square = Fragment(syntax.modulo, Fragment("{0} * {0}", place), _PRIME)
-        ties = [Fragment(syntax.modulo, Fragment("{0} * {1}", square, _MULTIPLIER), _PRIME), place]
+        source = steps.adding(f"median_sorted_{number}", source, by_value)
+        ties = _shuffled(ref(by_value.name), syntax)
     query = select(*all_of(source), ranked(numbering.row, "ROW_NUMBER()", *ties), *added).select_from(source)
     return steps.add(f"median_numbered_{number}", query, materialized=syntax.materializes), numbering
+
+
+def _shuffled(place: Expr, syntax: Syntax) -> list[Expr]:
+    """Terms that mix the places up, alike each time. Ties left in the values' order would be their own medians."""
+    square = Fragment(syntax.modulo, Fragment("{0} * {0}", place), _PRIME)
+    return [Fragment(syntax.modulo, Fragment("{0} * {1}", square, _MULTIPLIER), _PRIME), place]
 
 
 def _value_terms(requests: Sequence[Request], syntax: Syntax) -> list[Expr]:

@@ -193,7 +193,7 @@ class _Search:
 
     def _counts(self, digit: int, rest: Expr, *known: Expr) -> list[Expr]:
         """`below_32` is how many of the frame's values have the `known` digits, and a `rest` that is under 32."""
-        counts = []
+        counts: list[Expr] = []
         for limit in self._limits(digit):
             below = self._running(sql("SUM(CASE WHEN {0} < {1} THEN delta ELSE 0 END)", rest, limit), *known)
             counts.append(self.syntax.as_count(below).label(f"below_{limit}"))

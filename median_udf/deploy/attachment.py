@@ -63,7 +63,7 @@ def _attach(connection: Connection, schema: str, server_version: str | None) -> 
             raise
         why = cause(error) if isinstance(error, DBAPIError) else error
         warnings.warn(
-            f"median-udf cannot read its catalogue, so it will use no installed function: {why}", stacklevel=2
+            f"median-udf cannot read its own tables, so it will use no installed function: {why}", stacklevel=2
         )
         attachment.functions = []
     change.renderer.enable_aggregate(engine)

@@ -118,6 +118,8 @@ def _watching(connection: Connection, functions: list[Function]) -> Iterator[Non
     except (DBAPIError, StaleFunction) as error:
         if connection.invalidated or ends_transaction:
             raise
+        if isinstance(error, DBAPIError) and not (error.orig and backend.undid_only_itself(error.orig)):
+            raise
         if _caught_up(connection, backend, functions) or isinstance(error, StaleFunction):
             raise _RunAgain(_message(functions)) from error
         raise

@@ -43,11 +43,15 @@ def with_answers(
     parts = names.parts
 
     def sort_terms(written: Any) -> list[Any]:
-        terms = [ordering.resolve(term, names) for term in raw.sort_terms(written)]
-        if raw.text_of(internals.unsorted(written)) is not None and not any(map(holds_median, terms)):
+        is_raw = raw.text_of(internals.unsorted(written)) is not None
+        pieces = [(piece, ordering.resolve(piece, names)) for piece in raw.sort_terms(written)]
+        if is_raw and not any(holds_median(term) for _, term in pieces):
             return [written]
-        new = [replace_medians(term, answer) for term in terms]
-        return [ordering.by_name(*pair, names, columns) for pair in zip(terms, new, strict=True)] if by_label else new
+        return [piece if is_raw and not holds_median(term) else sort_term(term) for piece, term in pieces]
+
+    def sort_term(term: Any) -> Any:
+        new = replace_medians(term, answer)
+        return ordering.by_name(term, new, names, columns) if by_label else new
 
     columns = _labelled([replace_medians(column, answer) for column in columns], names, renderer)
     return {

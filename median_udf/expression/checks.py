@@ -18,13 +18,13 @@ from .lift import aggregates_rows
 from .medians import holds_median
 from .naming import Names
 
-KEYS_DIFFER = "The keys of a median must be the GROUP BY columns. Leave the keys out, or make the two agree."
+KEYS_DIFFER = "A median's group columns must be the GROUP BY columns. Leave them out, or make the two agree."
 
 
 def check(medians: list[Median[Any]], names: Names, grouping: Grouping, compiler: SQLCompiler) -> None:
     parts = names.parts
     if any(map(holds_median, grouping.keys)):
-        raise UnsupportedQuery("A median cannot be a GROUP BY key. Select it in a subquery, and group that.")
+        raise UnsupportedQuery("A median cannot be in GROUP BY. Select it in a subquery, and group that.")
     if parts.locks:
         raise UnsupportedQuery("A SELECT with a median cannot lock rows. Lock them in a statement of their own.")
     if internals.eager_join_repeats_rows(compiler, parts.select):
@@ -45,7 +45,7 @@ def _check_nesting(medians: list[Median[Any]], parts: Parts, grouping: Grouping)
         if not median.per_row and any(map(aggregates_rows, median.arguments)):
             raise UnsupportedQuery("A median cannot take an aggregate. Compute that in a subquery first.")
     if any(map(aggregates_rows, grouping.keys)):
-        raise UnsupportedQuery("An aggregate cannot be a GROUP BY key. Select it in a subquery, and group that.")
+        raise UnsupportedQuery("An aggregate cannot be in GROUP BY. Select it in a subquery, and group that.")
     for clause in internals.median_clauses(parts.select):
         for call in vocabulary.aggregates_in(clause):
             if (name := vocabulary.function_name(call)) and holds_median(call):
@@ -56,14 +56,14 @@ def _check_on_every_row(median: Median[Any], medians: list[Median[Any]], parts: 
     if any(not other.per_row and not other.key_count for other in medians):
         raise UnsupportedQuery(
             "One median gives a single row, and another gives a value on every row. "
-            "Add .over() to the one without keys, or add GROUP BY."
+            "Add .over() to the one without group columns, or add GROUP BY."
         )
     clauses = internals.median_clauses(parts.select)
     calls = [call for clause in clauses for call in vocabulary.aggregates_in(clause) if not holds_median(call)]
     if calls or parts.having or median.of_distinct:
         raise UnsupportedQuery(
-            "With keys and no GROUP BY, a median stands on every row, so it cannot take distinct(), or stand beside "
-            "an aggregate or in HAVING. Add .group_by() with the same keys."
+            "With group columns and no GROUP BY, a median stands on every row. It cannot then take distinct(), "
+            "or stand beside an aggregate or in HAVING. Add .group_by() with the same columns."
         )
 
 

@@ -192,7 +192,7 @@ class Median(GenericFunction[T]):
     ) -> Median[T]:
         """Give every row the median of its partition or, with `order_by`, of its frame."""
         if partition_by is not None and self.key_count:
-            raise UsageError(f"Give the keys either to {self.name}() or to .over(partition_by=...), not both.")
+            raise UsageError(f"Give the group columns either to {self.name}() or to .over(partition_by=...), not both.")
         if exclude is not None:
             raise UsageError("A median's frame takes no exclude. End the frame before the row, as in rows=(-7, -1).")
         order = [term for given in _as_list(order_by) for term in _window_terms(given)]

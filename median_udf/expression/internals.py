@@ -434,6 +434,12 @@ def with_columns(select: Any, columns: list[Any]) -> Select[Any]:
     return select  # type: ignore[no-any-return]
 
 
+def current_group_by(compiler: Any) -> list[Any]:
+    """That of the SELECT which is being compiled."""
+    select = compiler.stack[-1]["selectable"] if compiler.stack else None
+    return list(select._group_by_clauses) if isinstance(select, Select) else []
+
+
 def has_where(select: Any) -> bool:
     return bool(select._where_criteria)
 

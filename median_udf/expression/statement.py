@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from sqlalchemy import Select, Update, literal_column
 from sqlalchemy.sql.compiler import SQLCompiler
 
+from ..model.sql import Fragment
 from . import durations, hooks, internals, parameters, temporal
 from .construct import Median
 from .installed import backend_for
@@ -41,7 +41,21 @@ def set_up(statement: Any, compiler: SQLCompiler) -> None:
     vars(compiler)["median_udf_is_set_up"] = True
     renderer = backend_for(compiler.dialect)
     if not renderer.has_intervals:
-        hooks.on_expressions(compiler, partial(durations.translate, renderer=renderer))
+        hooks.on_expressions(compiler, lambda node: durations.translate(_keys_whole(node, compiler), renderer))
         hooks.on_result_columns(compiler, temporal.read_as)
     if renderer.most_parameters is not None:
         parameters.keep_under(renderer.most_parameters, statement, compiler)
+
+
+def _keys_whole(node: Any, compiler: SQLCompiler) -> Any:
+    """With each computed GROUP BY key in it as a plain value. The server knows a key only by its whole text."""
+    keys = [key for key in map(internals.bare, internals.current_group_by(compiler)) if temporal.arithmetic_of(key)]
+    if not keys:
+        return node
+
+    def sealed(part: Any) -> Any:
+        if part is not node and any(part.compare(key) for key in keys if isinstance(part, type(key))):
+            return internals.typed(part, temporal.type_of(part))
+        return part if isinstance(part, Fragment) else None
+
+    return internals.swap(node, sealed)

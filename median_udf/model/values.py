@@ -148,7 +148,7 @@ def _result_type(type_: types.TypeEngine[Any], kind: str, deviation: bool) -> ty
         return type_
     value = classify(type_)
     if value.family in (Family.TEXT, Family.OTHER):
-        raise UsageError(f"There is no midpoint between two values of type {name}. {_cure(value, deviation)}.")
+        raise UsageError(f"Nothing lies halfway between two values of type {name}. {_cure(value, deviation)}.")
     if deviation and value.family in (Family.MOMENT, Family.TIME):
         return types.Interval()
     if converts(type_):
@@ -156,7 +156,7 @@ def _result_type(type_: types.TypeEngine[Any], kind: str, deviation: bool) -> ty
             return type_
         kinds = "" if deviation else 'kind="low" or kind="high", or '
         raise UsageError(
-            f"{type(type_).__name__} converts values in Python, and a midpoint may not survive that. "
+            f"{type(type_).__name__} converts values in Python, and may not expect a result between two of them. "
             f"Use {kinds}type_coerce(value, {name}) for a median of what is stored."
         )
     if value.family in SPANS:

@@ -29,6 +29,8 @@ def cases(t):
     beside = select(n).join(typical, typical.c.g == g)
     each = select(n, took.label("took"), median.over().label("median")).subquery()
     cte, few = select(took.label("took")).cte("spans"), select(took.label("took")).order_by(n).limit(3).subquery()
+    seconds = sa.extract("epoch", took).label("seconds")
+    long = select(seconds).where(n > 2).group_by(took).subquery()
     return {
         "slower than the median": (beside.where(took > typical.c.median), [(9,)]),
         "in a join's condition": (select(n).join(typical, took < typical.c.median), [(1,)]),
@@ -36,7 +38,8 @@ def cases(t):
         "a scalar subquery": (select(n).where(took > select(median).correlate(None).scalar_subquery()), [(9,)]),
         "where": (select(median).where(took > timedelta(0)), [(2 * HOUR,)]),
         "in a list": (select(median).where(took.in_([HOUR, 2 * HOUR])), [(1.5 * HOUR,)]),
-        "group by": (select(took, median_by(n)).group_by(took).having(took > 2 * HOUR), [(9 * HOUR, 9)]),
+        "group by": (select(took, median_by(n)).group_by(took).having(func.min(took) > 2 * HOUR), [(9 * HOUR, 9)]),
+        "grouped elsewhere": (select(median_by(long.c.seconds)), [(32400,)]),
         "a shift": (beside.with_only_columns(a + typical.c.median).distinct(), [(START + 2 * HOUR,)]),
         "a date against a shift": (select(median_by(n)).where(day >= START + sa.literal(26 * HOUR)), [(5.5,)]),
         "scaled": (select(each.c.n).where(each.c.took > each.c.median * 2), [(9,)]),

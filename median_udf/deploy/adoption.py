@@ -36,6 +36,6 @@ def record_shared(change: Change) -> None:
 def advice(change: Change, stray: Function) -> tuple[str, str]:
     """The problem and its cure."""
     return (
-        "The catalogue does not list it, and the release that made it did not record in it what it is.",
+        "median-udf's tables do not list it, and the release that made it did not record in it what it is.",
         f"Run {change.command('uninstall', stray.name)}, and install it again.",
     )

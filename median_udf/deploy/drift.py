@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
@@ -17,6 +18,8 @@ from . import adoption, catalogue, functions, indexes, maintained, migrations, s
 from .change import DEFAULT_SCHEMA, Change
 from .connect import reading_command
 from .transactions import inspecting
+
+Fault = tuple[str, str, str]  # a Drift's kind, problem and cure
 
 
 @dataclass(frozen=True)
@@ -88,7 +91,8 @@ def _status(change: Change) -> Status:
         change.renderer.description, change.schema, found.installed, sorted(found.revisions), found.functions
     )
     if found.installed and migrations.pending(change, "core"):
-        report.drift.append(Drift("revision", "The catalogue is behind this release, or incomplete.", _upgrade(change)))
+        problem = "median-udf's own tables are from an older release, or incomplete."
+        report.drift.append(Drift("revision", problem, _upgrade(change)))
     elif found.installed:
         for item in shared.current(change):
             if not shared.exists(change, item):
@@ -98,7 +102,7 @@ def _status(change: Change) -> Status:
                 report.drift.append(Drift("release", problem, _upgrade(change)))
     for function in found.functions:
         if function.name in found.unlisted:
-            problem = "The catalogue does not list it, as happens after a schema-only restore."
+            problem = "median-udf's tables do not list it, as happens after a schema-only restore."
             report.drift.append(Drift("unlisted", problem, _upgrade(change, " to adopt it"), function.name))
         else:
             report.drift += faults(change, function, compare=True) or _improvements(change, function)
@@ -110,49 +114,46 @@ def _status(change: Change) -> Status:
 
 def faults(change: Change, function: Function, compare: bool = False) -> list[Drift]:
     """Drift that could make the function fail, or give a wrong answer. `compare` checks counts against the table."""
-    target, name = function.target, function.name
-    remove = change.command("uninstall", name)
-    found = []
+    found = [_definition_fault(change, function)]
+    if function.target.selection is not None:
+        found.append(source.selection_drift(change, function, read_rows=compare))
+    else:
+        found += _column_faults(change, function)
+    if not any(found) and (problem := maintained.problem(change, function, compare)):
+        found.append(("counts", *problem))
+    return [Drift(*fault, function=function.name) for fault in found if fault]
 
-    text = functions.definition(change, name)
+
+def _definition_fault(change: Change, function: Function) -> Fault | None:
+    text, restore = functions.definition(change, function.name), _upgrade(change, " to restore it")
     if function.definition is None:
-        found.append(
-            (
-                "unfinished",
-                "Its install was interrupted.",
-                f"Run the same command again, or {change.command('upgrade')}.",
-            )
-        )
-    elif text is None:
-        found.append(("missing", "It is in the catalogue, but not in the database.", _upgrade(change)))
-    elif change.connection is not None and (fault := change.backend.routine_fault(change.connection, function)):
-        found.append(("missing", fault, _upgrade(change, " to restore it")))
-    elif text and MARK not in text:
-        found.append(("replaced", "Another object has taken its name.", f"Run {remove}; that object stays."))
-    elif text and not change.backend.is_unedited(
-        function, text
-    ):  # it is empty for a login that may not read definitions
-        found.append(
-            ("edited", "Its definition has been edited, or has followed a rename.", _upgrade(change, " to restore it"))
-        )
+        cure = f"Run the same command again, or {change.command('upgrade')}."
+        return "unfinished", "Its install was interrupted.", cure
+    if text is None:
+        return "missing", "It was installed, but has since been dropped.", _upgrade(change)
+    if change.connection is not None and (fault := change.backend.routine_fault(change.connection, function)):
+        return "missing", fault, restore
+    if not text:  # this login may not read definitions
+        return None
+    if MARK not in text:
+        cure = f"Run {change.command('uninstall', function.name)}; that object stays."
+        return "replaced", "Another object has taken its name.", cure
+    if not change.backend.is_unedited(function, text):
+        return "edited", "Its definition has been edited, or has followed a rename.", restore
+    return None
 
-    if target.selection is not None:
-        moved = source.selection_drift(change, function, read_rows=compare)
-        return [Drift(*drift, function=name) for drift in [*found, moved] if drift]
 
+def _column_faults(change: Change, function: Function) -> Iterator[Fault]:
+    target = function.target
     types = {column.casefold(): type_ for column, type_ in source.columns(change, target.schema, target.table).items()}
     for column, was in zip(target.columns, function.column_types, strict=True):
         now = types.get(column.casefold())
         if now is None:
-            found.append(("column", f"{target.table_name}.{column} is gone.", f"Restore it, or run {remove}."))
+            cure = f"Restore it, or run {change.command('uninstall', function.name)}."
+            yield "column", f"{target.table_name}.{column} is gone.", cure
         elif _bare(now) != _bare(was or "") or (column == target.value and not _built_for(function, now)):
             then = function.value_type if column == target.value else was
-            found.append(
-                ("type", f"{target.table_name}.{column} is {now}, and was taken to be {then}.", _upgrade(change))
-            )
-    if not found and (problem := maintained.problem(change, function, compare)):
-        found.append(("counts", *problem))
-    return [Drift(*drift, function=name) for drift in found]
+            yield "type", f"{target.table_name}.{column} is {now}, and was taken to be {then}.", _upgrade(change)
 
 
 def _bare(type_name: str) -> str:

@@ -238,7 +238,7 @@ END LOOP;"""
             (median,) = _COMPUTABLE[value.family]
         else:
             median = "double precision" if value.family in AS_FLOAT else "numeric"
-        types = [*keys, *[median] * len(target.results), "bigint"]
+        types = [*keys, *(median for _ in target.results), "bigint"]
         columns = ",\n".join(f"    {self.quote(c.name)} {t}" for c, t in zip(body.selected_columns, types, strict=True))
         create = (
             f"CREATE OR REPLACE FUNCTION {self.qualified(function.schema, function.name)}()\n"

@@ -31,6 +31,7 @@ class Renderer(Backend):
     has_aggregate = False  # attach() has found or registered our own
     is_portable = False  # it writes SQL that may be stored
     groups_by_any_index = False  # it takes an index for its order, however many rows it must then look up
+    misjudges_groups = False  # it expects so few that it would scan the table for each
     avoids_index = False  # so `group_by` must keep it from that index
 
     def __init__(self, dialect: Dialect) -> None:

@@ -13,11 +13,11 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import Select, Subquery, TableSample, case, select, text
+from sqlalchemy import Select, Subquery, TableSample, TextClause, case, select, text
 
 from ..backends import Renderer
 from ..errors import UnsupportedQuery
-from ..model.sql import Expr, Fragment, joined, sql
+from ..model.sql import Apply, Expr, Fragment, joined, sql
 from ..model.values import classify
 from . import decorrelate, internals, ordering, raw, vocabulary
 from .building import with_answers
@@ -97,8 +97,17 @@ class _Joined:
             for table in self.tables
             if table.keys
         ]
-        froms = [*self.parts.froms, *(table.source for table in self.tables)]
-        return self.parts.rebuild(froms=froms, where=[*raw.as_one(self.parts.where), *links], **clauses)
+        return self.parts.rebuild(froms=self._froms(), where=[*raw.as_one(self.parts.where), *links], **clauses)
+
+    def _froms(self) -> list[Any]:
+        froms: list[Any] = list(self.parts.froms)
+        for table in self.tables:
+            if froms and self.renderer.misjudges_groups:
+                last = raw.FromItem(froms[-1]) if isinstance(froms[-1], TextClause) else froms[-1]
+                froms[-1] = Apply(last, table.source)  # SQLite keeps the order of a CROSS JOIN
+            else:
+                froms.append(table.source)
+        return froms
 
     def _own_columns(self, column: Any) -> Any:
         """A bare * would take in the joined columns too."""

@@ -5,7 +5,9 @@ from __future__ import annotations
 import re
 from typing import Any
 
-from sqlalchemy import ColumnClause, TextClause, and_, literal_column, text
+from sqlalchemy import ColumnClause, FromClause, TextClause, and_, literal_column, text
+from sqlalchemy.ext.compiler import compiles
+from sqlalchemy.sql.compiler import SQLCompiler
 
 from ..model.sql import Expr, Fragment
 from . import internals
@@ -116,3 +118,17 @@ def as_one(conditions: list[Any]) -> list[Any]:
     if not any(text_of(node) is not None for condition in conditions for node in internals.walk(condition)):
         return conditions
     return [Fragment("({0})", and_(*conditions))]
+
+
+class FromItem(FromClause):
+    """Raw SQL in FROM, in a form that can be joined to."""
+
+    inherit_cache = False
+
+    def __init__(self, sql: TextClause) -> None:
+        self.sql = sql
+
+
+@compiles(FromItem)
+def _from_item(element: FromItem, compiler: SQLCompiler, **kw: Any) -> str:
+    return compiler.process(element.sql, **kw)

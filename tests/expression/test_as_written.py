@@ -155,6 +155,14 @@ def test_raw_columns_beside_a_moving_median_keep_their_names(db, sales):
             assert [dict(row) for row in connection.execute(query).mappings()] == [{"id": 5, "who": "B", "m": 200}]
 
 
+@only(*SERVERS)
+def test_a_statement_that_is_raw_but_for_its_median(db, sales):
+    median = median_by(literal_column("s.amount"), strategy="window")
+    query = select(text("s.person AS who"), median, text("COUNT(*)")).select_from(text("sales AS s"))
+    query = query.where(text("s.id = 1 OR s.id > :n").bindparams(n=2)).group_by(text("1")).order_by(text("2 DESC"))
+    assert db.rows(query) == [("b", 200, 2), ("a", 5.5, 2)]
+
+
 def test_a_random_sample_is_never_read_twice(db, sales):
     sample = select(median_by(sales.c.amount)).where(func.random() > 0)
     assert len(db.rows(sample)) == 1
@@ -329,3 +337,9 @@ def test_numbers_held_as_text_get_advice_that_works(db):
     with pytest.raises(median_udf.UsageError, match=r"convert them first, as in cast.*kind="):
         median_by(t.c.v)
     assert db.scalar(median_by(sa.cast(func.nullif(t.c.v, ""), sa.Float))) == 10
+
+
+def test_sqlite_does_not_scan_the_table_for_each_group(db, sales):
+    query = select(func.median_by(sales.c.amount)).group_by(sales.c.person).having(sa.text("COUNT(*) > 0"))
+    plan = [row[-1] for row in db.sql(f"EXPLAIN QUERY PLAN {query.compile(db.engine)}") if row[1] == 0]
+    assert [line.split()[0] for line in plan if line.startswith(("SCAN", "SEARCH"))] == ["SCAN", "SEARCH"]

@@ -44,13 +44,14 @@ def test_frames_by_each_strategy(db, series):
     db.attach()
     frames = [("rows", c.id, f) for f in ((-2, 0), (-1, 1), (1, 2), (-3, -2), (None, 0), (0, None))]
     frames += [("range_", c.mark, f) for f in ((-1, 0), (1, 5), (None, -1), (0, 0))] + [("groups", c.mark, (-1, 0))]
+    strategies = [None, "window"] if db.name == "spark" else [None, "window", "radix"]  # test_radix.py has Spark
     for number, (unit, order, (start, end)) in enumerate(frames):
         descending, value = number % 3 == 1, (c.v, c.price, c.real)[number % 3]
         window = {"partition_by": c.g, "order_by": order.desc() if descending else order, unit: (start, end)}
         way = -1 if descending else 1
         members = oracle.frames((range(8) if order is c.id else ORDERS)[::way], unit, start, end, descending)
         groups = [[VALUES[::way][i] for i in frame] for frame in members][::way]
-        for strategy in (None, "window", "radix"):
+        for strategy in strategies:
             median, p75 = func.median_by(value, strategy=strategy), func.percentile_by(value, 0.75, strategy=strategy)
             calls = median.over(**window), p75.over(**window), median.value_count().over(**window)
             got = [floats(row) for row in db.rows(select(*calls).order_by(c.id))]

@@ -224,3 +224,15 @@ def test_a_url_without_a_database(db, sales, mariadb):
         with pytest.raises(UsageError, match="names no database"):
             command(mariadb)
     assert median_udf.query(mariadb, table=f"{db.engine.url.database}.sales", value="amount") == [(9, 5)]
+
+
+@only("mariadb")
+def test_a_login_that_could_not_see_a_view_change_does_not_read_it(db, sales):
+    db.install(table=sales, strategy="window", **TARGET)
+    reader = login(db, "SELECT")
+    median_udf.attach(reader)
+    with reader.connect() as connection:
+        connection.execute(sa.select(sales)).all()  # the snapshot begins
+        db.uninstall(name="f")
+        db.install(table=sales, strategy="window", kind="high", **TARGET)
+        assert set(connection.execute(grouped(sales))) == {("a", 2), ("b", 200)}

@@ -77,12 +77,12 @@ class MySQL(Installer):
     def still_current(self, function: Function, qualified: bool) -> Expr:
         """An old snapshot shows a function's old row, but its new view. So the view's own text is checked too.
 
-        It must be the text that `attach()` saw, or the one in the row. It is empty for a login without SHOW VIEW.
+        It must be the text that `attach()` saw, or the one in the row.
         """
         digests = sorted(hashlib.sha256(text.encode()).hexdigest() for text in self._unedited_texts(function))
         replaced = (
             f"EXISTS (SELECT 1 FROM information_schema.views WHERE {self._of('', function.name)}"
-            f" AND view_definition <> '' AND SHA2(view_definition, 256) NOT IN ({', '.join(map(self.string, digests))},"
+            f" AND SHA2(view_definition, 256) NOT IN ({', '.join(map(self.string, digests))},"
             f" (SELECT SHA2(COALESCE(definition, ''), 256) FROM {FUNCTIONS}"
             f" WHERE name = {self.string(function.name)})))"
         )
@@ -111,6 +111,9 @@ class MySQL(Installer):
 
     def locate(self, connection: Connection) -> None:
         self.renderer.database = fetch(connection, "SELECT DATABASE() LIMIT 1")[0][0]
+        # `still_current` has to see a view's present text. MySQL's own dictionary may follow an old snapshot.
+        is_mariadb = getattr(connection.dialect, "is_mariadb", False)
+        self.renderer.refuses_functions = not (is_mariadb and self._granted(connection, "SHOW VIEW"))
 
     def require_database(self) -> None:
         if self.renderer.database is None:

@@ -166,13 +166,13 @@ class PostgreSQL(Installer):
 
     def stop_if(self, fault: str, message: str) -> Statement:
         error = f"RAISE EXCEPTION USING MESSAGE = {self.string('median-udf: ' + message)}"
-        return block(f"IF {fault} THEN\n    {error};\nEND IF;", f"Stop if {message}.")
+        return block(f"IF {wrap(fault)} THEN\n    {error};\nEND IF;", f"Stop if {message}.")
 
     def when(self, condition: str, statements: list[Statement]) -> list[Statement]:
         if not condition:
             return statements
         body = "\n".join(f"{statement.sql};" for statement in statements)
-        return [block(f"IF {condition} THEN\n{body}\nEND IF;", statements[0].note, statements[0].needs)]
+        return [block(f"IF {wrap(condition)} THEN\n{body}\nEND IF;", statements[0].note, statements[0].needs)]
 
     def create_schema(self, schema: str, record: list[Statement], absent: bool | None) -> list[Statement]:
         create = Statement(f"CREATE SCHEMA {self.quote(schema)}", "The schema.", "CREATE on the database")
@@ -194,7 +194,8 @@ class PostgreSQL(Installer):
     def copy_rights(self, schema: str, model: str, table: str) -> list[Statement]:
         old, new = (self.string(self.qualified(schema, name)) for name in (model, table))
         body = f"""FOR step IN
-    SELECT format('ALTER TABLE %s OWNER TO %s', {new}, relowner::regrole) FROM pg_class WHERE oid = {old}::regclass
+    SELECT format('ALTER TABLE %s OWNER TO %s', {new}, relowner::regrole)
+    FROM pg_class WHERE oid = {old}::regclass
     UNION ALL
     SELECT format('GRANT %s ON %s TO %s', privilege_type, {new}, coalesce(nullif(grantee, 0)::regrole::text, 'PUBLIC'))
     FROM pg_class, aclexplode(relacl) WHERE oid = {old}::regclass

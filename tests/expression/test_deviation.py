@@ -19,7 +19,7 @@ CASES = {
     "bigint": (sa.BigInteger, [2**62 + n for n in (1, 2, 4, 9)], D("1.5")),
     "bigint-wide": (sa.BigInteger, [0, 2**63 - 1], D("4611686018427387903.5")),
     "cents": (sa.Numeric(9, 2), [D("1000.01"), D("1000.02"), D("1000.04"), D("1000.09")], D("0.015")),
-    "odd-cents": (sa.Numeric(9, 2), [D("0.1"), D("0.3"), D("0.6")], D("0.2")),
+    "odd-cents": (sa.Numeric(9, 2), [D("0.1"), D("0.3"), None, D("0.6")], D("0.2")),
     "float": (sa.Double, [0.25, 0.5, 1.0, 2.25], 0.375),
     "date": (DATE, [dt.date(2024, 1, day) for day in (1, 2, 4, 9)], dt.timedelta(hours=36)),
 }

@@ -119,7 +119,6 @@ class Queries(Decimal38, Renderer):
         result = super().difference(left, right, type_)
         if type_.family is not Family.EXACT or type_.bigint:
             return result
-        lost = sql(
-            "{0} IS NULL AND {1} IS NOT NULL OR SIGN(({0} % 1 - {1} % 1 + {2} % 1) % 1) <> 0", result, left, right
-        )
+        overflowed = "{0} IS NULL AND {1} IS NOT NULL AND {2} IS NOT NULL"
+        lost = sql(overflowed + " OR SIGN(({0} % 1 - {1} % 1 + {2} % 1) % 1) <> 0", result, left, right)
         return self.unless_faulty(result, self._or_as_decimal(verbatim("FALSE"), left, lost), TOO_WIDE)

@@ -65,7 +65,7 @@ class Aggregate(Strategy):
         order = [term for by in rows.order for term in syntax.sorted_by(rows.column(by.name), by.descending, by.nulls)]
 
         def over_the_frame(name: str, aggregate: Expr) -> Expr:
-            return named(name, syntax.over(aggregate, keys, order, str(measures[0].frame), direction="{0}"))
+            return named(name, syntax.over(aggregate, keys, order, str(measures[0].frame)))
 
         call = _over_the_group if measures[0].frame is None else over_the_frame
         found = self.find(value, measures, syntax, call) or []

@@ -138,13 +138,13 @@ def all_of(source: FromClause) -> list[Expr]:
 
 
 def ranking(function: str, keys: Sequence[Expr], order: Sequence[Expr], syntax: Syntax) -> Expr:
-    """As a signed integer. The terms of the order have their directions."""
-    return syntax.as_count(syntax.over(verbatim(function), keys, order, direction="{0}"))
+    """As a signed integer."""
+    return syntax.as_count(syntax.over(verbatim(function), keys, order))
 
 
 def running(aggregate: Expr, keys: Sequence[Expr], order: Sequence[Expr], syntax: Syntax) -> Expr:
     """Over the rows up to this one."""
-    return syntax.over(aggregate, keys, order, "ROWS UNBOUNDED PRECEDING", direction="{0}")
+    return syntax.over(aggregate, keys, order, "ROWS UNBOUNDED PRECEDING")
 
 
 def constants(alias: str, names: Sequence[str], rows: Iterable[Sequence[int]]) -> FromClause:

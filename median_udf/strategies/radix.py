@@ -22,6 +22,7 @@ from ..model.values import Family
 from .framing import ByPosition, Framed, Steps, constants, equal, plus, ranking, ref, refs, running, width
 from .rows import by_name
 from .strategy import Middles
+from .syntax import Directed
 
 MOST_VALUES = 10_000_000  # in one block. The SQL has a step for each digit of this
 _TOO_MANY = "median-udf: over {0} distinct values in a moving median. Use partition_by, or round the values"
@@ -123,7 +124,7 @@ class _Stream:
 
         order = syntax.sorted_by(ref("mark"), framed.order.descending, framed.order.nulls)
         side = [*self.keys, ref("at_start")]
-        passed = running(verbatim("SUM(1 - ABS(delta))"), side, [*order, verbatim("delta DESC")], syntax)
+        passed = running(verbatim("SUM(1 - ABS(delta))"), side, [*order, Directed("delta DESC")], syntax)
         merged = self.steps.adding("median_merged", events, syntax.as_count(passed).label("frames_passed"))
         time = "2 * frames_passed + 1 + ABS(delta)"
         if end is None:

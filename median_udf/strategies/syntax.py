@@ -13,6 +13,12 @@ from ..model.values import SPANS, Family, ValueType
 from .arithmetic import Arithmetic
 
 
+class Directed(Fragment):
+    """A term of ORDER BY that has its direction. Any other is told to ascend, whatever the session says."""
+
+    inherit_cache = True
+
+
 class Syntax(Arithmetic):
     title: str
     version: tuple[Any, ...] = ()
@@ -49,8 +55,8 @@ class Syntax(Arithmetic):
         return [value]
 
     def window(self, keys: Sequence[Expr], order: Sequence[Expr] = (), frame: str = "", direction: str = "") -> Expr:
-        """What stands inside OVER ( ). `direction` is a template for each term of the order."""
-        terms = [Fragment(direction or self.ascending, term) for term in order]
+        """What stands inside OVER ( ). `direction` is a template for each term that has none of its own."""
+        terms = [term if isinstance(term, Directed) else Fragment(direction or self.ascending, term) for term in order]
         parts: list[Expr] = [Fragment("PARTITION BY {0}", joined(", ", keys))] if keys else []
         parts += [Fragment("ORDER BY {0}", joined(", ", terms))] if order else []
         if frame:
@@ -68,9 +74,9 @@ class Syntax(Arithmetic):
 
     def sorted_by(self, term: Expr, descending: bool, nulls: str | None) -> list[Expr]:
         """A term of the user's ORDER BY. `nulls` is FIRST, LAST, or None for the engine's own place."""
-        directed = Fragment("{0} DESC" if descending else "{0} ASC", term)
+        directed = Directed("{0} DESC" if descending else "{0} ASC", term)
         if nulls is None or self.places_nulls:
-            return [Fragment("{0} NULLS {1}", directed, nulls) if nulls else directed]
+            return [Directed("{0} NULLS {1}", directed, nulls) if nulls else directed]
         return [sql("CASE WHEN {0} IS NULL THEN {1} ELSE 1 END", term, 0 if nulls == "FIRST" else 2), directed]
 
     def group_by(self, keys: Sequence[Expr]) -> list[Expr]:

@@ -123,6 +123,10 @@ def _choose(questions: tuple[Question, ...], reading: Reading) -> Pass:
 
     if first.frame is not None:
         return written_out(_unaided(measures, first.strategy, renderer, reading.per_row))
+    if first.order is not None and first.strategy is not None:
+        _unaided(measures, first.strategy, renderer, reading.per_row)  # raises if it does not fit
+        window = _unaided(measures, "window", renderer).strategy
+        return written_out(Choice(window, "only this method keeps a collation through a filter"))
     known = installed.knowledge(questions, reading)
     why_not = known.why_not
     if (function := known.covering) is not None:

@@ -32,13 +32,20 @@ class Tally(Strategy):
         value, ties, reached, count = map(running.column, (running.value_name, "ties", "reached", "value_count"))
         total = sql("COALESCE(MAX({0}), 0)", count)
 
+        def in_row_at(position: Expr, column: Expr) -> Expr:
+            return sql("MIN(CASE WHEN {0} > {1} AND {0} - {2} <= {1} THEN {3} END)", reached, position, ties, column)
+
+        def value_at(position: Expr, measure: Measure) -> Expr:
+            if measure.value.family in (Family.TEXT, Family.UNTYPED) and not measure.computed:
+                return in_row_at(position, value)  # on SQLite a CASE loses its collation, so MIN must have no choice
+            return sql("MIN(CASE WHEN {0} > {1} THEN {2} END)", reached, position, value)
+
         def middle(measure: Measure) -> Middle:
             positions = syntax.positions(count, measure)
-            low, high = (sql("MIN(CASE WHEN {0} > {1} THEN {2} END)", reached, at, value) for at in positions)
+            low, high = (value_at(at, measure) for at in positions)
             if not measure.traits.counts_ties:
                 return Middle(low, high, total)
-            ties_there = "MIN(CASE WHEN {0} > {1} AND {0} - {2} <= {1} THEN {2} END)"
-            return Middle(low, high, total, *(sql(ties_there, reached, at, ties) for at in positions))
+            return Middle(low, high, total, *(in_row_at(at, ties) for at in positions))
 
         known = {LEAST: sql("MIN({0})", value), GREATEST: sql("MAX({0})", value)}
         if ROW_COUNT in extras:

@@ -98,6 +98,25 @@ def test_text_values_sort_by_letter_case_too(db):
         assert db.rows(select(*calls)) == [tuple("aaaAAAb")]
 
 
+@pytest.mark.parametrize("strategy", ["window", "tally", "stride"])
+def test_sqlite_keeps_a_columns_collation(db, strategy):
+    columns = {"n": sa.Integer, "s": sa.String(5, collation="NOCASE")}
+    t = db.table("t", columns, list(enumerate("aBcDeF")))
+    median = func.median_by(t.c.s, kind="low", strategy=strategy)
+    assert db.rows(select(median).where(t.c.n < 5)) == [("c",)]
+    assert db.rows(select(median.filter(t.c.n < 5), func.count())) == [("c", 6)]
+
+
+@only("duckdb")
+@pytest.mark.parametrize("strategy", ["radix", "self_join"])
+def test_a_frame_ascends_whatever_duckdbs_default_order(db, strategy):
+    t = db.table("t", {"i": sa.Integer, "v": sa.Integer}, list(enumerate([9, 1, 2, 300, 100])))
+    running = select(func.median_by(t.c.v, strategy=strategy).over(order_by=t.c.i)).order_by(t.c.i.asc())
+    with db.engine.connect() as connection:
+        connection.exec_driver_sql("SET default_order = 'desc'")
+        assert connection.scalars(running).all() == [9, 5, 2, 5.5, 9]
+
+
 @only("duckdb")
 @pytest.mark.parametrize("setting", ["default_order = 'desc'", "default_null_order = 'nulls_first'"])
 def test_duckdbs_default_order(db, setting):

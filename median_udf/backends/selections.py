@@ -195,6 +195,10 @@ class BaseSelections(ABC):
 
     # Asking the server
 
+    def strictly(self, select: str) -> str:
+        """The SELECT in a form that fails on every mistake in it."""
+        return select
+
     @abstractmethod
     def describe(self, connection: Connection, select: str) -> list[tuple[str, str]]:
         """The names and types of a SELECT's columns. It reads no rows."""

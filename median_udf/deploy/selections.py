@@ -96,5 +96,6 @@ def describe(change: Change, selection: Selection) -> dict[str, str]:
 
 def check(change: Change, target: Target) -> None:
     """Raise the server's complaint if it cannot run the SELECT. No rows are read."""
+    selections = change.backend.selections
     with running(change, target.rows):
-        change.fetch(f"SELECT 1 FROM ({change.backend.selections.sql(target)}) AS {ALIAS} WHERE 1 = 0")
+        change.fetch(f"SELECT 1 FROM ({selections.strictly(selections.sql(target))}) AS {ALIAS} WHERE 1 = 0")

@@ -430,3 +430,10 @@ def test_the_t_sql_parses_on_every_version(version):
         texts.append(backend.selections.sql(target))
     tsql.check(texts, version)
     assert version != "2005" or not any(name in " ".join(texts) for name in ("AS date)", "datetime2", "(date,"))
+
+
+def test_a_mistyped_name_in_double_quotes_is_no_string_on_sqlite(db, sales):
+    for command in (db.query, partial(db.install, name="f")):
+        with pytest.raises(MedianError, match="no such column: amont"):
+            command(table="sales", value="amount", where='"amont" > 5')
+    assert db.query(table="sales", value="amount", where='"amount" > 5 AND person <> \'"x"\'') == [(100, 3)]

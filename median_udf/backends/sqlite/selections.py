@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 from sqlalchemy import Connection
 
 from ...model.selection import Period
@@ -70,3 +72,11 @@ class Selections(BaseSelections):
         finally:
             connection.exec_driver_sql("DROP VIEW temp.median_udf_described").close()
         return [(row[1], _AFFINITIES.get(row[2], row[2])) for row in rows]
+
+    def strictly(self, select: str) -> str:
+        """SQLite would take a mistyped name in double quotes for a string. In backticks, it is an error."""
+
+        def as_a_name(token: re.Match[str]) -> str:
+            return self.quote(token[0][1:-1].replace('""', '"')) if token[0].startswith('"') else token[0]
+
+        return re.sub(rf"--[^\n]*|/\*.*?\*/|{self.quoted}", as_a_name, select, flags=re.DOTALL)

@@ -156,6 +156,7 @@ class Explanation:
 
 def explain(statement: Any, engine: Any) -> Explanation:
     """Say whether an installed function or self-contained SQL answers each median, and why. Runs nothing."""
+    engine = engine.get_bind() if hasattr(engine, "get_bind") else engine  # a session
     if isinstance(engine, Engine) and engine.dialect.server_version_info is None:
         engine.connect().close()  # SQLAlchemy learns the server's version on its first connection
     options = engine.get_execution_options() if hasattr(engine, "get_execution_options") else {}

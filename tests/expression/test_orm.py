@@ -7,7 +7,7 @@ import sqlalchemy as sa
 from sqlalchemy import func, orm, select
 from sqlalchemy.ext.hybrid import hybrid_property
 
-from median_udf import UnsupportedQuery
+from median_udf import UnsupportedQuery, explain
 
 from ..support.databases import installable
 
@@ -84,6 +84,10 @@ def test_attributes_hybrids_joins_and_aliases(app):
     assert app.all(select(m(alias.amount)).where(alias.person_id == 2)) == [(200,)]
     legacy = app.session.query(Sale.person_id, m(Sale.amount)).group_by(Sale.person_id)
     assert (legacy.count(), set(map(tuple, legacy))) == (2, {(1, 2), (2, 200)})
+
+
+def test_explain_takes_a_session(app):
+    assert "median of amount" in explain(select(app.m(app.Sale.amount)), app.session).passes[0].answers
 
 
 def test_inheritance(app):

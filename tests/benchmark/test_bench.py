@@ -227,7 +227,8 @@ def test_one_group_picked_by_key_is_all_that_is_read(db, strategy):
         reads = [row[-1] for row in plan if f"{table.name}_ix" in row[-1] or row[-1] in scans]
         assert reads and all(read.startswith("SEARCH") and "(g=?" in read for read in reads), plan
     elif db.name == "mariadb":
-        reads = [row[3] for row in plan if row[2] != "m_listed" and not row[2].startswith("<derived")]
+        checks = ("m_listed", "views", "median_udf_functions")  # that the function is still the same
+        reads = [row[3] for row in plan if row[2] not in checks and not row[2].startswith("<derived")]
         assert reads and set(reads) <= {"ref", "range"}, plan
     else:
         lines = [line for (line,) in plan]

@@ -287,6 +287,6 @@ def _left_over(element: Median[Any], compiler: SQLCompiler, **kw: Any) -> str:
     if internals.shows_calls(compiler):
         return _as_written(element, compiler, kw)
     raise UnsupportedQuery(
-        f"{element.name}() can stand in the select list, HAVING or ORDER BY of a select(). "
+        f"{element.name}() can be used in the select list, HAVING or ORDER BY of a select(). "
         "To use it anywhere else, select it in a subquery, or use .table_valued(), and refer to that column."
     )

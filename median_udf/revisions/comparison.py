@@ -54,7 +54,7 @@ class Comparison:
         if not self.context.run_object_filters(table, table.name, "table", False, None):
             return
         if tenant is None and home not in self._installing:
-            log.info("Detected that median-udf is not installed")
+            log.info("Detected that this database has no median-udf objects yet")
             self._installing.add(home)
             self.after.append(Install(schema))
 

@@ -95,11 +95,6 @@ class Arithmetic(ABC):
         low, high = measure.positions
         return self._position(low, count), self._position(high, count)
 
-    def places(self, count: Expr, measure: Measure) -> tuple[Expr, Expr]:
-        """The same, counted from 1."""
-        low, high = self.positions(count, measure)
-        return sql("{0} + 1", low), sql("{0} + 1", high)
-
     def rows_before(self, count: Expr, measure: Measure) -> Expr:
         """The low position, for OFFSET, which forbids the negative number that an empty group might give."""
         low = measure.positions[0]

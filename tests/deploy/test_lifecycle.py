@@ -368,12 +368,14 @@ def test_released_revisions_are_never_edited():
         assert hashlib.sha256(text.encode()).hexdigest()[:16] == digest, f"add a revision, and leave {name} alone"
 
 
-@pytest.mark.parametrize("revision", ["0002", "0003"])
+@pytest.mark.parametrize("revision", ["0002", "0003", "0004"])
 def test_a_database_of_each_format_opens(db, revision):
     db.client((ROOT / "tests" / "formats" / f"{revision}.sql").read_text())
     for _ in ("before", "after"):
         assert set(db.call("f")) == ANSWER and "f" in db.attach()
-        if revision == "0003":
+        if revision >= "0004":
+            assert set(db.call("s")) == {("a", 5.5, 2), ("b", 200, 2)}
+        if revision >= "0003":
             assert set(db.call("p")) == {("a", 2, 9, 3), ("b", 100, 300, 2)}
             assert db.status().as_dict()["functions"][1]["fractions"] == [0.5, 0.999]
         db.upgrade()

@@ -23,6 +23,7 @@ class Renderer(Backend):
     text_dialect: type[Dialect] = DefaultDialect  # writes the SQL that we store; needs no driver
     database: str | None = None  # the one that the session is in, where SQL may name others
     outer_references = True  # a subquery in FROM may use the columns of an enclosing query
+    any_of_group = ""  # an aggregate to put around a subquery on the group columns, if the engine needs one
     dialect_rounds_decimals = False  # SQLAlchemy reads its Numeric through a float, though the driver does not
     grouping_sets = True  # ROLLUP and its kin, with GROUPING()
     most_parameters: int | None = None  # in one statement

@@ -6,12 +6,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from sqlalchemy import Float, Numeric, Select
+from sqlalchemy import Float, Numeric, ScalarSelect, Select
+from sqlalchemy.sql import operators
 
 from ..backends import Renderer
-from ..model.sql import Expr
+from ..model.sql import Expr, Fragment
 from ..model.values import ExactResult, Microseconds, converts, on_dialect
-from . import internals, ordering, raw, temporal
+from . import grouping, internals, ordering, raw, temporal, vocabulary
 from .answers import answer
 from .construct import Median
 from .medians import as_median, holds_median, measure_of, replace_medians
@@ -61,6 +62,26 @@ def with_answers(
         "order_by": [term for written in parts.order_by for term in sort_terms(written)],
         "extras": {name: [replace_medians(item, answer) for item in items] for name, items in parts.extras.items()},
     }
+
+
+def grouped_columns(names: Names, renderer: Renderer) -> list[Any]:
+    """The select list, for an engine that takes a subquery on the group columns only inside an aggregate."""
+    parts, template = names.parts, renderer.any_of_group
+    if not template or not parts.group_by or grouping.read(names).subtotals:
+        return parts.columns
+
+    def aggregated(node: Any) -> Any:
+        is_list = getattr(node, "operator", None) in (operators.in_op, operators.not_in_op)
+        if is_list or as_median(node) is not None or vocabulary.is_aggregate(node):
+            return node
+        if isinstance(node, ScalarSelect) and parts.correlates(node):
+            return internals.typed(Fragment(template, node), node.type)
+        return None
+
+    def has_subquery(column: Any) -> bool:
+        return any(isinstance(node, ScalarSelect) for node in internals.walk(column))
+
+    return [internals.swap(column, aggregated) if has_subquery(column) else column for column in parts.columns]
 
 
 def _labelled(expressions: list[Any], names: Names, renderer: Renderer) -> list[Any]:

@@ -20,7 +20,7 @@ from ..errors import UnsupportedQuery
 from ..model.sql import Apply, Expr, Fragment, joined, sql
 from ..model.values import classify
 from . import decorrelate, internals, ordering, raw, vocabulary
-from .building import with_answers
+from .building import grouped_columns, with_answers
 from .construct import Median
 from .grouping import Grouping
 from .medians import as_median, measure_of
@@ -89,7 +89,8 @@ class _Joined:
 
     def statement(self) -> Select[Any]:
         lossless = self._lossless_columns()
-        columns = [lossless.get(place, column) for place, column in enumerate(self.parts.columns)]
+        columns = grouped_columns(self.names, self.renderer)
+        columns = [lossless.get(place, column) for place, column in enumerate(columns)]
         columns = [self._own_columns(column) if raw.text_of(column) else column for column in columns]
         clauses = with_answers(self.names, columns, self._answer, self.renderer, by_label=not lossless)
         links = [

@@ -121,7 +121,7 @@ def _in_place(names: Names, medians: list[Median[Any]], renderer: Renderer) -> S
         return found
 
     try:
-        clauses = building.with_answers(names, parts.columns, required, renderer)
+        clauses = building.with_answers(names, building.grouped_columns(names, renderer), required, renderer)
     except CannotLift:
         return None
     return parts.rebuild(froms=parts.froms, where=parts.where, **clauses)

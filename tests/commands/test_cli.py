@@ -192,7 +192,8 @@ def test_duckdb_reads_data_files(tmp_path):
     asked = ["--value", "amount", "--by", "month:sold", "--format", "csv"]
     said = run("query", "duckdb://", "--select", f"SELECT * FROM '{path}'", *asked)
     assert said.split()[1:] == ["2025-01-01,9.5,2", "2025-02-01,4.0,1"]
-    assert run("query", f"duckdb:///{path}", "--table", "sales", *asked) == said
+    if [*map(int, metadata.version("duckdb").split(".")[:2])] >= [1, 3]:  # it opens a data file as a database
+        assert run("query", f"duckdb:///{path}", "--table", "sales", *asked) == said
     said = run("query", "duckdb://", "--select", f"SELECT * FROM '{tmp_path}/absent.csv'", *asked, code=1)
     assert "absent.csv" in said and said.count("\n") == 1
 

@@ -7,6 +7,7 @@ import subprocess
 import sys
 from contextlib import closing, contextmanager
 from decimal import Decimal
+from importlib import metadata
 
 import pytest
 import sqlalchemy as sa

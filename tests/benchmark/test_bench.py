@@ -18,7 +18,7 @@ from median_udf.strategies import planner
 
 from ..commands.test_cli import run
 from ..support import oracle
-from ..support.databases import SERVERS, only
+from ..support.databases import SERVERS, is_oldest_duckdb, only
 
 
 @only(*SERVERS, "mssql")
@@ -77,6 +77,8 @@ def test_running_medians_and_many_groups_are_timed_with_nothing_attached(db):
 
 @only(*SERVERS)
 def test_each_form_is_grown_and_checked(db):
+    if is_oldest_duckdb(db):
+        pytest.skip("DuckDB 1.1 cannot plan ten weighted medians in a useful time")
     before = db.snapshot()
     grown = median_udf.bench(db.engine, rows=2000, repeats=1, only="growth").growth
     forms = [

@@ -9,7 +9,7 @@ from sqlalchemy import func, select
 
 from median_udf import UnsupportedQuery
 
-from ..support.databases import DATE, SERVERS, SPARK, TIMESTAMP, every_engine, installable, only
+from ..support.databases import DATE, SERVERS, SPARK, TIMESTAMP, every_engine, installable, is_oldest_duckdb, only
 
 HOUR, START = timedelta(hours=1), dt.datetime(2024, 1, 30, 22)
 median_by = func.median_by
@@ -62,6 +62,8 @@ def cases(t):
 def test_every_clause_and_subquery(db, t):
     wrong = {}
     for name, (statement, want) in cases(t).items():
+        if is_oldest_duckdb(db) and name in ("its mean", "beside raw SQL"):  # it has no avg of intervals
+            continue
         try:
             got = sorted(db.rows(statement))
         except Exception as error:

@@ -16,7 +16,7 @@ import median_udf
 from median_udf import UnsupportedQuery, UsageError
 
 from ..support import oracle
-from ..support.databases import DATE, SERVERS, SPARK, TIMESTAMP, only
+from ..support.databases import DATE, SERVERS, SPARK, TIMESTAMP, is_oldest_duckdb, only
 
 with_frames = only(*SERVERS, "mssql", SPARK)
 ORDERS, VALUES = [1, 2, 2, 3, 7, 8, 20, 21], [5, None, 9, 1, 1, 40, -3, 6]
@@ -270,7 +270,7 @@ def test_the_other_columns_pass_through_unchanged(db):
     t = sa.Table("t", db.metadata, *(sa.Column(*column) for column in columns.items()))
     t.create(db.engine)
     db.fill(t, [(1, "large", {"a": [1]}, dt.date(2024, 2, 29)), (2, "small", None, None)])
-    for order in (t.c.size, t.c.id):
+    for order in (t.c.id,) if is_oldest_duckdb(db) else (t.c.size, t.c.id):
         rows = db.rows(select(t, func.median_by(t.c.id, strategy="radix").over(order_by=t.c.id)).order_by(order))
         assert [row[:-1] for row in rows] == db.rows(select(t).order_by(order))
 

@@ -14,7 +14,7 @@ from median_udf.model.sql import sql
 from median_udf.strategies import radix
 
 from ..support import oracle, tsql, tsql_rules
-from ..support.databases import SERVERS, SPARK, TIMESTAMP, only
+from ..support.databases import SERVERS, SPARK, TIMESTAMP, is_oldest_duckdb, only
 
 with_frames = only(*SERVERS, "mssql", SPARK)
 ASKED = [("interpolated", 0.5), ("low", 0.5), ("high", 0.5), ("tie_weighted", 0.5)]
@@ -183,9 +183,10 @@ def test_in_a_correlated_subquery(db):
     rows = [(1, 1, 5), (1, 2, 1), (1, 3, 9), (2, 1, 7), (2, 2, 8)]
     t = db.table("t", dict.fromkeys(("g", "mark", "v"), sa.Integer), rows)
     groups = db.table("owners", {"g": sa.Integer}, [(1,), (2,), (3,)])
+    one = sa.literal_column("1") if is_oldest_duckdb(db) else 1  # it takes no bound limit in a correlated subquery
     for start in (-1,) if db.babelfish else (None, -1):  # it is slow to parse nested steps
         call = func.median_by(t.c.v).over(order_by=t.c.mark, rows=(start, 0))
-        latest = select(call).where(t.c.g == groups.c.g).order_by(t.c.mark.desc()).limit(1).scalar_subquery()
+        latest = select(call).where(t.c.g == groups.c.g).order_by(t.c.mark.desc()).limit(one).scalar_subquery()
         assert db.rows(select(groups.c.g, latest).order_by(groups.c.g)) == [(1, 5), (2, 7.5), (3, None)]
 
 

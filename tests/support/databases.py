@@ -8,6 +8,7 @@ import secrets
 import subprocess
 from contextlib import contextmanager, suppress
 from decimal import Decimal
+from importlib import metadata
 
 import pytest
 import sqlalchemy as sa
@@ -258,3 +259,8 @@ def with_strategies(spark=True):
         if spark or name != "spark"
     ]
     return pytest.mark.parametrize(("db", "strategy"), pairs, indirect=["db"])
+
+
+def is_oldest_duckdb(db):
+    """docs/engines.md says what that release cannot do."""
+    return db.name == "duckdb" and metadata.version("duckdb").startswith("1.1.")

@@ -7,10 +7,10 @@
 
 from alembic import context
 
-from median_udf.backends.installer import VERSIONS
 from median_udf.deploy import catalogue, migrations
 from median_udf.deploy.change import DEFAULT_SCHEMA, Change
 from median_udf.deploy.connect import engine_for
+from median_udf.model.catalogue import VERSIONS
 
 options = context.get_x_argument(as_dictionary=True)
 engine = engine_for(options["url"])

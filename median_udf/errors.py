@@ -2,6 +2,10 @@
 
 from sqlalchemy import exc
 
+# The errors that our SQL raises when a function no longer fits. A running application knows them by these words.
+STALE = "median-udf: stale function"
+RETYPED = "median-udf: a column's type has changed. Run median-udf upgrade"
+
 
 class MedianError(Exception):
     """The base of every error that median-udf raises on purpose."""

@@ -13,16 +13,7 @@ from ..errors import MedianError, UnsupportedQuery
 from .installer import Installer
 from .renderer import Renderer
 
-__all__ = [
-    "Installer",
-    "Renderer",
-    "can_install",
-    "detect",
-    "for_dialect",
-    "installer_for",
-    "reads_own_writes",
-    "strategy_names",
-]
+__all__ = ["Installer", "Renderer", "can_install", "detect", "for_dialect", "installer_for", "strategy_names"]
 
 # By dialect: the folder, whose queries.py has the renderer `Queries`, and the installer in its objects.py, if any.
 _ENGINES = {
@@ -45,10 +36,6 @@ def _module(dialect: Dialect, name: str) -> Any:
 def can_install(dialect: Dialect) -> bool:
     """Whether objects can be installed on this engine."""
     return dialect.name in _ENGINES and _ENGINES[dialect.name][1] is not None
-
-
-def reads_own_writes(dialect: Dialect) -> bool:
-    return dialect.name in _ENGINES and _module(dialect, "queries").Queries.updates_read_own_writes
 
 
 def for_dialect(dialect: Dialect) -> Renderer:

@@ -9,8 +9,8 @@ from typing import ClassVar
 from sqlalchemy import Connection, FromClause
 
 from ..model.function import Function
+from ..model.statement import Statement
 from .renderer import Renderer
-from .statement import Statement
 
 
 @dataclass

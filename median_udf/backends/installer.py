@@ -9,71 +9,31 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, cast
+from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 from sqlalchemy import Connection, Dialect, FromClause, Select, TableClause
 
-from ..errors import MedianError, UsageError
+from ..errors import STALE, MedianError, UsageError
+from ..model.catalogue import FUNCTIONS, OBJECTS
+from ..model.draft import AS_IT_IS
 from ..model.formatting import comment, wrap
 from ..model.function import Function
-from ..model.sql import MARK as MARK
 from ..model.sql import Expr, verbatim
-from ..model.values import parse_type
-from .counts import Counts as Counts
+from ..model.statement import Shared, Statement
+from ..strategies.rows import with_key_types
+from .counts import Counts
 from .locks import Locks
 from .renderer import Renderer
 from .selections import BaseSelections
-from .statement import Statement as Statement
 
 if TYPE_CHECKING:
     from typing_extensions import Self
 
-Rows = TypeVar("Rows", bound=FromClause)
 
-STALE = "median-udf: stale function"
-RETYPED = "median-udf: a column's type has changed. Run median-udf upgrade"
-INDEX_PREFIX = "median_udf_"
 MAINTAINED = "maintained"  # the strategy that reads `Counts`
 LOCK_SECONDS = 300
 AFTER_COMMIT = "-- This waits until the rest is committed.\n"  # opens a statement that the installer must hold back
-VERSIONS = "median_udf_version"
-FUNCTIONS = "median_udf_functions"
-COLUMNS = "median_udf_columns"
-OBJECTS = "median_udf_objects"
-PROPERTIES = "median_udf_properties"  # from revision 0004
-TABLES = (VERSIONS, FUNCTIONS, COLUMNS, OBJECTS, PROPERTIES)
-
-
-@dataclass(frozen=True)
-class Shared:
-    """An object that is installed once, and not for each target."""
-
-    name: str
-    kind: str
-    exists: str  # a SQL condition
-    create: Statement
-    drop: Statement
-    only_if: str = ""  # a SQL condition, where a script has to find out whether the server can hold it
-    outdated: str = ""  # a SQL condition: it has another release's text, which `create` replaces, keeping the grants
-    built_on: str = ""  # a SQL condition: the object exists that must be committed before this one is made
-    optional: bool = False  # nothing of ours needs it, so it gives way to a user's object of the same name
-
-
-_AS_IT_IS: dict[str, Any] = {"no_parameters": True, "stream_results": False, "yield_per": None}
-
-
-def fetch(connection: Connection, text: str) -> Sequence[Sequence[Any]]:
-    """Run SQL as it is: neither `%` nor `:name` in it means anything to the driver."""
-    return connection.exec_driver_sql(text, execution_options=_AS_IT_IS).all()
-
-
-def with_key_types(table: Rows, type_names: Sequence[str | None]) -> Rows:
-    """The table (value, *keys), with the server's types on its keys: some engines sort text in a way of its own."""
-    for key, name in list(zip(table.c, type_names, strict=False))[1:]:
-        key.type = parse_type(name or "") or key.type
-    return table
 
 
 def lock_timeout() -> MedianError:
@@ -226,7 +186,7 @@ class Installer(ABC):
         return True
 
     def run(self, connection: Connection, text: str) -> None:
-        connection.exec_driver_sql(text, execution_options=_AS_IT_IS).close()
+        connection.exec_driver_sql(text, execution_options=AS_IT_IS).close()
 
     def rehearse(self, connection: Connection, text: str) -> None:
         """Raise if the login may not run this, without running it. For DDL that cannot be rolled back."""

@@ -11,7 +11,7 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from .statement import Statement
+from ..model.statement import Statement
 
 PATIENCE_SECONDS = 60.0  # for all the attempts together
 

@@ -21,7 +21,6 @@ from sqlalchemy import (
 )
 from sqlalchemy.types import NullType, TypeDecorator, TypeEngine
 
-from ..backends.installer import with_key_types
 from ..deploy import indexes, source
 from ..deploy.change import DEFAULT_SCHEMA, Change
 from ..deploy.connect import reading_command
@@ -32,7 +31,7 @@ from ..model.function import Fractions, Kind, Target, measure_for
 from ..model.sql import sql
 from ..model.values import ExactResult, Opaque, parse_type, result_type
 from ..strategies import Rows, planner, summarise
-from ..strategies.rows import keys_of
+from ..strategies.rows import keys_of, with_key_types
 
 if TYPE_CHECKING:
     from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine

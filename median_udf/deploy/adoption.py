@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from ..backends.installer import OBJECTS
 from ..backends.postgresql import identity
 from ..backends.postgresql.objects import PostgreSQL
+from ..model.catalogue import OBJECTS
 from ..model.function import Function
 from .catalogue import insert_once
 from .change import Change

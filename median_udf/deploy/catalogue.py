@@ -6,14 +6,15 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..backends import Installer
-from ..backends.installer import COLUMNS, FUNCTIONS, OBJECTS, PROPERTIES, TABLES, VERSIONS, Statement
 from ..errors import MedianError
+from ..model.catalogue import COLUMNS, FUNCTIONS, OBJECTS, PROPERTIES, TABLES, VERSIONS, Catalogue
 from ..model.facts import Facts
 from ..model.function import Function, Target, fraction_text, read_fractions
 from ..model.selection import Selection
+from ..model.statement import Statement
 from ..version import __version__
 from . import history
-from .change import Catalogue, Change
+from .change import Change
 
 _FIELDS = (
     *("name", "value_type", "signature", "origin", "strategy", "requested", "reason"),

@@ -15,15 +15,16 @@ from sqlalchemy import Connection
 from sqlalchemy.exc import DBAPIError
 
 from ..backends import Installer, Renderer, detect, locks
-from ..backends.installer import OBJECTS, TABLES, fetch
 from ..backends.mssql import clr
 from ..backends.mssql.objects import SqlServer
-from ..backends.statement import Statement, Timing, locked_tables, transactions
 from ..errors import MedianError, UsageError
+from ..model import names
+from ..model.catalogue import Catalogue
+from ..model.draft import fetch
 from ..model.formatting import comment
 from ..model.function import Function
+from ..model.statement import Statement, Timing, locked_tables, transactions
 from ..version import __version__
-from . import names
 from .connect import Link, cause
 
 DEFAULT_SCHEMA = "median_udf"
@@ -50,28 +51,6 @@ class Report:
 
     def __str__(self) -> str:
         return "\n".join(self.notes) if self.script is None else self.script
-
-
-@dataclass
-class Catalogue:
-    tables: set[str] = field(default_factory=set)
-    revisions: set[str] = field(default_factory=set)
-    functions: list[Function] = field(default_factory=list)
-    objects: dict[str, str] = field(default_factory=dict)  # name: kind
-    unlisted: set[str] = field(default_factory=set)  # of those functions, the ones whose rows are lost
-    unlisted_objects: set[str] = field(default_factory=set)
-    strays: list[Function] = field(default_factory=list)  # unlisted, and too old to say more than their names
-
-    @property
-    def installed(self) -> bool:
-        return OBJECTS in self.tables  # the first to be made, and the last to go
-
-    @property
-    def complete(self) -> bool:
-        return len(self.tables) == len(TABLES)
-
-    def find(self, name: str) -> Function | None:
-        return next((f for f in self.functions if f.name.casefold() == name.casefold()), None)
 
 
 @dataclass

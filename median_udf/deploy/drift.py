@@ -9,8 +9,8 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from ..backends.installer import MARK
 from ..model.function import Function, measure_for
+from ..model.sql import MARK
 from ..model.values import Family
 from ..strategies import planner
 from ..version import __version__

@@ -9,14 +9,18 @@ from typing import Any
 from sqlalchemy import Select, quoted_name
 
 from ..backends import Installer
-from ..backends.installer import FUNCTIONS, MAINTAINED, MARK, TABLES, Statement
+from ..backends.installer import MAINTAINED
 from ..errors import MedianError, UnsupportedQuery, UsageError
+from ..model import names
+from ..model.catalogue import FUNCTIONS, TABLES
 from ..model.facts import Facts
 from ..model.formatting import heading
 from ..model.function import Function, Target
 from ..model.selection import Selection
+from ..model.sql import MARK
+from ..model.statement import Statement
 from ..strategies import Rows, planner, summarise
-from . import catalogue, indexes, maintained, names, source
+from . import catalogue, indexes, maintained, source
 from .change import Change
 from .request import Request
 from .source import Source

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from ..backends.installer import INDEX_PREFIX, Statement
 from ..backends.postgresql import concurrent
 from ..backends.postgresql.objects import PostgreSQL
 from ..errors import MedianError
+from ..model import names
+from ..model.catalogue import INDEX_PREFIX
 from ..model.function import Function, Target
-from . import names
+from ..model.statement import Statement
 from .change import Change
 from .source import Source
 

@@ -6,11 +6,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..backends.installer import COLUMNS, FUNCTIONS, OBJECTS, TABLES, Statement
 from ..backends.mssql.objects import SqlServer
 from ..errors import MedianError, UsageError
+from ..model import names
+from ..model.catalogue import COLUMNS, FUNCTIONS, OBJECTS, TABLES
 from ..model.function import Fractions, Function, Kind, read_fractions
-from . import adoption, catalogue, dependents, functions, history, indexes, migrations, names, teardown
+from ..model.statement import Statement
+from . import adoption, catalogue, dependents, functions, history, indexes, migrations, teardown
 from .change import DEFAULT_SCHEMA, Change, Report
 from .connect import Link, command
 from .request import Request

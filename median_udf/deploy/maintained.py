@@ -5,10 +5,11 @@ from __future__ import annotations
 from sqlalchemy import Connection
 
 from ..backends.counts import Counts
-from ..backends.installer import FUNCTIONS, MAINTAINED
-from ..backends.statement import Statement, locked_tables
+from ..backends.installer import MAINTAINED
 from ..errors import MedianError
+from ..model.catalogue import FUNCTIONS
 from ..model.function import Function
+from ..model.statement import Statement, locked_tables
 from .change import Change
 
 SAMPLE_ROWS = 100_000

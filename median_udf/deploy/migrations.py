@@ -10,9 +10,10 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from ..backends.installer import OBJECTS, PROPERTIES, TABLES, VERSIONS, Statement
 from ..backends.mssql.objects import SqlServer
 from ..errors import MedianError
+from ..model.catalogue import OBJECTS, PROPERTIES, TABLES, VERSIONS
+from ..model.statement import Statement
 from . import history, shared
 from .catalogue import insert_once
 from .change import Change

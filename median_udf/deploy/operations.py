@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import re
 
-from ..backends.installer import INDEX_PREFIX
 from ..backends.postgresql.objects import PostgreSQL
 from ..backends.postgresql.plpgsql import block
 from ..errors import MedianError
-from . import names
+from ..model import names
+from ..model.catalogue import INDEX_PREFIX
 from .change import Change
 
 _CREATES_TABLE = re.compile(r"(?m)^\s*CREATE TABLE ")

@@ -18,10 +18,11 @@ from sqlalchemy.engine import ExceptionContext
 from sqlalchemy.exc import DBAPIError
 
 from ..backends import Installer
-from ..backends.installer import FUNCTIONS, fetch
 from ..errors import MedianError, StaleFunction
 from ..expression.installed import ATTACHED
 from ..expression.rewrite import passes_of
+from ..model.catalogue import FUNCTIONS
+from ..model.draft import fetch
 from ..model.function import Function
 
 _ATTEMPTS = 3

@@ -11,11 +11,11 @@ from sqlalchemy import Column, ColumnClause, Label, Table
 
 from ..backends import strategy_names
 from ..errors import UsageError
+from ..model import names
 from ..model.function import Target, read_fractions
 from ..model.measure import KINDS, check_choice
 from ..model.selection import Selection
 from ..model.values import parse_type
-from . import names
 
 
 @dataclass(frozen=True, eq=False)

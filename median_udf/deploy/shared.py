@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ..backends.installer import AFTER_COMMIT, OBJECTS, Shared, Statement
+from ..backends.installer import AFTER_COMMIT
 from ..backends.mssql.objects import SqlServer
 from ..errors import MedianError
+from ..model.catalogue import OBJECTS
+from ..model.statement import Shared, Statement
 from .catalogue import insert_once
 from .change import Change
 from .tsql import procedures

@@ -9,13 +9,15 @@ from dataclasses import dataclass, replace
 
 from ..backends.selections import ALIAS, conversion_kind, family_of
 from ..errors import MedianError, UsageError
+from ..model import names
 from ..model.facts import Facts
 from ..model.function import Function, Target, measure_for
+from ..model.kinds import PICKING
 from ..model.selection import PERIODS, Period, Selection
-from ..model.values import PICKING, Family, Opaque, parse_type, result_type
-from . import names, selections
+from ..model.values import Family, Opaque, parse_type, result_type
+from . import selections
 from .change import Change
-from .request import Request as Request
+from .request import Request
 
 SAMPLE_ROWS = 100_000
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from ..backends import Installer
-from ..backends.installer import TABLES, VERSIONS, Statement
 from ..backends.mssql.objects import SqlServer
+from ..model.catalogue import TABLES, VERSIONS
+from ..model.statement import Statement
 from . import history
 from .change import Change
 

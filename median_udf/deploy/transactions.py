@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 from sqlalchemy.exc import DBAPIError
 
 from ..backends import Installer
-from ..backends.statement import Timing
+from ..model.statement import Timing
 from . import adoption, catalogue, operations
 from .change import Change
 from .connect import Link

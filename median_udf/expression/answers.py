@@ -16,9 +16,10 @@ from ..strategies.strategy import ROW_COUNT, VALUE_COUNT
 from ..strategies.summary import select_results
 from . import installed, internals
 from .frames import can_open_the_statement
-from .lift import Placeholder, Question, function_name
+from .lift import Placeholder, Question
 from .planning import Pass
 from .reading import Reading
+from .vocabulary import function_name
 
 
 @dataclass

@@ -31,9 +31,10 @@ from sqlalchemy.types import TypeEngine
 from ..backends import strategy_names
 from ..errors import UnsupportedQuery, UsageError
 from ..model.function import output_names
+from ..model.kinds import PICKING
 from ..model.measure import KINDS, Frame, check_choice
 from ..model.sql import Expr
-from ..model.values import NUMBERS, PICKING, classify, result_type
+from ..model.values import NUMBERS, classify, result_type
 from ..strategies import moving
 from . import hooks, internals, raw, temporal, vocabulary
 from .frames import read_frame

@@ -33,8 +33,6 @@ from ..model.values import Family, Microseconds, ValueType, classify
 from . import internals, raw, temporal, vocabulary
 from .temporal import TEMPORAL, Arithmetic, arithmetic_of, family_of, operands, operator_of, type_of
 
-__all__ = ["DAY", "in_microseconds", "is_stored", "translate", "type_of"]
-
 DAY = 86_400_000_000
 _SYMBOLS = {operators.add: "+", operators.sub: "-", operators.mul: "*", operators.truediv: "/"}
 _TAKE_ANY_TYPE = vocabulary.GIVE_AN_ARGUMENT | {"count", "count_big", "distinct", "grouping", "rollup", "cube"}

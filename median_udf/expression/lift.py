@@ -23,8 +23,6 @@ from .internals import Parts
 from .medians import as_median, counted_value, holds_median, measure_of
 from .vocabulary import function_name
 
-__all__ = ["CannotLift", "Lifted", "Placeholder", "Question", "function_name"]
-
 # SQLAlchemy's classes that mean the same whichever SELECT they stand in. By name, since some are not in every release.
 KNOWN = {
     *("BindParameter", "Null", "True_", "False_", "Label", "Grouping", "ClauseList", "_label_reference"),

@@ -10,9 +10,10 @@ from sqlalchemy import Dialect, FunctionFilter, Over, WithinGroup, and_, case
 
 from ..backends import Renderer
 from ..errors import UnsupportedQuery
+from ..model.kinds import PICKING
 from ..model.measure import Measure
 from ..model.sql import Expr, Fragment
-from ..model.values import PICKING, Family, ValueType, classify, on_dialect, result_type
+from ..model.values import Family, ValueType, classify, on_dialect, result_type
 from . import durations, internals, raw, temporal
 from .construct import Median
 

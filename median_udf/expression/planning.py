@@ -20,8 +20,9 @@ from ..strategies.aggregate import Aggregate
 from ..strategies.planner import Choice
 from ..strategies.strategy import GREATEST, LEAST, ROW_COUNT, VALUE_COUNT
 from . import installed, internals
-from .lift import Placeholder, Question, function_name
+from .lift import Placeholder, Question
 from .reading import Reading
+from .vocabulary import function_name
 
 _MOST_RANKINGS = 12  # in one chain of subqueries, where a deviation counts as two. MariaDB nests at most 63
 _EXTRAS = {"count": VALUE_COUNT, "min": LEAST, "max": GREATEST}

@@ -13,7 +13,7 @@ from typing import Any
 from sqlalchemy import Dialect, types
 
 from ..errors import UsageError
-from .kinds import PICKING as PICKING
+from .kinds import PICKING
 
 EXTRA_DIGITS = 9  # decimal places, beyond the column's, of a result that does not terminate
 ASSUMED_SCALE = 10  # for decimals whose scale is not declared

@@ -6,19 +6,21 @@ import re
 import sys
 from collections.abc import Callable
 from typing import Any
+from urllib.parse import quote
 
 from alembic.autogenerate.api import AutogenContext
 from alembic.operations import ops
 from sqlalchemy.exc import DBAPIError
 
 from .. import backends
-from ..backends.installer import INDEX_PREFIX, MARK, TABLES, fetch
 from ..deploy import catalogue
 from ..deploy.change import DEFAULT_SCHEMA
 from ..deploy.connect import cause
-from ..deploy.names import quote
 from ..deploy.transactions import inspecting
 from ..errors import MedianError
+from ..model.catalogue import INDEX_PREFIX, TABLES
+from ..model.draft import fetch
+from ..model.sql import MARK
 from .declaration import declared_on
 from .tenants import Tenant
 from .tolerance import manages_functions, never_failing

@@ -6,18 +6,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
+from urllib.parse import quote
 
 from sqlalchemy import DDL, Connection, Table
 
 from .. import backends
-from ..backends.installer import OBJECTS
 from ..deploy import catalogue, lifecycle, selections
 from ..deploy.change import Change
-from ..deploy.names import quote
 from ..deploy.transactions import changing
 from ..errors import MedianError
+from ..model.catalogue import OBJECTS
 from ..model.selection import Selection
-from .operations import Create, Drop, Spec, log
+from .operations import Create, Drop, log
+from .spec import Spec
 from .tenants import Tenant
 
 

@@ -6,17 +6,17 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
+from urllib.parse import quote
 
 from alembic.autogenerate import renderers
 from alembic.autogenerate.api import AutogenContext
 from alembic.operations import MigrateOperation, Operations
 
-from ..backends.installer import FUNCTIONS
 from ..deploy import functions, lifecycle, migrations
 from ..deploy.change import DEFAULT_SCHEMA, Change
-from ..deploy.names import quote
 from ..deploy.transactions import changing
 from ..errors import MedianError
+from ..model.catalogue import FUNCTIONS
 from .spec import Spec as Spec
 from .tenants import Tenant
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
+from urllib.parse import quote
 
 from sqlalchemy import Column, Table
 
 from ..backends import Installer
 from ..deploy import selections
-from ..deploy.names import quote
 from ..deploy.request import Request, listed, table_text
 from ..model.function import Function, read_fractions
 from ..model.selection import Period

@@ -7,8 +7,8 @@ from __future__ import annotations
 
 from functools import cached_property
 
-from ..deploy import names
 from ..deploy.change import Change
+from ..model import names
 from ..model.function import Function
 
 

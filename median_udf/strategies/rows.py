@@ -5,14 +5,17 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 from sqlalchemy import FromClause, select
 
 from ..model.measure import Measure
 from ..model.sql import Expr
 from ..model.steps import Step, step, unqualified, unused
-from ..model.values import ValueType
+from ..model.values import ValueType, parse_type
 from .syntax import Syntax
+
+T = TypeVar("T", bound=FromClause)
 
 
 @dataclass(frozen=True)
@@ -126,3 +129,10 @@ def keys_of(source: FromClause) -> list[Expr]:
 
 def by_name(columns: Iterable[Expr]) -> dict[str, Expr]:
     return {column.name: column for column in columns}
+
+
+def with_key_types(table: T, type_names: Sequence[str | None]) -> T:
+    """The table (value, *keys), with the server's types on its keys: some engines sort text in a way of its own."""
+    for key, name in list(zip(table.c, type_names, strict=False))[1:]:
+        key.type = parse_type(name or "") or key.type
+    return table

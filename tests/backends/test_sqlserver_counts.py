@@ -7,9 +7,9 @@ import sqlalchemy as sa
 from sqlalchemy.dialects import mssql
 
 import median_udf
-from median_udf.backends.installer import Statement
 from median_udf.backends.mssql import counts, platforms
 from median_udf.backends.mssql.objects import SqlServer
+from median_udf.model.statement import Statement
 
 from ..support import oracle, tsql, tsql_rules
 from ..support.databases import only

@@ -13,7 +13,7 @@ from sqlalchemy import func
 
 import median_udf
 from median_udf import MedianError, UsageError
-from median_udf.deploy import names
+from median_udf.model import names
 
 from ..support import tsql
 from ..support.databases import DATE, SERVERS, STRATEGIES, TIMESTAMP, installable, only

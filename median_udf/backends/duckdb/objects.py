@@ -8,10 +8,14 @@ from typing import Any
 
 from sqlalchemy import Connection, FromClause, select
 
+from ...errors import RETYPED, STALE
+from ...model.catalogue import OBJECTS
+from ...model.draft import fetch
 from ...model.function import Function
 from ...model.sql import Expr, joined, sql, verbatim
+from ...model.statement import Statement
 from ...model.values import Family
-from ..installer import OBJECTS, RETYPED, STALE, Installer, Statement, fetch
+from ..installer import Installer
 from .queries import Queries
 
 _HERE = "database_name = current_database()"

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from sqlalchemy import Connection
 
+from ...model.draft import fetch
 from ...model.selection import Period
-from ..installer import fetch
 from ..postgresql.selections import PostgreSQLSyntax
 
 

@@ -11,8 +11,10 @@ from sqlalchemy import Connection, event
 from sqlalchemy.exc import DBAPIError
 
 from ...errors import MedianError
+from ...model.draft import fetch
 from ...model.formatting import BRACKETS, STEP, comment, indent, wrap
-from ..installer import AFTER_COMMIT, LOCK_SECONDS, Installer, Statement, fetch
+from ...model.statement import Statement
+from ..installer import AFTER_COMMIT, LOCK_SECONDS, Installer
 from . import locks, platforms
 from .platforms import LEVEL, UNKNOWN, Platform
 from .queries import Queries

@@ -13,8 +13,9 @@ from pathlib import Path
 from sqlalchemy import Connection
 
 from ...errors import MedianError
+from ...model.draft import fetch
+from ...model.statement import Shared
 from ..bundled import bundled
-from ..installer import Shared, fetch
 from .shared_objects import SharedObjects
 
 ASSEMBLY = "MedianUdf"

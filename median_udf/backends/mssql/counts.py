@@ -7,9 +7,13 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection, FromClause, select
 
+from ...errors import STALE
+from ...model.draft import fetch
 from ...model.formatting import STEP, indent
-from ...model.sql import FunctionCall
-from ..installer import MARK, STALE, Counts, Statement, fetch, with_key_types
+from ...model.sql import MARK, FunctionCall
+from ...model.statement import Statement
+from ...strategies.rows import with_key_types
+from ..counts import Counts
 from .locks import ENTERPRISE, when_free
 
 VIEW_PREFIX, READER_PREFIX = "median_udf_counts_", "median_udf_reader_"

@@ -12,12 +12,16 @@ from typing import Any
 
 from sqlalchemy import Connection, Dialect, FromClause, Select, TableClause, select
 
+from ...errors import RETYPED
+from ...model.catalogue import OBJECTS
+from ...model.draft import fetch
 from ...model.formatting import STEP, indent
 from ...model.function import Function
-from ...model.sql import Expr, Fragment, FunctionCall, verbatim
+from ...model.sql import MARK, Expr, Fragment, FunctionCall, verbatim
+from ...model.statement import Shared, Statement
 from ...model.values import EXTRA_DIGITS, SPANS, Family, ValueType
 from ...strategies.arithmetic import scale_of
-from ..installer import MARK, OBJECTS, RETYPED, Installer, Shared, Statement, fetch
+from ..installer import Installer
 from . import clr, locks, platforms
 from .counts import IndexedView
 from .platforms import LEVEL, MAJOR, PLATFORMS, UNKNOWN, Platform

@@ -9,8 +9,8 @@ from typing import Any
 
 from sqlalchemy import Connection
 
+from ...model.draft import fetch
 from ...model.selection import Period
-from ..installer import fetch
 from ..selections import BaseSelections, conversion_kind
 from .queries import Queries
 

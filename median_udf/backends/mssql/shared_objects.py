@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ...model.formatting import STEP
-from ..installer import Shared, Statement
+from ...model.statement import Shared, Statement
 from . import platforms
 from .batches import Batches
 

@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from sqlalchemy import Connection
 from sqlalchemy.exc import DBAPIError
 
+from ...model.statement import Statement
 from ..locks import Locks
-from ..statement import Statement
 
 _LOCK_WAIT_TIMEOUT = 1205
 _OPEN_TRANSACTIONS = """

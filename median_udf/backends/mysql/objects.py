@@ -13,11 +13,14 @@ from typing import Any
 from sqlalchemy import Connection, FromClause, Select, select
 from sqlalchemy.exc import DBAPIError
 
-from ...errors import UsageError
+from ...errors import RETYPED, STALE, UsageError
+from ...model.catalogue import FUNCTIONS
+from ...model.draft import fetch
 from ...model.function import Function
 from ...model.sql import Expr, Fragment, joined, verbatim
+from ...model.statement import Statement
 from ...model.values import Family
-from ..installer import FUNCTIONS, LOCK_SECONDS, RETYPED, STALE, Installer, Statement, fetch, lock_timeout
+from ..installer import LOCK_SECONDS, Installer, lock_timeout
 from ..renderer import Renderer
 from . import routine
 from .locks import MetadataLocks

@@ -6,10 +6,12 @@ from typing import Any
 
 from sqlalchemy import Connection, Select, quoted_name, select
 
+from ...errors import RETYPED, STALE
+from ...model.draft import fetch
 from ...model.function import Function
 from ...model.measure import Middle
-from ...model.sql import Fragment, joined, verbatim
-from ..installer import MARK, RETYPED, STALE, Statement, fetch
+from ...model.sql import MARK, Fragment, joined, verbatim
+from ...model.statement import Statement
 from ..renderer import Renderer
 from .stored_function import digest, name_for, result_type
 

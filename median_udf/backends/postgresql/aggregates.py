@@ -13,9 +13,8 @@ from string import Template
 
 from ...model.function import measure_for
 from ...model.measure import Middle
-from ...model.sql import verbatim
+from ...model.sql import MARK, verbatim
 from ...model.values import SPANS
-from ..installer import MARK
 from ..renderer import Renderer
 from .plpgsql import dollar_tag, parts
 

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 
 from sqlalchemy import Connection
 
+from ...model.draft import fetch
 from ...model.function import Target
-from ..installer import Installer, fetch
-from ..statement import Statement, Timing
+from ...model.statement import Statement, Timing
+from ..installer import Installer
 
 SMALL_BYTES = 2**21  # so small a table is indexed in a moment, in the same transaction as the rest
 

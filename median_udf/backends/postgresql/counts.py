@@ -13,12 +13,15 @@ from sqlalchemy import Connection, FromClause, Join, select, true
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.compiler import SQLCompiler
 
+from ...errors import STALE
+from ...model.catalogue import INDEX_PREFIX, OBJECTS
+from ...model.draft import fetch
 from ...model.formatting import STEP
-from ...model.sql import verbatim
+from ...model.sql import MARK, verbatim
+from ...model.statement import Shared, Statement, Timing
+from ...strategies.rows import with_key_types
 from ..counts import Counts
-from ..installer import INDEX_PREFIX, MARK, OBJECTS, STALE, Shared, fetch, with_key_types
 from ..renderer import Renderer
-from ..statement import Statement, Timing
 from .plpgsql import block, dollar_quoted, dollar_tag, fill, parts
 
 _SAFE = "SET search_path = pg_catalog, pg_temp"

@@ -11,9 +11,11 @@ from typing import Any
 
 from sqlalchemy import Connection
 
+from ...model.draft import fetch
 from ...model.function import Function, Target
 from ...model.selection import Selection
-from ..installer import MAINTAINED, MARK, fetch
+from ...model.sql import MARK
+from ..installer import MAINTAINED
 from ..renderer import Renderer
 from .counts import prefix_sql
 

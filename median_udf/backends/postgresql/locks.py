@@ -9,9 +9,9 @@ from typing import Any
 from sqlalchemy import Connection
 from sqlalchemy.exc import DBAPIError
 
+from ...model.draft import fetch
+from ...model.statement import Statement, Timing, locked_tables
 from .. import locks
-from ..installer import fetch
-from ..statement import Statement, Timing, locked_tables
 
 INSTALLERS = 7882828026394539364  # the key of their advisory lock: "median_d", as a number
 _HOLDERS = """

@@ -9,25 +9,15 @@ from typing import Any
 
 from sqlalchemy import Connection, Select, TableClause
 
+from ...errors import RETYPED, STALE
+from ...model.catalogue import COLUMNS, FUNCTIONS, INDEX_PREFIX, OBJECTS, PROPERTIES
+from ...model.draft import fetch
 from ...model.formatting import wrap
 from ...model.function import Function
-from ...model.sql import Expr, Fragment, FunctionCall, verbatim
+from ...model.sql import MARK, Expr, Fragment, FunctionCall, verbatim
+from ...model.statement import Shared, Statement
 from ...model.values import AS_FLOAT, NUMBERS, SPANS, Family, classify, parse_type
-from ..installer import (
-    COLUMNS,
-    FUNCTIONS,
-    INDEX_PREFIX,
-    MAINTAINED,
-    MARK,
-    OBJECTS,
-    PROPERTIES,
-    RETYPED,
-    STALE,
-    Installer,
-    Shared,
-    Statement,
-    fetch,
-)
+from ..installer import MAINTAINED, Installer
 from . import aggregates, counts, identity
 from .locks import INSTALLERS, TableLocks, sqlstate
 from .plpgsql import block, dollar_quoted

@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from string import Template
 
-from ..statement import Statement
+from ...model.statement import Statement
 
 
 def dollar_tag(text: str, word: str = "body") -> str:

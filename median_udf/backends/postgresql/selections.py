@@ -8,9 +8,9 @@ from contextlib import contextmanager
 from sqlalchemy import Connection
 
 from ...errors import UsageError
+from ...model.draft import fetch
 from ...model.function import Function, Target
 from ...model.selection import Period
-from ..installer import fetch
 from ..selections import BaseSelections
 
 

@@ -10,10 +10,13 @@ from typing import Any
 from sqlalchemy import Connection, Select
 from sqlalchemy.exc import OperationalError
 
-from ...errors import MedianError
+from ...errors import RETYPED, STALE, MedianError
+from ...model.catalogue import FUNCTIONS
+from ...model.draft import fetch
 from ...model.function import Function
 from ...model.sql import Expr, joined, verbatim
-from ..installer import FUNCTIONS, LOCK_SECONDS, RETYPED, STALE, Installer, Statement, fetch, lock_timeout
+from ...model.statement import Statement
+from ..installer import LOCK_SECONDS, Installer, lock_timeout
 from .queries import Queries
 
 _LAYOUT = " \t\r\n\"'`[]"

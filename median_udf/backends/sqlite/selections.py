@@ -6,8 +6,8 @@ import re
 
 from sqlalchemy import Connection
 
+from ...model.draft import fetch
 from ...model.selection import Period
-from ..installer import fetch
 from ..selections import BaseSelections, conversion_kind, decimal_size
 
 _STARTS = {

@@ -9,12 +9,15 @@ import textwrap
 from pathlib import Path
 from string import Template
 
-from ...backends.installer import COLUMNS, FUNCTIONS, MARK, OBJECTS, PROPERTIES, RETYPED, VERSIONS, Shared
 from ...backends.mssql import counts, locks, platforms
 from ...backends.mssql.batches import CATCH, LOCK
 from ...backends.mssql.objects import TYPE_NAME, SqlServer
 from ...backends.mssql.shared_objects import HAS_TABLE_TYPES, OBJECT_TYPES
+from ...errors import RETYPED
+from ...model.catalogue import COLUMNS, FUNCTIONS, OBJECTS, PROPERTIES, VERSIONS
 from ...model.formatting import BRACKETS, STEP, indent, wrap
+from ...model.sql import MARK
+from ...model.statement import Shared
 from ...version import __version__
 from .. import history, teardown
 from ..maintained import FEW_ROWS, SAMPLE_ROWS

@@ -46,3 +46,18 @@ def transactions(statements: list[Statement], commit_points: set[int]) -> list[l
 
 def locked_tables(statements: list[Statement]) -> set[str]:
     return {statement.locks for statement in statements if statement.locks}
+
+
+@dataclass(frozen=True)
+class Shared:
+    """An object that is installed once, and not for each target."""
+
+    name: str
+    kind: str
+    exists: str  # a SQL condition
+    create: Statement
+    drop: Statement
+    only_if: str = ""  # a SQL condition, where a script has to find out whether the server can hold it
+    outdated: str = ""  # a SQL condition: it has another release's text, which `create` replaces, keeping the grants
+    built_on: str = ""  # a SQL condition: the object exists that must be committed before this one is made
+    optional: bool = False  # nothing of ours needs it, so it gives way to a user's object of the same name

@@ -8,9 +8,9 @@
 from alembic import context
 
 from median_udf.deploy import catalogue, migrations
-from median_udf.deploy.change import DEFAULT_SCHEMA, Change
+from median_udf.deploy.change import Change
 from median_udf.deploy.connect import engine_for
-from median_udf.model.catalogue import VERSIONS
+from median_udf.model.catalogue import DEFAULT_SCHEMA, VERSIONS
 
 options = context.get_x_argument(as_dictionary=True)
 engine = engine_for(options["url"])

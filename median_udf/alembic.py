@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, TypedDict
 
 from alembic import op
 
-from .deploy.change import DEFAULT_SCHEMA
+from .model.catalogue import DEFAULT_SCHEMA
 from .model.function import Fractions, Kind
 from .revisions import operations
 

@@ -12,17 +12,17 @@ from contextlib import AbstractContextManager, nullcontext
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, ClassVar, cast
 
-from sqlalchemy import Connection, Dialect, FromClause, Select, TableClause
+from sqlalchemy import Connection, Dialect, FromClause, Select, TableClause, quoted_name
 
 from ..errors import STALE, MedianError, UsageError
 from ..model.catalogue import FUNCTIONS, OBJECTS
-from ..model.draft import AS_IT_IS
+from ..model.draft import AS_IT_IS, ONE_ROW
 from ..model.formatting import comment, wrap
 from ..model.function import Function
 from ..model.sql import Expr, verbatim
 from ..model.statement import Shared, Statement
-from ..strategies.rows import with_key_types
-from .counts import Counts
+from ..strategies.rows import Rows, with_key_types
+from ..strategies.summary import summarise
 from .locks import Locks
 from .renderer import Renderer
 from .selections import BaseSelections
@@ -31,7 +31,6 @@ if TYPE_CHECKING:
     from typing_extensions import Self
 
 
-MAINTAINED = "maintained"  # the strategy that reads `Counts`
 LOCK_SECONDS = 300
 AFTER_COMMIT = "-- This waits until the rest is committed.\n"  # opens a statement that the installer must hold back
 
@@ -42,9 +41,7 @@ def lock_timeout() -> MedianError:
 
 class Installer(ABC):
     renderer_type: ClassVar[Callable[..., Renderer]]
-    counts_type: ClassVar[type[Counts]]
     locks: ClassVar[Locks] = Locks()
-    why_no_counts = ""  # where the renderer does not offer the strategy `maintained`
     object_kind = "VIEW"
     has_schemas = False
     has_indexes = True
@@ -63,7 +60,6 @@ class Installer(ABC):
     past_snapshot = ""  # ends a SELECT that has to see past the snapshot of the caller's transaction
     current_schema_sql = ""  # where a session can change it
     how_to_run = "It is safe to run twice. Have the client stop at the first error."
-    one_row = "(SELECT 1 AS one) AS one"
     create_table_right = "CREATE"
     create_function_right = "CREATE"
 
@@ -216,7 +212,7 @@ class Installer(ABC):
     def stop_if(self, fault: str, message: str) -> Statement:
         """Stop a script if a condition holds."""
         check = self.renderer.render(self.renderer.raise_if(verbatim(f"({fault})"), f"median-udf: {message}"))
-        return Statement(f"SELECT 1 FROM {self.one_row} WHERE NOT ({check})", f"Stop if {message}.")
+        return Statement(f"SELECT 1 FROM {ONE_ROW} WHERE NOT ({check})", f"Stop if {message}.")
 
     def when(self, condition: str, statements: list[Statement]) -> list[Statement]:
         """Run statements only if a condition holds. An engine without IF is never given one."""
@@ -246,10 +242,6 @@ class Installer(ABC):
     def delete(self, table: str, condition: str) -> str:
         return f"DELETE FROM {table} WHERE {condition}"
 
-    def function_renderer(self, function: Function) -> Renderer:
-        """Writes a function's body, whose checks of the values may differ from a statement's."""
-        return self.renderer
-
     def function_rows(self, function: Function) -> FromClause:
         """What a function reads. It may check that the value still has the type that the arithmetic is for."""
         target = function.target
@@ -257,33 +249,25 @@ class Installer(ABC):
             return with_key_types(self.selections.rows(target), function.column_types)
         return with_key_types(self.renderer.table(target.schema, target.table, target.columns), function.column_types)
 
-    def create_function(self, function: Function, body: Select[Any], old: Function | None) -> list[Statement]:
+    def body(self, function: Function, renderer: Renderer, low_name: str | None = None) -> Select[Any]:
+        """The function's SELECT. Under `low_name`, its outermost subquery also has one of each group's values."""
+        target, strategy = function.target, renderer.strategies[function.strategy]
+        rows = strategy.own_rows(function) or Rows(self.function_rows(function), target.value, target.keys)
+        keys = [quoted_name(name, True) for name in target.key_names]
+        return summarise(strategy, rows, function.measures, renderer, keys, low_name)
+
+    def create_function(self, function: Function, old: Function | None) -> list[Statement]:
         """Create the function, or replace it and keep its grants. `old` is what is known to stand there."""
-        text = (
-            f"CREATE OR REPLACE VIEW {self.qualified(function.schema, function.name)} AS\n{self.renderer.render(body)}"
-        )
+        name, body = self.qualified(function.schema, function.name), self.body(function, self.renderer)
+        text = f"CREATE OR REPLACE VIEW {name} AS\n{self.renderer.render(body)}"
         return [Statement(text, needs=self.create_function_right)]
 
-    def stored_text(self, function: Function, body: Select[Any]) -> str:
+    def stored_text(self, function: Function) -> str:
         """SQL for the text that the server keeps of a function just made. A later difference is an edit."""
         return f"({self.definition_sql(function.schema, function.name)})"
 
     def drop_function(self, schema: str, name: str) -> list[Statement]:
         return [Statement(f"DROP VIEW IF EXISTS {self.qualified(schema, name)}", needs="DROP, or ownership")]
-
-    def routine_view(self, function: Function) -> Select[Any] | None:
-        """The function's SELECT, if it leaves its strategy to a routine of its own, which `create_function` makes."""
-        return None
-
-    def why_not(self, strategy: str, connection: Connection) -> str | None:
-        """Why this server or this login cannot make the objects that a strategy needs."""
-        return None
-
-    def routine_fault(self, connection: Connection, function: Function) -> str | None:
-        return None
-
-    def drop_routine(self, function_name: str, connection: Connection | None) -> list[Statement]:
-        return []
 
     def index_sql(self, name: str, schema: str, table: str, columns: Sequence[str]) -> str:
         listed = ", ".join(map(self.quote, columns))
@@ -301,8 +285,8 @@ class Installer(ABC):
     def drop_index(self, name: str, schema: str, table: str, connection: Connection | None) -> list[Statement]:
         return [Statement(f"DROP INDEX IF EXISTS {self.qualified(schema, name)}", needs=f"ownership of {table}")]
 
-    def drop_listed_index(self, schema: str, function: str, usual_name: str) -> list[Statement]:
-        """For a script that cannot loop: drop the index that the catalogue says was made for a function."""
+    def drop_extras(self, schema: str, function: str, usual_name: str) -> list[Statement]:
+        """For a script that cannot loop: drop what was made for a function beside it, such as its index."""
         return []
 
     def drop_by_catalogue(self, schema: str, name: str | None) -> list[Statement]:
@@ -333,13 +317,6 @@ class Installer(ABC):
         return []
 
     # Using a function
-
-    def counts(self, function: Function) -> Counts:
-        return self.counts_type(function, self.renderer)
-
-    def counted_rows(self, function: Function) -> FromClause:
-        """A maintained function's (key_1 ... key_n, value, ties). Reading them fails if they cannot be trusted."""
-        return self.counts(function).rows()
 
     def function_source(self, function: Function, key_names: list[str]) -> TableClause:
         return self.renderer.table(function.schema, function.name, [*key_names, *function.measures, "value_count"])

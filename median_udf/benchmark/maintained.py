@@ -27,7 +27,7 @@ from sqlalchemy import (
     update,
 )
 
-from ..backends.installer import MAINTAINED
+from ..backends.maintained import Maintained
 from ..backends.postgresql.objects import PostgreSQL
 from ..deploy.attachment import attach
 from ..deploy.lifecycle import install, uninstall
@@ -44,7 +44,7 @@ AGAINST_PLAIN = "against the same without median-udf"
 
 
 def measure(run: Bench) -> dict[str, float]:
-    if MAINTAINED not in run.backend.renderer.strategies:
+    if Maintained.name not in run.backend.renderer.strategies:
         raise MedianError(f"{run.backend.renderer.description} has no maintained functions. Leave that part out.")
     with run.table("article", run.rows) as source:
         ratios = _keyed_writes(run, source) | _reads(run, source)
@@ -74,8 +74,8 @@ def _reads(run: Bench, source: Table) -> dict[str, float]:
             for key, value, ties in fetch(connection, tally):
                 groups[key] += [value] * ties
             for name in ("median", "large"):
-                verify(MAINTAINED, works[name](), [(key, statistics.median(v)) for key, v in groups.items()])
-            verify(MAINTAINED, works["p99"](), [(key, v[(len(v) - 1) * 99 // 100]) for key, v in groups.items()])
+                verify(Maintained.name, works[name](), [(key, statistics.median(v)) for key, v in groups.items()])
+            verify(Maintained.name, works["p99"](), [(key, v[(len(v) - 1) * 99 // 100]) for key, v in groups.items()])
             times = _in_turn({name: partial(timed, work) for name, work in works.items()}, run.repeats)
     return {
         f"a bulk load with no index, {AGAINST_PLAIN}": loads[large.name] / loads[plain.name],
@@ -188,7 +188,7 @@ def _stalls(run: Bench) -> dict[str, float]:
                 fetch(other, text(f"SELECT {schema}.recount('f')"))
 
         options: dict[str, Any] = {"name": "f", "schema": schema}
-        first = partial(install, run.engine, table=table.name, value="v", by="g", strategy=MAINTAINED, **options)
+        first = partial(install, run.engine, table=table.name, value="v", by="g", strategy=Maintained.name, **options)
         ratios = {
             "a writer's longest wait during install, against the install": _longest_wait(insert, first),
             "a writer's longest wait during a recount, against the recount": _longest_wait(insert, recount),
@@ -282,7 +282,7 @@ def _timed_write(engine: Engine, statement: Executable) -> float:
 def _maintained(run: Bench, *tables: Table) -> Iterator[None]:
     with scratch_install(run.engine, *(table.name for table in tables)) as schema, ExitStack() as stack:
         for table in tables:
-            made = install(run.engine, table=table.name, value="v", by="g", strategy=MAINTAINED, schema=schema)
+            made = install(run.engine, table=table.name, value="v", by="g", strategy=Maintained.name, schema=schema)
             # Now, so that the scratch install's last look does not compare the counts with the table.
             stack.callback(uninstall, run.engine, name=made.functions[0].name, schema=schema)
         attach(run.engine, schema=schema)

@@ -20,11 +20,12 @@ from ..backends import strategy_names
 from ..benchmark import PARTS, report
 from ..benchmark import bench as run_bench
 from ..deploy import lifecycle, urls
-from ..deploy.change import DEFAULT_SCHEMA, Report
+from ..deploy.change import Report
 from ..deploy.connect import describe
 from ..deploy.drift import status as read_status
 from ..deploy.operations import Published
 from ..errors import MedianError, UsageError
+from ..model.catalogue import DEFAULT_SCHEMA
 from ..model.measure import KINDS
 from ..version import __version__
 from . import mistakes

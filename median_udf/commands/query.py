@@ -22,11 +22,12 @@ from sqlalchemy import (
 from sqlalchemy.types import NullType, TypeDecorator, TypeEngine
 
 from ..deploy import indexes, source
-from ..deploy.change import DEFAULT_SCHEMA, Change
+from ..deploy.change import Change
 from ..deploy.connect import reading_command
 from ..deploy.request import Request
 from ..deploy.transactions import inspecting
 from ..deploy.urls import Address
+from ..model.catalogue import DEFAULT_SCHEMA
 from ..model.function import Fractions, Kind, Target, measure_for
 from ..model.sql import sql
 from ..model.values import ExactResult, Opaque, parse_type, result_type

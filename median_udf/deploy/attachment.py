@@ -21,9 +21,10 @@ from ..expression import hooks
 from ..expression.installed import ATTACHED, Attachment
 from ..expression.planning import Pass
 from ..expression.rewrite import passes_of
+from ..model.catalogue import DEFAULT_SCHEMA
 from ..model.function import Function
 from . import catalogue, drift, indexes, recovery, source
-from .change import DEFAULT_SCHEMA, Change
+from .change import Change
 from .connect import cause, command
 
 if TYPE_CHECKING:

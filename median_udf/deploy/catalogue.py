@@ -8,6 +8,7 @@ from typing import Any
 from ..backends import Installer
 from ..errors import MedianError
 from ..model.catalogue import COLUMNS, FUNCTIONS, OBJECTS, PROPERTIES, TABLES, VERSIONS, Catalogue
+from ..model.draft import ONE_ROW
 from ..model.facts import Facts
 from ..model.function import Function, Target, fraction_text, read_fractions
 from ..model.selection import Selection
@@ -174,7 +175,7 @@ def insert_once(change: Change, table: str, row: dict[str, str], unless: str) ->
     backend = change.backend
     return Statement(
         f"INSERT INTO {change.own(table)} ({', '.join(row)})\n"
-        f"SELECT {', '.join(map(backend.string, row.values()))} FROM {backend.one_row}\n"
+        f"SELECT {', '.join(map(backend.string, row.values()))} FROM {ONE_ROW}\n"
         f"WHERE NOT EXISTS (SELECT 1 FROM {change.own(table)} WHERE {unless})",
         needs=_WRITE,
     )

@@ -4,12 +4,10 @@ from __future__ import annotations
 
 import itertools
 import time
-from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 from sqlalchemy import Connection
 from sqlalchemy.exc import DBAPIError
@@ -19,15 +17,13 @@ from ..backends.mssql import clr
 from ..backends.mssql.objects import SqlServer
 from ..errors import MedianError, UsageError
 from ..model import names
-from ..model.catalogue import Catalogue
-from ..model.draft import fetch
+from ..model.catalogue import DEFAULT_SCHEMA
+from ..model.draft import Draft
 from ..model.formatting import comment
 from ..model.function import Function
 from ..model.statement import Statement, Timing, locked_tables, transactions
 from ..version import __version__
 from .connect import Link, cause
-
-DEFAULT_SCHEMA = "median_udf"
 
 
 class Busy(MedianError):
@@ -53,23 +49,10 @@ class Report:
         return "\n".join(self.notes) if self.script is None else self.script
 
 
-@dataclass
-class Change:
+@dataclass(kw_only=True)
+class Change(Draft):
     backend: Installer
-    connection: Connection | None  # None: there is no server to ask, so each statement must look for itself
-    schema: str
-    catalogue: Catalogue = field(default_factory=Catalogue)
-    statements: list[Statement] = field(default_factory=list)
-    functions: list[Function] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
     assembly_path: Path | None = None
-    undo: list[Statement] = field(default_factory=list)  # for a failure where DDL cannot be rolled back
-    locked: bool = False
-    owns_transaction: bool = False  # so it may commit between statements
-    stop_if_published: bool = False
-    afterwards: list[Callable[[], list[str]]] = field(default_factory=list)  # each gives notes, once all has run
-    partly_committed: bool = False
-    commit_points: set[int] = field(default_factory=set)
     _done: int = 0
 
     @classmethod
@@ -80,7 +63,7 @@ class Change:
         schema = names.read_one(schema).text
         if len(schema.encode()) > backend.longest_name:
             raise UsageError(f"The schema's name is over {backend.longest_name} bytes long. Choose a shorter one.")
-        change = cls(backend, connection, schema if backend.has_schemas else "")
+        change = cls(connection, schema if backend.has_schemas else "", backend=backend)
         if not backend.has_schemas and schema != DEFAULT_SCHEMA:
             change.notes.append(f"{backend.renderer.title} has no schemas, so {schema} is not used.")
         return change
@@ -88,10 +71,6 @@ class Change:
     @property
     def renderer(self) -> Renderer:
         return self.backend.renderer
-
-    @property
-    def offline(self) -> bool:
-        return self.connection is None
 
     def translated(self, schema: str | None) -> str | None:
         """The schema that the connection's `schema_translate_map` puts in this one's place."""
@@ -106,25 +85,8 @@ class Change:
         query = "" if self.offline else self.backend.current_schema_sql
         return (query and self.fetch(query)[0][0]) or self.backend.default_schema
 
-    def command(self, verb: str, name: str | None = None) -> str:
-        """A command to name as a cure, which acts on this catalogue."""
-        schema = None if self.schema in ("", DEFAULT_SCHEMA) else self.schema
-        options = [f"--{key} {names.argument(given)}" for key, given in (("name", name), ("schema", schema)) if given]
-        return " ".join(["median-udf", verb, *options])
-
     def own(self, name: str) -> str:
         return self.backend.qualified(self.schema, name)
-
-    def fetch(self, text: str) -> Sequence[Sequence[Any]]:
-        assert self.connection is not None
-        return fetch(self.connection, text)
-
-    def add(self, *statements: Statement) -> None:
-        self.statements += statements
-
-    def may_commit(self) -> None:
-        """The statements so far leave a state that is whole, so a table's lock need not be held any longer."""
-        self.commit_points.add(len(self.statements))
 
     def assembly(self) -> bytes:
         assert isinstance(self.backend, SqlServer)

@@ -9,27 +9,18 @@ from typing import Any
 
 from sqlalchemy import Connection
 
+from ..model.catalogue import DEFAULT_SCHEMA, Drift
 from ..model.function import Function, measure_for
 from ..model.sql import MARK
 from ..model.values import Family
 from ..strategies import planner
 from ..version import __version__
-from . import adoption, catalogue, functions, indexes, maintained, migrations, shared, source
-from .change import DEFAULT_SCHEMA, Change
+from . import adoption, catalogue, functions, indexes, migrations, shared, source
+from .change import Change
 from .connect import reading_command
 from .transactions import inspecting
 
 Fault = tuple[str, str, str]  # a Drift's kind, problem and cure
-
-
-@dataclass(frozen=True)
-class Drift:
-    # One of: missing, unlisted, unfinished, edited, replaced, column, type, source, counts, rights, index, strategy,
-    # release and revision.
-    kind: str
-    problem: str
-    cure: str
-    function: str | None = None
 
 
 @dataclass
@@ -95,7 +86,7 @@ def _status(change: Change) -> Status:
         report.drift.append(Drift("revision", problem, _upgrade(change)))
     elif found.installed:
         for item in shared.current(change):
-            if not shared.exists(change, item):
+            if not change.holds(item.exists):
                 report.drift.append(Drift("missing", f"The {item.kind} {item.name} is not there.", _upgrade(change)))
             elif shared.outdated(change, item) and not shared.gives_way(change, item):
                 problem = f"The {item.kind} {item.name} is from an older release."
@@ -106,8 +97,6 @@ def _status(change: Change) -> Status:
             report.drift.append(Drift("unlisted", problem, _upgrade(change, " to adopt it"), function.name))
         else:
             report.drift += faults(change, function, compare=True) or _improvements(change, function)
-            if exposure := maintained.exposure(change, function):
-                report.drift.append(Drift("rights", *exposure, function.name))
     report.drift += [Drift("unlisted", *adoption.advice(change, stray), stray.name) for stray in found.strays]
     return report
 
@@ -119,9 +108,10 @@ def faults(change: Change, function: Function, compare: bool = False) -> list[Dr
         found.append(source.selection_drift(change, function, read_rows=compare))
     else:
         found += _column_faults(change, function)
-    if not any(found) and (problem := maintained.problem(change, function, compare)):
-        found.append(("counts", *problem))
-    return [Drift(*fault, function=function.name) for fault in found if fault]
+    drift = [Drift(*fault) for fault in found if fault]
+    if not drift and (strategy := change.renderer.strategies.get(function.strategy)):
+        drift = strategy.drift(function, change, thorough=compare)
+    return [replace(each, function=function.name) for each in drift]
 
 
 def _definition_fault(change: Change, function: Function) -> Fault | None:
@@ -131,8 +121,6 @@ def _definition_fault(change: Change, function: Function) -> Fault | None:
         return "unfinished", "Its install was interrupted.", cure
     if text is None:
         return "missing", "It was installed, but has since been dropped.", _upgrade(change)
-    if change.connection is not None and (fault := change.backend.routine_fault(change.connection, function)):
-        return "missing", fault, restore
     if not text:  # this login may not read definitions
         return None
     if MARK not in text:

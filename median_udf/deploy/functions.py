@@ -4,23 +4,18 @@ from __future__ import annotations
 
 import hashlib
 from dataclasses import replace
-from typing import Any
-
-from sqlalchemy import Select, quoted_name
 
 from ..backends import Installer
-from ..backends.installer import MAINTAINED
 from ..errors import MedianError, UnsupportedQuery, UsageError
 from ..model import names
 from ..model.catalogue import FUNCTIONS, TABLES
-from ..model.facts import Facts
 from ..model.formatting import heading
 from ..model.function import Function, Target
 from ..model.selection import Selection
 from ..model.sql import MARK
 from ..model.statement import Statement
-from ..strategies import Rows, planner, summarise
-from . import catalogue, indexes, maintained, source
+from ..strategies import planner
+from . import catalogue, indexes, source
 from .change import Change
 from .request import Request
 from .source import Source
@@ -30,19 +25,6 @@ def definition(change: Change, name: str) -> str | None:
     """The text of whatever has this name, or None if nothing does."""
     rows = change.fetch(change.backend.definition_sql(change.schema, name))
     return (rows[0][0] or "") if rows else None
-
-
-def body(function: Function, backend: Installer) -> Select[Any]:
-    if (view := backend.routine_view(function)) is not None:
-        return view
-    target = function.target
-    rows = Rows(backend.function_rows(function), target.value, target.keys)
-    if function.strategy == MAINTAINED:
-        counted = backend.counted_rows(function)
-        rows = Rows(counted, "value", tuple(counted.c.keys()[:-2]), count_name="ties")
-    keys = [quoted_name(name, True) for name in target.key_names]
-    renderer = backend.function_renderer(function)
-    return summarise(renderer.strategies[function.strategy], rows, function.measures, renderer, keys)
 
 
 def stored_name(change: Change, typed: str) -> str:
@@ -70,16 +52,11 @@ def create_or_replace(
     """Make the function, or bring it up to date. Adds no statement if it already is."""
     backend, found = change.backend, source.resolve(change, request)
     target = found.target
-    if request.strategy == MAINTAINED and MAINTAINED not in backend.renderer.strategies:
-        raise MedianError(
-            f"{backend.renderer.description} cannot keep maintained counts: {backend.why_no_counts}. "
-            "Leave --strategy out."
-        )
     if target.selection is not None:
         _require_fit_for_selection(change, request, target.selection, name, create_index)
     name, old, text = _claim_name(change, target, name, redefine)
     index = _index(change, found, name, create_index, old, redefine)
-    facts = Facts(index.usable) if request.strategy == MAINTAINED else source.facts(change, target, index.usable)
+    facts = source.facts(change, target, index.usable)
     keeps_index = not redefine and target.selection is None
 
     unplanned = Function(
@@ -102,18 +79,38 @@ def create_or_replace(
     function = versions[0]
     change.functions.append(function)
     _advise(change, function, index)
-    counting = maintained.statements(change, function, old)
-    if old is not None and _same(function, old) and _intact(change, old, text) and not index.build and not counting:
+    objects, leftovers = _objects(change, function, old), _removals(change, name, keeping=function.strategy)
+    is_intact = old is not None and text is not None and _same(function, old) and backend.is_unedited(old, text)
+    if old is not None and is_intact and not index.build and not objects:
         if facts.sampled and not old.facts.sampled:
             change.add(*catalogue.record(change, function, backend.string(old.definition or "")))
+        change.add(*leftovers)
         return
-
     if change.offline:
         change.add(*_guards(change, function))
     if not backend.transactional_ddl:  # claim the name first, so that an interrupted run can be found
         change.add(*catalogue.record(change, function))
-    change.add(*counting, *index.build)
+    change.add(*objects, *index.build)
     _create_on_each_server(change, versions, None if text is None else old)
+    change.add(*leftovers)
+
+
+def _objects(change: Change, function: Function, old: Function | None) -> list[Statement]:
+    """What the function's strategy needs. A script gets the checks that it passed, for when it runs."""
+    strategy = change.renderer.strategies[function.strategy]
+    statements, checks = strategy.objects(function, old, change), []
+    for message, condition in strategy.obstacles(function).items() if statements else ():
+        if not change.offline and change.holds(condition):
+            raise MedianError(f"{message}, or leave --strategy out.")
+        if not change.locked:
+            checks.append(change.backend.stop_if(condition, message))
+    return [*checks, *statements]
+
+
+def _removals(change: Change, name: str, keeping: str | None = None) -> list[Statement]:
+    """Every strategy is asked, since an interrupted change may have left objects of any."""
+    others = [strategy for strategy in change.renderer.strategies.values() if strategy.name != keeping]
+    return [statement for strategy in others for statement in strategy.removal(name, change)]
 
 
 def _index(
@@ -140,9 +137,10 @@ def _require_fit_for_selection(
     change: Change, request: Request, rows: Selection, name: str | None, create_index: bool
 ) -> None:
     options = "--where, --select, a period or text converted by --type"
-    if request.strategy == MAINTAINED:
+    strategy = change.renderer.strategies.get(request.strategy or "")
+    if strategy is not None and strategy.keeps_counts:
         raise UsageError(
-            f"The strategy maintained counts a table's own columns, so it cannot go with {options}. "
+            f"The strategy {strategy.name} counts a table's own columns, so it cannot go with {options}. "
             "Add a stored generated column to the table, and name that column."
         )
     if create_index:
@@ -177,19 +175,8 @@ def _planned(change: Change, function: Function, old: Function | None) -> list[F
                 f"Not every server can run the strategy {function.requested}. Give --server-version too."
             ) from None
         raise
-    strategy = versions[0].strategy
-    is_new = old is None or old.strategy != strategy
-    if is_new and change.connection is not None and (why := change.backend.why_not(strategy, change.connection)):
-        raise UnsupportedQuery(f"The strategy {strategy!r} does not fit: {why}. Leave the strategy out.")
     change.notes += planner.advice(versions[0], servers[0].renderer, old)
     return versions
-
-
-def _intact(change: Change, function: Function, text: str | None) -> bool:
-    backend, connection = change.backend, change.connection
-    if text is None or connection is None:
-        return False
-    return backend.is_unedited(function, text) and not backend.routine_fault(connection, function)
 
 
 def _claim_name(
@@ -234,7 +221,7 @@ def _advise(change: Change, function: Function, index: indexes.Choice) -> None:
         return
     if why := change.backend.why_not_attached(function):
         change.notes.append(f"func.median_by() will not use {function.name}: {why}.")
-    if function.strategy == MAINTAINED:
+    if change.renderer.strategies[function.strategy].keeps_counts:
         return
     if index.build or not change.backend.can_index(function.column_types) or (index.usable and not change.offline):
         return
@@ -250,18 +237,12 @@ def _advise(change: Change, function: Function, index: indexes.Choice) -> None:
 
 
 def _create(change: Change, backend: Installer, function: Function, old: Function | None) -> list[Statement]:
-    query = body(function, backend)
-    first, *rest = backend.create_function(function, query, old)
+    first, *rest = backend.create_function(function, old)
     grants = backend.grants(change.connection, function) if old and change.connection is not None else []
     title = heading(f"Your function: {function.name}")
     note = f"{title}\nThe {function.target}.\nStrategy {function.strategy}: {function.reason}."
-    return [
-        replace(first, note=note),
-        *rest,
-        *grants,
-        *(backend.drop_routine(function.name, change.connection) if old and old.strategy != function.strategy else []),
-        *catalogue.record(change, function, backend.stored_text(function, query)),
-    ]
+    record = catalogue.record(change, function, backend.stored_text(function))
+    return [replace(first, note=note), *rest, *grants, *record]
 
 
 def _not_ours(change: Change, name: str) -> Statement:
@@ -280,6 +261,11 @@ def _guards(change: Change, function: Function) -> list[Statement]:
         f" OR REPLACE(signature, {backend.string(tail)}, '') = signature))"
     )
     guards = [_not_ours(change, function.name), backend.stop_if(other, f"{function.name} is another median")]
+    for name, strategy in change.renderer.strategies.items():
+        if strategy.keeps_counts and name != function.strategy:
+            row = f"name = {backend.string(function.name)} AND strategy = {backend.string(name)}"
+            listed = f"EXISTS (SELECT 1 FROM {change.own(FUNCTIONS)} WHERE {row})"
+            guards.append(backend.stop_if(listed, f"{function.name} is {name}, and has to be uninstalled first"))
     rows, zoned = function.target.rows, backend.selections.zoned_type
     for period in rows.periods if zoned else ():
         has_zone = (
@@ -302,9 +288,7 @@ def remove(change: Change, functions: list[Function]) -> None:
             change.functions.append(function)
         else:
             change.notes.append(f"{change.own(function.name)} is no longer the one that median-udf made, so it stays.")
-        change.add(
-            *change.backend.drop_routine(function.name, change.connection), *maintained.removal(change, function)
-        )
+        change.add(*_removals(change, function.name))
         change.add(*indexes.drop(change, function, going), *catalogue.forget(change, function.name))
 
 
@@ -314,6 +298,6 @@ def remove_offline(change: Change, name: str) -> None:
     if backend.scripts_can_loop:
         change.add(*backend.drop_by_catalogue(change.schema, name))
         return
-    change.add(_not_ours(change, name), *backend.drop_function(change.schema, name), *backend.drop_routine(name, None))
-    change.add(*backend.drop_listed_index(change.schema, name, indexes.name_for(change, name)))
+    change.add(_not_ours(change, name), *backend.drop_function(change.schema, name))
+    change.add(*backend.drop_extras(change.schema, name, indexes.name_for(change, name)))
     change.add(*catalogue.forget(change, name))

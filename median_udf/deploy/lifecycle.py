@@ -9,11 +9,12 @@ from typing import Any
 from ..backends.mssql.objects import SqlServer
 from ..errors import MedianError, UsageError
 from ..model import names
-from ..model.catalogue import COLUMNS, FUNCTIONS, OBJECTS, TABLES
+from ..model.catalogue import COLUMNS, DEFAULT_SCHEMA, FUNCTIONS, OBJECTS, TABLES
+from ..model.draft import Draft
 from ..model.function import Fractions, Function, Kind, read_fractions
 from ..model.statement import Statement
 from . import adoption, catalogue, dependents, functions, history, indexes, migrations, teardown
-from .change import DEFAULT_SCHEMA, Change, Report
+from .change import Change, Report
 from .connect import Link, command
 from .request import Request
 from .transactions import changing
@@ -76,7 +77,8 @@ def _plan_undo(change: Change) -> None:
         return
     undo = replace(change, statements=[])
     for function in (f for f in change.functions if change.catalogue.find(f.name) is None):
-        undo.add(*backend.drop_function(change.schema, function.name), *backend.drop_routine(function.name, None))
+        undo.add(*backend.drop_function(change.schema, function.name))
+        undo.add(*change.renderer.strategies[function.strategy].removal(function.name, Draft(None, change.schema)))
         if function.owns_index and function.index_name == indexes.name_for(change, function.name):
             target = function.target
             undo.add(*backend.drop_index(function.index_name, target.schema, target.table, None))

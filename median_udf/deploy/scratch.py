@@ -15,8 +15,8 @@ from sqlalchemy.exc import DBAPIError
 
 from ..errors import MedianError, UsageError
 from ..expression.installed import ATTACHED
+from ..model.catalogue import DEFAULT_SCHEMA
 from . import urls
-from .change import DEFAULT_SCHEMA
 from .connect import cause, connect, engine_for, wrong_bind
 from .drift import status
 from .lifecycle import uninstall

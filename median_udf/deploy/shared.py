@@ -23,19 +23,11 @@ def current(change: Change) -> list[Shared]:
 
 def gives_way(change: Change, item: Shared) -> bool:
     """Whether the user has an object of this name, which we can do without."""
-    return item.optional and item.name not in change.catalogue.objects and exists(change, item)
-
-
-def exists(change: Change, item: Shared) -> bool:
-    return _is_true(change, item.exists)
+    return item.optional and item.name not in change.catalogue.objects and change.holds(item.exists)
 
 
 def outdated(change: Change, item: Shared) -> bool:
-    return bool(item.outdated) and _is_true(change, item.outdated)
-
-
-def _is_true(change: Change, condition: str) -> bool:
-    return bool(change.fetch(f"SELECT 1 FROM {change.backend.one_row} WHERE {condition}"))
+    return bool(item.outdated) and change.holds(item.outdated)
 
 
 def _listed(change: Change, item: Shared) -> str:
@@ -65,7 +57,7 @@ def create(change: Change, items: list[Shared]) -> None:
         elif change.offline:
             change.add(change.backend.stop_if(f"{item.exists} AND NOT {_listed(change, item)}", taken))
             change.add(*_create_and_record(change, item, look_first=True))
-        elif (there := exists(change, item)) and item.name not in change.catalogue.objects:
+        elif (there := change.holds(item.exists)) and item.name not in change.catalogue.objects:
             raise MedianError(f"Cannot install: {taken}. Rename it, or choose another --schema.")
         elif not there or outdated(change, item):
             change.add(*_create_and_record(change, item, look_first=False))
@@ -97,4 +89,4 @@ def drop(change: Change, items: list[Shared]) -> None:
                 )
             )
         elif item.name in change.catalogue.objects:
-            change.add(*([item.drop] if item.optional or exists(change, item) else []), forget)
+            change.add(*([item.drop] if item.optional or change.holds(item.exists) else []), forget)

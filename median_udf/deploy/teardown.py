@@ -39,6 +39,6 @@ def remove_all(change: Change) -> None:
 
 def for_later(backend: Installer, schema: str) -> list[Statement]:
     """The same, for a procedure that is to do it later."""
-    change = Change(backend, None, schema)
+    change = Change(None, schema, backend=backend)
     remove_all(change)
     return change.statements

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -28,7 +28,6 @@ from ..model.measure import Measure
 from ..model.sql import Expr, sql
 from ..model.values import Family
 from ..strategies.rows import Rows, key_labels, keys_of
-from ..strategies.tally import Maintained
 from . import internals
 from .decorrelate import comparable, conjuncts
 from .lift import Question
@@ -186,7 +185,7 @@ def _match(function: Function, questions: Sequence[Question], reading: Reading) 
     same_keys = own_keys <= grouped | _pinned(where)
     whole_groups = all(_keeps_groups_whole(criterion, own_keys) for criterion in where)
     asked = {(question.measure.kind, question.measure.fraction) for question in questions}
-    family = function.measure.value.family
+    family, strategy = function.measure.value.family, reading.renderer.strategies.get(function.strategy)
     misfit = None
     if not whole_groups:
         misfit = "is not used, because WHERE does more than compare its group columns"
@@ -195,7 +194,7 @@ def _match(function: Function, questions: Sequence[Question], reading: Reading) 
     return _Match(
         function,
         has_results=same_keys and asked <= {(each.kind, each.fraction) for each in function.measures.values()},
-        has_counts=function.strategy == Maintained.name and first.measure.value.family is family,
+        has_counts=strategy is not None and strategy.keeps_counts and first.measure.value.family is family,
         index_serves=same_keys and whole_groups,
         distrust=_distrust(function, first, ATTACHED[reading.dialect]),
         misfit=misfit,
@@ -247,10 +246,11 @@ def results_of(
 
 def counts_of(function: Function, keys: Sequence[int], reading: Reading) -> Rows:
     """The counts that a maintained function keeps, for the statement's rows and by its keys."""
-    counts = ATTACHED[reading.dialect].backend.counted_rows(function)
-    query = _in_the_tables_place(function, keys_of(counts), [counts.c.value, counts.c.ties], keys, reading)
+    kept = reading.renderer.strategies[function.strategy].own_rows(function)
+    assert kept is not None and kept.count_name is not None
+    query = _in_the_tables_place(function, kept.keys, [kept.value, kept.source.c[kept.count_name]], keys, reading)
     source = query.subquery("median_kept")
-    return Rows(source, "value", tuple(key.name for key in keys_of(source)), count_name="ties")
+    return replace(kept, source=source, key_names=tuple(key.name for key in keys_of(source)))
 
 
 def _in_the_tables_place(

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from .function import Function
 
+DEFAULT_SCHEMA = "median_udf"
 INDEX_PREFIX = "median_udf_"
 VERSIONS = "median_udf_version"
 FUNCTIONS = "median_udf_functions"
@@ -31,3 +32,15 @@ class Catalogue:
 
     def find(self, name: str) -> Function | None:
         return next((f for f in self.functions if f.name.casefold() == name.casefold()), None)
+
+
+@dataclass(frozen=True)
+class Drift:
+    """A way in which the database has moved away from what the catalogue says."""
+
+    # One of: missing, unlisted, unfinished, edited, replaced, column, type, source, counts, rights, index, strategy,
+    # release and revision.
+    kind: str
+    problem: str
+    cure: str
+    function: str | None = None

@@ -14,11 +14,10 @@ from sqlalchemy.exc import DBAPIError
 
 from .. import backends
 from ..deploy import catalogue
-from ..deploy.change import DEFAULT_SCHEMA
 from ..deploy.connect import cause
 from ..deploy.transactions import inspecting
 from ..errors import MedianError
-from ..model.catalogue import INDEX_PREFIX, TABLES
+from ..model.catalogue import DEFAULT_SCHEMA, INDEX_PREFIX, TABLES
 from ..model.draft import fetch
 from ..model.sql import MARK
 from .declaration import declared_on

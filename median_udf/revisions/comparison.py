@@ -13,8 +13,8 @@ from sqlalchemy import Table
 
 from ..backends import Installer
 from ..backends.selections import family_of
-from ..deploy.change import DEFAULT_SCHEMA
 from ..errors import MedianError, UsageError
+from ..model.catalogue import DEFAULT_SCHEMA
 from ..model.function import Function
 from ..model.selection import Period
 from ..model.values import Family

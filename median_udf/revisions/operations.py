@@ -13,10 +13,10 @@ from alembic.autogenerate.api import AutogenContext
 from alembic.operations import MigrateOperation, Operations
 
 from ..deploy import functions, lifecycle, migrations
-from ..deploy.change import DEFAULT_SCHEMA, Change
+from ..deploy.change import Change
 from ..deploy.transactions import changing
 from ..errors import MedianError
-from ..model.catalogue import FUNCTIONS
+from ..model.catalogue import DEFAULT_SCHEMA, FUNCTIONS
 from .spec import Spec as Spec
 from .tenants import Tenant
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 from ..errors import UnsupportedQuery, UsageError
 from ..model.facts import Facts
@@ -22,6 +23,7 @@ class Backend(Syntax):
     """An engine as the planner sees it: its strategies, and its rules for choosing among them."""
 
     rules: tuple[Rule, ...] = ()
+    lacks: ClassVar[dict[str, str]] = {}  # why it does not offer a strategy, by name, where people would ask
 
     def own_strategies(self) -> list[Strategy]:
         """Those that it offers beyond the ones that run everywhere."""
@@ -163,7 +165,8 @@ def _holds(rule: Rule, facts: Facts) -> bool:
 def _requested(name: str, measures: Sequence[Measure], backend: Backend) -> Strategy:
     strategy = _with_moving(backend).get(name)
     if strategy is None:
-        raise _misfit(name, f"{backend.description} cannot run it", measures, backend)
+        because = f", because {backend.lacks[name]}" if name in backend.lacks else ""
+        raise _misfit(name, f"{backend.description} cannot run it{because}", measures, backend)
     why = strategy.refusal(measures, backend)
     if why and measures[0].frame is not None and not strategy.needs_install:
         strategy = moving.SelfJoin(strategy)  # makes a group of each frame

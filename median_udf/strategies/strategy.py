@@ -8,9 +8,12 @@ from dataclasses import dataclass
 
 from sqlalchemy import FromClause
 
+from ..model.catalogue import Drift
+from ..model.draft import Draft
 from ..model.function import Function
 from ..model.measure import Found, Measure
 from ..model.sql import Expr
+from ..model.statement import Statement
 from .rows import Rows
 from .syntax import Syntax
 
@@ -45,6 +48,7 @@ class Strategy(ABC):
     # Where it can be used.
     needs_index = False  # on the keys and the value; without one, it reads the table again for each group
     needs_install = False  # it reads objects that only an installed function has
+    keeps_counts = False  # those hold how often each value occurs, so it finds any percentile without the table
     needs_attach = False  # it calls what attach() has found or registered, so an installed function cannot use it
     in_process = False  # it runs in the application's process, where it can be faster than an installed function
     # Its `source` is the input with columns added, and it refers to those by name alone. So it can share a SELECT
@@ -79,6 +83,8 @@ class Strategy(ABC):
     def build(self, rows: Rows, measures: Sequence[Measure], syntax: Syntax, extras: Collection[str] = ()) -> Middles:
         """`extras` names the other aggregates that are wanted, and is empty unless it `gives_extras`."""
 
+    # For an installed function
+
     def function_refusal(self, function: Function) -> str | None:
         """Any further reason why an installed function cannot use it."""
         return None
@@ -86,6 +92,26 @@ class Strategy(ABC):
     def cost(self, function: Function) -> str | None:
         """What it asks of those who use a function. The planner suggests such a strategy, and never picks it."""
         return None
+
+    def objects(self, function: Function, old: Function | None, draft: Draft) -> list[Statement]:
+        """Makes what the function needs beside its SELECT. Empty if the objects of `old`, which it replaces, serve."""
+        return []
+
+    def obstacles(self, function: Function) -> dict[str, str]:
+        """What rules those objects out: a message, and the SQL condition that finds it."""
+        return {}
+
+    def own_rows(self, function: Function) -> Rows | None:
+        """What the function reads in its table's place, if anything."""
+        return None
+
+    def drift(self, function: Function, draft: Draft, thorough: bool) -> list[Drift]:
+        """What is wrong with the objects. Unless `thorough`, only what would make the function fail."""
+        return []
+
+    def removal(self, name: str, draft: Draft) -> list[Statement]:
+        """Drops any objects that it has made for the function of this name, which goes or gets another strategy."""
+        return []
 
 
 @dataclass(frozen=True)

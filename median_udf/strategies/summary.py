@@ -11,7 +11,6 @@ from sqlalchemy import Select, select
 from ..model.measure import Measure, Middle
 from ..model.sql import MARK
 from ..model.steps import select_in_steps, step, unqualified
-from ..model.values import SPANS
 from .rows import Rows, keys_of
 from .strategy import VALUE_COUNT, Strategy
 from .syntax import Syntax
@@ -49,11 +48,10 @@ def summarise(
     measures: Mapping[str, Measure],
     syntax: Syntax,
     key_names: Sequence[str] | None = None,
+    low_name: str | None = None,
 ) -> Select[Any]:
     """One row for each group: the keys (`key_1` ... unless named), each measure by its name, and `value_count`."""
-    first = next(iter(measures.values()))
-    checked = syntax.checks_low_value and first.computed and first.value.family not in SPANS
-    results = step(select_results(strategy, rows, measures, syntax, low_name="low_value" if checked else None), MARK)
+    results = step(select_results(strategy, rows, measures, syntax, low_name=low_name), MARK)
     if key_names is None:
         key_names = [f"key_{number}" for number in range(1, len(rows.key_names) + 1)]
     keys = [key.label(name) for key, name in zip(keys_of(results), key_names, strict=True)]

@@ -33,8 +33,6 @@ class Syntax(Arithmetic):
     materializes = False  # WITH name AS MATERIALIZED
     range_adds_to_earlier = False  # RANGE n PRECEDING is tested as other + n >= own
     distributed = False  # a window without PARTITION BY runs on one machine
-    checks_low_value = False  # an installed function learns its column's present type from `low_value`
-
     count_function = "COUNT"
     same = "{0} IS NOT DISTINCT FROM {1}"
     ascending = "{0}"

@@ -55,16 +55,6 @@ class Tally(Strategy):
         return Middles(running.source, columns, [middle(measure) for measure in measures], total, group_by=keys)
 
 
-class Maintained(Tally):
-    """The same, over counts that writers keep beside the table."""
-
-    name = "maintained"
-    needs_install = True
-
-    def runs_on(self, syntax: Syntax) -> bool:
-        return True  # the counts are few enough to do without running sums
-
-
 def _tally(rows: Rows, syntax: Syntax, extras: Collection[str]) -> Select[Any]:
     """NULL is tallied too, with no ties, so that a group without values keeps its row."""
     rows = rows.named("median_row")

@@ -26,7 +26,7 @@ def test_the_statements_parse_and_keep_the_rules(version):
     bare = set(median_udf.install("mssql://", sql=True, server_version=version).statements)
     for option in options:
         report = script(version, strategy="maintained", **option)
-        kept = SqlServer(mssql.dialect()).counts(report.functions[0])
+        kept = counts.IndexedView(report.functions[0], SqlServer(mssql.dialect()).renderer)
         texts = [text for text in report.statements if text not in bare] + [kept.differences_sql()]
         tsql.check(texts, version or "2012")
         tsql_rules.check(";\n".join(texts), version, COLUMNS)
@@ -72,14 +72,14 @@ def table(db):
 @only("mssql", "mssql-2008r2")
 def test_from_the_package(db, table, monkeypatch):
     if db.babelfish:
-        create, differences = counts.IndexedView.create, counts.IndexedView.differences_sql
+        create, differences = counts.IndexedView.creation, counts.IndexedView.differences_sql
 
         def plain_view(kept):
             return [Statement(text) for text in without_the_index(step.sql for step in create(kept))]
 
-        monkeypatch.setattr(counts.IndexedView, "create", plain_view)
+        monkeypatch.setattr(counts.IndexedView, "creation", plain_view)
         monkeypatch.setattr(counts.IndexedView, "differences_sql", lambda v: without_the_index([differences(v)])[0])
-        monkeypatch.setattr(counts.IndexedView, "fault", lambda *_: None)
+        monkeypatch.setattr(counts.IndexedView, "is_gone", lambda *_: False)
         monkeypatch.setitem(platforms._BABELFISH_GAPS, "indexed_views", True)
     before = db.snapshot()
     db.install(table=table, value="v", by="g", fraction=[0.5, 0.75], name="f", strategy="maintained")

@@ -42,7 +42,7 @@ class Recorder(SqlServer):
         self.sent.append(text)
 
     def install(self, connection):
-        change = Change(self, None, "median_udf")
+        change = Change(None, "median_udf", backend=self)
         shared.create(change, shared.current(change))
         for statement in change.statements:
             self.run(connection, statement.sql)
@@ -116,7 +116,7 @@ def test_a_fresh_install_makes_each_object_once():
 
 
 def test_a_downgrade_puts_back_the_released_procedures():
-    change = Change(SqlServer(mssql.dialect(), PLATFORMS["2012"]), None, "median_udf")
+    change = Change(None, "median_udf", backend=SqlServer(mssql.dialect(), PLATFORMS["2012"]))
     history.scripts("core")[2].module.downgrade(change)
     text = "\n".join(statement.sql for statement in change.statements)
     assert text.index("DROP PROCEDURE") < text.index("CREATE PROCEDURE") and "-- median-udf 0.1.1" in text

@@ -32,7 +32,6 @@ _TYPES = {  # for a script, which is told only the kind of type
 
 class DuckDB(Installer):
     renderer_type = Queries
-    why_no_counts = "it has no triggers"
     renderer: Queries
     has_schemas = True
     default_schema = "main"

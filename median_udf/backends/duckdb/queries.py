@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from functools import cache
 from importlib import metadata
+from typing import ClassVar
 
 from sqlalchemy import TableClause, quoted_name
 from sqlalchemy.dialects.postgresql.base import PGDialect
@@ -27,6 +28,7 @@ def _library_release() -> tuple[int, ...]:
 class Queries(Decimal38, Renderer):
     title = "DuckDB"
     text_dialect = PGDialect
+    lacks: ClassVar = {"maintained": "it has no triggers"}
     rules = (
         Rule("tally", "values repeat, so counting them beats collecting them", rows_per_value=64),
         Rule("native", "DuckDB's own quantile is exact for this type"),

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from sqlalchemy import Connection, FromClause, select
 
 from ...errors import STALE
-from ...model.draft import fetch
+from ...model.draft import Draft, fetch
 from ...model.formatting import STEP, indent
 from ...model.sql import MARK, FunctionCall
 from ...model.statement import Statement
 from ...strategies.rows import with_key_types
-from ..counts import Counts
+from ..maintained import Counts
 from .locks import ENTERPRISE, when_free
 
 VIEW_PREFIX, READER_PREFIX = "median_udf_counts_", "median_udf_reader_"
@@ -118,15 +118,16 @@ class IndexedView(Counts):
         source = with_key_types(reader, function.column_types).alias("m_reader")
         return select(*(source.c[name] for name in (*self.names, "ties"))).subquery("m_counts")
 
-    def sample_sql(self, rows: int) -> str:
-        return f"SELECT TOP {rows} {self.aliased()} FROM {self.table}"
-
     def obstacles(self) -> dict[str, str]:
         string = self.renderer.string
         counted = f"c.name IN ({', '.join(map(string, self.names.values()))})"
         return obstacles(self._id(self.table), counted, string(self.function.schema), string(self.function.name))
 
-    def create(self) -> list[Statement]:
+    def create(self, draft: Draft, mending: bool) -> list[Statement]:
+        draft.notes += [COSTS, *self.judge_by_sample(draft)]
+        return self.creation()
+
+    def creation(self) -> list[Statement]:
         columns, names = ", ".join(map(self.renderer.quote, self.names.values())), ", ".join(self.names)
         view = (
             f"CREATE VIEW {self.view} WITH SCHEMABINDING AS\n"
@@ -174,17 +175,20 @@ class IndexedView(Counts):
             for name, drop in drops.items()
         ]
 
-    def costs(self) -> str:
-        return COSTS
+    def problem(self, connection: Connection, thorough: bool) -> str | None:
+        if self.is_gone(connection):
+            return "Its counts cannot be trusted: their view or its index is gone or disabled."
+        return "Its counts differ from the table." if thorough and self.differ(connection) else None
 
-    def fault(self, connection: Connection) -> str | None:
+    def is_gone(self, connection: Connection) -> bool:
         indexed = f"SELECT 1 FROM sys.indexes WHERE object_id = {self._id(self.view)} AND type = 1 AND is_disabled = 0"
         # Other logins cannot see the view. Their reads then fail with NOEXPAND, and use the table without it.
         sees_all = f"HAS_PERMS_BY_NAME({self.renderer.string(self.reader)}, 'OBJECT', 'VIEW DEFINITION') = 1"
         gone = f"{self._id(self.reader)} IS NULL OR ({sees_all} AND NOT EXISTS ({indexed}))"
-        return "their view or its index is gone or disabled" if fetch(connection, f"SELECT 1 WHERE {gone}") else None
+        return bool(fetch(connection, f"SELECT 1 WHERE {gone}"))
 
     def differ(self, connection: Connection) -> bool:
+        """False if this login may not read both the counts and the table."""
         sees_view = f"HAS_PERMS_BY_NAME({self.renderer.string(self.view)}, 'OBJECT', 'SELECT') = 1"
         if not fetch(connection, f"SELECT 1 WHERE {sees_view} AND {self.rights}"):
             return False

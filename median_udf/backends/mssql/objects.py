@@ -8,9 +8,8 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Sequence
-from typing import Any
 
-from sqlalchemy import Connection, Dialect, FromClause, Select, TableClause, select
+from sqlalchemy import Connection, Dialect, FromClause, TableClause, select
 
 from ...errors import RETYPED
 from ...model.catalogue import OBJECTS
@@ -23,7 +22,6 @@ from ...model.values import EXTRA_DIGITS, SPANS, Family, ValueType
 from ...strategies.arithmetic import scale_of
 from ..installer import Installer
 from . import clr, locks, platforms
-from .counts import IndexedView
 from .platforms import LEVEL, MAJOR, PLATFORMS, UNKNOWN, Platform
 from .shared_objects import SharedObjects
 
@@ -36,8 +34,6 @@ TYPE_NAME = (
 
 
 class SqlServer(SharedObjects):
-    counts_type = IndexedView
-    why_no_counts = "it has no indexed views"
     error_undoes = "transaction"
     object_kind = "FUNCTION"
     has_schemas = True
@@ -242,12 +238,14 @@ END"""
         check = self.renderer.raise_if(Fragment(found, table.c[function.target.value]), RETYPED)
         return select(table).where(check).subquery("m_typed")
 
-    def create_function(self, function: Function, body: Select[Any], old: Function | None) -> list[Statement]:
+    def create_function(self, function: Function, old: Function | None) -> list[Statement]:
         name, needs = self.qualified(function.schema, function.name), self.create_function_right
         value = function.measure.value
         typed = function.measure.computed and value.family not in (Family.UNTYPED, *SPANS)
         if typed and not self.platform.warehouse:  # a warehouse may lack sql_variant
-            body = body.where(self.still_fits(value))
+            body = self.body(function, self.renderer, "low_value").where(self.still_fits(value))
+        else:
+            body = self.body(function, self.renderer)
         definition = self.function_sql(name, self.renderer.render(body))
         if not self.platform.alter_function:
             drop = self.drop_function(function.schema, function.name)

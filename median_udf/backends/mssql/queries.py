@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 from sqlalchemy import Dialect, Select
 from sqlalchemy.dialects.mssql.base import MSDialect
@@ -16,11 +16,12 @@ from ...strategies import Rule, Strategy
 from ...strategies.arithmetic import scale_of
 from ...strategies.offset import Offset
 from ...strategies.row_number import RowNumber
-from ...strategies.tally import Maintained
 from ...strategies.top_top import TopTop
 from ..decimal38 import TOO_FINE, TOO_WIDE, Decimal38
+from ..maintained import Maintained
 from ..renderer import Renderer
 from .clr_aggregate import ClrAggregate
+from .counts import IndexedView
 from .decimals import digits_of
 from .platforms import Platform, by_dialect
 
@@ -33,13 +34,13 @@ _CLR = Rule("aggregate", "the median-udf aggregate is available and exact for th
 class Queries(Decimal38, Renderer):
     title = "SQL Server"
     text_dialect = MSDialect
+    lacks: ClassVar = {"maintained": "it has no indexed views"}
     count_function = "COUNT_BIG"
     same = "{0} = {1} OR ({0} IS NULL AND {1} IS NULL)"
     double = "float"
     places_nulls = False
     hoists_steps = True  # nesting is limited, and Babelfish takes minutes to parse it
     nested_with = False
-    checks_low_value = True
     most_parameters = 2098
     subtracts_moments = True
     epoch = "CAST('19700101' AS datetime)"
@@ -60,7 +61,7 @@ class Queries(Decimal38, Renderer):
             schema = self.clr_schema if self.has_aggregate else None
             offered.append(ClrAggregate(schema and self.quote(schema)))
         if self.platform.indexed_views:
-            offered.append(Maintained())
+            offered.append(Maintained(IndexedView, self))
         return offered
 
     @property

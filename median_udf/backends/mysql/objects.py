@@ -8,23 +8,23 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import replace
-from typing import Any
 
-from sqlalchemy import Connection, FromClause, Select, select
+from sqlalchemy import Connection, FromClause, select
 from sqlalchemy.exc import DBAPIError
 
 from ...errors import RETYPED, STALE, UsageError
 from ...model.catalogue import FUNCTIONS
-from ...model.draft import fetch
+from ...model.draft import Draft, fetch
 from ...model.function import Function
 from ...model.sql import Expr, Fragment, joined, verbatim
 from ...model.statement import Statement
 from ...model.values import Family
+from ...strategies.tally import Tally
 from ..installer import LOCK_SECONDS, Installer, lock_timeout
-from ..renderer import Renderer
-from . import routine
 from .locks import MetadataLocks
+from .makeshifts import UNFIT, granted, prepared
 from .queries import Queries
+from .stored_function import StoredFunction
 
 _LOCK = "LEFT(CONCAT('median_udf:', DATABASE()), 64)"
 _SETTINGS = {  # what our statements take for granted
@@ -36,14 +36,6 @@ _SETTINGS = {  # what our statements take for granted
     "completion_type": "'NO_CHAIN'",
 }
 _HARMLESS_MODE = re.compile(r"STRICT_.*|NO_ZERO_.*|ERROR_FOR_.*|NO_AUTO_.*|ALLOW_.*|ONLY_FULL_GROUP_BY|ANSI_QUOTES")
-_NOT_A_NUMBER = "CHARSET(COALESCE({0}, 0)) <> 'binary'"
-_UNFIT = {  # SQL has no typeof() here, and a view cannot learn its own database to ask information_schema
-    Family.INTEGER: _NOT_A_NUMBER + " OR {0} <> FLOOR({0}) OR {0} NOT BETWEEN -4294967296 AND 4294967296",
-    Family.FLOAT: _NOT_A_NUMBER + " OR {0} * 0 + 9007199254740993 <> {0} * 0 + 9007199254740992",
-    Family.EXACT: _NOT_A_NUMBER,
-    Family.MOMENT: "SUBSTRING(CAST({0} AS CHAR), 5, 1) <> '-'",
-    Family.TIME: "CAST({0} AS CHAR) NOT REGEXP '^-?[0-9]+:'",
-}
 
 
 def _is_here(schema: str) -> str:
@@ -60,10 +52,15 @@ def _set(settings: dict[str, str]) -> str:
     return "SET " + ", ".join(f"SESSION {name} = {value}" for name, value in settings.items())
 
 
+def _checks_tallied_values(function: Function) -> bool:
+    """On each row, the check of the type would cost half as much as the tally. A tally of times holds only numbers."""
+    return function.strategy == Tally.name and function.measure.value.family is not Family.TIME
+
+
 class MySQL(Installer):
     renderer_type = Queries
+    renderer: Queries
     locks = MetadataLocks()
-    why_no_counts = "its triggers miss TRUNCATE and cascades"
     unique_index_names = False
     has_savepoints = False
     transactional_ddl = False
@@ -94,21 +91,15 @@ class MySQL(Installer):
 
     def function_rows(self, function: Function) -> FromClause:
         table = super().function_rows(function)
-        if function.strategy == "tally" or (check := self._type_check(function)) is None:
+        if _checks_tallied_values(function) or (check := self._type_check(function)) is None:
             return table
         return select(table).where(check(table.c[function.target.value])).subquery("m_typed")
 
-    def function_renderer(self, function: Function) -> Renderer:
-        renderer = copy(self.renderer)
-        if function.strategy == "tally" and isinstance(renderer, Queries):
-            renderer.value_check = self._type_check(function)  # on each row it would cost half as much as the tally
-        return renderer
-
     def _type_check(self, function: Function) -> Callable[[Expr], Expr] | None:
         family = function.measure.value.family
-        if family not in _UNFIT or not (function.measure.computed or family is Family.FLOAT):
+        if family not in UNFIT or not (function.measure.computed or family is Family.FLOAT):
             return None
-        return lambda value: self.renderer.raise_if(Fragment(_UNFIT[family], value), RETYPED.replace("'s", ""))
+        return lambda value: self.renderer.raise_if(Fragment(UNFIT[family], value), RETYPED.replace("'s", ""))
 
     # The server's catalogue
 
@@ -116,7 +107,7 @@ class MySQL(Installer):
         self.renderer.database = fetch(connection, "SELECT DATABASE() LIMIT 1")[0][0]
         # `still_current` has to see a view's present text. MySQL's own dictionary may follow an old snapshot.
         is_mariadb = getattr(connection.dialect, "is_mariadb", False)
-        self.renderer.refuses_functions = not (is_mariadb and self._granted(connection, "SHOW VIEW"))
+        self.renderer.refuses_functions = not (is_mariadb and granted(connection, self.renderer.database, "SHOW VIEW"))
 
     def require_database(self) -> None:
         if self.renderer.database is None:
@@ -168,14 +159,8 @@ class MySQL(Installer):
     def can_index(self, column_types: Sequence[str | None]) -> bool:
         return not any(re.match(r"\w*(text|blob)\b", name or "") for name in column_types)  # only by a prefix
 
-    def _granted(self, connection: Connection, right: str) -> bool:
-        """On the whole database."""
-        here = re.escape(self.renderer.database or "").replace("_", r"\\?_")
-        enough = re.compile(rf'GRANT (ALL PRIVILEGES|.*\b{right}\b.*) ON (\*|[`"]{here}[`"])\.\*')
-        return any(enough.match(grant) for (grant,) in fetch(connection, "SHOW GRANTS"))
-
     def unseen_modules(self, connection: Connection) -> str | None:
-        if not self._granted(connection, "TRIGGER"):
+        if not granted(connection, self.renderer.database, "TRIGGER"):
             return "triggers (that takes the TRIGGER right) and other logins' routines"
         hidden = [name for schema, name, text in fetch(connection, self.modules_sql()) if not schema and not text]
         return ", ".join(hidden) or None
@@ -275,48 +260,22 @@ class MySQL(Installer):
         create = super().create_table(schema, name, columns, key, note)
         return replace(create, sql=f"{create.sql} DEFAULT CHARACTER SET utf8mb4 COLLATE utf8mb4_bin")
 
-    def create_function(self, function: Function, body: Select[Any], old: Function | None) -> list[Statement]:
-        text = (
-            f"CREATE OR REPLACE SQL SECURITY INVOKER VIEW {self.quote(function.name)} AS\n{self.renderer.render(body)}"
-        )
-        view = Statement(text, needs=self.create_function_right)
-        if function.strategy != "offset":
-            return [view]
-        return [routine.create(self.renderer, function, _UNFIT[function.measure.value.family]), view]
-
-    def routine_view(self, function: Function) -> Select[Any] | None:
-        return routine.view(self.renderer, function) if function.strategy == "offset" else None
-
-    def routine_fault(self, connection: Connection, function: Function) -> str | None:
-        return routine.fault(connection, self.renderer, function) if function.strategy == "offset" else None
-
-    def why_not(self, strategy: str, connection: Connection) -> str | None:
-        if strategy != "offset":
-            return None
-        if fetch(connection, "SELECT @@log_bin AND NOT @@log_bin_trust_function_creators")[0][0]:
-            return "binary logging forbids a stored function unless log_bin_trust_function_creators is on"
-        if not all(self._granted(connection, right) for right in ("CREATE ROUTINE", "ALTER ROUTINE", "EXECUTE")):
-            return "this login lacks CREATE ROUTINE, ALTER ROUTINE or EXECUTE on the database"
-        return None
-
-    def drop_routine(self, function_name: str, connection: Connection | None) -> list[Statement]:
-        found = f"SELECT 1 {routine.listed(self.renderer, function_name)}"
-        drop = f"DROP FUNCTION IF EXISTS {self.quote(routine.name_for(function_name))}"
-        if connection is None:
-            return self._prepared(f"IF(EXISTS ({found}), {self.string(drop)}, 'DO 0')", "ALTER ROUTINE")
-        return [Statement(drop, needs="ALTER ROUTINE")] if fetch(connection, found) else []
+    def create_function(self, function: Function, old: Function | None) -> list[Statement]:
+        renderer = copy(self.renderer)
+        if _checks_tallied_values(function):
+            renderer.value_check = self._type_check(function)
+        strategy = renderer.strategies[function.strategy]
+        body = strategy.view(function) if isinstance(strategy, StoredFunction) else self.body(function, renderer)
+        text = f"CREATE OR REPLACE SQL SECURITY INVOKER VIEW {self.quote(function.name)} AS\n{renderer.render(body)}"
+        return [Statement(text, needs=self.create_function_right)]
 
     def _if_index(self, present: bool, name: str, schema: str, table: str, text: str) -> list[Statement]:
         """MySQL has no IF [NOT] EXISTS for an index."""
         found = f"SELECT 1 FROM information_schema.statistics WHERE {self._of(schema, table)} AND index_name = "
         choice = f"IF({'' if present else 'NOT '}EXISTS ({found}{self.string(name)}), {self.string(text)}, 'DO 0')"
-        return self._prepared(choice, f"INDEX on {table}")
+        return prepared(choice, f"INDEX on {table}")
 
-    def _prepared(self, text_sql: str, needs: str) -> list[Statement]:
-        steps = (f"SET @median_udf = {text_sql}", "PREPARE median_udf FROM @median_udf", "EXECUTE median_udf")
-        return [Statement(step, needs=needs) for step in steps]
-
-    def drop_listed_index(self, schema: str, function: str, usual_name: str) -> list[Statement]:
+    def drop_extras(self, schema: str, function: str, usual_name: str) -> list[Statement]:
         index, home, table = (f"REPLACE(s.{name}, '`', '``')" for name in ("index_name", "table_schema", "table_name"))
         drop = f"""SELECT CONCAT('DROP INDEX `', {index}, '` ON `', {home}, '`.`', {table}, '`')
     FROM {FUNCTIONS} AS f JOIN information_schema.statistics AS s ON s.seq_in_index = 1
@@ -324,7 +283,8 @@ class MySQL(Installer):
         AND s.table_name = f.table_name AND s.index_name = f.index_name
     WHERE f.name = {self.string(function)} AND f.owns_index = 1 AND NOT EXISTS (
         SELECT 1 FROM {FUNCTIONS} AS o WHERE o.index_name = f.index_name AND o.name <> f.name)"""
-        return self._prepared(f"COALESCE(({drop}), 'DO 0')", "INDEX on the table")
+        routine = StoredFunction(self.renderer).removal(function, Draft(None, schema))  # the server may be MariaDB
+        return [*routine, *prepared(f"COALESCE(({drop}), 'DO 0')", "INDEX on the table")]
 
     def create_index(
         self, name: str, schema: str, table: str, columns: Sequence[str], offline: bool

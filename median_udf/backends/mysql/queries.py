@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from typing import ClassVar
 
 from sqlalchemy import Dialect
 from sqlalchemy.dialects.mysql.base import MySQLDialect
@@ -29,6 +30,7 @@ def _may_be_text(key: Expr) -> bool:
 class Queries(Renderer):
     title = "MySQL"
     text_dialect = MySQLDialect
+    lacks: ClassVar = {"maintained": "its triggers miss TRUNCATE and cascades"}
     rules = (
         Rule("tally", "values repeat, so counting them beats numbering them", rows_per_value=2),
         # With fewer rows, a call for each group costs more than numbering them.
@@ -60,7 +62,7 @@ class Queries(Renderer):
             self.windows_stand_alone = True
 
     def own_strategies(self) -> list[Strategy]:
-        return [StoredFunction()] if self.is_mariadb else []
+        return [StoredFunction(self)] if self.is_mariadb else []
 
     def unusable(self) -> str | None:
         if self.version and self.version < self.oldest:

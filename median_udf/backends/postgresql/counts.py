@@ -14,13 +14,13 @@ from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.compiler import SQLCompiler
 
 from ...errors import STALE
-from ...model.catalogue import INDEX_PREFIX, OBJECTS
-from ...model.draft import fetch
+from ...model.catalogue import INDEX_PREFIX, OBJECTS, Drift
+from ...model.draft import Draft, fetch
 from ...model.formatting import STEP
 from ...model.sql import MARK, verbatim
 from ...model.statement import Shared, Statement, Timing
 from ...strategies.rows import with_key_types
-from ..counts import Counts
+from ..maintained import Counts
 from ..renderer import Renderer
 from .plpgsql import block, dollar_quoted, dollar_tag, fill, parts
 
@@ -100,8 +100,6 @@ def _right_join(element: RightJoin, compiler: SQLCompiler, **kw: Any) -> str:
 
 @dataclass
 class TriggerCounts(Counts):
-    knows_size = True
-
     @cached_property
     def digest(self) -> str:
         return hashlib.sha256(f"{self.function.schema}.{self.function.name}".encode()).hexdigest()[:8]
@@ -124,9 +122,6 @@ class TriggerCounts(Counts):
         locked = select(verbatim("1").label("one")).select_from(table).where(verbatim("false")).subquery("m_locked")
         columns = [view.c[name] for name in (*self.names, "ties")]
         return select(*columns).select_from(RightJoin(locked, view, true())).subquery("m_counts")
-
-    def sample_sql(self, rows: int) -> str:
-        return f"SELECT {self.aliased()} FROM {self.table} LIMIT {rows}"
 
     def obstacles(self) -> dict[str, str]:
         oid = f"to_regclass({self.renderer.string(self.table)})"
@@ -161,7 +156,7 @@ class TriggerCounts(Counts):
             ),
         }
 
-    def costs(self) -> str:
+    def _costs(self) -> str:
         return (
             f"Triggers on {self.function.target.table_name} keep the counts, so each write costs more. "
             f"After a restore, or a change to the table's partitions or these columns, {self.function.name} reads the "
@@ -171,14 +166,30 @@ class TriggerCounts(Counts):
 
     # Statements
 
-    def create(self) -> list[Statement]:
-        needs = f"ownership of {self.function.target.table}, and CREATE on the schema"
-        note = "The counts and their triggers. Writers wait from here until the commit."
-        return [Statement("DO " + dollar_quoted(self._creation()), note, needs, locks=self.table), *self.recount()]
-
-    def recount(self) -> list[Statement]:
+    def create(self, draft: Draft, mending: bool) -> list[Statement]:
+        connection, table = draft.connection, self.function.target
         count = block(f"PERFORM {self.own}_count();", "Count the table.", "ownership of the counts")
-        return [replace(count, timing=Timing.AFTER_COMMIT)]
+        count = replace(count, timing=Timing.AFTER_COMMIT)
+        if connection is not None and draft.locked:
+            draft.afterwards.append(lambda: self._after_counting(connection))
+        if connection is not None and mending and self._can_recount(connection):
+            return [count]
+        draft.notes.append(self._costs())
+        if not draft.owns_transaction:
+            draft.notes.append(f"Writers to {table.table_name} wait until this transaction commits.")
+        if not draft.locked:
+            draft.notes += self.judge_by_sample(draft)
+        needs = f"ownership of {table.table}, and CREATE on the schema"
+        note = "The counts and their triggers. Writers wait from here until the commit."
+        return [Statement("DO " + dollar_quoted(self._creation()), note, needs, locks=self.table), count]
+
+    def _after_counting(self, connection: Connection) -> list[str]:
+        name = self.function.name
+        notes = [f"{name}: {drift.problem} {drift.cure}" for drift in self._exposure(connection)]
+        if fault := self._fault(connection):
+            return [*notes, f"{name} reads the table until it is counted again: {fault}."]
+        rows, counts = fetch(connection, f"SELECT coalesce(sum(ties), 0), count(*) FROM {self.own}_counts")[0]
+        return [*notes, *self.judge(int(rows), counts)]
 
     def drop(self) -> list[Statement]:
         body = _part("drop", {"prefix": self.renderer.string(self.own)})
@@ -238,6 +249,24 @@ class TriggerCounts(Counts):
 
     # Questions
 
+    def problem(self, connection: Connection, thorough: bool) -> str | None:
+        falls_back = self._falls_back(connection)
+        if falls_back and not thorough:
+            return None
+        if fault := self._fault(connection):
+            return f"Its counts cannot be trusted{', so it reads the table' if falls_back else ''}: {fault}."
+        if thorough and self._differ(connection):
+            return "Its counts differ from the table."
+        overdue = self._ask(connection, "overdue") if falls_back else None
+        return f"Its counts are right, but {overdue}." if overdue else None
+
+    def drift(self, draft: Draft, connection: Connection, thorough: bool) -> list[Drift]:
+        found = super().drift(draft, connection, thorough)
+        if found and self._can_recount(connection):
+            call = f"{self.renderer.qualified(draft.schema, 'recount')}({self.renderer.string(self.function.name)})"
+            found = [replace(found[0], cure=f"Run {draft.command('upgrade')} to count again, or SELECT {call}.")]
+        return [*found, *self._exposure(connection)] if thorough else found
+
     def _all_exist(self, connection: Connection, relations: list[str], routines: list[str]) -> bool:
         string = self.renderer.string
         found = [f"to_regclass({string(self.own)})"]
@@ -249,22 +278,20 @@ class TriggerCounts(Counts):
         answer: str | None = fetch(connection, f"SELECT {self.own}_{routine}()")[0][0]
         return answer
 
-    def falls_back(self, connection: Connection) -> bool:
+    def _falls_back(self, connection: Connection) -> bool:
+        """Whether the function reads the table while its counts have a fault. One from 0.2 fails instead."""
         return self._all_exist(connection, [*_TABLES, "missed"], [*_ROUTINES])
 
-    def fault(self, connection: Connection) -> str | None:
+    def _fault(self, connection: Connection) -> str | None:
         from_0_2 = self._all_exist(connection, ["counts", "seal", "credit", "missed"], ["follow", "fault", "usable"])
-        if from_0_2 or self.falls_back(connection):
+        if from_0_2 or self._falls_back(connection):
             return self._ask(connection, "fault")
         return "they, or an object that keeps them, are gone"
 
-    def can_recount(self, connection: Connection) -> bool:
-        return self.falls_back(connection) and self._ask(connection, "damage") is None
+    def _can_recount(self, connection: Connection) -> bool:
+        return self._falls_back(connection) and self._ask(connection, "damage") is None
 
-    def overdue(self, connection: Connection) -> str | None:
-        return self._ask(connection, "overdue") if self.falls_back(connection) else None
-
-    def differ(self, connection: Connection) -> bool:
+    def _differ(self, connection: Connection) -> bool:
         if not self._ask(connection, "usable"):
             return False
         both = f"SELECT * FROM {self.own} UNION ALL SELECT {self.aliased('t.')}, -1 FROM {self.table} AS t"
@@ -272,11 +299,8 @@ class TriggerCounts(Counts):
         fetch(connection, f"SELECT 1 FROM {self.table} WHERE false")  # locks come in this order
         return bool(fetch(connection, f"{differences} LIMIT 1"))
 
-    def size(self, connection: Connection) -> tuple[int, int]:
-        rows, counts = fetch(connection, f"SELECT coalesce(sum(ties), 0), count(*) FROM {self.own}_counts")[0]
-        return int(rows), counts
-
-    def exposed_to(self, connection: Connection) -> list[str]:
+    def _exposure(self, connection: Connection) -> list[Drift]:
+        """Of the counts, to roles that may not read the rows that they come from."""
         string, target = self.renderer.string, self.function.target
         query = f"""SELECT DISTINCT coalesce(r.rolname, 'public')
             FROM pg_class AS c CROSS JOIN aclexplode(c.relacl) AS a LEFT JOIN pg_roles AS r ON r.oid = a.grantee,
@@ -288,4 +312,7 @@ class TriggerCounts(Counts):
                 AND v.attname IN ({", ".join(map(string, target.columns))})
                 AND (NOT has_column_privilege(coalesce(r.rolname, 'public'), t.oid, v.attnum, 'SELECT')
                     OR (t.relrowsecurity AND (r.rolbypassrls OR r.rolsuper) IS NOT TRUE))"""
-        return sorted(role for (role,) in fetch(connection, query))
+        roles = ", ".join(sorted(role for (role,) in fetch(connection, query)))
+        problem = f"Its counts show values of {target.table_name} to {roles}, who may not read them there."
+        cure = "Revoke SELECT on its tables, whose names end in _counts and _changes."
+        return [Drift("rights", problem, cure)] if roles else []

@@ -15,7 +15,7 @@ from ...model.draft import fetch
 from ...model.function import Function, Target
 from ...model.selection import Selection
 from ...model.sql import MARK
-from ..installer import MAINTAINED
+from ..maintained import Maintained
 from ..renderer import Renderer
 from .counts import prefix_sql
 
@@ -72,7 +72,7 @@ def functions(
             known.append(function)
         elif function is None and (has_counts or rows_are_lost):
             unknown = Target("", "", "an unknown column", (), "interpolated")
-            strays.append(Function(schema, name, unknown, "", "", MAINTAINED if has_counts else "", ""))
+            strays.append(Function(schema, name, unknown, "", "", Maintained.name if has_counts else "", ""))
     return known, strays
 
 

@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
 from typing import Any
 
-from sqlalchemy import Connection, Select, TableClause
+from sqlalchemy import Connection, TableClause
 
 from ...errors import RETYPED, STALE
 from ...model.catalogue import COLUMNS, FUNCTIONS, INDEX_PREFIX, OBJECTS, PROPERTIES
@@ -17,7 +17,8 @@ from ...model.function import Function
 from ...model.sql import MARK, Expr, Fragment, FunctionCall, verbatim
 from ...model.statement import Shared, Statement
 from ...model.values import AS_FLOAT, NUMBERS, SPANS, Family, classify, parse_type
-from ..installer import MAINTAINED, Installer
+from ..installer import Installer
+from ..maintained import Maintained
 from . import aggregates, counts, identity
 from .locks import INSTALLERS, TableLocks, sqlstate
 from .plpgsql import block, dollar_quoted
@@ -37,7 +38,6 @@ _COMPUTABLE = {  # the types on which each kind of arithmetic is exact
 
 class PostgreSQL(Installer):
     renderer_type = Queries
-    counts_type = counts.TriggerCounts
     locks = TableLocks()
     selections: Selections
     object_kind = "FUNCTION"
@@ -217,10 +217,10 @@ END LOOP;"""
             optional=True,
         )
 
-    def create_function(self, function: Function, body: Select[Any], old: Function | None) -> list[Statement]:
+    def create_function(self, function: Function, old: Function | None) -> list[Statement]:
         target, value = function.target, function.measure.value
         *keys, own = self.selections.declared_types(function)
-        body = body.where(*self._type_checks(function))
+        body = self.body(function, self.renderer).where(*self._type_checks(function))
         if not function.measure.computed:
             median = own
         elif value.family is Family.MOMENT:
@@ -321,7 +321,7 @@ FOR f IN DELETE FROM {functions} WHERE {"true" if name is None else "name = " + 
             AND strpos(prosrc, '{MARK}') > 0) THEN
         EXECUTE format('DROP FUNCTION %I.%I()', {home}, f.name);
     END IF;
-    IF f.strategy = '{MAINTAINED}' THEN
+    IF f.strategy = '{Maintained.name}' THEN
         {counts.drop_sql(home, "f.name")}
     END IF;
     IF f.owns_index = 1 AND NOT EXISTS (SELECT 1 FROM {functions}

@@ -15,9 +15,10 @@ from ...strategies import Rule, Strategy
 from ...strategies.arithmetic import IN_MONTHS, Shares, scale_of
 from ...strategies.offset import Offset
 from ...strategies.row_number import RowNumber
-from ...strategies.tally import Maintained
 from ...strategies.top_top import TopTop
+from ..maintained import Maintained
 from ..renderer import Renderer
+from .counts import TriggerCounts
 from .percentile import Percentile
 
 
@@ -40,7 +41,7 @@ class Queries(Renderer):
     present = "{0} IS DISTINCT FROM NULL"  # IS NULL looks inside a composite
 
     def own_strategies(self) -> list[Strategy]:
-        return [Offset(), TopTop(), RowNumber(), Percentile(), Maintained()]
+        return [Offset(), TopTop(), RowNumber(), Percentile(), Maintained(TriggerCounts, self)]
 
     def string(self, text: str) -> str:
         quoted = super().string(text)

@@ -5,9 +5,10 @@ from __future__ import annotations
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import copy
 from typing import Any
 
-from sqlalchemy import Connection, Select
+from sqlalchemy import Connection
 from sqlalchemy.exc import OperationalError
 
 from ...errors import RETYPED, STALE, MedianError
@@ -24,15 +25,11 @@ _LAYOUT = " \t\r\n\"'`[]"
 
 class SQLite(Installer):
     renderer_type = Queries
-    why_no_counts = "its triggers miss the rows that REPLACE deletes"
     begin = "BEGIN IMMEDIATE"
     renderer: Queries
     databases: tuple[str, ...] = ("main",)  # in the order in which a bare name is looked for
 
     # Using a function
-
-    def function_renderer(self, function: Function) -> Queries:
-        return self.renderer.in_function()
 
     def still_current(self, function: Function, qualified: bool) -> Expr:
         # Renaming a table rewrites the view to follow it, and a temporary table hides its namesake.
@@ -122,16 +119,19 @@ class SQLite(Installer):
 
     create_table_right = create_function_right = "permission to write to the database file and its folder"
 
-    def create_function(self, function: Function, body: Select[Any], old: Function | None) -> list[Statement]:
+    def create_function(self, function: Function, old: Function | None) -> list[Statement]:
         # The sqlite3 shell goes on after an error, so a script that cannot see the database never drops.
         drop = self.drop_function("", function.name) if old else []
-        text = f"CREATE VIEW IF NOT EXISTS {self._view(function, body)}"
+        text = f"CREATE VIEW IF NOT EXISTS {self._view(function)}"
         return [*drop, Statement(text, needs=self.create_function_right)]
 
-    def _view(self, function: Function, body: Select[Any]) -> str:
+    def _view(self, function: Function) -> str:
         target = function.target
         if target.rows.schema:
             raise MedianError(f"A view cannot read {target.source_table}. Install in the file that holds the table.")
+        renderer = copy(self.renderer)
+        renderer.further_advice = ". If the type of the column has changed, run median-udf upgrade"
+        body = self.body(function, renderer)
         if target.selection is None and function.column_types and function.column_types[0]:
             retyped = self._retyped(target.table, target.value, function.column_types[0])
             body = body.where(self.renderer.raise_if(verbatim(retyped), RETYPED))
@@ -153,7 +153,7 @@ class SQLite(Installer):
             f" AND NOT ({column_before(type_name)} OR {column_before('/*')} OR {column_before('--')}))"
         )
 
-    def drop_listed_index(self, schema: str, function: str, usual_name: str) -> list[Statement]:
+    def drop_extras(self, schema: str, function: str, usual_name: str) -> list[Statement]:
         shared = (
             f"EXISTS (SELECT 1 FROM {FUNCTIONS} WHERE index_name = {self.string(usual_name)}"
             f" AND name <> {self.string(function)})"
@@ -161,6 +161,6 @@ class SQLite(Installer):
         check = self.stop_if(shared, "another function uses its index, so the script needs the database's URL")
         return [check, *self.drop_index(usual_name, "", "its table", None)]
 
-    def stored_text(self, function: Function, body: Select[Any]) -> str:
+    def stored_text(self, function: Function) -> str:
         # What we meant to store: if an older view kept the name, it then shows as edited.
-        return self.string(f"CREATE VIEW {self._view(function, body)}")
+        return self.string(f"CREATE VIEW {self._view(function)}")

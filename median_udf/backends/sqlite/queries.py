@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from copy import copy
+from typing import ClassVar
 
 from sqlalchemy import Engine, TableClause, event
 from sqlalchemy.dialects.sqlite.base import SQLiteDialect
@@ -28,6 +28,7 @@ TOO_FAR = "median-udf: a distance needs over 64 bits. Cast to Float"
 class Queries(Renderer):
     title = "SQLite"
     text_dialect = SQLiteDialect
+    lacks: ClassVar = {"maintained": "its triggers miss the rows that REPLACE deletes"}
     rules = (
         Rule("stride", "the index leads to the middle of each large group", rows_per_group=100),
         Rule("tally", "values repeat often, so counting them beats sorting them", rows_per_value=8),
@@ -50,12 +51,6 @@ class Queries(Renderer):
 
     def own_strategies(self) -> list[Strategy]:
         return [Stride(), PythonAggregate(registered=self.has_aggregate)]
-
-    def in_function(self) -> Queries:
-        """For an installed function, whose column may be given another type later."""
-        stored = copy(self)
-        stored.further_advice = ". If the type of the column has changed, run median-udf upgrade"
-        return stored
 
     def unusable(self) -> str | None:
         if self.version and self.version < (3, 35):

@@ -9,6 +9,7 @@ import textwrap
 from pathlib import Path
 from string import Template
 
+from ...backends.maintained import FEW_ROWS, SAMPLE_ROWS
 from ...backends.mssql import counts, locks, platforms
 from ...backends.mssql.batches import CATCH, LOCK
 from ...backends.mssql.objects import TYPE_NAME, SqlServer
@@ -20,7 +21,6 @@ from ...model.sql import MARK
 from ...model.statement import Shared
 from ...version import __version__
 from .. import history, teardown
-from ..maintained import FEW_ROWS, SAMPLE_ROWS
 
 # A table type's name, the type of its values, and their midpoint.
 _TABLE_TYPES = (

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..backends.postgresql import identity
+from ..backends.postgresql import adoption
 from ..backends.postgresql.objects import PostgreSQL
 from ..model.catalogue import OBJECTS
 from ..model.function import Function
@@ -15,13 +15,13 @@ def find(change: Change) -> None:
     found, connection = change.catalogue, change.connection
     if not isinstance(change.backend, PostgreSQL) or connection is None or not found.installed:
         return
-    known, strays = identity.functions(connection, change.renderer, change.schema, rows_are_lost=not found.revisions)
+    known, strays = adoption.functions(connection, change.renderer, change.schema, rows_are_lost=not found.revisions)
     found.strays = [function for function in strays if found.find(function.name) is None]
     for function in known:
         if found.find(function.name) is None:
             found.functions.append(function)
             found.unlisted.add(function.name)
-    for name, kind in identity.shared_objects(connection, change.renderer, change.schema).items():
+    for name, kind in adoption.shared_objects(connection, change.renderer, change.schema).items():
         if name not in found.objects:
             found.objects[name] = kind
             found.unlisted_objects.add(name)

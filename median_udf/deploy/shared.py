@@ -6,12 +6,12 @@ from dataclasses import replace
 
 from ..backends.installer import AFTER_COMMIT
 from ..backends.mssql.objects import SqlServer
+from ..backends.mssql.tsql import procedures
 from ..errors import MedianError
 from ..model.catalogue import OBJECTS
 from ..model.statement import Shared, Statement
 from .catalogue import insert_once
 from .change import Change
-from .tsql import procedures
 
 
 def current(change: Change) -> list[Shared]:

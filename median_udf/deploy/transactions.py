@@ -10,8 +10,9 @@ from sqlalchemy import Connection
 from sqlalchemy.exc import DBAPIError
 
 from ..backends import Installer
+from ..backends.postgresql import new_tables
 from ..model.statement import Timing
-from . import adoption, catalogue, operations
+from . import adoption, catalogue
 from .change import Change
 from .connect import Link
 
@@ -44,7 +45,7 @@ def changing(link: Link, schema: str, sql: bool, server_version: str | None = No
             adoption.find(change)
             adoption.record_shared(change)
             yield change
-            operations.consider_new_tables(change)
+            new_tables.consider_new_tables(change)
         if sql:
             return
 

@@ -9,9 +9,9 @@ import sqlalchemy as sa
 
 import median_udf
 from median_udf.backends.mssql.objects import SqlServer
+from median_udf.backends.mssql.tsql import procedures
 from median_udf.deploy import history, migrations
 from median_udf.deploy.transactions import changing
-from median_udf.deploy.tsql import procedures
 
 from ..support.databases import only
 from .test_sqlserver import INSTALL_SQL

@@ -21,9 +21,9 @@ from ...model.statement import Statement
 from ...model.values import Family
 from ...strategies.tally import Tally
 from ..installer import LOCK_SECONDS, Installer, lock_timeout
-from .locks import MetadataLocks
 from .makeshifts import UNFIT, granted, prepared
 from .queries import Queries
+from .session import MetadataLocks
 from .stored_function import StoredFunction
 
 _LOCK = "LEFT(CONCAT('median_udf:', DATABASE()), 64)"

@@ -19,11 +19,11 @@ from ...model.statement import Shared, Statement
 from ...model.values import AS_FLOAT, NUMBERS, SPANS, Family, classify, parse_type
 from ..installer import Installer
 from ..maintained import Maintained
-from . import aggregates, counts, identity
-from .locks import INSTALLERS, TableLocks, sqlstate
+from . import adoption, aggregates, counts
 from .plpgsql import block, dollar_quoted
 from .queries import Queries
 from .selections import Selections
+from .transactions import INSTALLERS, TableLocks, sqlstate
 
 _USER_SCHEMA = "n.nspname <> 'information_schema' AND n.nspname !~ '^pg_'"
 _COMPUTABLE = {  # the types on which each kind of arithmetic is exact
@@ -166,7 +166,7 @@ class PostgreSQL(Installer):
 
     def create_schema(self, schema: str, record: list[Statement], absent: bool | None) -> list[Statement]:
         create = Statement(f"CREATE SCHEMA {self.quote(schema)}", "The schema.", "CREATE on the database")
-        remark = Statement(f"COMMENT ON SCHEMA {self.quote(schema)} IS {self.string(identity.OUR_SCHEMA)}")
+        remark = Statement(f"COMMENT ON SCHEMA {self.quote(schema)} IS {self.string(adoption.OUR_SCHEMA)}")
         return self.when(f"NOT EXISTS ({self.schema_sql(schema)})", [create, remark, *record])
 
     def drop_last(self, schema: str, empty_and_ours: bool | None) -> list[Statement]:
@@ -234,7 +234,7 @@ END LOOP;"""
         create = (
             f"CREATE OR REPLACE FUNCTION {self.qualified(function.schema, function.name)}()\n"
             f"RETURNS TABLE (\n{columns}\n)\nLANGUAGE sql STABLE {self.selections.settings(target)} AS "
-            f"{dollar_quoted(identity.labelled(function, wrap(self.renderer.render(body))))}"
+            f"{dollar_quoted(adoption.labelled(function, wrap(self.renderer.render(body))))}"
         )
         drop = self.drop_function(function.schema, function.name) if _reshaped(old, function) else []
         return [*drop, Statement(create, needs=self.create_function_right)]

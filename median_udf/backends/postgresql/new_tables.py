@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import re
 
-from ..backends.postgresql.objects import PostgreSQL
-from ..backends.postgresql.plpgsql import block
-from ..errors import MedianError
-from ..model import names
-from ..model.catalogue import INDEX_PREFIX
-from .change import Change
+from ...deploy.change import Change
+from ...errors import MedianError
+from ...model import names
+from ...model.catalogue import INDEX_PREFIX
+from .objects import PostgreSQL
+from .plpgsql import block
 
 _CREATES_TABLE = re.compile(r"(?m)^\s*CREATE TABLE ")
 _BACKUP_ROLES = f"""

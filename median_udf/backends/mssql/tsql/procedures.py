@@ -9,18 +9,18 @@ import textwrap
 from pathlib import Path
 from string import Template
 
-from ...backends.maintained import FEW_ROWS, SAMPLE_ROWS
-from ...backends.mssql import counts, locks, platforms
-from ...backends.mssql.batches import CATCH, LOCK
-from ...backends.mssql.objects import TYPE_NAME, SqlServer
-from ...backends.mssql.shared_objects import HAS_TABLE_TYPES, OBJECT_TYPES
-from ...errors import RETYPED
-from ...model.catalogue import COLUMNS, FUNCTIONS, OBJECTS, PROPERTIES, VERSIONS
-from ...model.formatting import BRACKETS, STEP, indent, wrap
-from ...model.sql import MARK
-from ...model.statement import Shared
-from ...version import __version__
-from .. import history, teardown
+from ....deploy import history, teardown
+from ....errors import RETYPED
+from ....model.catalogue import COLUMNS, FUNCTIONS, OBJECTS, PROPERTIES, VERSIONS
+from ....model.formatting import BRACKETS, STEP, indent, wrap
+from ....model.sql import MARK
+from ....model.statement import Shared
+from ....version import __version__
+from ...maintained import FEW_ROWS, SAMPLE_ROWS
+from .. import counts, locks, platforms
+from ..batches import CATCH, LOCK
+from ..objects import TYPE_NAME, SqlServer
+from ..shared_objects import HAS_TABLE_TYPES, OBJECT_TYPES
 
 # A table type's name, the type of its values, and their midpoint.
 _TABLE_TYPES = (

@@ -21,3 +21,7 @@ class UnsupportedQuery(MedianError, exc.CompileError):
 
 class StaleFunction(MedianError):
     """An installed function was removed or redefined after `attach()` read the catalogue."""
+
+
+class Published(MedianError):
+    """A publication would carry a table that its subscribers lack."""

@@ -1,4 +1,4 @@
-"""What installing needs from an engine: its catalogue views, its DDL and its lock.
+"""What installing needs from an engine: its catalogue views and its DDL.
 
 The DDL methods return statements and run nothing. Each statement can be run twice, because a script
 cannot see the database, and because some engines commit half-way through a change.
@@ -6,60 +6,56 @@ cannot see the database, and because some engines commit half-way through a chan
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 from sqlalchemy import Connection, Dialect, FromClause, Select, TableClause, quoted_name
 
 from ..errors import STALE, MedianError, UsageError
 from ..model.catalogue import FUNCTIONS, OBJECTS
-from ..model.draft import AS_IT_IS, ONE_ROW
-from ..model.formatting import comment, wrap
-from ..model.function import Function
-from ..model.sql import Expr, verbatim
+from ..model.draft import ONE_ROW, Draft
+from ..model.function import Function, Target
+from ..model.sql import Expr, FunctionCall, verbatim
 from ..model.statement import Shared, Statement
 from ..strategies.rows import Rows, with_key_types
 from ..strategies.summary import summarise
-from .locks import Locks
 from .renderer import Renderer
+from .runner import Runner
 from .selections import BaseSelections
 
 if TYPE_CHECKING:
     from typing_extensions import Self
 
 
-LOCK_SECONDS = 300
 AFTER_COMMIT = "-- This waits until the rest is committed.\n"  # opens a statement that the installer must hold back
 
 
-def lock_timeout() -> MedianError:
-    return MedianError(f"Another session held the lock for {LOCK_SECONDS} seconds. Try again when it has finished.")
+@dataclass(frozen=True)
+class History:
+    """What a procedure needs to know of the package's revisions."""
+
+    revisions: list[str]
+    teardown: Callable[[Installer, str], list[Statement]]  # takes them all back, in a schema
 
 
-class Installer(ABC):
+class Installer(Runner):
     renderer_type: ClassVar[Callable[..., Renderer]]
-    locks: ClassVar[Locks] = Locks()
     object_kind = "VIEW"
     has_schemas = False
     has_indexes = True
+    builds_concurrently = False  # so an index of ours can outlive a command that got no further
     unique_index_names = True  # within a schema, so that ours can be found on a renamed table
-    has_savepoints = True
-    transactional_ddl = True
-    # What a failed statement takes with it: only that "statement", all since the last "savepoint", or the "transaction"
-    error_undoes = "statement"
     scripts_can_loop = False  # a script can read the catalogue and drop what it names
     longest_name = 128
     default_schema = ""  # of the user's tables. "" is the current database, on engines without schemas
     name_type = "TEXT"
     text_type = "TEXT"
-    begin = "BEGIN"
-    fresh_reads = ""  # opens our transaction, so that it sees what the last holder of the lock wrote
     past_snapshot = ""  # ends a SELECT that has to see past the snapshot of the caller's transaction
     current_schema_sql = ""  # where a session can change it
-    how_to_run = "It is safe to run twice. Have the client stop at the first error."
     create_table_right = "CREATE"
     create_function_right = "CREATE"
 
@@ -140,74 +136,17 @@ class Installer(ABC):
         """A row if the schema exists."""
         raise NotImplementedError
 
-    def neighbours_sql(self, schema: str) -> str | None:
-        """The names of the objects in a schema, for an engine whose `drop_last` cannot look for itself."""
-        return None
-
     def why_not_attached(self, function: Function) -> str | None:
         """Why `attach()` must not use a function that is otherwise sound."""
         return None
 
-    # Running a change
-
-    def session(self, connection: Connection) -> AbstractContextManager[Any]:
-        """Makes our SQL mean what it says, and leaves the caller's session as it was found."""
-        return nullcontext()
-
-    def streams(self, connection: Connection) -> bool:
-        """Whether to read a long result through a server-side cursor, where the driver has one."""
-        return True
-
-    def around_transaction(self) -> AbstractContextManager[Any]:
-        """Keeps other installers out, for an engine that has no lock of its own."""
-        return nullcontext()
-
-    def autocommits(self, connection: Connection) -> bool:
-        driver = connection.connection.dbapi_connection  # in pymssql, `autocommit` is the method that sets it
-        return any(getattr(driver, name, False) is True for name in ("autocommit", "autocommit_state"))
-
-    def start(self, connection: Connection) -> None:
-        self.run(connection, self.begin)
-
-    def lock(self, connection: Connection) -> AbstractContextManager[None]:
-        """Keeps other installers out. Entered inside the transaction, before the first read."""
-        return nullcontext()
-
-    @abstractmethod
-    def is_denial(self, error: BaseException) -> bool:
-        """Whether a driver's error says that the login lacks a right."""
-
-    def undid_only_itself(self, error: BaseException) -> bool:
-        """Whether it is certain that a failed statement has left the transaction standing."""
-        return True
-
-    def run(self, connection: Connection, text: str) -> None:
-        connection.exec_driver_sql(text, execution_options=AS_IT_IS).close()
-
-    def rehearse(self, connection: Connection, text: str) -> None:
-        """Raise if the login may not run this, without running it. For DDL that cannot be rolled back."""
-
-    def script(self, header: str, statements: list[Statement]) -> str:
-        """A whole file for the engine's own client."""
-        if self.transactional_ddl:
-            statements = [Statement(self.begin), *self.script_lock(), *statements, Statement("COMMIT")]
-        return f"{comment(header)}\n\n{self.script_part(statements)}\n"
-
-    def script_part(self, statements: list[Statement]) -> str:
-        """Statements as a part of someone else's script."""
-        texts = []
-        for statement in statements:
-            text = self.statement_text(statement)
-            texts.append(text if statement.sql.startswith("CREATE") else wrap(text))  # the server may keep its text
-        return "\n\n".join(texts)
-
-    def script_lock(self) -> list[Statement]:
-        return []
-
-    def statement_text(self, statement: Statement) -> str:
-        return (comment(statement.note) + "\n" if statement.note else "") + statement.sql + ";"
+    def find_unlisted(self, draft: Draft) -> None:
+        """Add to the draft's catalogue the objects that say that they are ours, though its tables have lost them."""
 
     # DDL
+
+    def review(self, draft: Draft) -> None:
+        """Add what the finished change means for the rest of the database."""
 
     def stop_if(self, fault: str, message: str) -> Statement:
         """Stop a script if a condition holds."""
@@ -219,13 +158,13 @@ class Installer(ABC):
         assert not condition
         return statements
 
-    def create_schema(self, schema: str, record: list[Statement], absent: bool | None) -> list[Statement]:
+    def create_schema(self, draft: Draft, record: list[Statement]) -> list[Statement]:
         """Create the schema if it is absent, and only then run `record`, which notes that we made it."""
         return []
 
-    def drop_last(self, schema: str, empty_and_ours: bool | None) -> list[Statement]:
-        """Drop the objects table, and the schema if we made it and it is empty. None: nobody has looked."""
-        return [self.drop_table(schema, OBJECTS)]
+    def drop_last(self, draft: Draft) -> list[Statement]:
+        """Drop the objects table, and the schema if we made it and it is empty."""
+        return [self.drop_table(draft.schema, OBJECTS)]
 
     def create_table(self, schema: str, name: str, columns: list[str], key: str, note: str = "") -> Statement:
         body = ",\n    ".join([*columns, f"PRIMARY KEY ({key})"])
@@ -256,7 +195,7 @@ class Installer(ABC):
         keys = [quoted_name(name, True) for name in target.key_names]
         return summarise(strategy, rows, function.measures, renderer, keys, low_name)
 
-    def create_function(self, function: Function, old: Function | None) -> list[Statement]:
+    def create_function(self, function: Function, old: Function | None, draft: Draft) -> list[Statement]:
         """Create the function, or replace it and keep its grants. `old` is what is known to stand there."""
         name, body = self.qualified(function.schema, function.name), self.body(function, self.renderer)
         text = f"CREATE OR REPLACE VIEW {name} AS\n{self.renderer.render(body)}"
@@ -273,14 +212,18 @@ class Installer(ABC):
         listed = ", ".join(map(self.quote, columns))
         return f"CREATE INDEX {self.quote(name)} ON {self.qualified(schema, table)} ({listed})"
 
-    def create_index(
-        self, name: str, schema: str, table: str, columns: Sequence[str], offline: bool
-    ) -> list[Statement]:
+    def build_index(self, draft: Draft, name: str, target: Target, name_is_taken: bool) -> list[Statement]:
+        """On the group columns and the value. `name_is_taken`: by an index of the table that does not fit."""
+        if name_is_taken:
+            raise MedianError(f"An index called {name} exists, and does not fit. Drop it, or choose another --name.")
+        return self.create_index(name, target, draft.offline)
+
+    def create_index(self, name: str, target: Target, offline: bool) -> list[Statement]:
         """`offline`: nobody has looked whether the index is there."""
-        text = self.index_sql(name, schema, table, columns)
+        text = self.index_sql(name, target.schema, target.table, target.index_columns)
         if offline:
             text = text.replace("INDEX", "INDEX IF NOT EXISTS", 1)
-        return [Statement(text, "The index on the group columns and the value.", f"ownership of {table}")]
+        return [Statement(text, "The index on the group columns and the value.", f"ownership of {target.table}")]
 
     def drop_index(self, name: str, schema: str, table: str, connection: Connection | None) -> list[Statement]:
         return [Statement(f"DROP INDEX IF EXISTS {self.qualified(schema, name)}", needs=f"ownership of {table}")]
@@ -293,11 +236,8 @@ class Installer(ABC):
         """For an engine whose scripts can loop: drop one function, or all, with the indexes that we made."""
         raise NotImplementedError
 
-    def uninstall_script(self, schema: str, teardown: list[Statement]) -> list[Statement]:
-        return [*self.drop_by_catalogue(schema, None), *teardown]
-
-    def grants(self, connection: Connection, function: Function) -> list[Statement]:
-        """Statements that restore a function's grants, where replacing it may lose them."""
+    def uninstall_call(self, schema: str) -> list[Statement]:
+        """Removes everything, on an engine that has a procedure of ours for that."""
         return []
 
     def schema_advice(self, connection: Connection, schema: str) -> list[str]:
@@ -308,18 +248,35 @@ class Installer(ABC):
         """The shared objects of revision 0002, as they were released."""
         return []
 
-    def current_objects(self, schema: str) -> list[Shared]:
-        """The shared objects of this release. SQL Server's are generated from the strategies, in `deploy/tsql`."""
+    def current_objects(self, schema: str, history: History) -> list[Shared]:
+        """The shared objects of this release."""
         return []
 
     def shared_removals(self, schema: str) -> list[Shared]:
         """Every shared object that any version of this server may hold, for dropping."""
         return []
 
+    def clr_objects(self, schema: str, assembly: bytes = b"") -> list[Shared]:
+        return []
+
+    def assembly(self, draft: Draft, path: Path | None) -> bytes:
+        raise MedianError(
+            f"{self.renderer.description} has no CLR. Leave --clr out: func.median_by() works without it."
+        )
+
     # Using a function
 
-    def function_source(self, function: Function, key_names: list[str]) -> TableClause:
-        return self.renderer.table(function.schema, function.name, [*key_names, *function.measures, "value_count"])
+    def enable_aggregate(self, draft: Draft, connection: Connection) -> None:
+        """Let statements call an aggregate of ours, if there is one."""
+
+    def lost_aggregate(self, error: BaseException) -> bool:
+        """Whether this error says that the aggregate has gone. If so, statements stop calling it."""
+        return False
+
+    def function_source(self, function: Function) -> TableClause:
+        columns = [*function.target.key_names, *function.measures, "value_count"]
+        kind = TableClause if self.object_kind == "VIEW" else FunctionCall
+        return self.renderer.table(function.schema, function.name, columns, kind)
 
     def call_sql(self, function: Function) -> str:
         name = self.qualified(function.schema, function.name)

@@ -6,45 +6,56 @@ tries again.
 
 from __future__ import annotations
 
-from contextlib import AbstractContextManager, nullcontext
-from typing import Any
+import itertools
+import time
+from abc import abstractmethod
 
 from sqlalchemy import Connection
+from sqlalchemy.exc import DBAPIError
 
-from ..model.statement import Statement
+from ..errors import MedianError
+from ..model.draft import Draft
+from ..model.statement import Statement, locked_tables
+from .runner import Runner
 
 PATIENCE_SECONDS = 60.0  # for all the attempts together
 
 
-class Locks:
-    """For an engine that needs none of this, or whose statements see to it themselves."""
+class Busy(MedianError):
+    """Other sessions held a lock for too long."""
 
-    def reading(self, connection: Connection) -> AbstractContextManager[Any]:
-        """Releases the locks that are taken while a change is planned."""
-        return nullcontext()
 
-    def units(self, statements: list[Statement]) -> list[list[Statement]]:
-        """What is tried again as a whole."""
-        return [statements]
+class Patient(Runner):
+    """For an engine whose statements cannot see to this themselves."""
 
-    def attempt(self, connection: Connection, unit: list[Statement], number: int) -> AbstractContextManager[Any]:
-        """Makes each wait short. After an error, nothing of the unit is left, and none of its locks."""
-        return nullcontext()
+    @abstractmethod
+    def timed_out(self, error: BaseException) -> bool: ...
 
-    def timed_out(self, error: BaseException) -> bool:
-        return False
-
+    @abstractmethod
     def holders(self, connection: Connection, unit: list[Statement], schema: str) -> list[str]:
         """The sessions that may be in the unit's way, oldest first. Never their SQL, which may hold a secret."""
-        return []
 
-    def another_installer_runs(self, connection: Connection) -> bool:
-        """True asks to wait outside any transaction, since the other's concurrent index build waits for those."""
-        return False
+    def run_patiently(self, draft: Draft, connection: Connection, unit: list[Statement]) -> None:
+        """The unit's statements are tried again as a whole."""
+        deadline = time.monotonic() + PATIENCE_SECONDS
+        for number in itertools.count(1):
+            statement = unit[0]
+            try:
+                with self.attempt(connection, unit, number):
+                    for statement in unit:
+                        self.run(connection, statement.sql)
+                return
+            except DBAPIError as error:
+                if error.orig is None or not self.timed_out(error.orig):
+                    raise self.failure(draft, statement, error) from error
+                if time.monotonic() > deadline:
+                    raise self._gave_up(draft, connection, unit) from error
+            time.sleep(min(0.2 * number, 2))  # the queue behind us drains
 
-    def keep_installers_out(self, connection: Connection) -> bool:
-        """Make the installers' lock outlast a commit, if that can be done. Then `let_installers_in` must follow."""
-        return False
-
-    def let_installers_in(self, connection: Connection) -> None:
-        pass
+    def _gave_up(self, draft: Draft, connection: Connection, unit: list[Statement]) -> Busy:
+        wanted = " and ".join(sorted(locked_tables(unit))) or "all that the change needs"
+        holders = "; ".join(self.holders(connection, unit, draft.schema)) or "another session"
+        return Busy(
+            f"Could not lock {wanted} within {PATIENCE_SECONDS:g} seconds, without holding up other queries. "
+            f"In the way: {holders}. {self.outcome(draft)}. Run the command again when that has finished."
+        )

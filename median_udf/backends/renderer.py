@@ -7,7 +7,7 @@ from copy import copy
 from functools import cached_property
 from typing import Any
 
-from sqlalchemy import Dialect, Engine, Select, TableClause, column, quoted_name
+from sqlalchemy import Dialect, Select, TableClause, column, quoted_name
 from sqlalchemy.engine.default import DefaultDialect
 
 from ..model.formatting import format_select
@@ -108,6 +108,3 @@ class Renderer(Backend):
     def filters_reach(self, strategy: str) -> bool:
         """Whether the engine applies a filter on a function's keys before it computes the medians."""
         return True
-
-    def enable_aggregate(self, engine: Engine) -> None:
-        """Register our aggregate with the driver, on an engine that runs in this process."""

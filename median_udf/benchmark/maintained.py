@@ -28,7 +28,6 @@ from sqlalchemy import (
 )
 
 from ..backends.maintained import Maintained
-from ..backends.postgresql.objects import PostgreSQL
 from ..deploy.attachment import attach
 from ..deploy.lifecycle import install, uninstall
 from ..deploy.scratch import scratch_install
@@ -48,7 +47,7 @@ def measure(run: Bench) -> dict[str, float]:
         raise MedianError(f"{run.backend.renderer.description} has no maintained functions. Leave that part out.")
     with run.table("article", run.rows) as source:
         ratios = _keyed_writes(run, source) | _reads(run, source)
-        if isinstance(run.backend, PostgreSQL):
+        if run.backend.renderer.title == "PostgreSQL":
             ratios |= _partitioned_writes(run, source) | _stalls(run) | _small_groups(run)
     return {f"maintained: {work}": ratio for work, ratio in ratios.items()}
 
@@ -128,7 +127,7 @@ class _Pair:
         run = self.run
 
         def load_afresh(table: Table) -> float:
-            truncates = isinstance(run.backend, PostgreSQL)  # an indexed view forbids it
+            truncates = run.backend.renderer.title == "PostgreSQL"  # an indexed view forbids it
             with run.engine.begin() as connection:
                 run.backend.run(connection, f"{'TRUNCATE' if truncates else 'DELETE FROM'} {table.name}")
             first = source if rows >= run.rows else select(source).limit(rows).subquery()

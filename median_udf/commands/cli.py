@@ -17,14 +17,13 @@ import click
 from rich.console import Console
 
 from ..backends import strategy_names
-from ..backends.postgresql.new_tables import Published
 from ..benchmark import PARTS, report
 from ..benchmark import bench as run_bench
 from ..deploy import lifecycle, urls
 from ..deploy.change import Report
 from ..deploy.connect import describe
 from ..deploy.drift import status as read_status
-from ..errors import MedianError, UsageError
+from ..errors import MedianError, Published, UsageError
 from ..model.catalogue import DEFAULT_SCHEMA
 from ..model.measure import KINDS
 from ..version import __version__

@@ -101,7 +101,7 @@ def query(
     """
     request = Request.of(table, value, by, kind, fraction, strategy=strategy, type=type, where=where, select=select)
     with inspecting(connection, DEFAULT_SCHEMA, server_version) as change:
-        change.renderer.enable_aggregate(connection.engine)
+        change.backend.enable_aggregate(change, connection)
         options = {"stream_results": change.backend.streams(connection)}
         with connection.execute(_statement(change, request), execution_options=options) as stream:
             return into(stream)

@@ -9,14 +9,12 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, overload
 
-from sqlalchemy import URL, Connection, Engine, event
-from sqlalchemy.engine import ExceptionContext
+from sqlalchemy import URL, Connection, Engine
 from sqlalchemy.exc import DBAPIError
 
 from .. import backends
-from ..backends.mssql import clr
-from ..backends.mssql.objects import SqlServer
-from ..errors import StaleFunction, UsageError
+from ..backends.complaints import cause
+from ..errors import UsageError
 from ..expression import hooks
 from ..expression.installed import ATTACHED, Attachment
 from ..expression.planning import Pass
@@ -25,7 +23,7 @@ from ..model.catalogue import DEFAULT_SCHEMA
 from ..model.function import Function
 from . import catalogue, drift, indexes, recovery, source
 from .change import Change
-from .connect import cause, command
+from .connect import command
 
 if TYPE_CHECKING:
     from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
@@ -67,7 +65,7 @@ def _attach(connection: Connection, schema: str, server_version: str | None) -> 
             f"median-udf cannot read its own tables, so it will use no installed function: {why}", stacklevel=2
         )
         attachment.functions = []
-    change.renderer.enable_aggregate(engine)
+    change.backend.enable_aggregate(change, connection)
     ATTACHED[engine.dialect] = attachment
     recovery.watch(engine, partial(_attach, schema=schema, server_version=server_version))
     recovery.forget_compiled(engine)
@@ -82,14 +80,6 @@ def _survey(change: Change, attachment: Attachment) -> None:
     for function in found.functions:
         if why := _objection(change, function, spellings):
             attachment.passed_over[function.name] = why
-    if (
-        "aggregate" in found.objects.values()
-        and isinstance(change.backend, SqlServer)
-        and change.connection is not None
-    ):
-        clr.use(change.backend, change.connection, change.schema)
-        if not event.contains(change.connection.engine, "handle_error", _forget_clr):
-            event.listen(change.connection.engine, "handle_error", _forget_clr)
 
 
 def _objection(change: Change, function: Function, spellings: Counter[tuple[str, str]]) -> str | None:
@@ -105,19 +95,6 @@ def _objection(change: Change, function: Function, spellings: Counter[tuple[str,
     if relies_on_index and not indexes.usable(change, target):
         return f"its index is gone. Run {change.command('upgrade')}."
     return change.backend.why_not_attached(function)
-
-
-def _forget_clr(context: ExceptionContext) -> None:
-    attachment = ATTACHED.get(context.dialect)
-    made = passes_of(getattr(context.execution_context, "compiled", None))
-    if attachment is None or context.engine is None or not isinstance(attachment.backend, SqlServer) or not made:
-        return
-    if clr.forget(attachment.backend, str(context.original_exception)):
-        recovery.forget_compiled(context.engine)
-        raise StaleFunction(
-            "The CLR aggregate has been removed since attach() was called. "
-            "Roll back and run the statement again: it will be answered without it."
-        )
 
 
 @dataclass(frozen=True)

@@ -179,3 +179,9 @@ def insert_once(change: Change, table: str, row: dict[str, str], unless: str) ->
         f"WHERE NOT EXISTS (SELECT 1 FROM {change.own(table)} WHERE {unless})",
         needs=_WRITE,
     )
+
+
+def record_unlisted(change: Change) -> None:
+    for name in sorted(change.catalogue.unlisted_objects):
+        row = {"kind": change.catalogue.objects[name], "name": name}
+        change.add(insert_once(change, OBJECTS, row, f"name = {change.backend.string(name)}"))

@@ -19,6 +19,7 @@ from sqlalchemy.engine.default import DefaultDialect
 from sqlalchemy.exc import ArgumentError, DBAPIError, NoSuchModuleError
 from sqlalchemy.exc import TimeoutError as PoolTimeout
 
+from ..backends.complaints import POOLER, cause, one_line
 from ..errors import MedianError, UsageError
 from ..expression import hooks
 from . import urls
@@ -40,18 +41,8 @@ _EXTRAS = {
     "databricks": "databricks",
 }
 _BAD_OPTION = (TypeError, ValueError, AttributeError, LookupError, ArgumentError, FileNotFoundError)
-# Few engines let a SELECT raise an error, so ours provokes one that quotes its message. These are the words around it.
-_RAISED = re.compile(
-    r"(?:JSON path error near|bad JSON path:|for type [\w ]+:|Identifier name|lock name|varchar value) "
-    r"(?P<quote>['\"])(?P<message>median-udf: .*)(?P=quote)(?:$|\.| is too long| to data type| \()"
-)
 _BEGUN_HERE: WeakSet[Connection] = WeakSet()
 _BUSY = re.compile("Could not set lock|used by another process")
-_POOLED = re.compile(r"prepared statement \S+ (?:already exists|does not exist)")
-_POOLER = (
-    "A pooler such as PgBouncer is sharing connections, which breaks the driver's prepared statements. "
-    "Give median-udf the URL in place of an engine, or connect to the server's own port"
-)
 
 
 class Command(Protocol[P, R_co]):
@@ -61,27 +52,11 @@ class Command(Protocol[P, R_co]):
     def __call__(self, bind: Engine | Connection | urls.Address, *args: P.args, **kwargs: P.kwargs) -> R_co: ...
 
 
-def cause(error: DBAPIError) -> str:
-    """The driver's own words, on one line, without the statement."""
-    args: Any = getattr(error.orig, "args", ())
-    text = args[1] if len(args) == 2 and isinstance(args[1], str) else str(error.orig)
-    return _one_line(text)
-
-
-def _one_line(text: str) -> str:
-    if pooled := _POOLED.search(text):
-        return f"{pooled[0]}. {_POOLER}"
-    line = " ".join(re.split(r"\n(?:LINE|QUERY|CONTEXT)\b", text)[0].split())
-    if raised := _RAISED.search(line):
-        line = raised["message"].replace("''", "'").strip()
-    return line.rstrip(".")
-
-
 def describe(error: Exception, url: URL | None) -> str:
     """Any error, on one line that holds no part of a password."""
     if isinstance(error, UnicodeEncodeError | UnicodeDecodeError):  # its own text quotes the character
         return f"some text does not fit the encoding {error.encoding}"
-    text = cause(error) if isinstance(error, DBAPIError) else _one_line(str(error))
+    text = cause(error) if isinstance(error, DBAPIError) else one_line(str(error))
     return urls.without_secrets(text, url) or type(error).__name__
 
 
@@ -157,7 +132,7 @@ def engine_for(given: urls.Address, **options: Any) -> Any:
 
 def _unreachable(error: Exception, url: URL) -> MedianError:
     why = describe(error, url)
-    if _POOLER in why:
+    if POOLER in why:
         cure = ""
     elif _BUSY.search(why):
         cure = " Another program has the file open, and DuckDB shares a file only among readers. Close it there."

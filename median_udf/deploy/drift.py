@@ -15,7 +15,7 @@ from ..model.sql import MARK
 from ..model.values import Family
 from ..strategies import planner
 from ..version import __version__
-from . import adoption, catalogue, functions, indexes, migrations, shared, source
+from . import catalogue, functions, indexes, migrations, shared, source
 from .change import Change
 from .connect import reading_command
 from .transactions import inspecting
@@ -77,7 +77,7 @@ def _upgrade(change: Change, purpose: str = "") -> str:
 
 def _status(change: Change) -> Status:
     found = change.catalogue = catalogue.read(change)
-    adoption.find(change)
+    change.backend.find_unlisted(change)
     report = Status(
         change.renderer.description, change.schema, found.installed, sorted(found.revisions), found.functions
     )
@@ -97,8 +97,16 @@ def _status(change: Change) -> Status:
             report.drift.append(Drift("unlisted", problem, _upgrade(change, " to adopt it"), function.name))
         else:
             report.drift += faults(change, function, compare=True) or _improvements(change, function)
-    report.drift += [Drift("unlisted", *adoption.advice(change, stray), stray.name) for stray in found.strays]
+    report.drift += strays(change)
     return report
+
+
+def strays(change: Change) -> list[Drift]:
+    problem = "median-udf's tables do not list it, and the release that made it did not record in it what it is."
+    return [
+        Drift("unlisted", problem, f"Run {change.command('uninstall', stray.name)}, and install it again.", stray.name)
+        for stray in change.catalogue.strays
+    ]
 
 
 def faults(change: Change, function: Function, compare: bool = False) -> list[Drift]:

@@ -237,12 +237,11 @@ def _advise(change: Change, function: Function, index: indexes.Choice) -> None:
 
 
 def _create(change: Change, backend: Installer, function: Function, old: Function | None) -> list[Statement]:
-    first, *rest = backend.create_function(function, old)
-    grants = backend.grants(change.connection, function) if old and change.connection is not None else []
+    first, *rest = backend.create_function(function, old, change)
     title = heading(f"Your function: {function.name}")
     note = f"{title}\nThe {function.target}.\nStrategy {function.strategy}: {function.reason}."
     record = catalogue.record(change, function, backend.stored_text(function))
-    return [replace(first, note=note), *rest, *grants, *record]
+    return [replace(first, note=note), *rest, *record]
 
 
 def _not_ours(change: Change, name: str) -> Statement:

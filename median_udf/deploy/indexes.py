@@ -4,9 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from ..backends.postgresql import concurrent
-from ..backends.postgresql.objects import PostgreSQL
-from ..errors import MedianError
 from ..model import names
 from ..model.catalogue import INDEX_PREFIX
 from ..model.function import Function, Target
@@ -64,11 +61,11 @@ def choose(change: Change, source: Source, name: str, create: bool, old: Functio
         )
     elif create and not fitting:
         index = name_for(change, name)
-        return Choice(index, True, True, _build(change, index, target, name_is_taken=index in present))
+        return Choice(index, True, True, backend.build_index(change, index, target, name_is_taken=index in present))
     if own in present:
         return Choice(own, True, bool(fitting))
-    if create and isinstance(backend, PostgreSQL) and name_for(change, name) in fitting:
-        return Choice(name_for(change, name), True, True)  # built concurrently, by a command that got no further
+    if create and backend.builds_concurrently and name_for(change, name) in fitting:
+        return Choice(name_for(change, name), True, True)
     if fitting:
         return Choice(fitting[0], any(function.owns_index for function in _users(change, target, fitting[0])), True)
     return Choice(usable=change.offline and not backend.renderer.samples)  # a script for SQL Server assumes it
@@ -84,20 +81,6 @@ def _drop_if_unwanted(change: Change, old: Function, target: Target, keep: bool,
     change.add(*(step for step in drop(change, old, going) if step not in change.statements))
     change.may_commit()
     return True
-
-
-def _build(change: Change, index: str, target: Target, name_is_taken: bool) -> list[Statement]:
-    backend = change.backend
-    if isinstance(backend, PostgreSQL) and change.connection is not None:
-        plan = concurrent.plan(change.connection, backend, index, target, name_is_taken)
-        if plan is not None and change.owns_transaction:
-            change.undo = plan.undo
-            return plan.statements
-        if plan is not None:
-            change.notes.append(f"Writers to {target.table_name} wait for the index, until this transaction commits.")
-    if name_is_taken:
-        raise MedianError(f"An index called {index} exists, and does not fit. Drop it, or choose another --name.")
-    return backend.create_index(index, target.schema, target.table, target.index_columns, change.offline)
 
 
 def _users(change: Change, target: Target, index: str | None) -> list[Function]:

@@ -6,14 +6,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..backends.mssql.objects import SqlServer
 from ..errors import MedianError, UsageError
 from ..model import names
 from ..model.catalogue import COLUMNS, DEFAULT_SCHEMA, FUNCTIONS, OBJECTS, TABLES
 from ..model.draft import Draft
 from ..model.function import Fractions, Function, Kind, read_fractions
 from ..model.statement import Statement
-from . import adoption, catalogue, dependents, functions, history, indexes, migrations, teardown
+from . import catalogue, dependents, drift, functions, history, indexes, migrations, teardown
 from .change import Change, Report
 from .connect import Link, command
 from .request import Request
@@ -105,9 +104,7 @@ def upgrade(
             raise MedianError(f"median-udf is not installed{_where(change)}. Run {change.command('install')}.")
         change.stop_if_published = stop_if_published
         migrations.upgrade(change)
-        change.notes += [
-            f"{stray.name}: {' '.join(adoption.advice(change, stray))}" for stray in change.catalogue.strays
-        ]
+        change.notes += [f"{each.function}: {each.problem} {each.cure}" for each in drift.strays(change)]
         for function in change.catalogue.functions:
             change.may_commit()
             request = Request.again(function.target, strategy=function.requested, type=_given_type(function))
@@ -186,13 +183,15 @@ def remove_everything(change: Change) -> None:
         functions.remove(change, found.functions)
         teardown.remove_all(change)
         return
-    if not isinstance(backend, SqlServer) or not backend.scripts_can_loop:  # else a procedure checks
-        migrations.create_first_tables(change)  # so that the script can read the version, and be run twice
+    if call := backend.uninstall_call(change.schema):
+        change.add(*call)
+        return
+    migrations.create_first_tables(change)  # so that the script can read the version, and be run twice
     if backend.scripts_can_loop:
-        change.add(*backend.uninstall_script(change.schema, teardown.for_later(backend, change.schema)))
+        change.add(*backend.drop_by_catalogue(change.schema, None))
     else:
         change.notes.append(
             f"This script cannot see which functions {FUNCTIONS} lists, so it leaves them. Remove each with "
             "--name first, or make the script with the database's URL."
         )
-        teardown.remove_all(change)
+    teardown.remove_all(change)

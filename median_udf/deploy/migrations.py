@@ -10,8 +10,6 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from ..backends.mssql.objects import SqlServer
-from ..errors import MedianError
 from ..model.catalogue import OBJECTS, PROPERTIES, TABLES, VERSIONS
 from ..model.statement import Statement
 from . import history, shared
@@ -38,10 +36,9 @@ def create_first_tables(change: Change) -> None:
         return
     columns = [f"kind {backend.name_type} NOT NULL", f"name {backend.name_type} NOT NULL"]
     objects = backend.create_table(schema, OBJECTS, columns, "name", "What median-udf made, apart from functions.")
-    if backend.has_schemas:
-        absent = None if change.offline else not change.fetch(backend.schema_sql(schema))
+    if backend.has_schemas and (change.offline or not change.fetch(backend.schema_sql(schema))):
         mine = insert_once(change, OBJECTS, {"kind": "schema", "name": ""}, "kind = 'schema'")
-        change.add(*(backend.create_schema(schema, [objects, mine], absent) if absent is not False else []))
+        change.add(*backend.create_schema(change, [objects, mine]))
     versions = ["version_num varchar(32) NOT NULL"]
     change.add(objects, backend.create_table(schema, VERSIONS, versions, "version_num", "Its Alembic revisions."))
     if change.offline:
@@ -62,10 +59,6 @@ def upgrade(change: Change, branch: str = "core") -> None:
     string, versions = change.backend.string, change.own(VERSIONS)
     if branch == "core":
         create_first_tables(change)
-    elif not isinstance(change.backend, SqlServer):
-        raise MedianError(
-            f"{change.renderer.description} has no CLR. Leave --clr out: func.median_by() works without it."
-        )
     scripts = pending(change, branch)
     needless = {history.made_needless_by(script) for script in scripts}
     for script in scripts:

@@ -66,12 +66,19 @@ def _pass_over(functions: list[Function], engine: Engine) -> None:
 
 def _recognise(context: ExceptionContext) -> None:
     """By words that only our own checks raise. An error's later lines may quote the SQL, and those words with it."""
-    functions = _read_by(getattr(context.execution_context, "compiled", None))
-    if not functions or context.engine is None or context.dialect not in ATTACHED:
+    compiled = getattr(context.execution_context, "compiled", None)
+    if not passes_of(compiled) or context.engine is None or context.dialect not in ATTACHED:
         return
+    if ATTACHED[context.dialect].backend.lost_aggregate(context.original_exception):
+        forget_compiled(context.engine)
+        raise StaleFunction(
+            "The CLR aggregate has been removed since attach() was called. "
+            "Roll back and run the statement again: it will be answered without it."
+        )
+    functions = _read_by(compiled)
     said = next(iter(context.original_exception.args), "")
     text = said.get("M", "") if isinstance(said, dict) else str(context.original_exception)  # pg8000 gives its fields
-    if _RAISED_BY_A_FUNCTION.search(text.partition("\n")[0]):
+    if functions and _RAISED_BY_A_FUNCTION.search(text.partition("\n")[0]):
         _pass_over(functions, context.engine)
         raise StaleFunction(_message(functions))
 

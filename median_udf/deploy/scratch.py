@@ -13,11 +13,12 @@ from typing import Any
 from sqlalchemy import URL, Connection, Engine, QueuePool
 from sqlalchemy.exc import DBAPIError
 
+from ..backends.complaints import cause
 from ..errors import MedianError, UsageError
 from ..expression.installed import ATTACHED
 from ..model.catalogue import DEFAULT_SCHEMA
 from . import urls
-from .connect import cause, connect, engine_for, wrong_bind
+from .connect import connect, engine_for, wrong_bind
 from .drift import status
 from .lifecycle import uninstall
 

@@ -13,12 +13,13 @@ from sqlalchemy.exc import DBAPIError, SQLAlchemyError
 from sqlalchemy.sql import visitors
 
 from ..backends import Installer
+from ..backends.complaints import cause
 from ..backends.selections import ALIAS
 from ..errors import MedianError, UsageError
 from ..model.function import Target
 from ..model.selection import Selection
 from .change import Change
-from .connect import cause, owns_transaction
+from .connect import owns_transaction
 
 SchemaMap = dict[str | None, str | None]
 

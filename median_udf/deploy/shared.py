@@ -4,21 +4,18 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ..backends.installer import AFTER_COMMIT
-from ..backends.mssql.objects import SqlServer
-from ..backends.mssql.tsql import procedures
+from ..backends.installer import AFTER_COMMIT, History
 from ..errors import MedianError
 from ..model.catalogue import OBJECTS
 from ..model.statement import Shared, Statement
+from . import history, teardown
 from .catalogue import insert_once
 from .change import Change
 
 
 def current(change: Change) -> list[Shared]:
     """The shared objects of this release."""
-    if isinstance(change.backend, SqlServer):
-        return procedures.objects(change.backend, change.schema)
-    return change.backend.current_objects(change.schema)
+    return change.backend.current_objects(change.schema, History(history.known(), teardown.for_later))
 
 
 def gives_way(change: Change, item: Shared) -> bool:

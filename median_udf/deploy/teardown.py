@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from ..backends import Installer
-from ..backends.mssql.objects import SqlServer
-from ..model.catalogue import TABLES, VERSIONS
+from ..model.catalogue import VERSIONS
 from ..model.statement import Statement
 from . import history
 from .change import Change
@@ -12,8 +11,6 @@ from .change import Change
 
 def _downgrade(change: Change, branch: str) -> None:
     """To nothing. A revision that supersedes another would only put back what that one then drops."""
-    if branch == "clr" and not isinstance(change.backend, SqlServer):
-        return
     for script in reversed(history.scripts(branch)):
         if not history.superseded_by(script):
             script.module.downgrade(change)
@@ -27,14 +24,9 @@ def remove_clr(change: Change) -> None:
 
 def remove_all(change: Change) -> None:
     """Every downgrade, whatever the version table says: an interrupted run may be ahead of it."""
-    backend, schema = change.backend, change.schema
     _downgrade(change, "clr")
     _downgrade(change, "core")
-    empty_and_ours = None
-    if not change.offline and (query := backend.neighbours_sql(schema)):
-        ours = {*TABLES, *(function.name for function in change.functions)}
-        empty_and_ours = "schema" in change.catalogue.objects.values() and {n for (n,) in change.fetch(query)} <= ours
-    change.add(backend.drop_table(schema, VERSIONS), *backend.drop_last(schema, empty_and_ours))
+    change.add(change.backend.drop_table(change.schema, VERSIONS), *change.backend.drop_last(change))
 
 
 def for_later(backend: Installer, schema: str) -> list[Statement]:

@@ -233,7 +233,7 @@ def results_of(
 ) -> Select[Any]:
     """The function's rows, in the form that a strategy gives."""
     names = function.target.key_names
-    source = ATTACHED[reading.dialect].backend.function_source(function, names).alias("median_function")
+    source = ATTACHED[reading.dialect].backend.function_source(function).alias("median_function")
     columns = {(measure.kind, measure.fraction): source.c[name] for name, measure in function.measures.items()}
     results: dict[str, Expr] = {name: columns[measure.kind, measure.fraction] for name, measure in measures.items()}
     count: Expr = source.c.value_count

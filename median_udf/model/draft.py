@@ -14,12 +14,17 @@ from .function import Function
 from .statement import Statement
 
 ONE_ROW = "(SELECT 1 AS one) AS one"
-AS_IT_IS: dict[str, Any] = {"no_parameters": True, "stream_results": False, "yield_per": None}
+_AS_IT_IS: dict[str, Any] = {"no_parameters": True, "stream_results": False, "yield_per": None}
 
 
 def fetch(connection: Connection, text: str) -> Sequence[Sequence[Any]]:
     """Run SQL as it is: neither `%` nor `:name` in it means anything to the driver."""
-    return connection.exec_driver_sql(text, execution_options=AS_IT_IS).all()
+    return connection.exec_driver_sql(text, execution_options=_AS_IT_IS).all()
+
+
+def execute(connection: Connection, text: str) -> None:
+    """The same, for SQL that gives no rows."""
+    connection.exec_driver_sql(text, execution_options=_AS_IT_IS).close()
 
 
 @dataclass

@@ -23,27 +23,6 @@ class Statement:
     timing: Timing = Timing.WITH_THE_REST
 
 
-def transactions(statements: list[Statement], commit_points: set[int]) -> list[list[Statement]]:
-    """As few transactions as will hold one table's lock at a time, and none through a long statement."""
-    pieces: list[list[Statement]] = []
-    for place, statement in enumerate(statements):
-        if not pieces or place in commit_points:
-            pieces.append([])
-        pieces[-1].append(statement)
-
-    found: list[list[Statement]] = [[]]
-    for piece in pieces:
-        for statement in piece:
-            if statement.timing is Timing.NO_TRANSACTION:
-                found += [[statement], []]
-        held, wanted = locked_tables(found[-1]), locked_tables(piece)
-        if held and wanted - held:
-            found.append([])
-        found[-1] += [statement for statement in piece if statement.timing is Timing.WITH_THE_REST]
-    found += [[statement] for statement in statements if statement.timing is Timing.AFTER_COMMIT]
-    return [transaction for transaction in found if transaction]
-
-
 def locked_tables(statements: list[Statement]) -> set[str]:
     return {statement.locks for statement in statements if statement.locks}
 

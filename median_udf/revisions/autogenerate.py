@@ -13,8 +13,8 @@ from alembic.operations import ops
 from sqlalchemy.exc import DBAPIError
 
 from .. import backends
+from ..backends.complaints import cause
 from ..deploy import catalogue
-from ..deploy.connect import cause
 from ..deploy.transactions import inspecting
 from ..errors import MedianError
 from ..model.catalogue import DEFAULT_SCHEMA, INDEX_PREFIX, TABLES

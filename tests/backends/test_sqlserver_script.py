@@ -9,8 +9,8 @@ import sqlalchemy as sa
 
 import median_udf
 from median_udf.backends.mssql.objects import SqlServer
-from median_udf.backends.mssql.tsql import procedures
-from median_udf.deploy import history, migrations
+from median_udf.deploy import history, migrations, shared
+from median_udf.deploy.change import Change
 from median_udf.deploy.transactions import changing
 
 from ..support.databases import only
@@ -295,7 +295,11 @@ def test_the_functions_over_table_types(db):
     server = SqlServer(db.engine.dialect).on("2012")
     for word, want in (("float", 5.5), ("decimal", Decimal("5.5"))):
         home = "dbo" if db.babelfish else db.home
-        items = [item for item in procedures.objects(server, home) if word in item.name] if db.babelfish else []
+        items = (
+            [item for item in shared.current(Change(None, home, backend=server)) if word in item.name]
+            if db.babelfish
+            else []
+        )
         db.install()
         for item in items:
             db.client(f"DECLARE @sql nvarchar(max); {item.create.sql}")

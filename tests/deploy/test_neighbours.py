@@ -12,7 +12,7 @@ from alembic.migration import MigrationContext
 
 import median_udf
 from median_udf import MedianError, MedianFunction, UsageError
-from median_udf.backends.mysql import objects as mysql
+from median_udf.backends.mysql import session as mysql
 from median_udf.revisions import autogenerate
 
 from ..support.databases import Database, only

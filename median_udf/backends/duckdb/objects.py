@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import threading
-from contextlib import AbstractContextManager
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from sqlalchemy import Connection, FromClause, select
 
 from ...errors import RETYPED, STALE
-from ...model.catalogue import OBJECTS
-from ...model.draft import fetch
+from ...model.catalogue import DEFAULT_SCHEMA, TABLES
+from ...model.draft import Draft, fetch
 from ...model.function import Function
 from ...model.sql import Expr, joined, sql, verbatim
 from ...model.statement import Statement
@@ -105,17 +105,12 @@ class DuckDB(Installer):
     def schema_sql(self, schema: str) -> str:
         return f"SELECT 1 FROM duckdb_schemas() WHERE {_HERE} AND LOWER(schema_name) = LOWER({self.string(schema)})"
 
-    def neighbours_sql(self, schema: str) -> str | None:
-        kinds = {"tables": "table", "views": "view", "functions": "function", "sequences": "sequence", "types": "type"}
-        return " UNION ALL ".join(
-            f"SELECT {column}_name FROM duckdb_{view}() WHERE {_HERE} AND schema_name = {self.string(schema)}"
-            for view, column in kinds.items()
-        )
-
     # Changes
 
-    def around_transaction(self) -> AbstractContextManager[Any]:
-        return _INSTALLERS
+    @contextmanager
+    def carrying_out(self, draft: Draft, connection: Connection, joined: bool) -> Iterator[None]:
+        with _INSTALLERS, super().carrying_out(draft, connection, joined):
+            yield
 
     def streams(self, connection: Connection) -> bool:
         return False  # its driver fetches in chunks as it is
@@ -128,13 +123,21 @@ class DuckDB(Installer):
     def is_denial(self, error: BaseException) -> bool:
         return "read-only" in str(error)
 
-    def create_schema(self, schema: str, record: list[Statement], absent: bool | None) -> list[Statement]:
+    def create_schema(self, draft: Draft, record: list[Statement]) -> list[Statement]:
+        name = self.quote(draft.schema)
+        create = Statement(f"CREATE SCHEMA IF NOT EXISTS {name}", "The schema.", self.create_table_right)
         # A script cannot test for the schema. It takes only the default name to be ours.
-        create = Statement(f"CREATE SCHEMA IF NOT EXISTS {self.quote(schema)}", "The schema.", self.create_table_right)
-        return [create, *record] if absent or (absent is None and schema == "median_udf") else [create]
+        return [create, *record] if not draft.offline or draft.schema == DEFAULT_SCHEMA else [create]
 
-    def drop_last(self, schema: str, empty_and_ours: bool | None) -> list[Statement]:
-        statements = [self.drop_table(schema, OBJECTS)]
-        if empty_and_ours or (empty_and_ours is None and schema == "median_udf"):
-            statements.append(Statement(f"DROP SCHEMA IF EXISTS {self.quote(schema)}"))
-        return statements
+    def drop_last(self, draft: Draft) -> list[Statement]:
+        goes = draft.schema == DEFAULT_SCHEMA if draft.offline else self._holds_only_ours(draft)
+        drop_schema = [Statement(f"DROP SCHEMA IF EXISTS {self.quote(draft.schema)}")] if goes else []
+        return [*super().drop_last(draft), *drop_schema]
+
+    def _holds_only_ours(self, draft: Draft) -> bool:
+        listed = " UNION ALL ".join(
+            f"SELECT {kind}_name FROM duckdb_{kind}s() WHERE {_HERE} AND schema_name = {self.string(draft.schema)}"
+            for kind in ("table", "view", "function", "sequence", "type")
+        )
+        ours = {*TABLES, *(function.name for function in draft.functions)}
+        return "schema" in draft.catalogue.objects.values() and {name for (name,) in draft.fetch(listed)} <= ours

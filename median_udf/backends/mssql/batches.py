@@ -11,10 +11,11 @@ from sqlalchemy import Connection, event
 from sqlalchemy.exc import DBAPIError
 
 from ...errors import MedianError
-from ...model.draft import fetch
+from ...model.draft import Draft, fetch
 from ...model.formatting import BRACKETS, STEP, comment, indent, wrap
 from ...model.statement import Statement
-from ..installer import AFTER_COMMIT, LOCK_SECONDS, Installer
+from ..installer import AFTER_COMMIT, Installer
+from ..runner import LOCK_SECONDS
 from . import locks, platforms
 from .platforms import LEVEL, UNKNOWN, Platform
 from .queries import Queries
@@ -86,10 +87,6 @@ class Batches(Installer):
             if switch:
                 _set_autocommit(connection, False)
 
-    def autocommits(self, connection: Connection) -> bool:
-        driver = connection.connection.dbapi_connection
-        return getattr(driver, "autocommit_state", False) is True or super().autocommits(connection)  # pymssql's name
-
     def is_denial(self, error: BaseException) -> bool:
         return re.search(r"permission|must be owner|\((229|262|2760|15247)\)", str(error), re.IGNORECASE) is not None
 
@@ -144,9 +141,9 @@ class Batches(Installer):
         finally:
             cursor.close()
 
-    def script(self, header: str, statements: list[Statement]) -> str:
+    def script(self, header: str, draft: Draft) -> str:
         options = "SET ANSI_NULLS ON;\nSET QUOTED_IDENTIFIER ON;\nGO"
-        return f"{comment(header)}\n\n{options}\n\n{self.script_part(statements)}\nGO\n"
+        return f"{comment(header)}\n\n{options}\n\n{self.script_part(draft.statements)}\nGO\n"
 
     def script_part(self, statements: list[Statement]) -> str:
         """One batch, so that an error stops all of it in every client."""

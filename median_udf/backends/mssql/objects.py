@@ -7,30 +7,24 @@ that it does not take.
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Sequence
+from pathlib import Path
 
-from sqlalchemy import Connection, Dialect, FromClause, TableClause, select
+from sqlalchemy import Connection, Dialect, FromClause, select
 
 from ...errors import RETYPED
 from ...model.catalogue import OBJECTS
-from ...model.draft import fetch
+from ...model.draft import Draft, fetch
 from ...model.formatting import STEP, indent
-from ...model.function import Function
-from ...model.sql import MARK, Expr, Fragment, FunctionCall, verbatim
+from ...model.function import Function, Target
+from ...model.sql import MARK, Expr, Fragment, verbatim
 from ...model.statement import Shared, Statement
 from ...model.values import EXTRA_DIGITS, SPANS, Family, ValueType
 from ...strategies.arithmetic import scale_of
-from ..installer import Installer
+from ..installer import History, Installer
 from . import clr, locks, platforms
 from .platforms import LEVEL, MAJOR, PLATFORMS, UNKNOWN, Platform
-from .shared_objects import SharedObjects
-
-TYPE_NAME = (
-    "CASE WHEN TYPE_NAME(c.system_type_id) = 'timestamp' THEN 'rowversion'"
-    " WHEN TYPE_NAME(c.system_type_id) IN ('decimal', 'numeric') THEN TYPE_NAME(c.system_type_id)"
-    " + '(' + CAST(c.precision AS varchar(2)) + ',' + CAST(c.scale AS varchar(2)) + ')'"
-    " ELSE COALESCE(TYPE_NAME(c.system_type_id), TYPE_NAME(c.user_type_id)) END"
-)
+from .shared_objects import TYPE_NAME, SharedObjects
+from .tsql import procedures
 
 
 class SqlServer(SharedObjects):
@@ -75,11 +69,6 @@ class SqlServer(SharedObjects):
         if not self.platform.infers_decimals and measure.value.family is Family.EXACT and places > 8:
             return "Babelfish sends only eight decimal places of a function's result, unless the caller casts it"
         return None
-
-    def function_source(self, function: Function, key_names: list[str]) -> TableClause:
-        return self.renderer.table(
-            function.schema, function.name, [*key_names, *function.measures, "value_count"], FunctionCall
-        )
 
     # The server's catalogue
 
@@ -138,7 +127,8 @@ class SqlServer(SharedObjects):
 
     # DDL
 
-    def create_schema(self, schema: str, record: list[Statement], absent: bool | None) -> list[Statement]:
+    def create_schema(self, draft: Draft, record: list[Statement]) -> list[Statement]:
+        schema = draft.schema
         plain = f"CREATE SCHEMA {self.quote(schema)}"
         advice = self.string(f"median-udf: {self._not_dbo(schema)}")
         create = Statement(
@@ -166,7 +156,8 @@ class SqlServer(SharedObjects):
         owner = owner or fetch(connection, f"SELECT CASE WHEN {self._may_give_to_dbo} THEN 'dbo' END")
         return [] if owner[0][0] == "dbo" else [self._not_dbo(schema)]
 
-    def drop_last(self, schema: str, empty_and_ours: bool | None) -> list[Statement]:
+    def drop_last(self, draft: Draft) -> list[Statement]:
+        schema = draft.schema
         objects, here = self.qualified(schema, OBJECTS), f"schema_id = SCHEMA_ID({self.string(schema)})"
         drop = Statement(self.dynamic(f"DROP TABLE {objects}"))
         empty = f"\n{STEP}AND ".join(
@@ -238,7 +229,7 @@ END"""
         check = self.renderer.raise_if(Fragment(found, table.c[function.target.value]), RETYPED)
         return select(table).where(check).subquery("m_typed")
 
-    def create_function(self, function: Function, old: Function | None) -> list[Statement]:
+    def create_function(self, function: Function, old: Function | None, draft: Draft) -> list[Statement]:
         name, needs = self.qualified(function.schema, function.name), self.create_function_right
         value = function.measure.value
         typed = function.measure.computed and value.family not in (Family.UNTYPED, *SPANS)
@@ -250,7 +241,7 @@ END"""
         if not self.platform.alter_function:
             drop = self.drop_function(function.schema, function.name)
             return [*drop, Statement(self.dynamic("CREATE " + definition), needs=needs)]
-        if function.column_types:  # we have looked at the database
+        if not draft.offline:
             return [Statement(self.dynamic(("ALTER " if old else "CREATE ") + definition), needs=needs)]
         return [Statement(self._create_or_alter(function.schema, function.name, definition))]
 
@@ -263,10 +254,9 @@ END"""
         where = f"object_id = {self.object_id(schema, table)} AND name = {listed}"
         return f"EXISTS (SELECT 1 FROM sys.indexes WHERE {where})"
 
-    def create_index(
-        self, name: str, schema: str, table: str, columns: Sequence[str], offline: bool
-    ) -> list[Statement]:
-        create, qualified = self.index_sql(name, schema, table, columns), self.qualified(schema, table)
+    def create_index(self, name: str, target: Target, offline: bool) -> list[Statement]:
+        schema, table = target.schema, target.table
+        create, qualified = self.index_sql(name, schema, table, target.index_columns), self.qualified(schema, table)
         online = locks.when_free(self.string, qualified, f"{create} WITH (ONLINE = ON)")
         blocking = locks.when_free(self.string, qualified, create)
         build = Statement(
@@ -285,13 +275,25 @@ END"""
         call = f"EXEC {self.qualified(schema, 'uninstall')} @name = {self.renderer.literal(name)}"
         return [Statement(f"IF {self.object_id(schema, OBJECTS)} IS NOT NULL\n{STEP}{call}", "The function.")]
 
-    def uninstall_script(self, schema: str, teardown: list[Statement]) -> list[Statement]:
-        call = f"EXEC {self.qualified(schema, 'uninstall')}"
-        return [
-            Statement(
-                f"IF {self.object_id(schema, OBJECTS)} IS NOT NULL\n{STEP}{call}", "The procedure removes itself too."
-            )
-        ]
+    def uninstall_call(self, schema: str) -> list[Statement]:
+        call = f"IF {self.object_id(schema, OBJECTS)} IS NOT NULL\n{STEP}EXEC {self.qualified(schema, 'uninstall')}"
+        return [] if self.platform.warehouse else [Statement(call, "The procedure removes itself too.")]
 
     def clr_objects(self, schema: str, assembly: bytes = b"") -> list[Shared]:
         return clr.objects(self, schema, assembly)
+
+    def assembly(self, draft: Draft, path: Path | None) -> bytes:
+        assembly, steps = clr.prepare(self, draft.connection, path)
+        if steps:
+            draft.notes.append(steps)
+        return assembly
+
+    def enable_aggregate(self, draft: Draft, connection: Connection) -> None:
+        if "aggregate" in draft.catalogue.objects.values():
+            clr.use(self, connection, draft.schema)
+
+    def lost_aggregate(self, error: BaseException) -> bool:
+        return clr.forget(self, str(error))
+
+    def current_objects(self, schema: str, history: History) -> list[Shared]:
+        return procedures.objects(self, self.on("2012"), schema, history)

@@ -9,7 +9,7 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from ...model.draft import fetch
+from ...model.draft import execute, fetch
 from ...model.selection import Period
 from ..selections import BaseSelections, conversion_kind
 from .queries import Queries
@@ -106,9 +106,8 @@ class Selections(BaseSelections):
 
 def _describe_before_2012(connection: Connection, select: str) -> Sequence[Sequence[Any]]:
     """Through an empty temporary table."""
-    options = {"no_parameters": True}
     copy = f"SELECT TOP 0 * INTO #median_udf_described FROM ({select}) AS selected"
-    connection.exec_driver_sql(copy, execution_options=options).close()
+    execute(connection, copy)
     try:
         return fetch(
             connection,
@@ -116,4 +115,4 @@ def _describe_before_2012(connection: Connection, select: str) -> Sequence[Seque
             " WHERE object_id = OBJECT_ID('tempdb..#median_udf_described') ORDER BY column_id",
         )
     finally:
-        connection.exec_driver_sql("DROP TABLE #median_udf_described", execution_options=options).close()
+        execute(connection, "DROP TABLE #median_udf_described")

@@ -20,6 +20,12 @@ OBJECT_TYPES = {
     "create_function": "PROCEDURE",
     "uninstall": "PROCEDURE",
 }
+TYPE_NAME = (
+    "CASE WHEN TYPE_NAME(c.system_type_id) = 'timestamp' THEN 'rowversion'"
+    " WHEN TYPE_NAME(c.system_type_id) IN ('decimal', 'numeric') THEN TYPE_NAME(c.system_type_id)"
+    " + '(' + CAST(c.precision AS varchar(2)) + ',' + CAST(c.scale AS varchar(2)) + ')'"
+    " ELSE COALESCE(TYPE_NAME(c.system_type_id), TYPE_NAME(c.user_type_id)) END"
+)
 HAS_TABLE_TYPES = f"{platforms.MAJOR} >= 10 AND NOT ({platforms.BABELFISH})"
 
 

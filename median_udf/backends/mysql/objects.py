@@ -1,41 +1,27 @@
-"""MySQL and MariaDB: catalogue queries, DDL and the lock."""
+"""MySQL and MariaDB: catalogue queries and DDL."""
 
 from __future__ import annotations
 
 import hashlib
 import re
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import replace
 
 from sqlalchemy import Connection, FromClause, select
-from sqlalchemy.exc import DBAPIError
 
 from ...errors import RETYPED, STALE, UsageError
 from ...model.catalogue import FUNCTIONS
 from ...model.draft import Draft, fetch
-from ...model.function import Function
+from ...model.function import Function, Target
 from ...model.sql import Expr, Fragment, joined, verbatim
 from ...model.statement import Statement
 from ...model.values import Family
 from ...strategies.tally import Tally
-from ..installer import LOCK_SECONDS, Installer, lock_timeout
 from .makeshifts import UNFIT, granted, prepared
 from .queries import Queries
-from .session import MetadataLocks
+from .session import Session
 from .stored_function import StoredFunction
-
-_LOCK = "LEFT(CONCAT('median_udf:', DATABASE()), 64)"
-_SETTINGS = {  # what our statements take for granted
-    "sql_select_limit": str(2**64 - 1),
-    "sql_safe_updates": "0",
-    "sql_big_selects": "1",
-    "sql_auto_is_null": "0",
-    "sql_quote_show_create": "1",
-    "completion_type": "'NO_CHAIN'",
-}
-_HARMLESS_MODE = re.compile(r"STRICT_.*|NO_ZERO_.*|ERROR_FOR_.*|NO_AUTO_.*|ALLOW_.*|ONLY_FULL_GROUP_BY|ANSI_QUOTES")
 
 
 def _is_here(schema: str) -> str:
@@ -44,32 +30,19 @@ def _is_here(schema: str) -> str:
     return f"IF(@@lower_case_table_names, {schema} = DATABASE(), {same_bytes})"
 
 
-def _has_code(error: BaseException, codes: tuple[int, ...]) -> bool:
-    return any(code in codes for code in (*error.args[:1], getattr(error, "errno", None)))
-
-
-def _set(settings: dict[str, str]) -> str:
-    return "SET " + ", ".join(f"SESSION {name} = {value}" for name, value in settings.items())
-
-
 def _checks_tallied_values(function: Function) -> bool:
     """On each row, the check of the type would cost half as much as the tally. A tally of times holds only numbers."""
     return function.strategy == Tally.name and function.measure.value.family is not Family.TIME
 
 
-class MySQL(Installer):
+class MySQL(Session):
     renderer_type = Queries
     renderer: Queries
-    locks = MetadataLocks()
     unique_index_names = False
-    has_savepoints = False
-    transactional_ddl = False
     longest_name = 64
     name_type = "VARCHAR(191)"
     text_type = "LONGTEXT"
-    begin = "START TRANSACTION"  # in ORACLE mode, BEGIN opens a block
     past_snapshot = " LOCK IN SHARE MODE"
-    _wrote = False
     create_function_right = "CREATE VIEW and DROP"
 
     # Using a function
@@ -180,87 +153,11 @@ class MySQL(Installer):
 
     # Changes
 
-    @contextmanager
-    def session(self, connection: Connection) -> Iterator[None]:
-        names = ["sql_mode", *_SETTINGS]
-        values = fetch(connection, f"SELECT {', '.join(f'@@SESSION.{name}' for name in names)} LIMIT 1")[0]
-        theirs = {n: self.string(v) if isinstance(v, str) else str(v) for n, v in zip(names, values, strict=True)}
-        modes = [*filter(_HARMLESS_MODE.fullmatch, (values[0] or "").split(",")), "NO_ENGINE_SUBSTITUTION"]
-        ours = {"sql_mode": self.string(",".join(modes)), **_SETTINGS}
-        differing = [name for name in names if ours[name] != theirs[name]]
-        if differing:
-            super().run(connection, _set({name: ours[name] for name in differing}))
-        try:
-            yield
-        finally:
-            if differing and not connection.invalidated:
-                super().run(connection, _set({name: theirs[name] for name in differing}))
-
-    def _locks(self) -> list[str]:
-        """The second is the one that 0.1 takes. MySQL 9.6 has no MD5(), so the server is not asked for it."""
-        digest = hashlib.md5((self.renderer.database or "").encode(), usedforsecurity=False).hexdigest()
-        return [_LOCK, f"'median_udf.{digest}'"] if self.renderer.database else [_LOCK]
-
-    @contextmanager
-    def lock(self, connection: Connection) -> Iterator[None]:
-        # The caller's transaction is theirs until our first statement, which is DDL and commits it anyway.
-        self._wrote = False
-        try:
-            for name in self._locks():
-                if fetch(connection, f"SELECT GET_LOCK({name}, {LOCK_SECONDS})")[0][0] != 1:
-                    raise lock_timeout()
-            yield
-            if self._wrote:
-                self.run(connection, "COMMIT")
-        finally:
-            if not connection.invalidated:
-                if self._wrote:
-                    self.run(connection, "ROLLBACK")
-                fetch(connection, "SELECT " + ", ".join(f"RELEASE_LOCK({name})" for name in self._locks()))
-
-    def run(self, connection: Connection, text: str) -> None:
-        self._wrote = True
-        super().run(connection, text)
-
-    def is_denial(self, error: BaseException) -> bool:
-        return _has_code(error, (1044, 1142, 1143, 1227))
-
-    def undid_only_itself(self, error: BaseException) -> bool:
-        return _has_code(error, (1054, 1146, 1305, 1356))  # a column, table or routine is missing, or a view is invalid
-
-    def rehearse(self, connection: Connection, text: str) -> None:
-        # Rights are checked before names, so only a refusal means anything here.
-        if text.startswith("CREATE INDEX"):
-            probe = re.sub(r"\)$", ", median_udf_no_such_column)", text)
-        else:
-            probe = f"PREPARE median_udf_probe FROM {self.string(text)}"
-        try:
-            super().run(connection, probe)
-        except DBAPIError as error:
-            if error.orig is not None and self.is_denial(error.orig):
-                raise
-
-    def script(self, header: str, statements: list[Statement]) -> str:
-        take = [Statement(f"DO GET_LOCK({name}, {LOCK_SECONDS})") for name in self._locks()]
-        release = [Statement(f"DO RELEASE_LOCK({name})") for name in self._locks()]
-        return super().script(
-            header, [Statement("SET NAMES utf8mb4"), *take, *statements, Statement("COMMIT"), *release]
-        )
-
-    def script_part(self, statements: list[Statement]) -> str:
-        ours = {"sql_mode": "'STRICT_TRANS_TABLES,NO_ENGINE_SUBSTITUTION'", **_SETTINGS}
-        ours["lock_wait_timeout"] = "1"  # readers and writers queue behind DDL that waits
-        save = "SET " + ", ".join(f"@median_udf_{name} = @@SESSION.{name}" for name in ours)
-        first = [Statement(save, "The session's settings are put back at the end."), Statement(_set(ours))]
-        return super().script_part(
-            [*first, *statements, Statement(_set({name: f"@median_udf_{name}" for name in ours}))]
-        )
-
     def create_table(self, schema: str, name: str, columns: list[str], key: str, note: str = "") -> Statement:
         create = super().create_table(schema, name, columns, key, note)
         return replace(create, sql=f"{create.sql} DEFAULT CHARACTER SET utf8mb4 COLLATE utf8mb4_bin")
 
-    def create_function(self, function: Function, old: Function | None) -> list[Statement]:
+    def create_function(self, function: Function, old: Function | None, draft: Draft) -> list[Statement]:
         renderer = copy(self.renderer)
         if _checks_tallied_values(function):
             renderer.value_check = self._type_check(function)
@@ -286,15 +183,11 @@ class MySQL(Installer):
         routine = StoredFunction(self.renderer).removal(function, Draft(None, schema))  # the server may be MariaDB
         return [*routine, *prepared(f"COALESCE(({drop}), 'DO 0')", "INDEX on the table")]
 
-    def create_index(
-        self, name: str, schema: str, table: str, columns: Sequence[str], offline: bool
-    ) -> list[Statement]:
-        text = self.index_sql(name, schema, table, columns)
-        return (
-            self._if_index(False, name, schema, table, text)
-            if offline
-            else [Statement(text, needs=f"INDEX on {table}")]
-        )
+    def create_index(self, name: str, target: Target, offline: bool) -> list[Statement]:
+        text = self.index_sql(name, target.schema, target.table, target.index_columns)
+        if offline:
+            return self._if_index(False, name, target.schema, target.table, text)
+        return [Statement(text, needs=f"INDEX on {target.table}")]
 
     def drop_index(self, name: str, schema: str, table: str, connection: Connection | None) -> list[Statement]:
         source = self.qualified(schema, table)

@@ -11,7 +11,7 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from ...model.draft import fetch
+from ...model.draft import Draft, fetch
 from ...model.function import Function, Target
 from ...model.selection import Selection
 from ...model.sql import MARK
@@ -52,7 +52,24 @@ def _read(schema: str, body: str) -> Function | None:
         return None
 
 
-def functions(
+def find(draft: Draft, renderer: Renderer) -> None:
+    """Add them to the catalogue as it was read. A function is then recorded when it is next made."""
+    found, connection = draft.catalogue, draft.connection
+    if connection is None or not found.installed:
+        return
+    known, strays = _functions(connection, renderer, draft.schema, rows_are_lost=not found.revisions)
+    found.strays = [function for function in strays if found.find(function.name) is None]
+    for function in known:
+        if found.find(function.name) is None:
+            found.functions.append(function)
+            found.unlisted.add(function.name)
+    for name, kind in _shared_objects(connection, renderer, draft.schema).items():
+        if name not in found.objects:
+            found.objects[name] = kind
+            found.unlisted_objects.add(name)
+
+
+def _functions(
     connection: Connection, renderer: Renderer, schema: str, rows_are_lost: bool
 ) -> tuple[list[Function], list[Function]]:
     """Those that say what they are; and those of earlier releases, of which only enough is known to drop them."""
@@ -76,7 +93,7 @@ def functions(
     return known, strays
 
 
-def shared_objects(connection: Connection, renderer: Renderer, schema: str) -> dict[str, str]:
+def _shared_objects(connection: Connection, renderer: Renderer, schema: str) -> dict[str, str]:
     """The kind of each, by name, as the catalogue lists them."""
     home = renderer.string(schema)
     rows = fetch(

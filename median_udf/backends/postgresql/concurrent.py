@@ -50,7 +50,7 @@ def plan(connection: Connection, backend: Installer, name: str, target: Target, 
         found.undo.append(Statement(drop, "What an interrupted build has left.", needs, timing=Timing.NO_TRANSACTION))
         found.statements += [found.undo[-1], Statement(create, needs=needs, timing=Timing.NO_TRANSACTION)]
     if partitioned:  # this takes the partitions' indexes as they are
-        found.statements += backend.create_index(name, target.schema, target.table, target.index_columns, False)
+        found.statements += backend.create_index(name, target, offline=False)
     return found
 
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import re
 
-from ...deploy.change import Change
-from ...errors import MedianError
+from ...errors import Published
 from ...model import names
 from ...model.catalogue import INDEX_PREFIX
-from .objects import PostgreSQL
+from ...model.draft import Draft
+from ..renderer import Renderer
 from .plpgsql import block
 
 _CREATES_TABLE = re.compile(r"(?m)^\s*CREATE TABLE ")
@@ -30,52 +30,46 @@ WHERE NOT r.rolsuper AND r.rolname <> current_user AND r.rolname !~ '^pg_'
 ORDER BY 1"""
 
 
-class Published(MedianError):
-    """A publication would carry a table that its subscribers lack."""
+def consider(draft: Draft, renderer: Renderer) -> None:
+    if any(_CREATES_TABLE.search(statement.sql) for statement in draft.statements):
+        _warn_of_publications(draft, renderer)
+        _keep_backups_working(draft, renderer)
 
 
-def consider_new_tables(change: Change) -> None:
-    if not isinstance(change.backend, PostgreSQL):
-        return
-    if any(_CREATES_TABLE.search(statement.sql) for statement in change.statements):
-        _warn_of_publications(change)
-        _keep_backups_working(change)
-
-
-def _warn_of_publications(change: Change) -> None:
+def _warn_of_publications(draft: Draft, renderer: Renderer) -> None:
     query = "SELECT pubname FROM pg_publication WHERE puballtables"
-    if change.fetch("SELECT to_regclass('pg_catalog.pg_publication_namespace') IS NOT NULL")[0][0]:
+    if draft.fetch("SELECT to_regclass('pg_catalog.pg_publication_namespace') IS NOT NULL")[0][0]:
         query += (
             " OR oid IN (SELECT pnpubid FROM pg_publication_namespace JOIN pg_namespace n ON n.oid = pnnspid"
-            f" WHERE n.nspname = {change.backend.string(change.schema)})"
+            f" WHERE n.nspname = {renderer.string(draft.schema)})"
         )
-    publications = ", ".join(name for (name,) in change.fetch(f"{query} ORDER BY pubname"))
+    publications = ", ".join(name for (name,) in draft.fetch(f"{query} ORDER BY pubname"))
     if not publications:
         return
     warning = (
         f"The publication {publications} carries the tables that median-udf makes, and a subscriber stops until it "
         "has them too. After this command, copy them to each subscriber, and do not install median-udf there:\n"
         "    pg_dump --schema-only --no-owner --no-privileges"
-        f" --schema={names.argument(change.schema)} PUBLISHER | psql SUBSCRIBER"
+        f" --schema={names.argument(draft.schema)} PUBLISHER | psql SUBSCRIBER"
     )
-    if change.stop_if_published:
+    if draft.stop_if_published:
         raise Published(warning)
-    change.notes.append(warning)
+    draft.notes.append(warning)
 
 
-def _keep_backups_working(change: Change) -> None:
+def _keep_backups_working(draft: Draft, renderer: Renderer) -> None:
     """pg_dump fails on any table that it may not read. A role that reads all the others learns nothing from ours."""
-    roles = ", ".join(role for (role,) in change.fetch(_BACKUP_ROLES))
+    roles = ", ".join(role for (role,) in draft.fetch(_BACKUP_ROLES))
     if not roles:
         return
-    string = change.backend.string
-    body = f"""GRANT USAGE ON SCHEMA {change.backend.quote(change.schema)} TO {roles};
+    string = renderer.string
+    body = f"""GRANT USAGE ON SCHEMA {renderer.quote(draft.schema)} TO {roles};
 FOR own IN
-    SELECT oid FROM pg_class WHERE relnamespace = {string(change.backend.quote(change.schema))}::regnamespace
+    SELECT oid FROM pg_class WHERE relnamespace = {string(renderer.quote(draft.schema))}::regnamespace
         AND relkind IN ('r', 'S') AND starts_with(relname, '{INDEX_PREFIX}') AND pg_has_role(relowner, 'USAGE')
 LOOP
     EXECUTE format('GRANT SELECT ON %s TO %s', own, {string(roles)});
 END LOOP;"""
     note = f"So that backups keep working, median-udf's tables can be read by those who read all others: {roles}."
-    change.add(block(body, note, "ownership of the schema", "DECLARE own regclass;\n"))
-    change.notes.append(note)
+    draft.add(block(body, note, "ownership of the schema", "DECLARE own regclass;\n"))
+    draft.notes.append(note)

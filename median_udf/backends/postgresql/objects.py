@@ -1,29 +1,27 @@
-"""PostgreSQL: catalogue queries, DDL and the lock."""
+"""PostgreSQL: catalogue queries and DDL."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
-from sqlalchemy import Connection, TableClause
+from sqlalchemy import Connection
 
 from ...errors import RETYPED, STALE
 from ...model.catalogue import COLUMNS, FUNCTIONS, INDEX_PREFIX, OBJECTS, PROPERTIES
-from ...model.draft import fetch
+from ...model.draft import Draft, fetch
 from ...model.formatting import wrap
-from ...model.function import Function
-from ...model.sql import MARK, Expr, Fragment, FunctionCall, verbatim
+from ...model.function import Function, Target
+from ...model.sql import MARK, Expr, Fragment, verbatim
 from ...model.statement import Shared, Statement
 from ...model.values import AS_FLOAT, NUMBERS, SPANS, Family, classify, parse_type
-from ..installer import Installer
+from ..installer import History
 from ..maintained import Maintained
-from . import adoption, aggregates, counts
+from . import adoption, aggregates, concurrent, counts, new_tables
 from .plpgsql import block, dollar_quoted
 from .queries import Queries
 from .selections import Selections
-from .transactions import INSTALLERS, TableLocks, sqlstate
+from .transactions import Transactions
 
 _USER_SCHEMA = "n.nspname <> 'information_schema' AND n.nspname !~ '^pg_'"
 _COMPUTABLE = {  # the types on which each kind of arithmetic is exact
@@ -36,26 +34,19 @@ _COMPUTABLE = {  # the types on which each kind of arithmetic is exact
 }
 
 
-class PostgreSQL(Installer):
+class PostgreSQL(Transactions):
     renderer_type = Queries
-    locks = TableLocks()
     selections: Selections
     object_kind = "FUNCTION"
     has_schemas = True
-    error_undoes = "savepoint"
+    builds_concurrently = True
     scripts_can_loop = True
     longest_name = 63
-    fresh_reads = "SET TRANSACTION ISOLATION LEVEL READ COMMITTED"
     current_schema_sql = "SELECT current_schema()"
     default_schema = "public"
     create_table_right = create_function_right = "CREATE on the schema"
 
     # Using a function
-
-    def function_source(self, function: Function, key_names: list[str]) -> TableClause:
-        return self.renderer.table(
-            function.schema, function.name, [*key_names, *function.measures, "value_count"], FunctionCall
-        )
 
     def still_current(self, function: Function, qualified: bool) -> Expr:
         current, target = super().still_current(function, qualified), function.target
@@ -124,35 +115,13 @@ class PostgreSQL(Installer):
     def schema_sql(self, schema: str) -> str:
         return f"SELECT 1 FROM pg_namespace WHERE nspname = {self.string(schema)}"
 
+    def find_unlisted(self, draft: Draft) -> None:
+        adoption.find(draft, self.renderer)
+
     # Changes
 
-    def session(self, connection: Connection) -> AbstractContextManager[Any]:
-        # An error would abort the caller's whole transaction.
-        inside = connection.in_transaction() and not self.autocommits(connection)
-        return connection.begin_nested() if inside else nullcontext()
-
-    def autocommits(self, connection: Connection) -> bool:
-        info = getattr(connection.connection.driver_connection, "info", None)
-        return super().autocommits(connection) and not getattr(info, "transaction_status", 0)  # BEGIN, by hand
-
-    def streams(self, connection: Connection) -> bool:
-        return not super().autocommits(connection)  # a cursor lives only in a transaction
-
-    @contextmanager
-    def lock(self, connection: Connection) -> Iterator[None]:
-        fetch(connection, f"SELECT pg_advisory_xact_lock({INSTALLERS})")
-        yield
-
-    def script_lock(self) -> list[Statement]:
-        note = "Queries queue behind a statement that waits for a lock. If this stops the script, run it again."
-        return [
-            Statement(self.fresh_reads),
-            block(f"PERFORM pg_advisory_xact_lock({INSTALLERS});", "Wait for any other installer."),
-            Statement("SET LOCAL lock_timeout = '500ms'", note),
-        ]
-
-    def is_denial(self, error: BaseException) -> bool:
-        return sqlstate(error) == "42501"
+    def review(self, draft: Draft) -> None:
+        new_tables.consider(draft, self.renderer)
 
     def stop_if(self, fault: str, message: str) -> Statement:
         error = f"RAISE EXCEPTION USING MESSAGE = {self.string('median-udf: ' + message)}"
@@ -164,12 +133,14 @@ class PostgreSQL(Installer):
         body = "\n".join(f"{statement.sql};" for statement in statements)
         return [block(f"IF {wrap(condition)} THEN\n{body}\nEND IF;", statements[0].note, statements[0].needs)]
 
-    def create_schema(self, schema: str, record: list[Statement], absent: bool | None) -> list[Statement]:
+    def create_schema(self, draft: Draft, record: list[Statement]) -> list[Statement]:
+        schema = draft.schema
         create = Statement(f"CREATE SCHEMA {self.quote(schema)}", "The schema.", "CREATE on the database")
         remark = Statement(f"COMMENT ON SCHEMA {self.quote(schema)} IS {self.string(adoption.OUR_SCHEMA)}")
         return self.when(f"NOT EXISTS ({self.schema_sql(schema)})", [create, remark, *record])
 
-    def drop_last(self, schema: str, empty_and_ours: bool | None) -> list[Statement]:
+    def drop_last(self, draft: Draft) -> list[Statement]:
+        schema = draft.schema
         objects = self.qualified(schema, OBJECTS)
         body = (
             f"IF to_regclass({self.string(objects)}) IS NULL THEN RETURN; END IF;\n"
@@ -195,10 +166,11 @@ END LOOP;"""
         note = f"It has the owner and the grants of {model}."
         return [block(body, note, "ownership of the median-udf catalogue", "DECLARE step text;\n")]
 
-    def current_objects(self, schema: str) -> list[Shared]:
-        return [*(self._aggregate(schema, name) for name in aggregates.NAMES), counts.recount(self.renderer, schema)]
+    def current_objects(self, schema: str, history: History) -> list[Shared]:
+        return self.shared_removals(schema)
 
-    shared_removals = current_objects
+    def shared_removals(self, schema: str) -> list[Shared]:
+        return [*(self._aggregate(schema, name) for name in aggregates.NAMES), counts.recount(self.renderer, schema)]
 
     def _aggregate(self, schema: str, name: str) -> Shared:
         create, digest = aggregates.creation(self.renderer, schema, name)
@@ -217,7 +189,7 @@ END LOOP;"""
             optional=True,
         )
 
-    def create_function(self, function: Function, old: Function | None) -> list[Statement]:
+    def create_function(self, function: Function, old: Function | None, draft: Draft) -> list[Statement]:
         target, value = function.target, function.measure.value
         *keys, own = self.selections.declared_types(function)
         body = self.body(function, self.renderer).where(*self._type_checks(function))
@@ -237,7 +209,8 @@ END LOOP;"""
             f"{dollar_quoted(adoption.labelled(function, wrap(self.renderer.render(body))))}"
         )
         drop = self.drop_function(function.schema, function.name) if _reshaped(old, function) else []
-        return [*drop, Statement(create, needs=self.create_function_right)]
+        grants = self._grants(draft.connection, function) if old and draft.connection is not None else []
+        return [*drop, Statement(create, needs=self.create_function_right), *grants]
 
     def _type_checks(self, function: Function) -> Iterator[Expr]:
         """After a change of type, the arithmetic or the cast to the returned type would round in silence."""
@@ -254,7 +227,8 @@ END LOOP;"""
             listed = ", ".join(f"{self.string(name)}::regtype" for name in types)
             yield self.renderer.raise_if(verbatim(f"{now} NOT IN ({listed})"), RETYPED)
 
-    def grants(self, connection: Connection, function: Function) -> list[Statement]:
+    def _grants(self, connection: Connection, function: Function) -> list[Statement]:
+        """Statements that restore its owner, grants and comment, which dropping it would lose."""
         name = f"{self.qualified(function.schema, function.name)}()"
         rows = fetch(
             connection,
@@ -275,12 +249,19 @@ END LOOP;"""
             texts += [f"COMMENT ON FUNCTION {name} IS {self.string(remark)}"] if remark else []
         return [Statement(text, needs="ownership of the function, and CREATE for its owner") for text in texts]
 
-    def create_index(
-        self, name: str, schema: str, table: str, columns: Sequence[str], offline: bool
-    ) -> list[Statement]:
-        (create,) = super().create_index(name, schema, table, columns, offline)
+    def build_index(self, draft: Draft, name: str, target: Target, name_is_taken: bool) -> list[Statement]:
+        plan = draft.connection and concurrent.plan(draft.connection, self, name, target, name_is_taken)
+        if plan and draft.owns_transaction:
+            draft.undo = plan.undo
+            return plan.statements
+        if plan:
+            draft.notes.append(f"Writers to {target.table_name} wait for the index, until this transaction commits.")
+        return super().build_index(draft, name, target, name_is_taken)
+
+    def create_index(self, name: str, target: Target, offline: bool) -> list[Statement]:
+        (create,) = super().create_index(name, target, offline)
         note = "Writers wait while this is built. For a large table, make the script with the database's URL."
-        return [replace(create, note=note if offline else "", locks=self.qualified(schema, table))]
+        return [replace(create, note=note if offline else "", locks=self.qualified(target.schema, target.table))]
 
     def _drop_index(self, name: str, schema: str, table: str) -> str:
         """Takes SQL for the names. An index follows its table to another schema.

@@ -1,19 +1,26 @@
-"""Short waits for locks, and the installers' lock across commits."""
+"""Runs a change in as many transactions as it takes to hold one table's lock at a time, with short waits."""
 
 from __future__ import annotations
 
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from typing import Any
 
 from sqlalchemy import Connection
 from sqlalchemy.exc import DBAPIError
 
-from ...model.draft import fetch
+from ...errors import MedianError
+from ...model.draft import Draft, execute, fetch
+from ...model.formatting import comment
 from ...model.statement import Statement, Timing, locked_tables
 from .. import locks
+from ..installer import Installer
+from .plpgsql import block
 
 INSTALLERS = 7882828026394539364  # the key of their advisory lock: "median_d", as a number
+_FRESH_READS = "SET TRANSACTION ISOLATION LEVEL READ COMMITTED"  # sees what the last holder of the lock wrote
+
 _HOLDERS = """
 SELECT l.pid, a.usename, a.application_name, coalesce(a.state, a.backend_type),
     round(date_part('epoch', clock_timestamp() - a.xact_start))::int
@@ -31,19 +38,10 @@ def sqlstate(error: BaseException) -> str | None:
     return getattr(error, "sqlstate", None) or getattr(error, "pgcode", None) or fields.get("C")
 
 
-def _run(connection: Connection, text: str) -> None:
-    options = {"no_parameters": True, "stream_results": False, "yield_per": None}
-    connection.exec_driver_sql(text, execution_options=options).close()
-
-
-def _string(text: str) -> str:
-    return "E'" + text.replace("\\", "\\\\").replace("'", "''") + "'"
-
-
 @contextmanager
 def _savepoint(connection: Connection, keep: bool = True) -> Iterator[None]:
     """Rolling back to it releases the locks that were taken since."""
-    _run(connection, "SAVEPOINT median_udf")
+    execute(connection, "SAVEPOINT median_udf")
     succeeded = False
     try:
         yield
@@ -51,8 +49,8 @@ def _savepoint(connection: Connection, keep: bool = True) -> Iterator[None]:
     finally:
         if not connection.invalidated:
             if not (succeeded and keep):
-                _run(connection, "ROLLBACK TO SAVEPOINT median_udf")
-            _run(connection, "RELEASE SAVEPOINT median_udf")
+                execute(connection, "ROLLBACK TO SAVEPOINT median_udf")
+            execute(connection, "RELEASE SAVEPOINT median_udf")
 
 
 def _has_own_session(connection: Connection) -> bool:
@@ -65,15 +63,127 @@ def _has_own_session(connection: Connection) -> bool:
     return bool(announced == fetch(connection, "SELECT pg_backend_pid()")[0][0])
 
 
-class TableLocks(locks.Locks):
+@contextmanager
+def _keeping_installers_out(connection: Connection) -> Iterator[None]:
+    """Makes the installers' lock outlast a commit, where the session is ours."""
+    held = _has_own_session(connection) and fetch(connection, f"SELECT pg_try_advisory_lock({INSTALLERS})")[0][0]
+    try:
+        yield
+    finally:
+        if held and not connection.invalidated:
+            fetch(connection, f"SELECT pg_advisory_unlock({INSTALLERS})")
+
+
+def _transactions(draft: Draft) -> list[list[Statement]]:
+    """As few transactions as will hold one table's lock at a time, and none through a long statement."""
+    statements = draft.statements
+    if not draft.owns_transaction:
+        return [statements]
+    pieces: list[list[Statement]] = []
+    for place, statement in enumerate(statements):
+        if not pieces or place in draft.commit_points:
+            pieces.append([])
+        pieces[-1].append(statement)
+
+    found: list[list[Statement]] = [[]]
+    for piece in pieces:
+        for statement in piece:
+            if statement.timing is Timing.NO_TRANSACTION:
+                found += [[statement], []]
+        held, wanted = locked_tables(found[-1]), locked_tables(piece)
+        if held and wanted - held:
+            found.append([])
+        found[-1] += [statement for statement in piece if statement.timing is Timing.WITH_THE_REST]
+    found += [[statement] for statement in statements if statement.timing is Timing.AFTER_COMMIT]
+    return [transaction for transaction in found if transaction]
+
+
+def _stands_alone(statements: list[Statement]) -> bool:
+    return len(statements) == 1 and statements[0].timing is Timing.NO_TRANSACTION
+
+
+class Transactions(locks.Patient, Installer):
+    error_undoes = "savepoint"
+
+    def session(self, connection: Connection) -> AbstractContextManager[Any]:
+        # An error would abort the caller's whole transaction.
+        inside = connection.in_transaction() and not self.autocommits(connection)
+        return connection.begin_nested() if inside else nullcontext()
+
+    def autocommits(self, connection: Connection) -> bool:
+        info = getattr(connection.connection.driver_connection, "info", None)
+        return super().autocommits(connection) and not getattr(info, "transaction_status", 0)  # BEGIN, by hand
+
+    def streams(self, connection: Connection) -> bool:
+        return not super().autocommits(connection)  # a cursor lives only in a transaction
+
+    def is_denial(self, error: BaseException) -> bool:
+        return sqlstate(error) == "42501"
+
     @contextmanager
-    def reading(self, connection: Connection) -> Iterator[None]:
-        with _savepoint(connection, keep=False):
-            yield
+    def carrying_out(self, draft: Draft, connection: Connection, joined: bool) -> Iterator[None]:
+        with ExitStack() as command, ExitStack() as transaction:
+            transaction.enter_context(self._locked_transaction(connection, joined))
+            with _savepoint(connection, keep=False):  # releases the locks that are taken while the change is written
+                yield
+            steps = _transactions(draft)
+            if len(steps) > 1:
+                command.enter_context(_keeping_installers_out(connection))
+            for number, statements in enumerate(steps):
+                if number or _stands_alone(statements):
+                    transaction.close()
+                    draft.partly_committed = True
+                    if not _stands_alone(statements):
+                        transaction.enter_context(self._locked_transaction(connection, joined))
+                self.apply(draft, connection, statements)
+            for look in draft.afterwards:
+                draft.notes += look()
+
+    @contextmanager
+    def _locked_transaction(self, connection: Connection, joined: bool) -> Iterator[None]:
+        """Waits outside any transaction if it can, since another installer's concurrent index build waits for those."""
+        while True:
+            with self.transaction(connection, joined) as own:
+                if not own:
+                    fetch(connection, f"SELECT pg_advisory_xact_lock({INSTALLERS})")
+                    with connection.begin_nested():
+                        yield
+                    return
+                self.run(connection, _FRESH_READS)
+                if fetch(connection, f"SELECT pg_try_advisory_xact_lock({INSTALLERS})")[0][0]:
+                    yield
+                    return
+            time.sleep(0.1)
+
+    def apply(self, draft: Draft, connection: Connection, statements: list[Statement]) -> None:
+        if not statements:
+            return
+        try:
+            self.run_patiently(draft, connection, statements)
+        except MedianError as error:
+            # After a concurrent build has waited in vain, so would the dropping of its index. The next run does that.
+            if _stands_alone(statements) and not isinstance(error, locks.Busy):
+                self.take_back(draft, connection)
+            raise
+
+    def script(self, header: str, draft: Draft) -> str:
+        note = "Queries queue behind a statement that waits for a lock. If this stops the script, run it again."
+        opening = [
+            Statement(self.begin),
+            Statement(_FRESH_READS),
+            block(f"PERFORM pg_advisory_xact_lock({INSTALLERS});", "Wait for any other installer."),
+            Statement("SET LOCAL lock_timeout = '500ms'", note),
+        ]
+        texts = []
+        for statements in _transactions(draft) or [[]]:
+            whole = statements if _stands_alone(statements) else [*opening, *statements, Statement("COMMIT")]
+            texts.append(f"{comment(header)}\n\n{self.script_part(whole)}\n")
+            header = "The next step."
+        return "\n".join(texts)
 
     @contextmanager
     def attempt(self, connection: Connection, unit: list[Statement], number: int) -> Iterator[None]:
-        if len(unit) == 1 and unit[0].timing is Timing.NO_TRANSACTION:
+        if _stands_alone(unit):
             with self._no_transaction(connection):
                 yield
             return
@@ -82,17 +192,17 @@ class TableLocks(locks.Locks):
             if number > 1:
                 self._displace_autovacuum(connection, unit)
             # Under the usual deadlock_timeout, so that in a deadlock it is we who give up.
-            _run(connection, f"SET LOCAL lock_timeout = {min(50 * number, 500)}")
+            execute(connection, f"SET LOCAL lock_timeout = {min(50 * number, 500)}")
             yield
-            _run(connection, f"SET LOCAL lock_timeout = {_string(before)}")
+            execute(connection, f"SET LOCAL lock_timeout = {self.string(before)}")
 
     def _displace_autovacuum(self, connection: Connection, unit: list[Statement]) -> None:
         """It yields only to a session that has waited for deadlock_timeout. No query queues behind this lock."""
         milliseconds = fetch(connection, "SELECT setting::int FROM pg_settings WHERE name = 'deadlock_timeout'")[0][0]
         for table in locked_tables(unit):
             with suppress(DBAPIError), _savepoint(connection):
-                _run(connection, f"SET LOCAL lock_timeout = {min(milliseconds + 500, 10_000)}")
-                _run(connection, f"LOCK TABLE {table} IN SHARE UPDATE EXCLUSIVE MODE")
+                execute(connection, f"SET LOCAL lock_timeout = {min(milliseconds + 500, 10_000)}")
+                execute(connection, f"LOCK TABLE {table} IN SHARE UPDATE EXCLUSIVE MODE")
 
     @contextmanager
     def _no_transaction(self, connection: Connection) -> Iterator[None]:
@@ -103,37 +213,25 @@ class TableLocks(locks.Locks):
         try:
             if _has_own_session(connection):
                 before = fetch(connection, "SHOW lock_timeout")[0][0]
-                _run(connection, f"SET lock_timeout = {round(locks.PATIENCE_SECONDS * 1000)}")
+                execute(connection, f"SET lock_timeout = {round(locks.PATIENCE_SECONDS * 1000)}")
             yield
         finally:
             if not connection.invalidated:
                 if before is not None:
-                    _run(connection, f"SET lock_timeout = {_string(before)}")
+                    execute(connection, f"SET lock_timeout = {self.string(before)}")
                 driver.autocommit = autocommit
 
     def timed_out(self, error: BaseException) -> bool:
         return sqlstate(error) == "55P03"
 
     def holders(self, connection: Connection, unit: list[Statement], schema: str) -> list[str]:
-        tables = ", ".join(f"to_regclass({_string(table)})" for table in locked_tables(unit))
-        anywhere = unit[0].timing is Timing.NO_TRANSACTION  # a concurrent build waits for any older snapshot
+        tables = ", ".join(f"to_regclass({self.string(table)})" for table in locked_tables(unit))
+        anywhere = _stands_alone(unit)  # a concurrent build waits for any older snapshot
         fetch(connection, "SELECT pg_stat_clear_snapshot()::text")
         found = []
-        query = _HOLDERS.format(schema=_string(schema), tables=tables, anywhere=anywhere)
+        query = _HOLDERS.format(schema=self.string(schema), tables=tables, anywhere=anywhere)
         for pid, role, application, state, seconds in fetch(connection, query):
             age = "" if seconds is None else f"transaction open for {seconds} s"
             details = ", ".join(filter(None, [role, application, state, age]))
             found.append("a prepared transaction" if pid is None else f"process {pid} ({details})")
         return found
-
-    def another_installer_runs(self, connection: Connection) -> bool:
-        return not fetch(connection, f"SELECT pg_try_advisory_xact_lock({INSTALLERS})")[0][0]
-
-    def keep_installers_out(self, connection: Connection) -> bool:
-        if not _has_own_session(connection):
-            return False
-        return bool(fetch(connection, f"SELECT pg_try_advisory_lock({INSTALLERS})")[0][0])
-
-    def let_installers_in(self, connection: Connection) -> None:
-        if not connection.invalidated:
-            fetch(connection, f"SELECT pg_advisory_unlock({INSTALLERS})")

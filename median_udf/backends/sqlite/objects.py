@@ -8,16 +8,18 @@ from contextlib import contextmanager
 from copy import copy
 from typing import Any
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, event
 from sqlalchemy.exc import OperationalError
 
 from ...errors import RETYPED, STALE, MedianError
 from ...model.catalogue import FUNCTIONS
-from ...model.draft import fetch
+from ...model.draft import Draft, fetch
 from ...model.function import Function
 from ...model.sql import Expr, joined, verbatim
 from ...model.statement import Statement
-from ..installer import LOCK_SECONDS, Installer, lock_timeout
+from ..installer import Installer
+from ..runner import LOCK_SECONDS, lock_timeout
+from .aggregates import register
 from .queries import Queries
 
 _LAYOUT = " \t\r\n\"'`[]"
@@ -30,6 +32,15 @@ class SQLite(Installer):
     databases: tuple[str, ...] = ("main",)  # in the order in which a bare name is looked for
 
     # Using a function
+
+    def enable_aggregate(self, draft: Draft, connection: Connection) -> None:
+        engine = connection.engine
+        if engine.dialect.driver != "pysqlite":  # aiosqlite has no public way to add an aggregate
+            return
+        self.renderer.has_aggregate = True
+        for name in ("do_execute", "do_executemany", "do_execute_no_params"):
+            if not event.contains(engine, name, register):
+                event.listen(engine, name, register)
 
     def still_current(self, function: Function, qualified: bool) -> Expr:
         # Renaming a table rewrites the view to follow it, and a temporary table hides its namesake.
@@ -119,7 +130,7 @@ class SQLite(Installer):
 
     create_table_right = create_function_right = "permission to write to the database file and its folder"
 
-    def create_function(self, function: Function, old: Function | None) -> list[Statement]:
+    def create_function(self, function: Function, old: Function | None, draft: Draft) -> list[Statement]:
         # The sqlite3 shell goes on after an error, so a script that cannot see the database never drops.
         drop = self.drop_function("", function.name) if old else []
         text = f"CREATE VIEW IF NOT EXISTS {self._view(function)}"

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import ClassVar
 
-from sqlalchemy import Engine, TableClause, event
+from sqlalchemy import TableClause
 from sqlalchemy.dialects.sqlite.base import SQLiteDialect
 
 from ...model.measure import Measure
@@ -15,7 +15,7 @@ from ...model.values import NUMBERS, Family, ValueType
 from ...strategies import Rule, Strategy
 from ...strategies.arithmetic import Shares
 from ..renderer import Renderer
-from .aggregates import PythonAggregate, register
+from .aggregates import PythonAggregate
 from .stride import Stride
 
 NOT_A_NUMBER = (
@@ -209,14 +209,6 @@ class Queries(Renderer):
 
     def filters_reach(self, strategy: str) -> bool:
         return strategy == "stride"  # in the others, a GROUP BY over a window function stops the filter
-
-    def enable_aggregate(self, engine: Engine) -> None:
-        if engine.dialect.driver != "pysqlite":  # aiosqlite has no public way to add an aggregate
-            return
-        self.has_aggregate = True
-        for name in ("do_execute", "do_executemany", "do_execute_no_params"):
-            if not event.contains(engine, name, register):
-                event.listen(engine, name, register)
 
 
 # A fraction of a second has to go round SQLite's own functions, which round it to milliseconds.

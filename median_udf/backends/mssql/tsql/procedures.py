@@ -9,18 +9,17 @@ import textwrap
 from pathlib import Path
 from string import Template
 
-from ....deploy import history, teardown
 from ....errors import RETYPED
 from ....model.catalogue import COLUMNS, FUNCTIONS, OBJECTS, PROPERTIES, VERSIONS
 from ....model.formatting import BRACKETS, STEP, indent, wrap
 from ....model.sql import MARK
 from ....model.statement import Shared
 from ....version import __version__
+from ...installer import History
 from ...maintained import FEW_ROWS, SAMPLE_ROWS
 from .. import counts, locks, platforms
 from ..batches import CATCH, LOCK
-from ..objects import TYPE_NAME, SqlServer
-from ..shared_objects import HAS_TABLE_TYPES, OBJECT_TYPES
+from ..shared_objects import HAS_TABLE_TYPES, OBJECT_TYPES, TYPE_NAME, SharedObjects
 
 # A table type's name, the type of its values, and their midpoint.
 _TABLE_TYPES = (
@@ -29,8 +28,8 @@ _TABLE_TYPES = (
 )
 
 
-def objects(server: SqlServer, schema: str) -> list[Shared]:
-    """The text is the same on every server, so that it stays right after the server is upgraded."""
+def objects(server: SharedObjects, modern: SharedObjects, schema: str, history: History) -> list[Shared]:
+    """The text is that for a `modern` server on every one, so that it stays right after the server is upgraded."""
 
     def routine(name: str, definition: str, note: str, built_on: str = "") -> Shared:
         return server.routine(schema, OBJECT_TYPES[name], name, "\n" + wrap(definition, BRACKETS), note, built_on)
@@ -45,15 +44,17 @@ def objects(server: SqlServer, schema: str) -> list[Shared]:
         text = _text(server, schema, "median_of_values", type=server.qualified(schema, name), midpoint=midpoint)
         function = routine(f"median_of_{word}s", text, f"The median of each group in a {name}.", table_type.exists)
         found += [table_type, function]
-    modern = server.on("2012")
+    revisions = ", ".join(map(server.string, history.revisions))
+    teardown = modern.dynamic("\n".join(map(modern.statement_text, history.teardown(modern, schema))))
+    uninstall = _text(modern, schema, "uninstall", revisions=revisions, teardown=teardown)
     return [
         *found,
-        routine("create_function", _create_function(modern, schema), "Makes a median function for a table."),
-        routine("uninstall", _uninstall(modern, schema), "Removes one function, or all of median-udf."),
+        routine("create_function", _create_function(modern, schema, revisions), "Makes a median function for a table."),
+        routine("uninstall", uninstall, "Removes one function, or all of median-udf."),
     ]
 
 
-def _text(server: SqlServer, schema: str, file: str, **parts: object) -> str:
+def _text(server: SharedObjects, schema: str, file: str, **parts: object) -> str:
     """One of the .sql files, with its $names filled in."""
     template = Template(Path(__file__).with_name(f"{file}.sql").read_text(encoding="ascii"))
     return template.substitute(
@@ -67,7 +68,6 @@ def _text(server: SqlServer, schema: str, file: str, **parts: object) -> str:
         view_prefix=counts.VIEW_PREFIX,
         reader_prefix=counts.READER_PREFIX,
         version=__version__,
-        revisions=", ".join(map(server.string, history.known())),
         mark=MARK,
         babelfish=platforms.BABELFISH,
         enterprise=locks.ENTERPRISE,
@@ -86,12 +86,13 @@ def _string_in_string(text: str) -> str:
     return "''" + text.replace("'", "''''") + "''"
 
 
-def _create_function(server: SqlServer, schema: str) -> str:
+def _create_function(server: SharedObjects, schema: str, revisions: str) -> str:
     function_text = _text(server, schema, "function_text", retyped=_string_in_string(RETYPED))
     return _text(
         server,
         schema,
         "create_function",
+        revisions=revisions,
         major=platforms.MAJOR,
         level=platforms.LEVEL,
         type_name=TYPE_NAME,
@@ -101,7 +102,7 @@ def _create_function(server: SqlServer, schema: str) -> str:
     )
 
 
-def _counts(server: SqlServer, schema: str) -> str:
+def _counts(server: SharedObjects, schema: str) -> str:
     counted = "c.column_id IN (SELECT column_id FROM @columns)"
     checks = [
         f"IF {condition}\n{STEP}RAISERROR ({server.string(f'median-udf: {why}.')}, 16, 1);"
@@ -118,8 +119,3 @@ def _counts(server: SqlServer, schema: str) -> str:
         few_rows=FEW_ROWS,
         sample_rows=SAMPLE_ROWS,
     )
-
-
-def _uninstall(server: SqlServer, schema: str) -> str:
-    steps = "\n".join(map(server.statement_text, teardown.for_later(server, schema)))
-    return _text(server, schema, "uninstall", teardown=server.dynamic(steps))

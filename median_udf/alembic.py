@@ -15,7 +15,8 @@ from typing import TYPE_CHECKING, Any, TypedDict
 from alembic import op
 
 from .model.catalogue import DEFAULT_SCHEMA
-from .model.function import Fractions, Kind
+from .model.function import Fractions
+from .model.kinds import KindName
 from .revisions import operations
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ class Options(TypedDict, total=False):
     by: str | Sequence[str]
     where: Any  # SQL, or a SQLAlchemy condition
     select: Any  # SQL, or a SQLAlchemy select(). The table is then None
-    kind: Kind
+    kind: KindName
     fraction: Fractions
     type: str  # converts a text column to this type
     type_: str  # the column's own type, which only `alembic upgrade --sql` needs

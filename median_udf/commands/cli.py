@@ -25,14 +25,12 @@ from ..deploy.connect import describe
 from ..deploy.drift import status as read_status
 from ..errors import MedianError, Published, UsageError
 from ..model.catalogue import DEFAULT_SCHEMA
-from ..model.measure import KINDS
+from ..model.kinds import BY_NAME, KINDS
 from ..version import __version__
 from . import mistakes
 from .demo import demo as run_demo
 from .output import WRITERS, printable
 from .query import query as run_query
-
-ONLY_FOR_FRAMES = ("radix", "self_join")  # strategies for .over(), which no command has
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -87,8 +85,8 @@ target = together(
         type=click.Choice(KINDS),
         default="interpolated",
         show_default=True,
-        help="What to give when the middle falls between two values. interpolated is their mean, and low and high "
-        "are one of them. discrete is SQL's PERCENTILE_DISC. tie_weighted weights each by how often it occurs.",
+        help="What to give when the middle falls between two values. "
+        + " ".join(f"{name} is {kind.meaning}." for name, kind in BY_NAME.items()),
     ),
     click.option(
         "--type",
@@ -98,7 +96,7 @@ target = together(
     ),
     click.option(
         "--strategy",
-        type=click.Choice([name for name in strategy_names() if name not in ONLY_FOR_FRAMES]),
+        type=click.Choice(strategy_names()),
         help="How to compute it. The answer is the same.  [default: the fastest for this table]",
     ),
 )

@@ -28,7 +28,8 @@ from ..deploy.request import Request
 from ..deploy.transactions import inspecting
 from ..deploy.urls import Address
 from ..model.catalogue import DEFAULT_SCHEMA
-from ..model.function import Fractions, Kind, Target, measure_for
+from ..model.function import Fractions, Target, measure_for
+from ..model.kinds import KindName
 from ..model.sql import sql
 from ..model.values import ExactResult, Opaque, parse_type, result_type
 from ..strategies import Rows, planner, summarise
@@ -52,7 +53,7 @@ class Options(TypedDict, total=False):
     by: Any
     where: Any
     select: Any
-    kind: Kind
+    kind: KindName
     fraction: Fractions
     strategy: str | None
     type: str | None
@@ -85,7 +86,7 @@ def query(
     by: Any = (),
     where: Any = None,
     select: Any = None,
-    kind: Kind = "interpolated",
+    kind: KindName = "interpolated",
     fraction: Fractions = None,
     strategy: str | None = None,
     type: str | None = None,

@@ -10,7 +10,8 @@ from ..errors import MedianError, UsageError
 from ..model import names
 from ..model.catalogue import COLUMNS, DEFAULT_SCHEMA, FUNCTIONS, OBJECTS, TABLES
 from ..model.draft import Draft
-from ..model.function import Fractions, Function, Kind, read_fractions
+from ..model.function import Fractions, Function, read_fractions
+from ..model.kinds import KindName
 from ..model.statement import Statement
 from . import catalogue, dependents, drift, functions, history, indexes, migrations, teardown
 from .change import Change, Report
@@ -31,7 +32,7 @@ def install(
     where: Any = None,
     select: Any = None,
     name: str | None = None,
-    kind: Kind = "interpolated",
+    kind: KindName = "interpolated",
     fraction: Fractions = None,
     strategy: str | None = None,
     create_index: bool = False,

@@ -13,7 +13,8 @@ from ..backends import strategy_names
 from ..errors import UsageError
 from ..model import names
 from ..model.function import Target, read_fractions
-from ..model.measure import KINDS, check_choice
+from ..model.kinds import KINDS
+from ..model.measure import check_choice
 from ..model.selection import Selection
 from ..model.values import parse_type
 

@@ -32,7 +32,7 @@ from ..backends import strategy_names
 from ..errors import UnsupportedQuery, UsageError
 from ..model.function import output_names
 from ..model.kinds import PICKING
-from ..model.measure import KINDS, Frame, check_choice
+from ..model.measure import Frame, check_choice
 from ..model.sql import Expr
 from ..model.values import NUMBERS, classify, result_type
 from ..strategies import moving
@@ -85,7 +85,6 @@ class Median(GenericFunction[T]):
         frame: Frame | None = None,
     ) -> None:
         hooks.require()
-        check_choice("kind", kind, KINDS)
         if strategy is not None:
             check_choice("strategy", strategy, (*strategy_names(), *(each.name for each in moving.STRATEGIES)))
         keys = list(keys)

@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import Any, TypeVar
 
 from ..errors import UsageError
-from ..model.measure import HALF, exact_fraction
+from ..model.kinds import BY_NAME, KINDS
+from ..model.measure import HALF, check_choice, exact_fraction
 from .construct import Median
 
 T = TypeVar("T")
@@ -20,8 +21,9 @@ class median_by(Median[T]):
     def __init__(
         self, value: Any, *keys: Any, kind: str = "interpolated", weight: Any = None, strategy: str | None = None
     ) -> None:
-        if weight is not None and kind == "tie_weighted":
-            raise UsageError('kind="tie_weighted" takes no weight. Choose another kind, or leave the weight out.')
+        check_choice("kind", kind, KINDS)
+        if weight is not None and not BY_NAME[kind].takes_weights:
+            raise UsageError(f'kind="{kind}" takes no weight. Choose another kind, or leave the weight out.')
         self._setup(value, keys, fraction=HALF, kind=kind, weight=weight, strategy=strategy)
 
 
@@ -43,8 +45,9 @@ class percentile_by(Median[T]):
         weight: Any = None,
         strategy: str | None = None,
     ) -> None:
-        if kind == "tie_weighted":
-            raise UsageError('kind="tie_weighted" is for medians only. Use median_by(), or another kind.')
+        check_choice("kind", kind, KINDS)
+        if BY_NAME[kind].counts_ties:
+            raise UsageError(f'kind="{kind}" is for medians only. Use median_by(), or another kind.')
         if weight is not None and kind != "discrete":
             raise UsageError('Only a discrete percentile takes a weight. Add kind="discrete", or use median_by().')
         self._setup(value, keys, fraction=exact_fraction(fraction), kind=kind, weight=weight, strategy=strategy)

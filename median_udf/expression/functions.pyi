@@ -3,17 +3,17 @@
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any, Literal, TypeAlias, TypeVar, overload
+from typing import Any, TypeAlias, TypeVar, overload
 
 from sqlalchemy import ColumnElement
 from sqlalchemy import SQLColumnExpression as _Column
 
+from ..model.kinds import Computed, KindName, Picked
 from .construct import Median
 
 _T = TypeVar("_T")
 _V = TypeVar("_V")
-_Picked: TypeAlias = Literal["low", "high", "discrete"]
-_Computed: TypeAlias = Literal["interpolated", "tie_weighted"]
+_Same = TypeVar("_Same", float, Decimal, timedelta, time)  # a result between two of these is one too
 _Share: TypeAlias = float | Decimal | Fraction
 # SQLAlchemy types a difference of moments as a moment, so this may as well be a duration.
 _MaybeDifference: TypeAlias = (
@@ -31,7 +31,7 @@ class median_by(Median[_T]):
         self: median_by[Any],
         value: _MaybeDifference,
         *keys: _Column[Any],
-        kind: _Picked | _Computed = ...,
+        kind: KindName = ...,
         weight: _Column[Any] | None = ...,
         strategy: str | None = ...,
     ) -> None: ...
@@ -40,34 +40,16 @@ class median_by(Median[_T]):
         self: median_by[_V | None],
         value: _Column[_V | None],
         *keys: _Column[Any],
-        kind: _Picked,
+        kind: Picked,
         weight: _Column[Any] | None = ...,
         strategy: str | None = ...,
     ) -> None: ...
     @overload
     def __init__(
-        self: median_by[float | None],
-        value: _Column[float | None],
+        self: median_by[_Same | None],
+        value: _Column[_Same | None],
         *keys: _Column[Any],
-        kind: _Computed = ...,
-        weight: _Column[Any] | None = ...,
-        strategy: str | None = ...,
-    ) -> None: ...
-    @overload
-    def __init__(
-        self: median_by[Decimal | None],
-        value: _Column[Decimal | None],
-        *keys: _Column[Any],
-        kind: _Computed = ...,
-        weight: _Column[Any] | None = ...,
-        strategy: str | None = ...,
-    ) -> None: ...
-    @overload
-    def __init__(
-        self: median_by[timedelta | None],
-        value: _Column[timedelta | None],
-        *keys: _Column[Any],
-        kind: _Computed = ...,
+        kind: Computed = ...,
         weight: _Column[Any] | None = ...,
         strategy: str | None = ...,
     ) -> None: ...
@@ -76,16 +58,7 @@ class median_by(Median[_T]):
         self: median_by[datetime | None],
         value: _Column[date | None],
         *keys: _Column[Any],
-        kind: _Computed = ...,
-        weight: _Column[Any] | None = ...,
-        strategy: str | None = ...,
-    ) -> None: ...
-    @overload
-    def __init__(
-        self: median_by[time | None],
-        value: _Column[time | None],
-        *keys: _Column[Any],
-        kind: _Computed = ...,
+        kind: Computed = ...,
         weight: _Column[Any] | None = ...,
         strategy: str | None = ...,
     ) -> None: ...
@@ -94,7 +67,7 @@ class median_by(Median[_T]):
         self: median_by[Any],
         value: Any,
         *keys: Any,
-        kind: _Picked | _Computed = ...,
+        kind: KindName = ...,
         weight: Any = ...,
         strategy: str | None = ...,
     ) -> None: ...
@@ -106,7 +79,7 @@ class percentile_by(Median[_T]):
         value: _MaybeDifference,
         fraction: _Share,
         *keys: _Column[Any],
-        kind: _Picked | _Computed = ...,
+        kind: KindName = ...,
         weight: _Column[Any] | None = ...,
         strategy: str | None = ...,
     ) -> None: ...
@@ -116,37 +89,17 @@ class percentile_by(Median[_T]):
         value: _Column[_V | None],
         fraction: _Share,
         *keys: _Column[Any],
-        kind: _Picked,
+        kind: Picked,
         weight: _Column[Any] | None = ...,
         strategy: str | None = ...,
     ) -> None: ...
     @overload
     def __init__(
-        self: percentile_by[float | None],
-        value: _Column[float | None],
+        self: percentile_by[_Same | None],
+        value: _Column[_Same | None],
         fraction: _Share,
         *keys: _Column[Any],
-        kind: _Computed = ...,
-        weight: _Column[Any] | None = ...,
-        strategy: str | None = ...,
-    ) -> None: ...
-    @overload
-    def __init__(
-        self: percentile_by[Decimal | None],
-        value: _Column[Decimal | None],
-        fraction: _Share,
-        *keys: _Column[Any],
-        kind: _Computed = ...,
-        weight: _Column[Any] | None = ...,
-        strategy: str | None = ...,
-    ) -> None: ...
-    @overload
-    def __init__(
-        self: percentile_by[timedelta | None],
-        value: _Column[timedelta | None],
-        fraction: _Share,
-        *keys: _Column[Any],
-        kind: _Computed = ...,
+        kind: Computed = ...,
         weight: _Column[Any] | None = ...,
         strategy: str | None = ...,
     ) -> None: ...
@@ -156,17 +109,7 @@ class percentile_by(Median[_T]):
         value: _Column[date | None],
         fraction: _Share,
         *keys: _Column[Any],
-        kind: _Computed = ...,
-        weight: _Column[Any] | None = ...,
-        strategy: str | None = ...,
-    ) -> None: ...
-    @overload
-    def __init__(
-        self: percentile_by[time | None],
-        value: _Column[time | None],
-        fraction: _Share,
-        *keys: _Column[Any],
-        kind: _Computed = ...,
+        kind: Computed = ...,
         weight: _Column[Any] | None = ...,
         strategy: str | None = ...,
     ) -> None: ...
@@ -176,7 +119,7 @@ class percentile_by(Median[_T]):
         value: Any,
         fraction: _Share,
         *keys: Any,
-        kind: _Picked | _Computed = ...,
+        kind: KindName = ...,
         weight: Any = ...,
         strategy: str | None = ...,
     ) -> None: ...

@@ -6,16 +6,15 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from fractions import Fraction
-from typing import Literal
 
 from ..errors import UsageError
 from ..version import __version__
 from .facts import Facts
+from .kinds import BY_NAME
 from .measure import HALF, Measure
 from .selection import Selection
 from .values import Opaque, classify, parse_type
 
-Kind = Literal["interpolated", "low", "high", "tie_weighted", "discrete"]
 Fractions = float | Decimal | Fraction | str | Iterable[float | Decimal | Fraction | str] | None
 
 RESULT_NAMES = ("median", "value_count")
@@ -41,8 +40,8 @@ def read_fractions(given: object, kind: str) -> tuple[Fraction, ...]:
         if (fraction := _read_fraction(item)) in found:
             raise UsageError(f"The fraction {fraction_text(fraction)} is given twice. Give each once.")
         found.append(fraction)
-    if found and kind == "tie_weighted":
-        raise UsageError("The kind tie_weighted is only for a median. Leave out the fractions, or choose another kind.")
+    if found and kind in BY_NAME and BY_NAME[kind].counts_ties:
+        raise UsageError(f"The kind {kind} is only for a median. Leave out the fractions, or choose another kind.")
     return tuple(found)
 
 

@@ -13,7 +13,6 @@ from .kinds import BY_NAME, Kind, Position
 from .sql import Expr
 from .values import Family, ValueType
 
-KINDS = tuple(BY_NAME)
 HALF = Fraction(1, 2)
 
 

@@ -12,8 +12,9 @@ from sqlalchemy.sql.ddl import SchemaDropper, SchemaGenerator
 
 from ..backends import strategy_names
 from ..errors import UsageError
-from ..model.function import Fractions, Kind, read_fractions
-from ..model.measure import KINDS, check_choice
+from ..model.function import Fractions, read_fractions
+from ..model.kinds import KINDS, KindName
+from ..model.measure import check_choice
 from ..model.selection import Period
 
 INFO_KEY = "median_udf"
@@ -38,7 +39,7 @@ class MedianFunction(SchemaItem):
         by: Any = (),
         where: Any = None,
         select: Any = None,
-        kind: Kind = "interpolated",
+        kind: KindName = "interpolated",
         fraction: Fractions = None,
         type: str | None = None,
         strategy: str | None = None,

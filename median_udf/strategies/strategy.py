@@ -68,11 +68,8 @@ class Strategy(ABC):
             return "it takes no weights"
         if first.deviation and not self.finds_deviation:
             return "it finds no deviation"
-        for measure in measures:
-            if measure.traits.counts_ties and not self.counts_ties:
-                return "it does not count ties"
-            if measure.weight is not None and not measure.traits.takes_weights:
-                return f"the kind {measure.kind} takes no weights"
+        if not self.counts_ties and any(measure.traits.counts_ties for measure in measures):
+            return "it does not count ties"
         return None
 
     def suits(self, measures: Sequence[Measure], syntax: Syntax) -> bool:

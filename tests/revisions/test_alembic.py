@@ -4,7 +4,6 @@ import os
 import shutil
 import subprocess
 import sys
-import typing
 from pathlib import Path
 
 import pytest
@@ -13,8 +12,6 @@ from sqlalchemy import orm
 
 import median_udf
 from median_udf import MedianFunction, UsageError
-from median_udf.model.function import Kind
-from median_udf.model.measure import KINDS
 
 from ..support import tsql
 from ..support.databases import only
@@ -203,10 +200,6 @@ async def use(engine: Engine, later: AsyncEngine) -> None:
     median_udf.MedianFunction("f", "v", kind="lower")  # type: ignore[arg-type]
     median_op.create_median_function("f", "t", "v", kind="lower")  # type: ignore[arg-type]
 """
-
-
-def test_the_type_of_kind_names_every_kind():
-    assert set(typing.get_args(Kind)) == set(KINDS)
 
 
 def test_a_revision_of_an_earlier_release_still_runs(db, shop):

@@ -9,7 +9,7 @@ from sqlalchemy import func, select
 
 import median_udf
 from median_udf import backends
-from median_udf.expression import construct
+from median_udf.expression import functions
 from median_udf.model import kinds
 from median_udf.model.facts import Facts
 from median_udf.model.function import Function, Target
@@ -55,29 +55,26 @@ def test_a_costly_strategy_is_suggested_and_kept_but_never_picked():
     assert planner.plan_function(replace(function, facts=Facts(False, 1000, 1)), backend, old).strategy == "window"
 
 
-class Nearest(kinds.Kind):
-    name, picks = "nearest", "low"
-
-    def positions(self, fraction):
-        times, over = fraction.numerator, fraction.denominator
-        row = kinds.Position(2 * times, over - 2 * times, 2 * over)
-        return row, row
+def nearest(fraction):
+    times, over = fraction.numerator, fraction.denominator
+    row = kinds.Position(2 * times, over - 2 * times, 2 * over)
+    return row, row
 
 
-class Halfway(kinds.Kind):
-    name = "halfway"
+def test_the_list_of_kinds_says_which_of_them_pick_a_value():
+    assert set(kinds.PICKING) == {name for name, kind in kinds.BY_NAME.items() if kind.picks}
 
 
 @installable
 def test_every_strategy_finds_a_kind_that_it_has_never_heard_of(db, monkeypatch):
-    for kind in (Nearest(), Halfway()):
-        monkeypatch.setitem(kinds.BY_NAME, kind.name, kind)
-    monkeypatch.setattr(construct, "KINDS", tuple(kinds.BY_NAME))
+    monkeypatch.setitem(kinds.BY_NAME, "nearest", kinds.Kind("the nearer one", nearest, picks="low"))
+    monkeypatch.setitem(kinds.BY_NAME, "halfway", kinds.Kind("their mean"))
+    monkeypatch.setattr(functions, "KINDS", tuple(kinds.BY_NAME))
     t = db.table("t", {"g": sa.Integer, "v": sa.Integer}, [(n, 10 * i) for n in range(1, 13) for i in range(n)])
     positions = {n: Fraction(3, 10) * (n - 1) for n in range(1, 13)}
     want = [(n, 10 * ((at + Fraction(1, 2)) // 1), 5 * (at // 1 - -at // 1)) for n, at in positions.items()]
     for strategy in (None, *(name for name in STRATEGIES[db.name] if name != "aggregate")):
         calls = [func.percentile_by(t.c.v, 0.3, kind=kind, strategy=strategy) for kind in ("nearest", "halfway")]
         assert db.rows(select(t.c.g, *calls).group_by(t.c.g).order_by(t.c.g)) == want, strategy
-    with pytest.raises(median_udf.UnsupportedQuery, match="takes no weights"):
+    with pytest.raises(median_udf.UsageError, match="takes no weight"):
         db.scalar(func.median_by(t.c.v, kind="halfway", weight=t.c.g))

@@ -1,15 +1,17 @@
-"""The kinds of median. Each has a file, and a place in this list."""
+"""The kinds of median. Each name in the list below has a file of that name, which defines `KIND`."""
 
-from .discrete import Discrete
-from .high import High
-from .interpolated import Interpolated
+from importlib import import_module
+from typing import Literal, get_args
+
 from .kind import Kind, Position
-from .low import Low
-from .tie_weighted import TieWeighted
 
-__all__ = ["BY_NAME", "PICKING", "Kind", "Position"]
+__all__ = ["BY_NAME", "KINDS", "PICKING", "Computed", "Kind", "KindName", "Picked", "Position"]
 
-_KINDS = (Interpolated(), Low(), High(), TieWeighted(), Discrete())
+# The list is a type, so that a type checker knows the names too, and what each kind returns.
+Computed = Literal["interpolated", "tie_weighted"]  # the result lies between two of the values
+Picked = Literal["low", "high", "discrete"]  # the result is one of the values
+KindName = Literal[Computed, Picked]
 
-BY_NAME: dict[str, Kind] = {kind.name: kind for kind in _KINDS}
-PICKING = tuple(kind.name for kind in _KINDS if kind.picks)  # their result is one of the values
+KINDS: tuple[str, ...] = get_args(KindName)
+PICKING: tuple[str, ...] = get_args(Picked)
+BY_NAME: dict[str, Kind] = {name: import_module(f"{__name__}.{name}").KIND for name in KINDS}

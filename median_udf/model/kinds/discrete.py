@@ -5,11 +5,9 @@ from fractions import Fraction
 from .kind import Kind, Position
 
 
-class Discrete(Kind):
-    name = "discrete"
-    picks = "low"
-    takes_weights = True
+def positions(fraction: Fraction) -> tuple[Position, Position]:
+    row = Position(fraction.numerator, -1, fraction.denominator) if fraction else Position(0, 0, 1)
+    return row, row
 
-    def positions(self, fraction: Fraction) -> tuple[Position, Position]:
-        row = Position(fraction.numerator, -1, fraction.denominator) if fraction else Position(0, 0, 1)
-        return row, row
+
+KIND = Kind("the one that SQL's PERCENTILE_DISC gives", positions, picks="low", takes_weights=True)

@@ -2,8 +2,4 @@
 
 from .kind import Kind
 
-
-class High(Kind):
-    name = "high"
-    picks = "high"
-    takes_weights = True
+KIND = Kind("the higher one", picks="high", takes_weights=True)

@@ -2,8 +2,4 @@
 
 from .kind import Kind
 
-
-class Interpolated(Kind):
-    name = "interpolated"
-    interpolates = True
-    takes_weights = True
+KIND = Kind("the point between them", interpolates=True, takes_weights=True)

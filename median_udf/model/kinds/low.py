@@ -2,8 +2,4 @@
 
 from .kind import Kind
 
-
-class Low(Kind):
-    name = "low"
-    picks = "low"
-    takes_weights = True
+KIND = Kind("the lower one", picks="low", takes_weights=True)

@@ -2,7 +2,4 @@
 
 from .kind import Kind
 
-
-class TieWeighted(Kind):
-    name = "tie_weighted"
-    counts_ties = True
+KIND = Kind("their mean, weighted by how often each occurs", counts_ties=True)

@@ -10,7 +10,7 @@ from sqlalchemy.sql import operators
 
 from ..errors import UnsupportedQuery
 from ..model.measure import Measure
-from ..model.sql import Expr, Fragment, sql
+from ..model.sql import Expr, Fragment, case_results, sql
 from ..model.values import Family, ValueType
 from ..strategies.arithmetic import Arithmetic, Shares, scale_of
 
@@ -96,7 +96,7 @@ def _is_rounded(node: Any) -> bool:
 
 def _operands(node: Any) -> list[Any]:
     if isinstance(node, Case):  # its conditions have no say in its type
-        return [*(result for _, result in node.whens), *([] if node.else_ is None else [node.else_])]
+        return case_results(node)
     if isinstance(node, ScalarSelect):
         return list(node.element.selected_columns)
     return list(node.get_children())

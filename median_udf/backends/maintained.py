@@ -9,6 +9,7 @@ from typing import Any
 
 from sqlalchemy import Connection, FromClause, func, select
 
+from ..errors import MedianError
 from ..model.catalogue import Drift
 from ..model.draft import Draft
 from ..model.function import Function
@@ -103,6 +104,9 @@ class Maintained(Tally):
         counts, same = self.counts(function), old is not None and _counted(old) == _counted(function)
         if same and draft.connection is not None and not counts.problem(draft.connection, thorough=True):
             return []
+        for message, condition in self.obstacles(function).items():
+            if not draft.offline and draft.holds(condition):
+                raise MedianError(f"{message}, or leave --strategy out.")
         return counts.create(draft, mending=same)
 
     def obstacles(self, function: Function) -> dict[str, str]:

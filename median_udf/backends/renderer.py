@@ -9,6 +9,7 @@ from typing import Any
 
 from sqlalchemy import Dialect, Select, TableClause, column, quoted_name
 from sqlalchemy.engine.default import DefaultDialect
+from sqlalchemy.sql.compiler import SQLCompiler
 
 from ..model.formatting import format_select
 from ..model.measure import Measure
@@ -26,11 +27,8 @@ class Renderer(Backend):
     any_of_group = ""  # an aggregate to put around a subquery on the group columns, if the engine needs one
     dialect_rounds_decimals = False  # SQLAlchemy reads its Numeric through a float, though the driver does not
     grouping_sets = True  # ROLLUP and its kin, with GROUPING()
-    most_parameters: int | None = None  # in one statement
-    updates_read_own_writes = False  # a correlated subquery sees the rows that its UPDATE has already changed
     refuses_functions = False  # in the session that attach() saw, an installed function cannot be read
     has_aggregate = False  # attach() has found or registered our own
-    is_portable = False  # it writes SQL that may be stored
     groups_by_any_index = False  # it takes an index for its order, however many rows it must then look up
     misjudges_groups = False  # it expects so few that it would scan the table for each
     avoids_index = False  # so `group_by` must keep it from that index
@@ -41,12 +39,6 @@ class Renderer(Backend):
     def unusable(self) -> str | None:
         """Why this server can compute no median at all."""
         return None
-
-    def portable(self) -> Renderer:
-        """For SQL that may be stored, and so run by a client that `attach()` has never seen."""
-        plain = copy(self)
-        plain.has_aggregate, plain.is_portable = False, True
-        return plain
 
     def scanning(self) -> Renderer:
         """For rows whose table has an index on their keys that lacks other columns of theirs."""
@@ -92,6 +84,10 @@ class Renderer(Backend):
         return format_select(text, (preparer.initial_quote, preparer.final_quote))
 
     # Statements
+
+    def prepare(self, statement: Any, compiler: SQLCompiler) -> Any:
+        """The outermost statement, which holds a median somewhere, as it is to be compiled."""
+        return statement
 
     def as_number(self, value: Expr) -> Expr:
         """A value of unknown type, as a number. It must fail on a date, and never sort as text."""

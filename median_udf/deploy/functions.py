@@ -9,6 +9,7 @@ from ..backends import Installer
 from ..errors import MedianError, UnsupportedQuery, UsageError
 from ..model import names
 from ..model.catalogue import FUNCTIONS, TABLES
+from ..model.facts import Facts
 from ..model.formatting import heading
 from ..model.function import Function, Target
 from ..model.selection import Selection
@@ -19,6 +20,8 @@ from . import catalogue, indexes, source
 from .change import Change
 from .request import Request
 from .source import Source
+
+_SELECTING = "--where, --select, a period or text converted by --type"
 
 
 def definition(change: Change, name: str) -> str | None:
@@ -52,11 +55,18 @@ def create_or_replace(
     """Make the function, or bring it up to date. Adds no statement if it already is."""
     backend, found = change.backend, source.resolve(change, request)
     target = found.target
+    requested = change.renderer.strategies.get(request.strategy or "")
+    reads_table = requested is None or not requested.keeps_counts
+    if not reads_table and target.selection is not None:
+        raise UsageError(
+            f"The strategy {request.strategy} counts a table's own columns, so it cannot go with {_SELECTING}. "
+            "Add a stored generated column to the table, and name that column."
+        )
     if target.selection is not None:
-        _require_fit_for_selection(change, request, target.selection, name, create_index)
+        _require_fit_for_selection(change, target.selection, name, create_index)
     name, old, text = _claim_name(change, target, name, redefine)
     index = _index(change, found, name, create_index, old, redefine)
-    facts = source.facts(change, target, index.usable)
+    facts = source.facts(change, target, index.usable) if reads_table else Facts(index.usable)
     keeps_index = not redefine and target.selection is None
 
     unplanned = Function(
@@ -96,15 +106,11 @@ def create_or_replace(
 
 
 def _objects(change: Change, function: Function, old: Function | None) -> list[Statement]:
-    """What the function's strategy needs. A script gets the checks that it passed, for when it runs."""
+    """What the function's strategy needs. A script looks for the obstacles again when it runs."""
     strategy = change.renderer.strategies[function.strategy]
-    statements, checks = strategy.objects(function, old, change), []
-    for message, condition in strategy.obstacles(function).items() if statements else ():
-        if not change.offline and change.holds(condition):
-            raise MedianError(f"{message}, or leave --strategy out.")
-        if not change.locked:
-            checks.append(change.backend.stop_if(condition, message))
-    return [*checks, *statements]
+    statements = strategy.objects(function, old, change)
+    obstacles = strategy.obstacles(function) if statements and not change.locked else {}
+    return [*(change.backend.stop_if(condition, message) for message, condition in obstacles.items()), *statements]
 
 
 def _removals(change: Change, name: str, keeping: str | None = None) -> list[Statement]:
@@ -133,18 +139,9 @@ def _create_on_each_server(change: Change, versions: list[Function], old: Functi
         change.add(*change.backend.when(condition, list(statements)))
 
 
-def _require_fit_for_selection(
-    change: Change, request: Request, rows: Selection, name: str | None, create_index: bool
-) -> None:
-    options = "--where, --select, a period or text converted by --type"
-    strategy = change.renderer.strategies.get(request.strategy or "")
-    if strategy is not None and strategy.keeps_counts:
-        raise UsageError(
-            f"The strategy {strategy.name} counts a table's own columns, so it cannot go with {options}. "
-            "Add a stored generated column to the table, and name that column."
-        )
+def _require_fit_for_selection(change: Change, rows: Selection, name: str | None, create_index: bool) -> None:
     if create_index:
-        raise UsageError(f"--create-index is for a whole table's own columns, not for {options}. Leave it out.")
+        raise UsageError(f"--create-index is for a whole table's own columns, not for {_SELECTING}. Leave it out.")
     if name is None and rows.has_sql:
         raise UsageError("A function with --where or --select needs a name. Give it one with --name.")
     if change.offline and rows.select and rows.periods and change.backend.selections.zoned_type:

@@ -46,7 +46,7 @@ def answer(reading: Reading, passes: list[Pass]) -> Answers:
     names, counted = _term_names(reading), _counted(reading)
     labels = [term.label(name) for term, name in zip(reading.terms, names, strict=True)]
     first_source: FromClause = step(reading.parts.rows(labels, reading.where), "median_input")
-    framed = [each for each in passes if each.questions[0].frame is not None]
+    framed = [each for each in passes if each.measures[0].frame is not None]
     requests = [
         moving.Request(each.method, _rows(each, reading, first_source, names), each.measures) for each in framed
     ]
@@ -55,7 +55,7 @@ def answer(reading: Reading, passes: list[Pass]) -> Answers:
     on_the_rows = list(zip(framed, moving_middles, strict=True))
     joins: list[tuple[Pass, FromClause]] = []
     for each in passes:
-        if each.questions[0].frame is not None:
+        if each.measures[0].frame is not None:
             continue
         if each.inline:
             rows = replace(_rows(each, reading, source, names), per_row=reading.per_row)

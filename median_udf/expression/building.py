@@ -12,9 +12,10 @@ from sqlalchemy.sql import operators
 from ..backends import Renderer
 from ..model.sql import Expr, Fragment
 from ..model.values import ExactResult, Microseconds, converts, on_dialect
-from . import grouping, internals, ordering, raw, temporal, vocabulary
+from . import internals, ordering, raw, temporal, vocabulary
 from .answers import answer
 from .construct import Median
+from .grouping import Grouping
 from .medians import as_median, holds_median, measure_of, replace_medians
 from .naming import Names
 from .planning import Plan
@@ -64,10 +65,10 @@ def with_answers(
     }
 
 
-def grouped_columns(names: Names, renderer: Renderer) -> list[Any]:
+def grouped_columns(names: Names, grouping: Grouping, renderer: Renderer) -> list[Any]:
     """The select list, for an engine that takes a subquery on the group columns only inside an aggregate."""
     parts, template = names.parts, renderer.any_of_group
-    if not template or not parts.group_by or grouping.read(names).subtotals:
+    if not template or not parts.group_by or grouping.subtotals:
         return parts.columns
 
     def aggregated(node: Any) -> Any:

@@ -40,10 +40,8 @@ from . import hooks, internals, raw, temporal, vocabulary
 from .frames import read_frame
 
 T = TypeVar("T")
-_OPTIONS = (
-    *("fraction", "kind", "strategy", "weight", "condition", "per_row"),
-    *("counts", "of_distinct", "lossless", "order", "frame"),
-)
+_SETTINGS = ("fraction", "kind", "strategy", "per_row", "counts", "of_distinct", "lossless", "frame")
+_OPTIONS = (*_SETTINGS, "weight", "condition", "order")
 
 
 class Median(GenericFunction[T]):
@@ -51,20 +49,8 @@ class Median(GenericFunction[T]):
 
     _register = False
     inherit_cache = True
-    _traverse_internals = internals.with_options(
-        GenericFunction,
-        "kind",
-        "fraction",
-        "strategy",
-        "key_count",
-        "weighted",
-        "per_row",
-        "counts",
-        "of_distinct",
-        "lossless",
-        "order_count",
-        "frame",
-    )
+    _traverse_internals = internals.with_options(GenericFunction, *_SETTINGS, "key_count", "weighted", "order_count")
+
     deviation = False
 
     def _setup(
@@ -160,7 +146,7 @@ class Median(GenericFunction[T]):
 
     @property
     def condition(self) -> Expr | None:
-        rest = self._after_order[self.weighted :]
+        rest = self._after_order[1:] if self.weighted else self._after_order
         return rest[0] if rest else None
 
     def changed(self, value: Any = None, keys: Iterable[Any] | None = None, **changes: Any) -> Median[Any]:

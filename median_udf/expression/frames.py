@@ -13,7 +13,7 @@ from sqlalchemy import ColumnClause, Date, FromClause, TextClause, TypeDecorator
 from ..backends import Renderer
 from ..errors import UsageError
 from ..model.measure import Frame, Measure
-from ..model.sql import Expr, sql
+from ..model.sql import Expr, everything_in, sql
 from ..model.values import NUMBERS, SPANS, Family, classify
 from . import internals, raw
 from .durations import DAY
@@ -56,8 +56,8 @@ def can_open_the_statement(rows: FromClause, parts: internals.Parts) -> bool:
     """Whether these rows can move to the statement's WITH, from where no enclosing query is in sight."""
     if parts.stored:  # the text may yet be pasted into a subquery
         return False
-    for node in internals.everything_in(rows) if parts.enclosing else ():
-        if raw.is_constant(node) or raw.is_star(node):
+    for node in everything_in(rows) if parts.enclosing else ():
+        if raw.is_plain(node):
             continue
         if isinstance(node, TextClause):
             return False

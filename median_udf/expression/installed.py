@@ -38,14 +38,7 @@ _WHOLE_GROUP = {
     *(operators.eq, operators.ne, operators.lt, operators.le, operators.gt, operators.ge),
     *(operators.in_op, operators.not_in_op, operators.between_op, operators.not_between_op),
     *(operators.is_, operators.is_not, operators.is_distinct_from, operators.is_not_distinct_from),
-    *(
-        operators.and_,
-        operators.or_,
-        operators.inv,
-        operators.comma_op,
-        operators.is_true,
-        operators.is_false,
-    ),
+    *(operators.and_, operators.or_, operators.inv, operators.comma_op, operators.is_true, operators.is_false),
 }
 
 
@@ -85,8 +78,7 @@ def _keeps_groups_whole(criterion: Any, keys: set[str]) -> bool:
         elif isinstance(node, BooleanClauseList | elements.ExpressionClauseList | UnaryExpression):
             allowed = node.operator in _WHOLE_GROUP
         else:
-            constant = isinstance(node, BindParameter | elements.Null | elements.True_ | elements.False_)
-            allowed = constant or node is not internals.bare(node)
+            allowed = internals.is_constant(node) or node is not internals.bare(node)
         if not allowed:
             return False
     return True

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 from sqlalchemy import (
@@ -45,9 +44,9 @@ def direction_of(term: Any) -> tuple[bool, str | None]:
     while term is not unsorted(term):
         modifiers.add(term.modifier)
         term = bare(term.element)
-    nulls = (
-        "FIRST" if operators.nulls_first_op in modifiers else "LAST" if operators.nulls_last_op in modifiers else None
-    )
+    nulls = None
+    if modifiers & {operators.nulls_first_op, operators.nulls_last_op}:
+        nulls = "FIRST" if operators.nulls_first_op in modifiers else "LAST"
     return operators.desc_op in modifiers, nulls
 
 
@@ -119,17 +118,6 @@ def walk(expression: Any) -> Iterator[Any]:
         node = pending.pop()
         yield node
         if not isinstance(node, SUBQUERIES):
-            pending.extend(node.get_children())
-
-
-def everything_in(statement: Any) -> Iterator[Any]:
-    """Every part of a statement once, with its subqueries and CTEs."""
-    pending, seen = [statement], {}
-    while pending:
-        node = pending.pop()
-        if id(node) not in seen:
-            seen[id(node)] = node
-            yield node
             pending.extend(node.get_children())
 
 
@@ -243,50 +231,34 @@ def eager_join_repeats_rows(compiler: Any, select: Any) -> bool:
     return bool(state.multi_row_eager_loaders and state.compound_eager_adapter is None)
 
 
-@dataclass
 class Parts:
     """A SELECT taken apart, with its joins and its correlation worked out."""
 
-    select: Any
-    state: Any
-    compiler: Any
-    froms: list[FromClause]
-    enclosing: set[Any]  # FROM items of enclosing queries that this one may refer to
-    outermost: bool  # its rows go straight to Python
-    stored: bool  # it may be run later, by another client
-    translated: bool  # its tables may stand for those of other schemas
-
-    @classmethod
-    def of(cls, select: Any, compiler: Any, in_from: bool) -> Parts:
-        state = select._compile_state_factory(select, compiler)
+    def __init__(self, select: Any, compiler: Any, in_from: bool) -> None:
+        self.select, self.compiler = select, compiler
+        self.dialect: Dialect = compiler.dialect
+        self.state = select._compile_state_factory(select, compiler)
         entry = compiler.stack[-1] if compiler.stack else compiler._default_stack_entry
         visible, nearest = set(entry["correlate_froms"]), set(entry["asfrom_froms"])
         if in_from:
             visible, nearest = visible - nearest, set()
-        froms = list(state._get_display_froms(explicit_correlate_froms=visible, implicit_correlate_froms=nearest))
-        enclosing, stored = {*map(origin, visible)} - sources(*froms), not executes(compiler)
-        return cls(
-            select,
-            state,
-            compiler,
-            froms,
-            enclosing,
-            not stored and not compiler.stack,
-            stored,
-            bool(compiler.schema_translate_map),
+        self.froms: list[FromClause] = list(
+            self.state._get_display_froms(explicit_correlate_froms=visible, implicit_correlate_froms=nearest)
         )
+        self.enclosing = {*map(origin, visible)} - sources(*self.froms)  # other queries' FROM items that are in sight
+        self.stored = not executes(compiler)  # it may be run later, by another client
+        self.outermost = not self.stored and not compiler.stack  # its rows go straight to Python
+        self.translated = bool(compiler.schema_translate_map)  # its tables may stand for those of other schemas
 
-    @property
-    def dialect(self) -> Dialect:
-        return self.compiler.dialect  # type: ignore[no-any-return]
-
-    @property
-    def columns(self) -> list[Any]:
-        return [entry[3] for entry in self.state.columns_plus_names]
-
-    @property
-    def where(self) -> list[Any]:
-        return list(self.select._where_criteria)
+        self.columns: list[Any] = [entry[3] for entry in self.state.columns_plus_names]
+        self.where: list[Any] = list(select._where_criteria)
+        self.group_by: list[Any] = list(select._group_by_clauses)
+        self.having: list[Any] = list(select._having_criteria)
+        self.order_by: list[Any] = list(select._order_by_clauses)
+        self.prefixes = " ".join(str(prefix) for prefix, _ in select._prefixes)
+        self.suffixes = " ".join(str(suffix) for suffix, _ in select._suffixes)
+        self.locks = select._for_update_arg is not None
+        self.hinted = bool(select._hints)
 
     @property
     def tables(self) -> list[Any]:
@@ -295,39 +267,11 @@ class Parts:
         return list(dict.fromkeys(found))
 
     @property
-    def group_by(self) -> list[Any]:
-        return list(self.select._group_by_clauses)
-
-    @property
-    def having(self) -> list[Any]:
-        return list(self.select._having_criteria)
-
-    @property
-    def order_by(self) -> list[Any]:
-        return list(self.select._order_by_clauses)
-
-    @property
     def extras(self) -> dict[str, list[Any]]:
         """DISTINCT ON, and the clauses that 2.1 lets a dialect add."""
         found = {name: [getattr(self.select, name, None)] for name in EXTENSIONS}
         found = {name: clauses for name, clauses in found.items() if clauses[0] is not None}
         return found | {"_distinct_on": list(self.select._distinct_on)}
-
-    @property
-    def prefixes(self) -> str:
-        return " ".join(str(prefix) for prefix, _ in self.select._prefixes)
-
-    @property
-    def suffixes(self) -> str:
-        return " ".join(str(suffix) for suffix, _ in self.select._suffixes)
-
-    @property
-    def locks(self) -> bool:
-        return self.select._for_update_arg is not None
-
-    @property
-    def hinted(self) -> bool:
-        return bool(self.select._hints)
 
     def alias_of(self, table: Any) -> str:
         """The quoted name by which a column refers to this FROM item."""

@@ -17,7 +17,7 @@ from sqlalchemy import Select, Subquery, TableSample, TextClause, case, select, 
 
 from ..backends import Renderer
 from ..errors import UnsupportedQuery
-from ..model.sql import Apply, Expr, Fragment, joined, sql
+from ..model.sql import Apply, Expr, Fragment, everything_in, joined, sql
 from ..model.values import classify
 from . import decorrelate, internals, ordering, raw, vocabulary
 from .building import grouped_columns, with_answers
@@ -52,6 +52,7 @@ class _Joined:
         self, medians: list[Median[Any]], names: Names, grouping: Grouping, per_row: bool, renderer: Renderer
     ) -> None:
         self.names, self.parts, self.per_row, self.renderer = names, names.parts, per_row, renderer
+        self.grouping = grouping
         self.keys = self._unique([key for key in grouping.keys if not _is_constant(key)])
         # Each set as the positions of its keys, so that two spellings of one set share a table.
         self.sets = list(dict.fromkeys(self._positions(keys) for keys in grouping.sets))
@@ -75,7 +76,7 @@ class _Joined:
         """The medians that go straight to Python, where that keeps more digits. Raw SQL might sort them as text."""
         clauses = [*self.parts.having, *ordering.terms(self.names), text(self.parts.suffixes)]
         sees_labels = any(
-            raw.text_of(node) for clause in clauses for node in internals.walk(clause) if not _plain(node)
+            raw.text_of(node) for clause in clauses for node in internals.walk(clause) if not raw.is_plain(node)
         )
         found = {place: as_median(internals.bare(column)) for place, column in enumerate(self.parts.columns)}
         return {
@@ -89,7 +90,7 @@ class _Joined:
 
     def statement(self) -> Select[Any]:
         lossless = self._lossless_columns()
-        columns = grouped_columns(self.names, self.renderer)
+        columns = grouped_columns(self.names, self.grouping, self.renderer)
         columns = [lossless.get(place, column) for place, column in enumerate(columns)]
         columns = [self._own_columns(column) if raw.text_of(column) else column for column in columns]
         clauses = with_answers(self.names, columns, self._answer, self.renderer, by_label=not lossless)
@@ -171,17 +172,13 @@ class _Joined:
         return internals.plain(select(*keys, call.label("median_value_1")).group_by(*keys))
 
 
-def _plain(node: Any) -> bool:
-    return raw.is_constant(node) or raw.is_star(node)
-
-
 def _is_constant(key: Any) -> bool:
     return internals.is_constant(key) or raw.is_constant(key)
 
 
 def _refuse_random_rows(clauses: list[Any]) -> None:
     pattern = rf"\b({'|'.join(vocabulary.RANDOM)})\s*\(|\btablesample\b"
-    for node in (node for clause in clauses for node in internals.everything_in(clause)):
+    for node in (node for clause in clauses for node in everything_in(clause)):
         unseeded = isinstance(node, TableSample) and node.seed is None
         in_raw_sql = re.search(pattern, raw.text_of(node) or "", re.IGNORECASE)
         if unseeded or in_raw_sql or vocabulary.function_name(node) in vocabulary.RANDOM:

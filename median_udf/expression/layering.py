@@ -130,7 +130,7 @@ class _Subquery:
 
     def outside(self, node: Any, stays: bool = False) -> Any:
         """The node for the outer SELECT. Each largest part that needs no median moves into the subquery whole."""
-        if raw.is_constant(node) or raw.is_star(node) or any(node is keyword for keyword in self._keywords):
+        if raw.is_plain(node) or any(node is keyword for keyword in self._keywords):
             return node
         if raw.text_of(node) is not None:
             return self._lift(raw.part(node, raw.text_of(node) or ""))

@@ -15,7 +15,7 @@ from sqlalchemy import ColumnClause, ColumnElement, Function, Over, case
 from ..backends import Renderer
 from ..errors import UnsupportedQuery
 from ..model.measure import Frame, Measure
-from ..model.sql import Expr, Fragment
+from ..model.sql import Expr, Fragment, everything_in
 from ..model.values import NUMBERS, Family
 from . import durations, frames, internals, raw, temporal, vocabulary
 from .construct import Median
@@ -46,7 +46,6 @@ class Question:
     strategy: str | None
     weight: int | None = None
     order: int | None = None
-    frame: Frame | None = None
     frame_order: tuple[tuple[int, bool, str | None], ...] = ()  # each term, whether it descends, and where NULLs go
 
 
@@ -116,7 +115,9 @@ class Lifted:
             raise CannotLift
         if not windowed and vocabulary.is_aggregate(node):
             return self._other(self._aggregate(node), node)
-        function = node.element if isinstance(node, Over) else getattr(node, "func", None) if windowed else None
+        function = getattr(node, "func", None) if windowed else None  # under its FILTER
+        if isinstance(node, Over):
+            function = node.element
         lifted = internals.swap_parts(node, lambda part: self.clause(part, windowed=part is function))
         return self._other(lifted, node) if not windowed and self._may_aggregate(lifted) else lifted
 
@@ -130,9 +131,9 @@ class Lifted:
 
     def _subquery(self, subquery: Any) -> Any:
         """It can stay where it is unless it refers to the rows, as raw SQL or a bare name may do unseen."""
-        for node in internals.everything_in(subquery):
+        for node in everything_in(subquery):
             unowned = raw.text_of(node) is not None or (isinstance(node, ColumnClause) and node.table is None)
-            if unowned and not raw.is_constant(node) and not raw.is_star(node):
+            if unowned and not raw.is_plain(node):
                 raise CannotLift
         if self.parts.correlates(subquery):
             raise CannotLift
@@ -178,7 +179,8 @@ class Lifted:
         keys = tuple(dict.fromkeys(map(self.term, median.group_keys))) if self._per_row else None
         frame_order = tuple((self._frame_term(by, median.frame), *internals.direction_of(by)) for by in median.order)
         value = self.term(counted)
-        question = Question(value, keys, measure, median.strategy, weight, order, median.frame, frame_order)
+        measure = replace(measure, frame=median.frame, lost_collation=order is not None)
+        question = Question(value, keys, measure, median.strategy, weight, order, frame_order)
         if question not in self.questions:
             self.questions.append(question)
         return Placeholder(question, median.type, median.counts)

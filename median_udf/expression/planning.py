@@ -13,8 +13,8 @@ from sqlalchemy import FunctionElement
 
 from ..backends import Renderer
 from ..model.function import Function
-from ..model.measure import Measure
-from ..model.sql import Expr, verbatim
+from ..model.measure import HALF, Measure
+from ..model.sql import verbatim
 from ..strategies import Strategy, planner
 from ..strategies.aggregate import Aggregate
 from ..strategies.planner import Choice
@@ -54,51 +54,27 @@ class Pass:
 @dataclass(frozen=True)
 class Plan:
     passes: list[Pass]
-    short_calls: bool = False  # every answer is one short aggregate call, which can stand where its median stood
+    in_place: bool = False  # every answer is one short aggregate call, which is to stand where its median stood
     avoids_index: bool = False  # the table's index on the keys would be slower than none
 
 
 def plan(reading: Reading) -> Plan:
     groups: dict[Question, list[Question]] = {}
     for question in reading.questions:
-        shared = Measure(question.measure.value, deviation=question.measure.deviation)
+        shared = replace(question.measure, kind="interpolated", fraction=HALF, lossless=False)
         groups.setdefault(replace(question, measure=shared), []).append(question)
     passes = [each for questions in groups.values() for each in _passes_for(tuple(questions), reading)]
     passes = _with_other_aggregates(_within_nesting_limit(passes, reading), reading)
     passes = [replace(each, answers=_in_words(each, reading)) for each in passes]
     avoids_index = installed.index_misleads(reading)
-    short_calls = not avoids_index and all(_is_short(each, reading) for each in passes)
-    return Plan(passes, short_calls, avoids_index)
+    in_place = not avoids_index and _means_the_same_in_place(reading) and all(_is_short(p, reading) for p in passes)
+    return Plan(passes, in_place, avoids_index)
 
 
-def pass_of_calls(measure: Measure, requested: str | None, renderer: Renderer) -> Pass:
-    """For explain(), where a median stays in place and the statement has not been read."""
-    choice = _unaided([measure], requested, renderer)
+def pass_of_calls(measure: Measure, requested: str | None, renderer: Renderer, stored: bool) -> Pass:
+    """For a median that stays in place, in a statement that has not been read."""
+    choice = planner.choose([measure], renderer, requested=requested, stored=stored)
     return Pass((), (measure,), choice.strategy, choice.reason, inline=True)
-
-
-def as_calls(
-    value: Expr, measure: Measure, requested: str | None, renderer: Renderer, together: Sequence[Measure] = ()
-) -> Expr | None:
-    """A group's result as an expression of aggregate calls, or None if the strategy for it is not made of those.
-
-    `together` are the statement's measures of the same value, for an engine that finds them all with one call.
-    """
-    asked = list(dict.fromkeys([*together, measure]))
-    measures = [renderer.as_typed_here(each, value) for each in asked]
-    strategy = _unaided(measures, requested, renderer).strategy
-    if not isinstance(strategy, Aggregate):
-        return None
-    found = strategy.over_group(renderer.sortable(value, measure.value), measures, renderer)
-    return renderer.result(found[asked.index(measure)], measures[asked.index(measure)])
-
-
-def _unaided(measures: Sequence[Measure], requested: str | None, renderer: Renderer, per_row: bool = False) -> Choice:
-    """The choice when nothing is known of the rows."""
-    wanted = renderer.strategies.get(requested or "")
-    if wanted is not None and wanted.needs_attach and renderer.is_portable:
-        requested = None
-    return planner.choose(measures, renderer, requested=requested, per_row=per_row)
 
 
 def _passes_for(questions: tuple[Question, ...], reading: Reading) -> list[Pass]:
@@ -114,20 +90,20 @@ def _choose(questions: tuple[Question, ...], reading: Reading) -> Pass:
     """The self-contained pass that knows nothing of the rows, unless an installed function offers more."""
     first, renderer = questions[0], reading.renderer
     value = reading.terms[first.value]
-    measures = tuple(renderer.as_typed_here(replace(q.measure, frame=q.frame), value) for q in questions)
+    measures = tuple(renderer.as_typed_here(question.measure, value) for question in questions)
 
     def written_out(choice: Choice, why: str = "") -> Pass:
         # An aggregate gives every row a result only over a frame. Over whole partitions, its groups are joined.
-        joined = reading.per_row and first.frame is None and isinstance(choice.strategy, Aggregate)
+        joined = reading.per_row and first.measure.frame is None and isinstance(choice.strategy, Aggregate)
         reason = f"{choice.reason}; {why}" if why else choice.reason
         return Pass(questions, measures, choice.strategy, reason, inline=choice.strategy.inline and not joined)
 
-    if first.frame is not None:
-        return written_out(_unaided(measures, first.strategy, renderer, reading.per_row))
-    if first.order is not None and first.strategy is not None:
-        _unaided(measures, first.strategy, renderer, reading.per_row)  # raises if it does not fit
-        window = _unaided(measures, "window", renderer).strategy
-        return written_out(Choice(window, "only this method keeps a collation through a filter"))
+    def knowing_nothing() -> Choice:
+        stored = reading.parts.stored
+        return planner.choose(measures, renderer, requested=first.strategy, per_row=reading.per_row, stored=stored)
+
+    if first.measure.frame is not None:
+        return written_out(knowing_nothing())
     known = installed.knowledge(questions, reading)
     why_not = known.why_not
     if (function := known.covering) is not None:
@@ -138,12 +114,12 @@ def _choose(questions: tuple[Question, ...], reading: Reading) -> Pass:
     if (function := known.counting) is not None:
         reason = "it keeps counts of this column for these groups, so the table is not read"
         return Pass(questions, measures, renderer.strategies[function.strategy], reason, function, from_counts=True)
-    unaided = _unaided(measures, first.strategy, renderer, reading.per_row)
+    default = knowing_nothing()
     for function, index_serves in known.related if first.strategy is None else ():
         learnt = planner.like_function(function, measures, renderer, index_serves, reading.per_row)
-        if learnt.strategy.name != unaided.strategy.name:
+        if learnt.strategy.name != default.strategy.name:
             return written_out(learnt, f"chosen from what install learnt for {function.name}; {why_not}")
-    return written_out(unaided, why_not)
+    return written_out(default, why_not)
 
 
 def _objection_to(
@@ -235,6 +211,12 @@ def _as_extra(other: Any, each: Pass, reading: Reading) -> str | None:
     if reading.renderer.sortable(stored, each.measures[0].value) is not stored:
         return None
     return _EXTRAS.get(name or "")
+
+
+def _means_the_same_in_place(reading: Reading) -> bool:
+    """A bound value in GROUP BY and the same in the select list are two parameters to the server, unless lifted."""
+    keys = [reading.terms[key] for key in reading.keys]
+    return not any(map(internals.binds, keys)) and not reading.outer_keys
 
 
 def _is_short(each: Pass, reading: Reading) -> bool:

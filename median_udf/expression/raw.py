@@ -35,6 +35,11 @@ def is_star(node: Any) -> bool:
     return re.fullmatch(rf"(?:{NAME}\.)*\*", text_of(node) or "") is not None
 
 
+def is_plain(node: Any) -> bool:
+    """Whether it is raw SQL that names nothing."""
+    return is_constant(node) or is_star(node)
+
+
 def split(sql: str) -> list[str]:
     """The items of a list, without comments. A comma in brackets or quotes belongs to its item."""
     items, depth = [""], 0

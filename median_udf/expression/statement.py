@@ -5,11 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from sqlalchemy import Select, Update, literal_column
 from sqlalchemy.sql.compiler import SQLCompiler
 
-from ..model.sql import Fragment
-from . import durations, hooks, internals, parameters, temporal
+from ..model.sql import Fragment, everything_in
+from . import durations, hooks, internals, temporal
 from .construct import Median
 from .installed import backend_for
 
@@ -24,27 +23,20 @@ def found_in(search: Callable[[], bool]) -> bool:
 
 def prepare(statement: Any, compiler: SQLCompiler) -> Any:
     """Called with every outermost statement. One that holds no median is returned untouched."""
-    if not found_in(lambda: any(isinstance(node, Median) for node in internals.everything_in(statement))):
+    if not found_in(lambda: any(isinstance(node, Median) for node in everything_in(statement))):
         return statement
-    set_up(statement, compiler)
-    if isinstance(statement, Update) and backend_for(compiler.dialect).updates_read_own_writes:
-        # With a FROM, even of one row, SQLite computes every new value before it writes any.
-        one = Select(literal_column("1").label("one")).subquery("median_once")
-        compiler.linting = 0  # type: ignore[assignment]  # the cartesian product is meant
-        return statement.where(one.c.one.is_not(None))
-    return statement
+    return set_up(statement, compiler)
 
 
-def set_up(statement: Any, compiler: SQLCompiler) -> None:
+def set_up(statement: Any, compiler: SQLCompiler) -> Any:
     if vars(compiler).get("median_udf_is_set_up"):
-        return
+        return statement
     vars(compiler)["median_udf_is_set_up"] = True
     renderer = backend_for(compiler.dialect)
     if not renderer.has_intervals:
         hooks.on_expressions(compiler, lambda node: durations.translate(_keys_whole(node, compiler), renderer))
         hooks.on_result_columns(compiler, temporal.read_as)
-    if renderer.most_parameters is not None:
-        parameters.keep_under(renderer.most_parameters, statement, compiler)
+    return renderer.prepare(statement, compiler)
 
 
 def _keys_whole(node: Any, compiler: SQLCompiler) -> Any:

@@ -20,6 +20,7 @@ from sqlalchemy import (
 from sqlalchemy.sql import operators
 from sqlalchemy.types import NullType, TypeEngine
 
+from ..model.sql import case_results
 from ..model.values import NUMBERS, Family, classify, converts
 from . import internals, vocabulary
 
@@ -58,11 +59,6 @@ def operands(node: Any) -> list[Any]:
     else:
         found = list(node.get_children())
     return [internals.bare(operand) for operand in found]
-
-
-def results_of(node: Case[Any]) -> list[Any]:
-    results = [result for _, result in node.whens]
-    return results if node.else_ is None else [*results, node.else_]
 
 
 def arithmetic_of(node: Any) -> Arithmetic | None:
@@ -149,7 +145,7 @@ def _origins(node: Any, name: str | None) -> list[Any]:
     if name in vocabulary.GIVE_AN_ARGUMENT:
         return operands(node)
     if isinstance(node, Case):
-        return results_of(node)
+        return case_results(node)
     if isinstance(node, ScalarSelect):
         return list(node.element.selected_columns)[:1]
     if isinstance(node, ColumnClause):

@@ -44,6 +44,7 @@ class Measure:
     deviation: bool = False  # the median of the distances from the median
     approximate: bool = False  # the engine has already rounded the values, as it does a quotient of decimals
     frame: Frame | None = None  # of a moving median
+    lost_collation: bool = False  # to a filter, so the rows are sorted by another column than the value
 
     def __post_init__(self) -> None:
         if not self.computed and self.value.family in (Family.DURATION, Family.TIME) and not self.value.counted:

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import Any
 
-from sqlalchemy import ClauseElement, ColumnElement, FromClause, Join, TableClause, true
+from sqlalchemy import Case, ClauseElement, ColumnElement, FromClause, Join, TableClause, true
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.compiler import SQLCompiler
 from sqlalchemy.sql.visitors import InternalTraversal
@@ -139,3 +139,19 @@ class KeyJoin(Join):
 @compiles(KeyJoin)
 def _key_join(element: KeyJoin, compiler: SQLCompiler, **kw: Any) -> Any:
     return compiler.visit_join(element, **(kw | {"from_linter": None}))
+
+
+def everything_in(statement: Any) -> Iterator[Any]:
+    """Every part of a statement once, with its subqueries and CTEs."""
+    pending, seen = [statement], {}
+    while pending:
+        node = pending.pop()
+        if id(node) not in seen:
+            seen[id(node)] = node
+            yield node
+            pending.extend(node.get_children())
+
+
+def case_results(node: Case[Any]) -> list[Any]:
+    results = [result for _, result in node.whens]
+    return results if node.else_ is None else [*results, node.else_]

@@ -56,24 +56,29 @@ def choose(
     facts: Facts = NOTHING_KNOWN,
     requested: str | None = None,
     per_row: bool = False,
+    stored: bool = False,
 ) -> Choice:
-    """For a statement. `per_row`: every row gets a result, and not every group."""
+    """For a statement. `per_row`: every row gets a result, and not every group. `stored`: any client may run it."""
     if measures[0].frame is not None and not backend.running_sums:
         raise UnsupportedQuery(
             f"{backend.description} has no window frames. For a moving median, number the rows with ROW_NUMBER, "
             "join each row to the rows of its frame, and group by that row."
         )
-    if requested is not None:
+    offered = backend.strategies.get(requested or "")
+    if requested is not None and not (stored and offered is not None and offered.needs_attach):
         strategy = _requested(requested, measures, backend)
         if strategy.needs_install:
             raise UnsupportedQuery(
                 f"The strategy {requested!r} needs an installed function, and none fits here. "
                 "Install one with that strategy, call attach(), and leave the strategy out of the call."
             )
+        if measures[0].lost_collation and measures[0].frame is None:
+            return Choice(backend.strategies["window"], "only this method keeps a collation through a filter")
         return Choice(strategy, BY_HAND)
     whole_partitions = per_row and measures[0].frame is None  # there an aggregate would cost a join
     for choice in _candidates(measures, backend, facts):
-        if not choice.strategy.needs_install and not (whole_partitions and isinstance(choice.strategy, Aggregate)):
+        unavailable = choice.strategy.needs_install or (stored and choice.strategy.needs_attach)
+        if not unavailable and not (whole_partitions and isinstance(choice.strategy, Aggregate)):
             return choice
     raise _none_fits(measures, backend)
 

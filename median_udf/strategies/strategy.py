@@ -95,7 +95,7 @@ class Strategy(ABC):
         return []
 
     def obstacles(self, function: Function) -> dict[str, str]:
-        """What rules those objects out: a message, and the SQL condition that finds it."""
+        """What a script must rule out before it makes those objects: a message, and the SQL condition that finds it."""
         return {}
 
     def own_rows(self, function: Function) -> Rows | None:

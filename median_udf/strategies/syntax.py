@@ -25,8 +25,6 @@ class Syntax(Arithmetic):
 
     nulls_first = True  # or else `ascending` puts them last
     places_nulls = True  # NULLS FIRST and NULLS LAST
-    windows_use_indexes = True
-    windows_stand_alone = False  # a window function takes twice as long inside an expression
     running_sums = True  # SUM() OVER (ORDER BY ...), and frames
     nested_with = True  # WITH may open a subquery
     hoists_steps = False  # or else many steps are better off in the WITH that opens the statement
@@ -70,6 +68,11 @@ class Syntax(Arithmetic):
     def row_number(self, keys: Sequence[Expr], order: Sequence[Expr]) -> Expr:
         """As a signed 64-bit integer."""
         return self.over(sql("ROW_NUMBER()"), keys, order)
+
+    def place(self, value: Expr, order: Sequence[Expr], keys: Sequence[Expr]) -> Expr:
+        """Numbers a group's values from 0, in `order`. The NULLs get places outside the range of the others."""
+        nulls_last = [Fragment(self.one_if_null, value), *order] if self.nulls_first else order
+        return Fragment("{0} - 1", self.row_number(keys, nulls_last))
 
     def sorted_by(self, term: Expr, descending: bool, nulls: str | None) -> list[Expr]:
         """A term of the user's ORDER BY. `nulls` is FIRST, LAST, or None for the engine's own place."""

@@ -94,13 +94,7 @@ def _rank(rows: Rows, measures: Sequence[Measure], syntax: Syntax) -> Ranking:
     checked = syntax.guarded(value, measure, [rows.column(name) for name in rows.key_names])
     place, count = rows.fresh("place"), rows.fresh("value_count")
     counted = syntax.over(syntax.count(checked), rows.partition)
-    if syntax.windows_stand_alone:
-        number = rows.fresh("row_in_order")
-        numbered = syntax.over(sql("ROW_NUMBER()"), rows.partition, _nulls_last(rows, measure, syntax))
-        rows = rows.adding("median_numbered", numbered.label(number), counted.label(count))
-        rows = rows.adding("median_ranked", Fragment("{0} - 1", syntax.as_count(rows.column(number))).label(place))
-    else:
-        rows = rows.adding("median_ranked", _place(rows, measure, syntax).label(place), counted.label(count))
+    rows = rows.adding("median_ranked", _place(rows, measure, syntax).label(place), counted.label(count))
     ranking = Ranking(rows, rows.column(place), rows.column(count))
     if any(each.traits.counts_ties for each in measures):
         ties = rows.fresh("ties")
@@ -113,22 +107,13 @@ def _rank(rows: Rows, measures: Sequence[Measure], syntax: Syntax) -> Ranking:
 
 
 def _place(rows: Rows, measure: Measure, syntax: Syntax) -> Expr:
-    if rows.weight_name is None and rows.order_name is None and syntax.nulls_first and syntax.windows_use_indexes:
-        # Sorting NULLs last would defeat an index. Leave them first, with places below 0.
-        value = rows.column(rows.value_name)
-        nulls = syntax.over(sql("SUM({0})", Fragment(syntax.one_if_null, value)), rows.partition)
-        order = syntax.sort_terms(value, measure.value)
-        return Fragment("{0} - 1 - {1}", syntax.row_number(rows.partition, order), nulls)
-    return Fragment("{0} - 1", syntax.row_number(rows.partition, _nulls_last(rows, measure, syntax)))
-
-
-def _nulls_last(rows: Rows, measure: Measure, syntax: Syntax) -> list[Expr]:
-    """The order of the values, with the NULLs after them."""
+    value = rows.column(rows.value_name)
     order = syntax.sort_terms(rows.column(rows.order_name or rows.value_name), measure.value)
-    is_null = Fragment(syntax.one_if_null, rows.column(rows.value_name))
     if rows.weight_name is not None:
-        return [is_null, *order, rows.column(rows.weight_name)]
-    return [is_null, *order] if rows.order_name is not None or syntax.nulls_first else order
+        order.append(rows.column(rows.weight_name))
+    elif rows.order_name is None:
+        return syntax.place(value, order, rows.partition)
+    return Fragment("{0} - 1", syntax.row_number(rows.partition, [Fragment(syntax.one_if_null, value), *order]))
 
 
 def _rank_distances(rows: Rows, measure: Measure, syntax: Syntax) -> Ranking:

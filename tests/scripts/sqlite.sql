@@ -18,8 +18,7 @@ FROM (
         -- Number the values in each group from 0, and count them.
         SELECT key_region,
             value,
-            ROW_NUMBER() OVER (PARTITION BY key_region ORDER BY value) - 1
-                - SUM(value IS NULL) OVER (PARTITION BY key_region) AS place,
+            ROW_NUMBER() OVER (PARTITION BY key_region ORDER BY value IS NULL, value) - 1 AS place,
             COUNT(CASE WHEN TYPEOF(value) IN ('text', 'blob')
                 THEN JSON_EXTRACT('0',
                     'median-udf: a value is blank or text. Cast it, with NULLIF for blanks, or on the command line add --type float. If the type of the column has changed, run median-udf upgrade')
@@ -56,8 +55,7 @@ FROM (
         -- Number the values in each group from 0, and count them.
         SELECT key_region,
             value,
-            ROW_NUMBER() OVER (PARTITION BY key_region ORDER BY value) - 1
-                - SUM(value IS NULL) OVER (PARTITION BY key_region) AS place,
+            ROW_NUMBER() OVER (PARTITION BY key_region ORDER BY value IS NULL, value) - 1 AS place,
             COUNT(CASE WHEN TYPEOF(value) IN ('text', 'blob')
                 THEN JSON_EXTRACT('0',
                     'median-udf: a value is blank or text. Cast it, with NULLIF for blanks, or on the command line add --type float. If the type of the column has changed, run median-udf upgrade')

@@ -10,8 +10,7 @@ FROM (
         -- Number the values in each group from 0, and count them.
         SELECT key_route,
             ms_value,
-            ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value) - 1
-                - SUM(ms_value IS NULL) OVER (PARTITION BY key_route) AS place,
+            ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value IS NULL, ms_value) - 1 AS place,
             COUNT(CASE WHEN TYPEOF(ms_value) IN ('text', 'blob')
                 THEN JSON_EXTRACT('0',
                     'median-udf: a value is blank or text. Cast it, with NULLIF for blanks, or on the command line add --type float')
@@ -37,8 +36,7 @@ FROM (
         -- Number the values in each group from 0, and count them.
         SELECT key_route,
             ms_value,
-            ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value) - 1
-                - SUM(ms_value IS NULL) OVER (PARTITION BY key_route) AS place,
+            ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value IS NULL, ms_value) - 1 AS place,
             COUNT(CASE WHEN TYPEOF(ms_value) IN ('text', 'blob')
                 THEN JSON_EXTRACT('0',
                     'median-udf: a value is blank or text. Cast it, with NULLIF for blanks, or on the command line add --type float')
@@ -315,8 +313,7 @@ FROM (
         -- Number the values in each group from 0, and count them.
         SELECT key_route,
             ms_value,
-            ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value) - 1
-                - SUM(ms_value IS NULL) OVER (PARTITION BY key_route) AS place,
+            ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value IS NULL, ms_value) - 1 AS place,
             COUNT(CASE WHEN TYPEOF(ms_value) IN ('text', 'blob')
                 THEN JSON_EXTRACT('0',
                     'median-udf: a value is blank or text. Cast it, with NULLIF for blanks, or on the command line add --type float')
@@ -350,8 +347,7 @@ FROM (
         -- Number the values in each group from 0, and count them.
         SELECT key_route,
             ms_value,
-            ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value) - 1
-                - SUM(ms_value IS NULL) OVER (PARTITION BY key_route) AS place,
+            ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value IS NULL, ms_value) - 1 AS place,
             COUNT(CASE WHEN TYPEOF(ms_value) IN ('text', 'blob')
                 THEN JSON_EXTRACT('0',
                     'median-udf: a value is blank or text. Cast it, with NULLIF for blanks, or on the command line add --type float')
@@ -422,8 +418,7 @@ FROM (
         -- Number the values in each group from 0, and count them.
         SELECT key_route,
             ms_value,
-            ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value) - 1
-                - SUM(ms_value IS NULL) OVER (PARTITION BY key_route) AS place,
+            ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value IS NULL, ms_value) - 1 AS place,
             COUNT(CASE WHEN TYPEOF(ms_value) IN ('text', 'blob')
                 THEN JSON_EXTRACT('0',
                     'median-udf: a value is blank or text. Cast it, with NULLIF for blanks, or on the command line add --type float')
@@ -489,8 +484,7 @@ FROM (
         -- Number the values in each group from 0, and count them.
         SELECT key_route,
             ms_value,
-            ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value) - 1
-                - SUM(ms_value IS NULL) OVER (PARTITION BY key_route) AS place,
+            ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value IS NULL, ms_value) - 1 AS place,
             COUNT(CASE WHEN TYPEOF(ms_value) IN ('text', 'blob')
                 THEN JSON_EXTRACT('0',
                     'median-udf: a value is blank or text. Cast it, with NULLIF for blanks, or on the command line add --type float')
@@ -561,8 +555,7 @@ FROM (
         SELECT key_route,
             ms_value,
             sortable,
-            ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY sortable) - 1
-                - SUM(sortable IS NULL) OVER (PARTITION BY key_route) AS place,
+            ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY sortable IS NULL, sortable) - 1 AS place,
             COUNT(CASE WHEN TYPEOF(sortable) IN ('text', 'null') THEN sortable
                 ELSE JSON_EXTRACT('0',
                     'median-udf: a date is not ISO text, such as 2024-02-29. Convert the column') END)
@@ -652,8 +645,7 @@ FROM (
         SELECT key_route,
             ms_value,
             sortable,
-            ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY sortable) - 1
-                - SUM(sortable IS NULL) OVER (PARTITION BY key_route) AS place,
+            ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY sortable IS NULL, sortable) - 1 AS place,
             COUNT(sortable) OVER (PARTITION BY key_route) AS value_count
         FROM median_sortable
     ), median_middles AS (

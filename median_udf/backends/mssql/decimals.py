@@ -13,6 +13,7 @@ from typing import Any
 from sqlalchemy import types
 from sqlalchemy.sql import elements, functions, operators, selectable
 
+from ...model.sql import case_results
 from ...model.values import Family, classify
 
 Digits = tuple[int, int]  # precision and scale
@@ -35,7 +36,7 @@ def digits_of(node: Any) -> Digits | None:
     if isinstance(node, elements.BindParameter):  # a driver types a Decimal by its value, which the cache ignores
         return (10, 0) if isinstance(node.value, int) else None
     if isinstance(node, elements.Case):
-        return _common([*(result for _, result in node.whens), *([] if node.else_ is None else [node.else_])])
+        return _common(case_results(node))
     if isinstance(node, functions.Function):
         return _call(node.name.lower(), list(node.clauses))
     if isinstance(node, elements.BinaryExpression):

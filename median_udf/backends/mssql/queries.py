@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
 
 from sqlalchemy import Dialect, Select
 from sqlalchemy.dialects.mssql.base import MSDialect
+from sqlalchemy.sql.compiler import SQLCompiler
 
 from ...model.measure import Measure, Middle
 from ...model.sql import Expr, Fragment, sql, verbatim
@@ -20,6 +22,7 @@ from ...strategies.top_top import TopTop
 from ..decimal38 import TOO_FINE, TOO_WIDE, Decimal38
 from ..maintained import Maintained
 from ..renderer import Renderer
+from . import parameters
 from .clr_aggregate import ClrAggregate
 from .counts import IndexedView
 from .decimals import digits_of
@@ -41,7 +44,6 @@ class Queries(Decimal38, Renderer):
     places_nulls = False
     hoists_steps = True  # nesting is limited, and Babelfish takes minutes to parse it
     nested_with = False
-    most_parameters = 2098
     subtracts_moments = True
     epoch = "CAST('19700101' AS datetime)"
     clr_schema: str | None = None  # where the CLR aggregate is, once attach() has found it
@@ -71,6 +73,15 @@ class Queries(Decimal38, Renderer):
 
     def string(self, text: str) -> str:
         return "N" + super().string(text)
+
+    def prepare(self, statement: Any, compiler: SQLCompiler) -> Any:
+        parameters.keep_under(2098, statement, compiler)
+        return statement
+
+    def place(self, value: Expr, order: Sequence[Expr], keys: Sequence[Expr]) -> Expr:
+        # Sorting NULLs last would defeat an index. Leave them first, with places below 0.
+        nulls = self.over(sql("SUM({0})", Fragment(self.one_if_null, value)), keys)
+        return Fragment("{0} - 1 - {1}", self.row_number(keys, order), nulls)
 
     def as_count(self, total: Expr) -> Expr:
         return sql("CAST({0} AS bigint)", total)

@@ -45,7 +45,6 @@ class Queries(Renderer):
     modulo = "MOD({0}, {1})"  # some drivers take % for a placeholder, and sql_mode=ORACLE lacks it
     nested_with = False  # inside one, MariaDB can lose the names of the statement's own WITH
     never_merged = "LIMIT 9223372036854775807"
-    windows_use_indexes = False
     places_nulls = False
     groups_by_any_index = True
     outer_references = False  # MariaDB has none; MySQL has had them only since 8.0.14
@@ -59,7 +58,6 @@ class Queries(Renderer):
         if self.is_mariadb:
             self.title, self.oldest, self.longest_key = "MariaDB", (10, 6), 1000
             self.grouping_sets = False
-            self.windows_stand_alone = True
 
     def own_strategies(self) -> list[Strategy]:
         return [StoredFunction(self)] if self.is_mariadb else []

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import ClassVar
+from typing import Any, ClassVar
 
-from sqlalchemy import TableClause
+from sqlalchemy import Select, TableClause, Update, literal_column
 from sqlalchemy.dialects.sqlite.base import SQLiteDialect
+from sqlalchemy.sql.compiler import SQLCompiler
 
 from ...model.measure import Measure
 from ...model.sql import Expr, Fragment, sql
@@ -46,7 +47,6 @@ class Queries(Renderer):
     groups_by_any_index = True
     rounded = "ROUND({0})"  # FLOOR is not in every build
     grouping_sets = False
-    updates_read_own_writes = True
     further_advice = ""  # about a value of the wrong type
 
     def own_strategies(self) -> list[Strategy]:
@@ -59,6 +59,14 @@ class Queries(Renderer):
 
     def unshadowed(self, schema: str, name: str, columns: Iterable[str]) -> TableClause:
         return self.table(schema or "main", name, columns)
+
+    def prepare(self, statement: Any, compiler: SQLCompiler) -> Any:
+        if not isinstance(statement, Update):
+            return statement
+        # A subquery would see the rows that are already changed. With a FROM, every new value is computed first.
+        one = Select(literal_column("1").label("one")).subquery("median_once")
+        compiler.linting = 0  # type: ignore[assignment]  # the cartesian product is meant
+        return statement.where(one.c.one.is_not(None))
 
     def raise_if(self, fault: Expr, message: str) -> Expr:
         # A path that does not start with $ is an error, which quotes the path.

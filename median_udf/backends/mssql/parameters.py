@@ -13,7 +13,7 @@ from typing import Any
 
 from sqlalchemy import BindParameter
 
-from . import internals
+from ...model.sql import everything_in
 
 _MOST_COPIES = 14  # of a value, in any plan for a statement of ordinary size
 
@@ -38,7 +38,7 @@ def keep_under(limit: int, statement: Any, compiler: Any) -> None:
         return expanded
 
     compiler._process_parameters_for_postcompile = expand_within_limit
-    if sum(isinstance(node, BindParameter) for node in internals.everything_in(statement)) > limit // _MOST_COPIES:
+    if sum(isinstance(node, BindParameter) for node in everything_in(statement)) > limit // _MOST_COPIES:
         compiler.visit_bindparam = visit_as_literal
 
 

@@ -3,24 +3,23 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from sqlalchemy import Connection
 
+from ..errors import MedianError
 from ..model.catalogue import DEFAULT_SCHEMA, Drift
 from ..model.function import Function, measure_for
 from ..model.sql import MARK
 from ..model.values import Family
 from ..strategies import planner
 from ..version import __version__
-from . import catalogue, functions, indexes, migrations, shared, source
+from . import catalogue, functions, indexes, migrations, selections, shared, source
 from .change import Change
 from .connect import reading_command
 from .transactions import inspecting
-
-Fault = tuple[str, str, str]  # a Drift's kind, problem and cure
 
 
 @dataclass
@@ -96,7 +95,7 @@ def _status(change: Change) -> Status:
             problem = "median-udf's tables do not list it, as happens after a schema-only restore."
             report.drift.append(Drift("unlisted", problem, _upgrade(change, " to adopt it"), function.name))
         else:
-            report.drift += faults(change, function, compare=True) or _improvements(change, function)
+            report.drift += faults(change, function, thorough=True) or _improvements(change, function)
     report.drift += strays(change)
     return report
 
@@ -109,47 +108,67 @@ def strays(change: Change) -> list[Drift]:
     ]
 
 
-def faults(change: Change, function: Function, compare: bool = False) -> list[Drift]:
-    """Drift that could make the function fail, or give a wrong answer. `compare` checks counts against the table."""
-    found = [_definition_fault(change, function)]
-    if function.target.selection is not None:
-        found.append(source.selection_drift(change, function, read_rows=compare))
-    else:
-        found += _column_faults(change, function)
-    drift = [Drift(*fault) for fault in found if fault]
-    if not drift and (strategy := change.renderer.strategies.get(function.strategy)):
-        drift = strategy.drift(function, change, thorough=compare)
-    return [replace(each, function=function.name) for each in drift]
+def faults(change: Change, function: Function, thorough: bool = False) -> list[Drift]:
+    """Drift that could make the function fail, or give a wrong answer. Only if `thorough` are any rows read."""
+    own, of_source = _definition_fault(change, function), _source_faults(change, function, thorough)
+    if own and own.kind != "replaced" and of_source and of_source[0].kind != "type":
+        own = replace(own, cure=of_source[0].cure)  # an upgrade would fail
+    found = [own, *of_source] if own else of_source
+    if not found and (strategy := change.renderer.strategies.get(function.strategy)):
+        found = strategy.drift(function, change, thorough)
+    return [replace(drift, function=function.name) for drift in found]
 
 
-def _definition_fault(change: Change, function: Function) -> Fault | None:
-    text, restore = functions.definition(change, function.name), _upgrade(change, " to restore it")
+def _definition_fault(change: Change, function: Function) -> Drift | None:
+    text = functions.definition(change, function.name)
     if function.definition is None:
         cure = f"Run the same command again, or {change.command('upgrade')}."
-        return "unfinished", "Its install was interrupted.", cure
+        return Drift("unfinished", "Its install was interrupted.", cure)
     if text is None:
-        return "missing", "It was installed, but has since been dropped.", _upgrade(change)
+        return Drift("missing", "It was installed, but has since been dropped.", _upgrade(change))
     if not text:  # this login may not read definitions
         return None
     if MARK not in text:
         cure = f"Run {change.command('uninstall', function.name)}; that object stays."
-        return "replaced", "Another object has taken its name.", cure
+        return Drift("replaced", "Another object has taken its name.", cure)
     if not change.backend.is_unedited(function, text):
-        return "edited", "Its definition has been edited, or has followed a rename.", restore
+        cure = _upgrade(change, " to restore it")
+        return Drift("edited", "Its definition has been edited, or has followed a rename.", cure)
     return None
 
 
-def _column_faults(change: Change, function: Function) -> Iterator[Fault]:
+def _source_faults(change: Change, function: Function, thorough: bool) -> list[Drift]:
     target = function.target
-    types = {column.casefold(): type_ for column, type_ in source.columns(change, target.schema, target.table).items()}
-    for column, was in zip(target.columns, function.column_types, strict=True):
-        now = types.get(column.casefold())
+    if target.selection is None:
+        recorded = {name: was or "" for name, was in zip(target.columns, function.column_types, strict=True)}
+        return list(_column_faults(change, function, recorded))
+    try:
+        found = list(_column_faults(change, function, {target.value: None, **target.selection.types}))
+        if gone := [drift.problem for drift in found if drift.kind == "column"]:
+            raise MedianError(" ".join(gone))
+        if not found:
+            selections.check(change, target)
+        if not found and thorough:
+            source.facts(change, target, indexed=False)
+    except MedianError as error:
+        cure = f"Mend that, or run {change.command('uninstall', function.name)}."
+        return [Drift("source", f"Its SELECT no longer runs. {error}", cure)]
+    return found
+
+
+def _column_faults(change: Change, function: Function, recorded: Mapping[str, str | None]) -> Iterator[Drift]:
+    """`recorded` has the columns that are read, each with its type unless a script could not see that."""
+    target = function.target
+    types = {column.casefold(): type_ for column, type_ in source.types_of(change, target.rows).items()}
+    for column, was in recorded.items():
+        name, now = f"{target.source_table}.{column}".lstrip("."), types.get(column.casefold())
+        is_value = column == target.value and not target.rows.convert_to
         if now is None:
             cure = f"Restore it, or run {change.command('uninstall', function.name)}."
-            yield "column", f"{target.table_name}.{column} is gone.", cure
-        elif _bare(now) != _bare(was or "") or (column == target.value and not _built_for(function, now)):
-            then = function.value_type if column == target.value else was
-            yield "type", f"{target.table_name}.{column} is {now}, and was taken to be {then}.", _upgrade(change)
+            yield Drift("column", f"{name} is gone.", cure)
+        elif (was is not None and _bare(now) != _bare(was)) or (is_value and not _built_for(function, now)):
+            then = function.value_type if is_value else was
+            yield Drift("type", f"{name} is {now}, and was taken to be {then}.", _upgrade(change))
 
 
 def _bare(type_name: str) -> str:

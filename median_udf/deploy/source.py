@@ -11,7 +11,7 @@ from ..backends.selections import ALIAS, conversion_kind, family_of
 from ..errors import MedianError, UsageError
 from ..model import names
 from ..model.facts import Facts
-from ..model.function import Function, Target, measure_for
+from ..model.function import Target
 from ..model.kinds import PICKING
 from ..model.selection import PERIODS, Period, Selection
 from ..model.values import Family, Opaque, parse_type, result_type
@@ -33,7 +33,7 @@ class Source:
 
 def resolve(change: Change, request: Request) -> Source:
     rows = _rows(change, request)
-    types = None if change.offline else _types(change, rows)
+    types = None if change.offline else types_of(change, rows)
     value = _column(change, rows, types, _whole_name(request.value, types))
     keys = [key for typed in request.by for key in _keys(change, request, rows, types, typed)]
     rows = replace(rows, periods=tuple(key for key in keys if isinstance(key, Period)))
@@ -167,7 +167,7 @@ def _find_table(change: Change, typed: str, translate: bool) -> tuple[str, str]:
     raise MedianError(f"There is no table or view {typed} that this login can see. {hint}")
 
 
-def _types(change: Change, rows: Selection) -> Types:
+def types_of(change: Change, rows: Selection) -> Types:
     return selections.describe(change, rows) if rows.select else columns(change, rows.schema, rows.table)
 
 
@@ -255,37 +255,7 @@ def _holds_text(change: Change, rows: Selection, value: str, only_blank: bool) -
         return bool(change.fetch(f"SELECT 1 FROM {change.backend.selections.origin(rows)} WHERE {condition} LIMIT 1"))
 
 
-# What has become of it
-
-
-def selection_drift(change: Change, function: Function, read_rows: bool) -> tuple[str, str, str] | None:
-    """For a function over a selection: the kind of drift, the problem and its cure."""
-    target, rows = function.target, function.target.rows
-    try:
-        if problem := _retyped(function, _types(change, rows)):
-            return "type", problem, f"Run {change.command('upgrade')}."
-        selections.check(change, target)
-        if read_rows:
-            facts(change, target, indexed=False)
-    except MedianError as error:
-        remove = change.command("uninstall", function.name)
-        return "source", f"Its SELECT no longer runs. {error}", f"Mend that, or run {remove}."
-    return None
-
-
-def _retyped(function: Function, types: Types) -> str | None:
-    rows, value = function.target.rows, function.target.value
-    now = {name.casefold(): type_name for name, type_name in types.items()}
-    for column, was in rows.types.items():
-        if now.get(column.casefold(), was) != was:
-            return f"{column} is {now[column.casefold()]}, and was {was}."
-    # A script knew no types, and the one that it was told may have been wrong from the start.
-    found = now.get(value.casefold(), "")
-    if rows.types or rows.convert_to or not function.measure.computed:
-        return None
-    if family_of(found) in (Family.UNTYPED, Family.OTHER) or measure_for(found, "low").value == function.measure.value:
-        return None
-    return f"{value} is {found}, and was taken to be {function.value_type}."
+# What the planner needs
 
 
 def facts(change: Change, target: Target, indexed: bool) -> Facts:

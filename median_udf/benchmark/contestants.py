@@ -47,11 +47,9 @@ def _own_median(connection: Connection, renderer: Renderer) -> str | None:
     if renderer.title == "SQLite":
         driver: Any = connection.connection.driver_connection
         driver.create_aggregate("usual_median", 1, _UsualMedian)
-    return (
-        None
-        if renderer.title == "SQL Server" and not has_percentile_cont(renderer)
-        else _OWN_MEDIANS.get(renderer.title)
-    )
+    if renderer.title == "SQL Server" and not has_percentile_cont(renderer):
+        return None
+    return _OWN_MEDIANS.get(renderer.title)
 
 
 def has_percentile_cont(renderer: Renderer) -> bool:

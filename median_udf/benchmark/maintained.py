@@ -6,7 +6,7 @@ import itertools
 import statistics
 import threading
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import partial
@@ -33,7 +33,7 @@ from ..deploy.lifecycle import install, uninstall
 from ..deploy.scratch import scratch_install
 from ..errors import MedianError
 from .contestants import automatic, fetch, floor, verify
-from .runs import Bench, timed
+from .runs import Bench, in_turn, timed
 from .workloads import generated, scrambled, scratch_table
 
 SINGLE_ROWS = 2000  # in one timed run
@@ -56,7 +56,7 @@ def _reads(run: Bench, source: Table) -> dict[str, float]:
     """The large table is ten loads of the small one, and so has the same medians."""
     with _empty(run) as plain, _empty(run) as large, _maintained(run, source, large):
         run.progress("maintained: ten loads")
-        loads = _in_turn({table.name: partial(_load, run.engine, source, table) for table in (plain, large)}, 3)
+        loads = in_turn({table.name: partial(_load, run.engine, source, table) for table in (plain, large)}, 3)
         for _ in range(7):
             _load(run.engine, source, large)
         run.progress("maintained: reads")
@@ -75,7 +75,7 @@ def _reads(run: Bench, source: Table) -> dict[str, float]:
             for name in ("median", "large"):
                 verify(Maintained.name, works[name](), [(key, statistics.median(v)) for key, v in groups.items()])
             verify(Maintained.name, works["p99"](), [(key, v[(len(v) - 1) * 99 // 100]) for key, v in groups.items()])
-            times = _in_turn({name: partial(timed, work) for name, work in works.items()}, run.repeats)
+            times = in_turn({name: partial(timed, work) for name, work in works.items()}, run.repeats)
     return {
         f"a bulk load with no index, {AGAINST_PLAIN}": loads[large.name] / loads[plain.name],
         "the median, against the count": times["median"] / times["count"],
@@ -120,7 +120,7 @@ class _Pair:
         self.ids = itertools.count(run.rows)
 
     def _ratio(self, work: Callable[[Table], float], repeats: int) -> float:
-        times = _in_turn({"plain": partial(work, self.plain), "counted": partial(work, self.counted)}, repeats)
+        times = in_turn({"plain": partial(work, self.plain), "counted": partial(work, self.counted)}, repeats)
         return times["counted"] / times["plain"]
 
     def loads(self, source: Table, rows: int) -> float:
@@ -231,16 +231,10 @@ def _small_groups(run: Bench) -> dict[str, float]:
                     for name, call in calls.items()
                 }
                 verify("median()", works["median"](), works["usual"]())
-                times = _in_turn({name: partial(timed, work) for name, work in works.items()}, min(run.repeats, 3))
+                times = in_turn({name: partial(timed, work) for name, work in works.items()}, min(run.repeats, 3))
             title = f"median() on groups of 10 with work_mem at {work_mem}, against percentile_cont"
             ratios[title] = times["median"] / times["usual"]
     return ratios
-
-
-def _in_turn(works: Mapping[str, Callable[[], float]], repeats: int) -> dict[str, float]:
-    """Each work returns its own time."""
-    rounds = [{name: work() for name, work in works.items()} for _ in range(repeats)]
-    return {name: statistics.median(times[name] for times in rounds) for name in works}
 
 
 def _empty(run: Bench, keyed: bool = False) -> Any:

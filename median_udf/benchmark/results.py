@@ -99,7 +99,9 @@ class Results:
 
     @property
     def contestants(self) -> list[str]:
-        present = {name for race in self.races for name in (*race.ratios, *[ENGINE] * race.engine_wrong)}
+        present = {name for race in self.races for name in race.ratios}
+        if any(race.engine_wrong for race in self.races):
+            present.add(ENGINE)
         return [name for name in (AUTO, *strategy_names(), ENGINE, PYTHON) if name in present]
 
     def as_dict(self) -> dict[str, Any]:

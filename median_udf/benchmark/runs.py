@@ -41,6 +41,12 @@ def typical_times(works: Mapping[str, Callable[[], Any]], repeats: int) -> dict[
     return {name: statistics.median(seconds) for name, seconds in times.items()}
 
 
+def in_turn(works: Mapping[str, Callable[[], float]], repeats: int) -> dict[str, float]:
+    """Each work returns its own time."""
+    rounds = [{name: work() for name, work in works.items()} for _ in range(repeats)]
+    return {name: statistics.median(times[name] for times in rounds) for name in works}
+
+
 @dataclass
 class Bench:
     engine: Engine
@@ -167,8 +173,7 @@ class Bench:
                 peaks.append(tracemalloc.get_traced_memory()[1])
                 tracemalloc.stop()
             works["one"] = partial(fetch, connection, automatic(tables[0]).where(tables[0].c.g == 0))
-            rounds = [{name: timed(work) for name, work in works.items()} for _ in range(self.repeats)]
-            times = {name: statistics.median(round_[name] for round_ in rounds) for name in works}
+            times = in_turn({name: partial(timed, work) for name, work in works.items()}, self.repeats)
         return {
             "time at ten times the rows": times["large"] / times["small"],
             "client memory at ten times the rows": peaks[1] / peaks[0],

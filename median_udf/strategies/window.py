@@ -32,7 +32,8 @@ class Window(Strategy):
             else:
                 found.append(ranking.middle(measure, syntax, rows.per_row))
         # Dropping the other rows makes GROUP BY quicker. Places -1 and 0 keep a row of a group that has no values.
-        places = [place for measure in measures for place in ranking.places(measure, syntax)]
+        apart = {measure.positions: measure for measure in measures}.values() if first.weight is None else measures
+        places = [place for measure in apart for place in ranking.places(measure, syntax)]
         wanted = Fragment("{0} IN (-1, 0, {1})", ranking.place, joined(", ", places))
         keys = [rows.column(name) for name in rows.key_names]
         return Middles(ranking.rows.source, by_name(keys), found, ranking.total(rows.per_row), keys, [wanted])

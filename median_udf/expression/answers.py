@@ -11,7 +11,7 @@ from ..model.measure import Measure
 from ..model.sql import Expr, KeyJoin
 from ..model.steps import select_in_steps, step, unqualified, unused
 from ..strategies import Rows, moving
-from ..strategies.rows import Ordered, key_name, keys_of, plain_name
+from ..strategies.rows import Ordered, by_name, key_name, keys_of, plain_name
 from ..strategies.strategy import ROW_COUNT, VALUE_COUNT
 from ..strategies.summary import select_results
 from . import installed, internals
@@ -77,7 +77,8 @@ def answer(reading: Reading, passes: list[Pass]) -> Answers:
     if reading.per_row:
         answers = _on_every_row(answers, reading, names)
     elif results or len(reading.others) > sum(len(each.extras) for each in passes):
-        answers = _grouped(answers, reading, names, alone=not joins)
+        per_group = [term for _, middles in on_the_rows for term in middles.group_by]
+        answers = _grouped(answers, reading, names, per_group, alone=not joins)
     else:  # the first pass has a row for each group, and the other aggregates are among the passes' extras
         answers = Answers(joins[0][1], dict(zip(reading.keys, keys_of(joins[0][1]), strict=True)))
     for each, found_rows in joins:
@@ -156,8 +157,11 @@ def _on_every_row(answers: Answers, reading: Reading, names: list[str]) -> Answe
     return _as_columns(answers, reading, select().select_from(answers.source), columns, dict(enumerate(names)))
 
 
-def _grouped(answers: Answers, reading: Reading, names: list[str], alone: bool) -> Answers:
-    """The inline passes and the statement's other aggregates, in one GROUP BY over its rows."""
+def _grouped(answers: Answers, reading: Reading, names: list[str], per_group: list[Expr], alone: bool) -> Answers:
+    """The inline passes and the statement's other aggregates, in one GROUP BY over its rows.
+
+    `per_group` has the columns that those passes group by: the keys, and any that are the same throughout a group.
+    """
     source, renderer = answers.source, reading.renderer
     others = [answers.fill(other) for other in reading.others]
     if alone and reading.parts.enclosing and not renderer.outer_references:
@@ -166,7 +170,8 @@ def _grouped(answers: Answers, reading: Reading, names: list[str], alone: bool) 
         return replace(answers, terms=terms, group_by=[answers.terms[key] for key in reading.keys])
     term_names = {key: names[key] for key in reading.keys}
     columns: dict[str, Expr] = {name: unqualified(source.c[name]) for name in term_names.values()}
-    query = select().select_from(source).correlate_except(source).group_by(*renderer.group_by([*columns.values()]))
+    group_by = renderer.group_by([*(columns | by_name(per_group)).values()])
+    query = select().select_from(source).correlate_except(source).group_by(*group_by)
     for position, other in enumerate(others):
         own = plain_name(function_name(reading.others[position])) or "value"
         term_names[~position] = unused(f"group_{own}", [*columns, *names])

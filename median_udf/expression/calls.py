@@ -16,6 +16,7 @@ from .building import grouped_columns, with_answers
 from .construct import Median
 from .grouping import Grouping
 from .internals import Parts
+from .joining import reads_random_rows
 from .lift import CannotLift
 from .medians import counted_value, measure_of
 from .naming import Names
@@ -37,6 +38,8 @@ def in_place(
     parts, aggregate = names.parts, passes[0].method
     if not isinstance(aggregate, Aggregate) or any(each.strategy != aggregate.name for each in passes):
         return None
+    if any(aggregate.holds_groups(each.measures) for each in passes) and not reads_random_rows(parts, grouping):
+        return None  # a join takes groups of any size
 
     def calls(median: Median[Any]) -> Expr:
         value, measure = _asked(median, parts, renderer)

@@ -23,6 +23,7 @@ from . import decorrelate, internals, ordering, raw, vocabulary
 from .building import grouped_columns, with_answers
 from .construct import Median
 from .grouping import Grouping
+from .internals import Parts
 from .medians import as_median, measure_of
 from .naming import Names
 
@@ -44,6 +45,11 @@ def join(
             f"{renderer.title} has no GROUPING(), so a median cannot tell a subtotal from a group. "
             "Write one SELECT for each level, and combine them with union_all()."
         )
+    if reads_random_rows(names.parts, grouping):
+        raise UnsupportedQuery(
+            "This statement reads its rows twice, and a random sample would differ between the two. "
+            "Put the sample in a temporary table, or select the medians in a statement of their own."
+        )
     return _Joined(medians, names, grouping, per_row, renderer).statement()
 
 
@@ -57,7 +63,6 @@ class _Joined:
         # Each set as the positions of its keys, so that two spellings of one set share a table.
         self.sets = list(dict.fromkeys(self._positions(keys) for keys in grouping.sets))
         inputs = [*self.keys, *(argument for median in medians for argument in median.arguments)]
-        _refuse_random_rows([*self.parts.froms, *self.parts.where, *self.keys])
         self.correlation = decorrelate.split(self.parts, renderer, inputs, [median.strategy for median in medians])
         self.tables: list[_Table] = []
         self.wanted = self._unique([*medians, *self._lossless_columns().values()])
@@ -176,13 +181,11 @@ def _is_constant(key: Any) -> bool:
     return internals.is_constant(key) or raw.is_constant(key)
 
 
-def _refuse_random_rows(clauses: list[Any]) -> None:
+def reads_random_rows(parts: Parts, grouping: Grouping) -> bool:
     pattern = rf"\b({'|'.join(vocabulary.RANDOM)})\s*\(|\btablesample\b"
-    for node in (node for clause in clauses for node in everything_in(clause)):
+    for node in (node for clause in (*parts.froms, *parts.where, *grouping.keys) for node in everything_in(clause)):
         unseeded = isinstance(node, TableSample) and node.seed is None
         in_raw_sql = re.search(pattern, raw.text_of(node) or "", re.IGNORECASE)
         if unseeded or in_raw_sql or vocabulary.function_name(node) in vocabulary.RANDOM:
-            raise UnsupportedQuery(
-                "This statement reads its rows twice, and a random sample would differ between the two. "
-                "Put the sample in a temporary table, or select the medians in a statement of their own."
-            )
+            return True
+    return False

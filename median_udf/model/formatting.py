@@ -18,6 +18,7 @@ STEP_NOTES = {
     "by_median_udf": "The results for each group.",
     "m_counts": "The stored counts: how often each value occurs in its group.",
     "m_typed": "Fail if the column has since been given a type that needs other arithmetic.",
+    "median_counted": "Add to each row how many values its group has.",
     "median_counts": "Count the values in each group.",
     "median_half": "Read the group from its nearer end, as far as the position of the result.",
     "median_keyed": "Add a hash of each group column, so that the windows group the rows as GROUP BY does.",
@@ -41,6 +42,7 @@ _CLAUSE = re.compile(
 )
 _JOIN_WORDS = ("LEFT", "RIGHT", "FULL", "INNER", "CROSS", "NATURAL", "OUTER")
 
+_KEEP_WITH_NEXT = ("CASE", "IS", "NOT", "DISTINCT", "WITHIN", *_JOIN_WORDS)
 # A long line breaks at its outermost level, before the words of the first of these groups that it has there.
 _BREAKS = (
     ("SELECT", "FROM", "WHERE", "JOIN", "GROUP", "ORDER", "UNION"),
@@ -188,7 +190,7 @@ def _best_breaks(tokens: list[str]) -> list[int]:
             continue
         before, after = tokens[position - 1], tokens[position + 1].upper()
         is_assignment = after == "=" and tokens[position - 2] == "@"
-        if is_assignment or before in ("CASE", "IS", "NOT", "DISTINCT", *_JOIN_WORDS) or after == ",":
+        if is_assignment or before in _KEEP_WITH_NEXT or after == ",":
             continue
         for rank, words in enumerate(_BREAKS):
             if ("," if before == "," else after) in words:

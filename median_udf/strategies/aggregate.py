@@ -44,6 +44,10 @@ class Aggregate(Strategy):
         """Whether a moving median costs it the whole frame for each row."""
         return False
 
+    def holds_groups(self, measures: Sequence[Measure]) -> bool:
+        """Whether its calls, without the step that `build` adds, need an array that a large group overflows."""
+        return False
+
     def suits(self, measures: Sequence[Measure], syntax: Syntax) -> bool:
         frame = measures[0].frame
         if frame is None or not self.copies_frames(measures, syntax):

@@ -81,8 +81,34 @@ def test_an_engines_own_percentile_is_exact_at_every_size_and_across_a_huge_gap(
 @only("postgresql")
 def test_a_group_is_never_held_in_one_array(db, sales):
     """An array stops at 1 GB. The engine's sort spills to disk."""
-    query = select(*(func.percentile_by(sales.c.amount, f) for f in (0.5, 0.9)))
-    assert "ARRAY_AGG" not in median_udf.explain(query, db.engine).sql
+    calls = [func.percentile_by(sa.cast(sales.c.amount, sa.Double), f) for f in (0.5, 0.9)]
+    by_person = select(*calls).group_by(sales.c.person)
+    subtotals = select(*calls).group_by(func.rollup(sales.c.person))
+    for query in (select(*calls), by_person, by_person.having(sa.text("count(*) > 0")), subtotals):
+        assert "ARRAY_AGG" not in median_udf.explain(query, db.engine).sql
+
+
+@only("postgresql")
+@pytest.mark.parametrize("type_", [sa.Double, sa.Numeric(12, 2), sa.BigInteger])
+def test_a_percentile_whose_rows_depend_on_the_count(db, type_):
+    """Each value has a count of its own, and a group, or the whole table, may have no values."""
+    rows = [(n or None, i * i if n != 3 else None, i if i % 3 else None) for n in range(45) for i in range(n + 1)]
+    t = db.table("t", {"g": sa.Integer, "v": type_, "w": type_}, rows)
+    calls = [func.percentile_by(t.c.v, 0.95), func.percentile_by(t.c.w, 0.25), func.count()]
+
+    def expected(own):
+        found = (oracle.percentile([row[place] for row in own], f) for place, f in ((1, 0.95), (2, 0.25)))
+        return [*(None if each is None else float(each) for each in found), len(own)]
+
+    def answers(query):
+        return [[None if each is None else float(each) for each in row] for row in db.rows(query)]
+
+    groups = [expected([row for row in rows if row[0] == (n or None)]) for n in range(45)]
+    by_group = select(*calls).group_by(t.c.g).order_by(t.c.g.nulls_first())
+    raw = by_group.having(sa.text("count(*) > 0"))
+    assert answers(by_group) == answers(raw) == answers(raw.where(func.random() < 2)) == groups
+    assert answers(select(*calls)) == [expected(rows)]
+    assert answers(select(*calls).where(t.c.g < 0)) == [[None, None, 0]]
 
 
 def report(t):

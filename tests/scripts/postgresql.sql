@@ -60,31 +60,34 @@ FROM (
         -- A step of the arithmetic, on the columns of the one before.
         SELECT key_region,
             (p50_low + p50_high) * 0.5 AS p50,
-            MOD((19 * value_count - 19), 20) AS p95_share,
-            CAST(p95_values[WIDTH_BUCKET(((19 * value_count - 19) / 20 + 0.9) / NULLIF(value_count, 0), p95_fractions)] AS numeric) AS p95_low,
-            CAST(p95_values[WIDTH_BUCKET((19 * value_count / 20 + 0.9) / NULLIF(value_count, 0), p95_fractions)] AS numeric) AS p95_high,
+            MOD((19 * p95_value_count - 19), 20) AS p95_share,
+            p95_low,
+            p95_high,
             value_count
         FROM (
             -- For each group, find the values at the positions that the results need.
             SELECT key_region,
                 CAST(PERCENTILE_DISC(0.5) WITHIN GROUP (ORDER BY value) AS numeric) AS p50_low,
                 CAST(PERCENTILE_DISC(0.500000000000002) WITHIN GROUP (ORDER BY value) AS numeric) AS p50_high,
-                COUNT(value) AS value_count,
-                PERCENTILE_DISC(ARRAY(
-                    SELECT LEAST(1, 0.95 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
-                    FROM GENERATE_SERIES(-56, 56) AS step
-                )) WITHIN GROUP (ORDER BY value) AS p95_values,
-                ARRAY(
-                    SELECT LEAST(1, 0.95 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
-                    FROM GENERATE_SERIES(-56, 56) AS step
-                ) AS p95_fractions
+                value_count AS p95_value_count,
+                CAST(PERCENTILE_DISC(((19 * value_count - 19) / 20 + 0.5) / NULLIF(CAST(value_count AS float8), 0))
+                    WITHIN GROUP (ORDER BY value) AS numeric) AS p95_low,
+                CAST(PERCENTILE_DISC((19 * value_count / 20 + 0.5) / NULLIF(CAST(value_count AS float8), 0))
+                    WITHIN GROUP (ORDER BY value) AS numeric) AS p95_high,
+                value_count
             FROM (
-                -- The group columns and the value.
-                SELECT "public"."sales"."region" AS key_region,
-                    "public"."sales"."amount" AS value
-                FROM "public"."sales"
-            ) AS median_values
-            GROUP BY key_region
+                -- Add to each row how many values its group has.
+                SELECT key_region,
+                    value,
+                    COUNT(value) OVER (PARTITION BY key_region) AS value_count
+                FROM (
+                    -- The group columns and the value.
+                    SELECT "public"."sales"."region" AS key_region,
+                        "public"."sales"."amount" AS value
+                    FROM "public"."sales"
+                ) AS median_values
+            ) AS median_counted
+            GROUP BY key_region, value_count
         ) AS median_middles
     ) AS median_step_2
 ) AS by_median_udf

@@ -146,39 +146,37 @@ FROM (
         SELECT key_route,
             (median_low + median_high) * 0.5 AS median,
             MOD((19 * value_count - 19), 20) AS p95_share,
-            CAST(p95_values[WIDTH_BUCKET(((19 * value_count - 19) / 20 + 0.9) / NULLIF(value_count, 0), p95_fractions)] AS numeric) AS p95_low,
-            CAST(p95_values[WIDTH_BUCKET((19 * value_count / 20 + 0.9) / NULLIF(value_count, 0), p95_fractions)] AS numeric) AS p95_high,
+            p95_low,
+            p95_high,
             MOD((99 * value_count - 99), 100) AS p99_share,
-            CAST(p99_values[WIDTH_BUCKET(((99 * value_count - 99) / 100 + 0.9) / NULLIF(value_count, 0), p99_fractions)] AS numeric) AS p99_low,
-            CAST(p99_values[WIDTH_BUCKET((99 * value_count / 100 + 0.9) / NULLIF(value_count, 0), p99_fractions)] AS numeric) AS p99_high
+            p99_low,
+            p99_high
         FROM (
             -- For each group, find the values at the positions that the results need.
             SELECT key_route,
                 CAST(PERCENTILE_DISC(0.5) WITHIN GROUP (ORDER BY ms_value) AS numeric) AS median_low,
                 CAST(PERCENTILE_DISC(0.500000000000002) WITHIN GROUP (ORDER BY ms_value) AS numeric) AS median_high,
-                COUNT(ms_value) AS value_count,
-                PERCENTILE_DISC(ARRAY(
-                    SELECT LEAST(1, 0.95 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
-                    FROM GENERATE_SERIES(-56, 56) AS step
-                )) WITHIN GROUP (ORDER BY ms_value) AS p95_values,
-                ARRAY(
-                    SELECT LEAST(1, 0.95 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
-                    FROM GENERATE_SERIES(-56, 56) AS step
-                ) AS p95_fractions,
-                PERCENTILE_DISC(ARRAY(
-                    SELECT LEAST(1, 0.99 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
-                    FROM GENERATE_SERIES(-56, 56) AS step
-                )) WITHIN GROUP (ORDER BY ms_value) AS p99_values,
-                ARRAY(
-                    SELECT LEAST(1, 0.99 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
-                    FROM GENERATE_SERIES(-56, 56) AS step
-                ) AS p99_fractions
+                value_count,
+                CAST(PERCENTILE_DISC(((19 * value_count - 19) / 20 + 0.5) / NULLIF(CAST(value_count AS float8), 0))
+                    WITHIN GROUP (ORDER BY ms_value) AS numeric) AS p95_low,
+                CAST(PERCENTILE_DISC((19 * value_count / 20 + 0.5) / NULLIF(CAST(value_count AS float8), 0))
+                    WITHIN GROUP (ORDER BY ms_value) AS numeric) AS p95_high,
+                CAST(PERCENTILE_DISC(((99 * value_count - 99) / 100 + 0.5) / NULLIF(CAST(value_count AS float8), 0))
+                    WITHIN GROUP (ORDER BY ms_value) AS numeric) AS p99_low,
+                CAST(PERCENTILE_DISC((99 * value_count / 100 + 0.5) / NULLIF(CAST(value_count AS float8), 0))
+                    WITHIN GROUP (ORDER BY ms_value) AS numeric) AS p99_high
             FROM (
-                SELECT requests.route AS key_route,
-                    requests.ms AS ms_value
-                FROM requests
-            ) AS median_input
-            GROUP BY key_route
+                -- Add to each row how many values its group has.
+                SELECT key_route,
+                    ms_value,
+                    COUNT(ms_value) OVER (PARTITION BY key_route) AS value_count
+                FROM (
+                    SELECT requests.route AS key_route,
+                        requests.ms AS ms_value
+                    FROM requests
+                ) AS median_input
+            ) AS median_counted
+            GROUP BY key_route, value_count
         ) AS median_middles
     ) AS median_step_2
 ) AS medians;
@@ -200,39 +198,37 @@ FROM (
         SELECT key_route,
             (median_low + median_high) * 0.5 AS median,
             MOD((19 * value_count - 19), 20) AS p95_share,
-            CAST(p95_values[WIDTH_BUCKET(((19 * value_count - 19) / 20 + 0.9) / NULLIF(value_count, 0), p95_fractions)] AS numeric) AS p95_low,
-            CAST(p95_values[WIDTH_BUCKET((19 * value_count / 20 + 0.9) / NULLIF(value_count, 0), p95_fractions)] AS numeric) AS p95_high,
+            p95_low,
+            p95_high,
             MOD((99 * value_count - 99), 100) AS p99_share,
-            CAST(p99_values[WIDTH_BUCKET(((99 * value_count - 99) / 100 + 0.9) / NULLIF(value_count, 0), p99_fractions)] AS numeric) AS p99_low,
-            CAST(p99_values[WIDTH_BUCKET((99 * value_count / 100 + 0.9) / NULLIF(value_count, 0), p99_fractions)] AS numeric) AS p99_high
+            p99_low,
+            p99_high
         FROM (
             -- For each group, find the values at the positions that the results need.
             SELECT key_route,
                 CAST(PERCENTILE_DISC(0.5) WITHIN GROUP (ORDER BY ms_value) AS numeric) AS median_low,
                 CAST(PERCENTILE_DISC(0.500000000000002) WITHIN GROUP (ORDER BY ms_value) AS numeric) AS median_high,
-                COUNT(ms_value) AS value_count,
-                PERCENTILE_DISC(ARRAY(
-                    SELECT LEAST(1, 0.95 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
-                    FROM GENERATE_SERIES(-56, 56) AS step
-                )) WITHIN GROUP (ORDER BY ms_value) AS p95_values,
-                ARRAY(
-                    SELECT LEAST(1, 0.95 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
-                    FROM GENERATE_SERIES(-56, 56) AS step
-                ) AS p95_fractions,
-                PERCENTILE_DISC(ARRAY(
-                    SELECT LEAST(1, 0.99 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
-                    FROM GENERATE_SERIES(-56, 56) AS step
-                )) WITHIN GROUP (ORDER BY ms_value) AS p99_values,
-                ARRAY(
-                    SELECT LEAST(1, 0.99 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
-                    FROM GENERATE_SERIES(-56, 56) AS step
-                ) AS p99_fractions
+                value_count,
+                CAST(PERCENTILE_DISC(((19 * value_count - 19) / 20 + 0.5) / NULLIF(CAST(value_count AS float8), 0))
+                    WITHIN GROUP (ORDER BY ms_value) AS numeric) AS p95_low,
+                CAST(PERCENTILE_DISC((19 * value_count / 20 + 0.5) / NULLIF(CAST(value_count AS float8), 0))
+                    WITHIN GROUP (ORDER BY ms_value) AS numeric) AS p95_high,
+                CAST(PERCENTILE_DISC(((99 * value_count - 99) / 100 + 0.5) / NULLIF(CAST(value_count AS float8), 0))
+                    WITHIN GROUP (ORDER BY ms_value) AS numeric) AS p99_low,
+                CAST(PERCENTILE_DISC((99 * value_count / 100 + 0.5) / NULLIF(CAST(value_count AS float8), 0))
+                    WITHIN GROUP (ORDER BY ms_value) AS numeric) AS p99_high
             FROM (
-                SELECT requests.route AS key_route,
-                    requests.ms AS ms_value
-                FROM requests
-            ) AS median_input
-            GROUP BY key_route
+                -- Add to each row how many values its group has.
+                SELECT key_route,
+                    ms_value,
+                    COUNT(ms_value) OVER (PARTITION BY key_route) AS value_count
+                FROM (
+                    SELECT requests.route AS key_route,
+                        requests.ms AS ms_value
+                    FROM requests
+                ) AS median_input
+            ) AS median_counted
+            GROUP BY key_route, value_count
         ) AS median_middles
     ) AS median_step_2
 ) AS medians;
@@ -265,40 +261,38 @@ FROM (
             CASE WHEN median_low > 1 OR median_high < -1 THEN median_low / 2 + median_high / 2
                 ELSE CASE WHEN ABS(median_low + median_high) <= 5E-324 THEN 0
                     ELSE (median_low + median_high) / 2 END END AS median,
-            CAST(p95_values[WIDTH_BUCKET(((19 * value_count - 19) / 20 + 0.9) / NULLIF(value_count, 0), p95_fractions)] AS float8) AS p95_low,
-            CAST(p95_values[WIDTH_BUCKET((19 * value_count / 20 + 0.9) / NULLIF(value_count, 0), p95_fractions)] AS float8) AS p95_high,
+            p95_low,
+            p95_high,
             MOD((19 * value_count - 19), 20) AS p95_share,
-            CAST(p99_values[WIDTH_BUCKET(((99 * value_count - 99) / 100 + 0.9) / NULLIF(value_count, 0), p99_fractions)] AS float8) AS p99_low,
-            CAST(p99_values[WIDTH_BUCKET((99 * value_count / 100 + 0.9) / NULLIF(value_count, 0), p99_fractions)] AS float8) AS p99_high,
+            p99_low,
+            p99_high,
             MOD((99 * value_count - 99), 100) AS p99_share
         FROM (
             -- For each group, find the values at the positions that the results need.
             SELECT key_route,
                 CAST(PERCENTILE_DISC(0.5) WITHIN GROUP (ORDER BY ms_value) AS float8) AS median_low,
                 CAST(PERCENTILE_DISC(0.500000000000002) WITHIN GROUP (ORDER BY ms_value) AS float8) AS median_high,
-                PERCENTILE_DISC(ARRAY(
-                    SELECT LEAST(1, 0.95 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
-                    FROM GENERATE_SERIES(-56, 56) AS step
-                )) WITHIN GROUP (ORDER BY ms_value) AS p95_values,
-                COUNT(ms_value) AS value_count,
-                ARRAY(
-                    SELECT LEAST(1, 0.95 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
-                    FROM GENERATE_SERIES(-56, 56) AS step
-                ) AS p95_fractions,
-                PERCENTILE_DISC(ARRAY(
-                    SELECT LEAST(1, 0.99 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
-                    FROM GENERATE_SERIES(-56, 56) AS step
-                )) WITHIN GROUP (ORDER BY ms_value) AS p99_values,
-                ARRAY(
-                    SELECT LEAST(1, 0.99 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
-                    FROM GENERATE_SERIES(-56, 56) AS step
-                ) AS p99_fractions
+                CAST(PERCENTILE_DISC(((19 * value_count - 19) / 20 + 0.5) / NULLIF(CAST(value_count AS float8), 0))
+                    WITHIN GROUP (ORDER BY ms_value) AS float8) AS p95_low,
+                CAST(PERCENTILE_DISC((19 * value_count / 20 + 0.5) / NULLIF(CAST(value_count AS float8), 0))
+                    WITHIN GROUP (ORDER BY ms_value) AS float8) AS p95_high,
+                value_count,
+                CAST(PERCENTILE_DISC(((99 * value_count - 99) / 100 + 0.5) / NULLIF(CAST(value_count AS float8), 0))
+                    WITHIN GROUP (ORDER BY ms_value) AS float8) AS p99_low,
+                CAST(PERCENTILE_DISC((99 * value_count / 100 + 0.5) / NULLIF(CAST(value_count AS float8), 0))
+                    WITHIN GROUP (ORDER BY ms_value) AS float8) AS p99_high
             FROM (
-                SELECT requests.route AS key_route,
-                    requests.ms AS ms_value
-                FROM requests
-            ) AS median_input
-            GROUP BY key_route
+                -- Add to each row how many values its group has.
+                SELECT key_route,
+                    ms_value,
+                    COUNT(ms_value) OVER (PARTITION BY key_route) AS value_count
+                FROM (
+                    SELECT requests.route AS key_route,
+                        requests.ms AS ms_value
+                    FROM requests
+                ) AS median_input
+            ) AS median_counted
+            GROUP BY key_route, value_count
         ) AS median_middles
     ) AS median_step_2
 ) AS medians;
@@ -318,7 +312,8 @@ FROM (
     FROM (
         -- A step of the arithmetic, on the columns of the one before.
         SELECT key_route,
-            median,
+            median_low + (median_gap / 2) / 3600000000 * INTERVAL '1 hour'
+                + MOD((median_gap / 2), 3600000000) * INTERVAL '1 microsecond' AS median,
             p95_low,
             (p95_gap / 20) * p95_share + ((MOD(p95_gap, 20) * p95_share) / 20) AS p95_past_low,
             p99_low,
@@ -326,63 +321,49 @@ FROM (
         FROM (
             -- A step of the arithmetic, on the columns of the one before.
             SELECT key_route,
-                median_low + (median_gap / 2) / 3600000000 * INTERVAL '1 hour'
-                    + MOD((median_gap / 2), 3600000000) * INTERVAL '1 microsecond' AS median,
+                median_low,
+                CASE WHEN median_low = median_high THEN 0
+                    ELSE CAST(EXTRACT(EPOCH FROM (median_high + INTERVAL '0') - (median_low + INTERVAL '0'))
+                        * 1000000 AS bigint) END AS median_gap,
                 p95_low,
                 CASE WHEN p95_low = p95_high THEN 0
                     ELSE CAST(EXTRACT(EPOCH FROM (p95_high + INTERVAL '0') - (p95_low + INTERVAL '0'))
                         * 1000000 AS bigint) END AS p95_gap,
-                p95_share,
+                MOD((19 * value_count - 19), 20) AS p95_share,
                 p99_low,
                 CASE WHEN p99_low = p99_high THEN 0
                     ELSE CAST(EXTRACT(EPOCH FROM (p99_high + INTERVAL '0') - (p99_low + INTERVAL '0'))
                         * 1000000 AS bigint) END AS p99_gap,
-                p99_share
+                MOD((99 * value_count - 99), 100) AS p99_share
             FROM (
-                -- A step of the arithmetic, on the columns of the one before.
+                -- For each group, find the values at the positions that the results need.
                 SELECT key_route,
-                    median_low,
-                    CASE WHEN median_low = median_high THEN 0
-                        ELSE CAST(EXTRACT(EPOCH FROM (median_high + INTERVAL '0') - (median_low + INTERVAL '0'))
-                            * 1000000 AS bigint) END AS median_gap,
-                    p95_values[WIDTH_BUCKET(((19 * value_count - 19) / 20 + 0.9) / NULLIF(value_count, 0), p95_fractions)] AS p95_low,
-                    p95_values[WIDTH_BUCKET((19 * value_count / 20 + 0.9) / NULLIF(value_count, 0), p95_fractions)] AS p95_high,
-                    MOD((19 * value_count - 19), 20) AS p95_share,
-                    p99_values[WIDTH_BUCKET(((99 * value_count - 99) / 100 + 0.9) / NULLIF(value_count, 0), p99_fractions)] AS p99_low,
-                    p99_values[WIDTH_BUCKET((99 * value_count / 100 + 0.9) / NULLIF(value_count, 0), p99_fractions)] AS p99_high,
-                    MOD((99 * value_count - 99), 100) AS p99_share
+                    PERCENTILE_DISC(0.5) WITHIN GROUP (ORDER BY ms_value) AS median_low,
+                    PERCENTILE_DISC(0.500000000000002) WITHIN GROUP (ORDER BY ms_value) AS median_high,
+                    PERCENTILE_DISC(((19 * value_count - 19) / 20 + 0.5) / NULLIF(CAST(value_count AS float8), 0))
+                        WITHIN GROUP (ORDER BY ms_value) AS p95_low,
+                    PERCENTILE_DISC((19 * value_count / 20 + 0.5) / NULLIF(CAST(value_count AS float8), 0))
+                        WITHIN GROUP (ORDER BY ms_value) AS p95_high,
+                    value_count,
+                    PERCENTILE_DISC(((99 * value_count - 99) / 100 + 0.5) / NULLIF(CAST(value_count AS float8), 0))
+                        WITHIN GROUP (ORDER BY ms_value) AS p99_low,
+                    PERCENTILE_DISC((99 * value_count / 100 + 0.5) / NULLIF(CAST(value_count AS float8), 0))
+                        WITHIN GROUP (ORDER BY ms_value) AS p99_high
                 FROM (
-                    -- For each group, find the values at the positions that the results need.
+                    -- Add to each row how many values its group has.
                     SELECT key_route,
-                        PERCENTILE_DISC(0.5) WITHIN GROUP (ORDER BY ms_value) AS median_low,
-                        PERCENTILE_DISC(0.500000000000002) WITHIN GROUP (ORDER BY ms_value) AS median_high,
-                        PERCENTILE_DISC(ARRAY(
-                            SELECT LEAST(1, 0.95 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
-                            FROM GENERATE_SERIES(-56, 56) AS step
-                        )) WITHIN GROUP (ORDER BY ms_value) AS p95_values,
-                        COUNT(ms_value) AS value_count,
-                        ARRAY(
-                            SELECT LEAST(1, 0.95 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
-                            FROM GENERATE_SERIES(-56, 56) AS step
-                        ) AS p95_fractions,
-                        PERCENTILE_DISC(ARRAY(
-                            SELECT LEAST(1, 0.99 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
-                            FROM GENERATE_SERIES(-56, 56) AS step
-                        )) WITHIN GROUP (ORDER BY ms_value) AS p99_values,
-                        ARRAY(
-                            SELECT LEAST(1, 0.99 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
-                            FROM GENERATE_SERIES(-56, 56) AS step
-                        ) AS p99_fractions
+                        ms_value,
+                        COUNT(ms_value) OVER (PARTITION BY key_route) AS value_count
                     FROM (
                         SELECT requests.route AS key_route,
                             requests.ms AS ms_value
                         FROM requests
                     ) AS median_input
-                    GROUP BY key_route
-                ) AS median_middles
-            ) AS median_step_2
-        ) AS median_step_3
-    ) AS median_step_4
+                ) AS median_counted
+                GROUP BY key_route, value_count
+            ) AS median_middles
+        ) AS median_step_2
+    ) AS median_step_3
 ) AS medians;
 
 -- p50, p95 and p99 of the type duration
@@ -412,48 +393,47 @@ FROM (
             -- A step of the arithmetic, on the columns of the one before.
             SELECT key_route,
                 median_low + ((median_high - median_low) / 2) AS median_microseconds,
-                p95_values[WIDTH_BUCKET(((19 * value_count - 19) / 20 + 0.9) / NULLIF(value_count, 0), p95_fractions)] AS p95_low,
-                p95_values[WIDTH_BUCKET((19 * value_count / 20 + 0.9) / NULLIF(value_count, 0), p95_fractions)] AS p95_high,
+                p95_low,
+                p95_high,
                 MOD((19 * value_count - 19), 20) AS p95_share,
-                p99_values[WIDTH_BUCKET(((99 * value_count - 99) / 100 + 0.9) / NULLIF(value_count, 0), p99_fractions)] AS p99_low,
-                p99_values[WIDTH_BUCKET((99 * value_count / 100 + 0.9) / NULLIF(value_count, 0), p99_fractions)] AS p99_high,
+                p99_low,
+                p99_high,
                 MOD((99 * value_count - 99), 100) AS p99_share
             FROM (
                 -- For each group, find the values at the positions that the results need.
                 SELECT key_route,
                     PERCENTILE_DISC(0.5) WITHIN GROUP (ORDER BY sortable) AS median_low,
                     PERCENTILE_DISC(0.500000000000002) WITHIN GROUP (ORDER BY sortable) AS median_high,
-                    PERCENTILE_DISC(ARRAY(
-                        SELECT LEAST(1, 0.95 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
-                        FROM GENERATE_SERIES(-56, 56) AS step
-                    )) WITHIN GROUP (ORDER BY sortable) AS p95_values,
-                    COUNT(sortable) AS value_count,
-                    ARRAY(
-                        SELECT LEAST(1, 0.95 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
-                        FROM GENERATE_SERIES(-56, 56) AS step
-                    ) AS p95_fractions,
-                    PERCENTILE_DISC(ARRAY(
-                        SELECT LEAST(1, 0.99 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
-                        FROM GENERATE_SERIES(-56, 56) AS step
-                    )) WITHIN GROUP (ORDER BY sortable) AS p99_values,
-                    ARRAY(
-                        SELECT LEAST(1, 0.99 + SIGN(step) * 0.6 ^ (57 - ABS(step)))
-                        FROM GENERATE_SERIES(-56, 56) AS step
-                    ) AS p99_fractions
+                    PERCENTILE_DISC(((19 * value_count - 19) / 20 + 0.5) / NULLIF(CAST(value_count AS float8), 0))
+                        WITHIN GROUP (ORDER BY sortable) AS p95_low,
+                    PERCENTILE_DISC((19 * value_count / 20 + 0.5) / NULLIF(CAST(value_count AS float8), 0))
+                        WITHIN GROUP (ORDER BY sortable) AS p95_high,
+                    value_count,
+                    PERCENTILE_DISC(((99 * value_count - 99) / 100 + 0.5) / NULLIF(CAST(value_count AS float8), 0))
+                        WITHIN GROUP (ORDER BY sortable) AS p99_low,
+                    PERCENTILE_DISC((99 * value_count / 100 + 0.5) / NULLIF(CAST(value_count AS float8), 0))
+                        WITHIN GROUP (ORDER BY sortable) AS p99_high
                 FROM (
-                    -- Add the value in a form that sorts correctly.
+                    -- Add to each row how many values its group has.
                     SELECT key_route,
                         ms_value,
-                        CASE WHEN CAST(CASE WHEN (DATE_TRUNC('month', ms_value) <> INTERVAL '0')
-                            THEN 'median-udf: an interval in months or years has no fixed length. Convert it to days, or use kind low or high' END AS integer) IS NULL
-                            THEN CAST(EXTRACT(EPOCH FROM ms_value) * 1000000 AS bigint) END AS sortable
+                        sortable,
+                        COUNT(sortable) OVER (PARTITION BY key_route) AS value_count
                     FROM (
-                        SELECT requests.route AS key_route,
-                            requests.ms AS ms_value
-                        FROM requests
-                    ) AS median_input
-                ) AS median_sortable
-                GROUP BY key_route
+                        -- Add the value in a form that sorts correctly.
+                        SELECT key_route,
+                            ms_value,
+                            CASE WHEN CAST(CASE WHEN (DATE_TRUNC('month', ms_value) <> INTERVAL '0')
+                                THEN 'median-udf: an interval in months or years has no fixed length. Convert it to days, or use kind low or high' END AS integer) IS NULL
+                                THEN CAST(EXTRACT(EPOCH FROM ms_value) * 1000000 AS bigint) END AS sortable
+                        FROM (
+                            SELECT requests.route AS key_route,
+                                requests.ms AS ms_value
+                            FROM requests
+                        ) AS median_input
+                    ) AS median_sortable
+                ) AS median_counted
+                GROUP BY key_route, value_count
             ) AS median_middles
         ) AS median_step_2
     ) AS median_step_3

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 
 from ...model.measure import Found, Measure, Middle
 from ...model.sql import Expr, Fragment, sql, verbatim
 from ...model.steps import named, written_out
 from ...model.values import Family
 from ...strategies.aggregate import Aggregate, Call, discrete_fractions, rounds_exactly, without_error
+from ...strategies.rows import Rows, by_name
+from ...strategies.strategy import Middles
 from ...strategies.syntax import Syntax
+from ...strategies.window import Window
 
 
 class Percentile(Aggregate):
@@ -19,46 +22,62 @@ class Percentile(Aggregate):
     def copies_frames(self, measures: Sequence[Measure], syntax: Syntax) -> bool:
         return True
 
+    def holds_groups(self, measures: Sequence[Measure]) -> bool:
+        return not all(map(_has_fixed_fractions, measures))
+
     def find(self, value: Expr, measures: Sequence[Measure], syntax: Syntax, call: Call) -> Sequence[Found] | None:
-        """Calls over one value share one sort."""
         is_moving = measures[0].frame is not None
-        if measures[0].value.family is Family.OTHER and (is_moving or not all(map(discrete_fractions, measures))):
+        if measures[0].value.family is Family.OTHER and (is_moving or self.holds_groups(measures)):
             return None  # it may have no array type
         if is_moving:
             return _over_a_frame(value, measures, syntax, call)
+        values = named("sorted_values", sql("ARRAY_AGG({0} ORDER BY {0})", value))
         count = named("value_count", syntax.count(value))
-        found: list[Found] = []
-        for measure in measures:
-            if rounds_exactly(measure):
-                found.append(without_error(_percentile("CONT", repr(float(measure.fraction)), value), measure))
-            elif fractions := discrete_fractions(measure):
-                low, high = (_percentile("DISC", fraction, value) for fraction in fractions)
-                found.append(Middle(low, high, count))
-            else:
-                found.append(_from_nearby_values(value, count, measure, syntax))
-        return found
+        return _find(value, count, measures, syntax, lambda row: Fragment("({0})[{1} + 1]", values, row))
+
+    def build(self, rows: Rows, measures: Sequence[Measure], syntax: Syntax, extras: Collection[str] = ()) -> Middles:
+        """A fraction may depend on what is grouped by. So count the values first, and group by that count too."""
+        if measures[0].frame is not None or not self.holds_groups(measures):
+            return super().build(rows, measures, syntax, extras)
+        if not rows.keys:  # with no rows, that GROUP BY would give no result at all
+            return Window().build(rows, measures, syntax, extras)
+        name = rows.fresh("value_count")
+        counted = syntax.over(syntax.count(rows.column(rows.value_name)), rows.partition)
+        rows = rows.adding("median_counted", counted.label(name))
+        value, count, keys = rows.column(rows.value_name), rows.column(name), rows.partition
+
+        def value_at(row: Expr) -> Expr:
+            return _percentile("DISC", Fragment("({0} + 0.5) / NULLIF({1}, 0)", row, syntax.as_float(count)), value)
+
+        found = _find(value, count, measures, syntax, value_at)
+        return Middles(rows.source, by_name(keys), found, count, group_by=[*keys, count])
+
+
+def _has_fixed_fractions(measure: Measure) -> bool:
+    """PERCENTILE_CONT is not exact, and most percentiles' rows lie at no fixed fraction of PERCENTILE_DISC."""
+    return rounds_exactly(measure) or discrete_fractions(measure) is not None
+
+
+def _find(
+    value: Expr, count: Expr, measures: Sequence[Measure], syntax: Syntax, value_at: Callable[[Expr], Expr]
+) -> list[Found]:
+    """Calls over one value share one sort. `value_at` gives the value in a row, counted from 0."""
+    found: list[Found] = []
+    named_count = named("value_count", count)
+    for measure in measures:
+        if rounds_exactly(measure):
+            found.append(without_error(_percentile("CONT", repr(float(measure.fraction)), value), measure))
+            continue
+        if fractions := discrete_fractions(measure):
+            low, high = (_percentile("DISC", fraction, value) for fraction in fractions)
+        else:
+            low, high = map(value_at, syntax.positions(count, measure))
+        found.append(Middle(low, high, named_count))
+    return found
 
 
 def _percentile(function: str, fraction: Expr | str, value: Expr) -> Expr:
     return Fragment("PERCENTILE_{0}({1}) WITHIN GROUP (ORDER BY {2})", function, fraction, value)
-
-
-def _from_nearby_values(value: Expr, count: Expr, measure: Measure, syntax: Syntax) -> Middle:
-    """PERCENTILE_CONT goes through a float, and the fraction of PERCENTILE_DISC cannot depend on the count.
-
-    So ask for the values at fractions that close in on the wanted one from both sides. In a group of up to 10^12 rows,
-    the last of those below a middle row's own fraction is on that row. Unlike an array of all values, this can spill.
-    """
-    fraction = Fragment("{0} + SIGN(step) * 0.6 ^ (57 - ABS(step))", repr(float(measure.fraction)))
-    if measure.fraction > 0.39:
-        fraction = sql("LEAST(1, {0})", fraction)
-    if measure.fraction < 0.61:
-        fraction = sql("GREATEST(0, {0})", fraction)
-    nearby = sql("ARRAY(SELECT {0} FROM GENERATE_SERIES(-56, 56) AS step)", fraction)
-    fractions, values = named("fractions", nearby), named("values", _percentile("DISC", nearby, value))
-    pick = "{0}[WIDTH_BUCKET(({1} + 0.9) / NULLIF({2}, 0), {3})]"
-    low, high = (Fragment(pick, values, row, count, fractions) for row in syntax.positions(count, measure))
-    return Middle(low, high, count)
 
 
 def _over_a_frame(value: Expr, measures: Sequence[Measure], syntax: Syntax, call: Call) -> list[Found]:

@@ -7,7 +7,6 @@ import subprocess
 import sys
 from contextlib import closing, contextmanager
 from decimal import Decimal
-from importlib import metadata
 
 import pytest
 import sqlalchemy as sa
@@ -19,7 +18,7 @@ from median_udf import UsageError
 from median_udf.cli import main
 from median_udf.deploy import connect
 
-from ..support.databases import SERVERS, only
+from ..support.databases import SERVERS, is_oldest_duckdb, only
 
 TARGET = ["--table", "sales", "--value", "amount", "--by", "person"]
 
@@ -193,7 +192,7 @@ def test_duckdb_reads_data_files(tmp_path):
     asked = ["--value", "amount", "--by", "month:sold", "--format", "csv"]
     said = run("query", "duckdb://", "--select", f"SELECT * FROM '{path}'", *asked)
     assert said.split()[1:] == ["2025-01-01,9.5,2", "2025-02-01,4.0,1"]
-    if [*map(int, metadata.version("duckdb").split(".")[:2])] >= [1, 3]:  # it opens a data file as a database
+    if not is_oldest_duckdb():  # it opens a data file as a database
         assert run("query", f"duckdb:///{path}", "--table", "sales", *asked) == said
     said = run("query", "duckdb://", "--select", f"SELECT * FROM '{tmp_path}/absent.csv'", *asked, code=1)
     assert "absent.csv" in said and said.count("\n") == 1

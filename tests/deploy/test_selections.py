@@ -437,3 +437,15 @@ def test_a_mistyped_name_in_double_quotes_is_no_string_on_sqlite(db, sales):
         with pytest.raises(MedianError, match="no such column: amont"):
             command(table="sales", value="amount", where='"amont" > 5')
     assert db.query(table="sales", value="amount", where='"amount" > 5 AND person <> \'"x"\'') == [(100, 3)]
+
+
+@only(*SERVERS)
+@pytest.mark.parametrize("where", [None, "id > 0"])
+def test_status_names_a_renamed_column_and_suggests_no_upgrade(db, sales, where):
+    if where and db.name == "sqlite":
+        pytest.skip("SQLite refuses to rename a column that a view's subquery passes on")
+    db.install(table=sales, value="amount", by="person", where=where, name="f")
+    db.sql("ALTER TABLE sales RENAME COLUMN amount TO total")
+    drift = db.status().drift
+    assert any("sales.amount is gone" in each.problem for each in drift)
+    assert not any("--where" in each.problem or "upgrade" in each.cure for each in drift)

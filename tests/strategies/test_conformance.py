@@ -1,6 +1,7 @@
 """One suite for every engine and every strategy, against the oracle."""
 
 import datetime as dt
+import re
 from collections import defaultdict
 from decimal import Decimal
 
@@ -9,6 +10,9 @@ import sqlalchemy as sa
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from sqlalchemy import func
+
+import median_udf
+from median_udf.model.kinds import BY_NAME, PICKING
 
 from ..support import oracle
 from ..support.databases import DATE, TIMESTAMP, every_engine, fits, with_strategies
@@ -57,11 +61,11 @@ def examples(db, many):
 
 def measures(strategy):
     """(kind, fraction) pairs that the strategy is documented to answer."""
-    found = [("interpolated", None), ("low", None), ("high", None)]
-    if strategy in (None, "window", "tally"):
-        found.append(("tie_weighted", None))
+    kinds = [name for name, kind in BY_NAME.items() if not kind.counts_ties]
+    found = [(kind, None) for kind in (BY_NAME if strategy in (None, "window", "tally") else kinds)]
     if strategy not in ("native", "aggregate"):
-        found += [("interpolated", fraction) for fraction in FRACTIONS] + [("low", 0.29), ("high", 0.29)]
+        found += [("interpolated", fraction) for fraction in FRACTIONS]
+        found += [(kind, 0.29) for kind in kinds if kind != "interpolated"]
     return found
 
 
@@ -99,7 +103,7 @@ def test_statements_agree_with_the_oracle(db, strategy, type_name):
             for (kind, fraction), got in zip(asked, answer[key_count:], strict=True):
                 want = oracle.median(group, kind) if fraction is None else oracle.percentile(group, fraction, kind)
                 scale = None
-                if want is not None and kind in ("interpolated", "tie_weighted"):
+                if want is not None and kind not in PICKING:
                     assert type(got) is result
                     doubles = result is float or (db.name, type_name) == ("sqlite", "decimal")
                     if doubles and (fraction is not None or kind == "tie_weighted"):
@@ -139,6 +143,26 @@ def test_installed_functions_agree_with_the_oracle(db, strategy, key_count):
                 assert count == sum(value is not None for value in group)
 
     check()
+
+
+@with_strategies(spark=False)
+@pytest.mark.parametrize("family", ["time", "date", "float", "decimal"])
+def test_an_installed_function_accepts_the_type_that_it_was_made_for(db, strategy, family):
+    """Each function checks its column's type, and a strategy may hand that check a value in another form."""
+    type_, values = {
+        "time": (sa.Time, [dt.time(1), dt.time(2), dt.time(23)]),
+        "date": (DATE, [dt.date(2024, 1, day) for day in (1, 2, 9)]),
+        "float": (sa.Double, [0.5, 1.5, 9.0]),
+        "decimal": (sa.Numeric(9, 2), [Decimal("0.25"), Decimal("1.50"), Decimal(9)]),
+    }[family]
+    t = db.table("t", {"g": sa.Integer, "v": type_}, [(1, value) for value in values])
+    try:
+        db.install(table=t, value="v", by="g", name="f", strategy=strategy)
+    except median_udf.MedianError as error:
+        assert strategy not in (None, "window", "tally") and re.search("does not fit|any client", str(error))
+        return
+    ((_, median, count),) = db.call("f")
+    assert count == 3 and str(values[1]).rstrip("0:").lstrip("0") in str(median)
 
 
 @with_strategies(spark=False)

@@ -13,8 +13,10 @@ from importlib import metadata
 import pytest
 import sqlalchemy as sa
 from sqlalchemy.dialects import mssql, mysql
+from sqlalchemy.engine.default import DefaultDialect
 
 import median_udf
+from median_udf import backends
 from median_udf.expression.installed import ATTACHED
 
 from . import servers
@@ -245,6 +247,21 @@ STRATEGIES = {
 }
 
 
+def _add_new_strategies():
+    """So that a strategy meets the shared tests as soon as an engine lists it."""
+    known = {strategy for strategies in STRATEGIES.values() for strategy in strategies}
+    for name, strategies in STRATEGIES.items():
+        dialect = DefaultDialect()
+        dialect.name = {"mssql-2008r2": "mssql", "spark": "databricks"}.get(name, name)
+        dialect.is_mariadb = name == "mariadb"
+        dialect.server_version_info = (10, 50) if name == "mssql-2008r2" else None
+        offered = backends.for_dialect(dialect).strategies.values()
+        strategies += [each.name for each in offered if each.name not in known and not each.needs_install]
+
+
+_add_new_strategies()
+
+
 def fits(db, strategy, type_):
     """Whether the strategy is offered for a plain median of this type."""
     type_ = sa.types.to_instance(type_)
@@ -261,6 +278,6 @@ def with_strategies(spark=True):
     return pytest.mark.parametrize(("db", "strategy"), pairs, indirect=["db"])
 
 
-def is_oldest_duckdb(db):
+def is_oldest_duckdb(db=None):
     """docs/engines.md says what that release cannot do."""
-    return db.name == "duckdb" and metadata.version("duckdb").startswith("1.1.")
+    return (db is None or db.name == "duckdb") and metadata.version("duckdb").startswith("1.1.")

@@ -35,7 +35,7 @@ def median(values, kind="interpolated"):
         return statistics.median(map(exact, values))
     if kind == "tie_weighted":
         return statistics.mean(exact(value) for value in values if value in (low, high))
-    return low if kind == "low" else high
+    return {"low": low, "high": high}[kind] if kind in ("low", "high") else percentile(values, 0.5, kind)
 
 
 def percentile(values, fraction, kind="interpolated"):
@@ -48,7 +48,7 @@ def percentile(values, fraction, kind="interpolated"):
     low, high = values[math.floor(position)], values[math.ceil(position)]
     if kind == "interpolated":
         return exact(low) + (exact(high) - exact(low)) * (position % 1)
-    return low if kind == "low" else high
+    return {"low": low, "high": high}[kind]  # a KeyError: the oracle has to be taught this kind
 
 
 def weighted(pairs, kind="interpolated"):

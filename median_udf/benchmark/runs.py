@@ -18,7 +18,7 @@ from ..backends import Installer
 from ..deploy.attachment import attach, explain
 from ..deploy.lifecycle import install
 from ..deploy.scratch import scratch_install
-from ..expression.installed import backend_for
+from ..expression.attached import backend_for
 from . import contestants, workloads
 from .contestants import automatic, fetch, floor, in_python, verify
 from .historic import METHODS

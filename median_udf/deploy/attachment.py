@@ -16,7 +16,7 @@ from .. import backends
 from ..backends.complaints import cause
 from ..errors import UsageError
 from ..expression import hooks
-from ..expression.installed import ATTACHED, Attachment
+from ..expression.attached import ATTACHED, Attachment
 from ..expression.planning import Pass
 from ..expression.rewrite import passes_of
 from ..model.catalogue import DEFAULT_SCHEMA

@@ -19,7 +19,7 @@ from sqlalchemy.exc import DBAPIError
 
 from ..backends import Installer
 from ..errors import MedianError, StaleFunction
-from ..expression.installed import ATTACHED
+from ..expression.attached import ATTACHED
 from ..expression.rewrite import passes_of
 from ..model.catalogue import FUNCTIONS
 from ..model.draft import fetch

@@ -15,7 +15,7 @@ from sqlalchemy.exc import DBAPIError
 
 from ..backends.complaints import cause
 from ..errors import MedianError, UsageError
-from ..expression.installed import ATTACHED
+from ..expression.attached import ATTACHED
 from ..model.catalogue import DEFAULT_SCHEMA
 from . import urls
 from .connect import connect, engine_for, wrong_bind

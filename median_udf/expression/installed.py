@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
-from weakref import WeakKeyDictionary
 
 from sqlalchemy import (
     Alias,
@@ -13,7 +12,6 @@ from sqlalchemy import (
     BindParameter,
     BooleanClauseList,
     ColumnClause,
-    Dialect,
     Select,
     TableClause,
     TableSample,
@@ -22,13 +20,13 @@ from sqlalchemy import (
 )
 from sqlalchemy.sql import elements, operators
 
-from ..backends import Installer, Renderer, for_dialect
 from ..model.function import Function
 from ..model.measure import Measure
 from ..model.sql import Expr, sql
 from ..model.values import Family
 from ..strategies.rows import Rows, key_labels, keys_of
 from . import internals
+from .attached import ATTACHED, Attachment
 from .decorrelate import comparable, conjuncts
 from .lift import Question
 from .reading import Reading
@@ -40,22 +38,6 @@ _WHOLE_GROUP = {
     *(operators.is_, operators.is_not, operators.is_distinct_from, operators.is_not_distinct_from),
     *(operators.and_, operators.or_, operators.inv, operators.comma_op, operators.is_true, operators.is_false),
 }
-
-
-@dataclass
-class Attachment:
-    """What `attach()` learned about an engine."""
-
-    backend: Installer
-    functions: list[Function] = field(default_factory=list)
-    passed_over: dict[str, str] = field(default_factory=dict)  # function name: why it is not used
-
-
-ATTACHED: WeakKeyDictionary[Dialect, Attachment] = WeakKeyDictionary()
-
-
-def backend_for(dialect: Dialect) -> Renderer:
-    return ATTACHED[dialect].backend.renderer if dialect in ATTACHED else for_dialect(dialect)
 
 
 def _name(expression: Any) -> str | None:

@@ -15,9 +15,9 @@ from ..backends import Renderer
 from ..errors import UnsupportedQuery
 from ..model.sql import verbatim
 from . import building, calls, checks, grouping, hooks, internals, joining, layering, planning, statement
+from .attached import backend_for
 from .construct import Median
 from .grouping import Grouping
-from .installed import backend_for
 from .internals import Parts
 from .lift import CannotLift, aggregates_rows
 from .medians import holds_median, medians_in, on_every_row

@@ -9,8 +9,8 @@ from sqlalchemy.sql.compiler import SQLCompiler
 
 from ..model.sql import Fragment, everything_in
 from . import durations, hooks, internals, temporal
+from .attached import backend_for
 from .construct import Median
-from .installed import backend_for
 
 
 def found_in(search: Callable[[], bool]) -> bool:

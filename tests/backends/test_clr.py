@@ -15,7 +15,7 @@ import median_udf
 from median_udf.backends.mssql import clr
 from median_udf.backends.mssql.objects import SqlServer
 from median_udf.backends.mssql.platforms import PLATFORMS
-from median_udf.expression.installed import ATTACHED, Attachment
+from median_udf.expression.attached import ATTACHED, Attachment
 
 from ..support import oracle, tsql
 from ..support.databases import only

@@ -13,7 +13,7 @@ from median_udf.backends.mssql import batches, platforms
 from median_udf.backends.mssql.objects import SqlServer
 from median_udf.backends.mssql.platforms import PLATFORMS, identify
 from median_udf.deploy import catalogue
-from median_udf.expression.installed import ATTACHED, Attachment
+from median_udf.expression.attached import ATTACHED, Attachment
 from median_udf.model.facts import Facts
 from median_udf.model.function import measure_for
 from median_udf.strategies import planner

@@ -12,7 +12,7 @@ import median_udf
 from median_udf.backends.mssql.decimals import digits_of
 from median_udf.backends.mssql.objects import SqlServer
 from median_udf.backends.mssql.platforms import PLATFORMS
-from median_udf.expression.installed import ATTACHED, Attachment
+from median_udf.expression.attached import ATTACHED, Attachment
 from median_udf.model.function import Function, Target
 
 from ..expression.test_queries import forms

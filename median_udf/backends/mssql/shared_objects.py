@@ -5,10 +5,10 @@ from __future__ import annotations
 import hashlib
 import re
 from dataclasses import replace
-from pathlib import Path
 
 from ...model.formatting import STEP
 from ...model.statement import Shared, Statement
+from ..bundled import bundled
 from . import platforms
 from .batches import Batches
 
@@ -46,7 +46,7 @@ class SharedObjects(Batches):
             """A marker shows what ' and ] become at its depth of quoting."""
             return schema.replace("'", marker[1]).replace("]", marker[2])
 
-        text = Path(__file__).with_name("revision_0002.sql").read_text(encoding="ascii")
+        text = (bundled("alembic") / "versions" / "0002_sql_server_objects.sql").read_text(encoding="ascii")
         parts = re.split(r"(?m)^-- object (\w+): (.*)\n", text)[1:]
         found = []
         for name, note, create in zip(parts[::3], parts[1::3], parts[2::3], strict=True):

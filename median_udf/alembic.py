@@ -9,10 +9,12 @@ Importing this module also adds each of them to Alembic's own `op`, where a type
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, TypedDict
+import functools
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, ParamSpec, TypedDict
 
 from alembic import op
+from alembic.operations import MigrateOperation, Operations
 
 from .model.catalogue import DEFAULT_SCHEMA
 from .model.function import Fractions
@@ -31,6 +33,8 @@ __all__ = [
     "uninstall_median_udf",
 ]
 
+P = ParamSpec("P")
+
 
 class Options(TypedDict, total=False):
     by: str | Sequence[str]
@@ -45,23 +49,44 @@ class Options(TypedDict, total=False):
     table_schema: str | None
 
 
-def install_median_udf(*, schema: str = DEFAULT_SCHEMA) -> None:
+def _operation(describe: Callable[P, MigrateOperation]) -> Callable[P, None]:
+    """Makes a function that runs the operation, and a method of the same name for Alembic's `op`."""
+
+    class Method(MigrateOperation):
+        @classmethod
+        def run(cls, operations: Operations, *args: Any, **options: Any) -> None:
+            operations.invoke(describe(*args, **options))
+
+    Operations.register_operation(describe.__name__, "run")(Method)
+
+    @functools.wraps(describe)
+    def run(*args: P.args, **options: P.kwargs) -> None:
+        op.invoke(describe(*args, **options))
+
+    return run
+
+
+@_operation
+def install_median_udf(*, schema: str = DEFAULT_SCHEMA) -> MigrateOperation:
     """Create median-udf's own tables and shared objects, or bring them up to date."""
-    op.invoke(operations.Install(schema))
+    return operations.Install(schema)
 
 
-def uninstall_median_udf(*, schema: str = DEFAULT_SCHEMA) -> None:
+@_operation
+def uninstall_median_udf(*, schema: str = DEFAULT_SCHEMA) -> MigrateOperation:
     """Remove them, unless functions from the command line, or another tenant's, still need them."""
-    op.invoke(operations.Uninstall(schema))
+    return operations.Uninstall(schema)
 
 
+@_operation
 def create_median_function(
     name: str, table: str | None, value: str, *, schema: str = DEFAULT_SCHEMA, **options: Unpack[Options]
-) -> None:
+) -> MigrateOperation:
     """Create a function, with the best strategy for the server that the migration runs on."""
-    op.invoke(operations.Create(schema, name, operations.Spec(table, value, **options)))
+    return operations.Create(schema, name, operations.Spec(table, value, **options))
 
 
+@_operation
 def replace_median_function(
     name: str,
     table: str | None,
@@ -70,12 +95,15 @@ def replace_median_function(
     existing: dict[str, Any] | None = None,
     schema: str = DEFAULT_SCHEMA,
     **options: Unpack[Options],
-) -> None:
+) -> MigrateOperation:
     """Give a function another definition. `existing` is the old one, for the downgrade."""
     new = operations.Spec(table, value, **options)
-    op.invoke(operations.Replace(schema, name, new, operations.Spec.existing(existing)))
+    return operations.Replace(schema, name, new, operations.Spec.existing(existing))
 
 
-def drop_median_function(name: str, *, existing: dict[str, Any] | None = None, schema: str = DEFAULT_SCHEMA) -> None:
+@_operation
+def drop_median_function(
+    name: str, *, existing: dict[str, Any] | None = None, schema: str = DEFAULT_SCHEMA
+) -> MigrateOperation:
     """Drop a function, and the index that was made for it."""
-    op.invoke(operations.Drop(schema, name, old=operations.Spec.existing(existing)))
+    return operations.Drop(schema, name, old=operations.Spec.existing(existing))

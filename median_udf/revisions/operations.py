@@ -60,14 +60,8 @@ class _Operation(MigrateOperation):
         return self.old
 
 
-@Operations.register_operation("install_median_udf")
 class Install(_Operation):
     call = "install_median_udf"
-
-    @classmethod
-    def install_median_udf(cls, operations: Operations, *, schema: str = "median_udf") -> None:
-        """Install the package's catalogue and shared objects, or migrate them."""
-        operations.invoke(cls(schema))
 
     def apply(self, change: Change, tenant: Tenant) -> None:
         migrations.upgrade(change)
@@ -76,14 +70,8 @@ class Install(_Operation):
         return Uninstall(self.schema)
 
 
-@Operations.register_operation("uninstall_median_udf")
 class Uninstall(_Operation):
     call = "uninstall_median_udf"
-
-    @classmethod
-    def uninstall_median_udf(cls, operations: Operations, *, schema: str = "median_udf") -> None:
-        """Remove the package's objects, unless the command line's functions, or another tenant's, need them."""
-        operations.invoke(cls(schema))
 
     def apply(self, change: Change, tenant: Tenant) -> None:
         if change.offline:
@@ -104,26 +92,8 @@ class Uninstall(_Operation):
         return Install(self.schema)
 
 
-@Operations.register_operation("create_median_function")
 class Create(_Operation):
     call = "create_median_function"
-
-    @classmethod
-    def create_median_function(
-        cls,
-        operations: Operations,
-        name: str,
-        table: str | None,
-        value: str,
-        *,
-        schema: str = "median_udf",
-        **options: Any,
-    ) -> None:
-        """Create a function, with the best strategy for the server that the migration runs on.
-
-        The options are those of `median_udf.alembic.Options`.
-        """
-        operations.invoke(cls(schema, name, Spec(table, value, **options)))
 
     def apply(self, change: Change, tenant: Tenant, redefine: bool = False) -> None:
         assert self.new is not None
@@ -136,24 +106,8 @@ class Create(_Operation):
         return Drop(self.schema, self.name, old=self.new)
 
 
-@Operations.register_operation("replace_median_function")
 class Replace(Create):
     call = "replace_median_function"
-
-    @classmethod
-    def replace_median_function(
-        cls,
-        operations: Operations,
-        name: str,
-        table: str | None,
-        value: str,
-        *,
-        existing: dict[str, Any] | None = None,
-        schema: str = "median_udf",
-        **options: Any,
-    ) -> None:
-        """Give a function another definition. Online, it keeps its grants."""
-        operations.invoke(cls(schema, name, Spec(table, value, **options), Spec.existing(existing)))
 
     def apply(self, change: Change, tenant: Tenant, redefine: bool = True) -> None:
         if change.offline:
@@ -164,16 +118,8 @@ class Replace(Create):
         return Replace(self.schema, self.name, self._known(), self.new)
 
 
-@Operations.register_operation("drop_median_function")
 class Drop(_Operation):
     call = "drop_median_function"
-
-    @classmethod
-    def drop_median_function(
-        cls, operations: Operations, name: str, *, existing: dict[str, Any] | None = None, schema: str = "median_udf"
-    ) -> None:
-        """Drop a function, and the index that was made for it."""
-        operations.invoke(cls(schema, name, old=Spec.existing(existing)))
 
     def apply(self, change: Change, tenant: Tenant) -> None:
         lifecycle.remove_function(change, self._stored(tenant))

@@ -57,9 +57,8 @@ class Decimal38(Arithmetic):
     def exact_blend(self, low: Expr, high: Expr, shares: Shares, measure: Measure) -> Expr:
         if measure.approximate:
             digits = len(str(shares.total)) if isinstance(shares.total, int) else 10
-            past_low = sql(
-                "({0} - {1}) / {2} * CAST({3} AS DECIMAL({4}, 0))", high, low, shares.total, shares.high, digits
-            )
+            share = Fragment("CAST({0} AS DECIMAL({1}, 0))", shares.high, digits)
+            past_low = sql("({high} - {low}) / {total} * {share}", high=high, low=low, total=shares.total, share=share)
             return sql("CASE WHEN {0} = {1} THEN {0} ELSE {0} + {2} END", low, high, past_low)
         scale = _scale(measure.value, 25)
         weighted = "CAST({0} AS DECIMAL(26, {1})) * CAST({2} AS DECIMAL(10, 0))"

@@ -15,11 +15,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 from sqlalchemy import Connection, Dialect, FromClause, Select, TableClause, quoted_name
 
-from ..errors import STALE, MedianError, UsageError
+from ..errors import MedianError, UsageError
 from ..model.catalogue import FUNCTIONS, OBJECTS
 from ..model.draft import ONE_ROW, Draft
 from ..model.function import Function, Target
-from ..model.sql import Expr, FunctionCall, verbatim
+from ..model.sql import FunctionCall, verbatim
 from ..model.statement import Shared, Statement
 from ..strategies.rows import Rows, with_key_types
 from ..strategies.summary import summarise
@@ -282,11 +282,13 @@ class Installer(Runner):
         name = self.qualified(function.schema, function.name)
         return f"SELECT * FROM {name}{'' if self.object_kind == 'VIEW' else '()'}"
 
-    def still_current(self, function: Function, qualified: bool) -> Expr:
-        """Fails if the name now means another median than it did when `attach()` read the catalogue."""
-        listed = (
+    def staleness(self, function: Function, qualified: bool) -> list[str]:
+        """Conditions, each of which shows that the name now means another median than it did for `attach()`.
+
+        `qualified`: the statement names its table's schema.
+        """
+        return [
             f"NOT EXISTS (SELECT 1 FROM {self.qualified(function.schema, FUNCTIONS)} AS m_listed"
             f" WHERE m_listed.name = {self.string(function.name)}"
             f" AND m_listed.signature = {self.string(function.signature)})"
-        )
-        return self.renderer.raise_if(verbatim(listed), STALE)
+        ]

@@ -20,9 +20,10 @@ from sqlalchemy import (
 )
 from sqlalchemy.sql import elements, operators
 
+from ..errors import STALE
 from ..model.function import Function
 from ..model.measure import Measure
-from ..model.sql import Expr, sql
+from ..model.sql import Expr, sql, verbatim
 from ..model.values import Family
 from ..strategies.rows import Rows, key_labels, keys_of
 from . import internals
@@ -237,6 +238,7 @@ def _in_the_tables_place(
         return internals.swap(expression, lambda n: by_name[n.name.lower()] if isinstance(n, ColumnClause) else None)
 
     qualified = _table(reading.parts).schema is not None
-    current = ATTACHED[reading.dialect].backend.still_current(function, qualified=qualified)
+    stale = " OR ".join(ATTACHED[reading.dialect].backend.staleness(function, qualified))
+    current = reading.renderer.raise_if(verbatim(stale), STALE)
     query = select(*key_labels([moved(reading.terms[key]) for key in keys]), *columns)
     return internals.plain(query.where(*map(moved, reading.parts.where), current))

@@ -118,6 +118,8 @@ class Frame:
         def bound(offset: int | float | Decimal | None, open_side: str) -> str:
             if offset is None:
                 return f"UNBOUNDED {open_side}"
-            return f"{abs(offset)} {'PRECEDING' if offset < 0 else 'FOLLOWING'}" if offset else "CURRENT ROW"
+            if offset == 0:
+                return "CURRENT ROW"
+            return f"{abs(offset)} {'PRECEDING' if offset < 0 else 'FOLLOWING'}"
 
         return f"{self.unit} BETWEEN {bound(self.start, 'PRECEDING')} AND {bound(self.end, 'FOLLOWING')}"

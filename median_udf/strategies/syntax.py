@@ -31,6 +31,7 @@ class Syntax(Arithmetic):
     materializes = False  # WITH name AS MATERIALIZED
     range_adds_to_earlier = False  # RANGE n PRECEDING is tested as other + n >= own
     distributed = False  # a window without PARTITION BY runs on one machine
+    bigint = "bigint"
     count_function = "COUNT"
     same = "{0} IS NOT DISTINCT FROM {1}"
     ascending = "{0}"
@@ -89,7 +90,7 @@ class Syntax(Arithmetic):
 
     def as_count(self, total: Expr) -> Expr:
         """A SUM of counts, as an integer."""
-        return total
+        return sql("CAST({0} AS {1})", total, self.bigint)
 
     def summable(self, weight: Expr, type_: ValueType) -> Expr:
         """A weight in a type whose SUM neither overflows nor rounds early."""

@@ -29,7 +29,7 @@ FROM (
             -- Number the values in each group from 0, and count them.
             SELECT key_route,
                 ms_value,
-                CAST(ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value ASC NULLS LAST) AS BIGINT)
+                CAST(ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value ASC NULLS LAST) AS bigint)
                     - 1 AS place,
                 COUNT(ms_value) OVER (PARTITION BY key_route) AS value_count
             FROM (
@@ -60,8 +60,8 @@ FROM (
                 ties,
                 CAST(SUM(ties)
                     OVER (PARTITION BY key_route
-                        ORDER BY value ASC NULLS LAST ROWS UNBOUNDED PRECEDING) AS BIGINT) AS reached,
-                CAST(SUM(ties) OVER (PARTITION BY key_route) AS BIGINT) AS value_count
+                        ORDER BY value ASC NULLS LAST ROWS UNBOUNDED PRECEDING) AS bigint) AS reached,
+                CAST(SUM(ties) OVER (PARTITION BY key_route) AS bigint) AS value_count
             FROM (
                 -- Count how often each value occurs in its group.
                 SELECT median_row.key_route AS key_route,
@@ -97,7 +97,7 @@ FROM (
         -- Number the values in each group from 0, and count them.
         SELECT key_route,
             ms_value,
-            CAST(ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value ASC NULLS LAST) AS BIGINT)
+            CAST(ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value ASC NULLS LAST) AS bigint)
                 - 1 AS place,
             COUNT(ms_value) OVER (PARTITION BY key_route) AS value_count
         FROM (
@@ -144,7 +144,7 @@ FROM (
             -- Number the values in each group from 0, and count them.
             SELECT key_route,
                 ms_value,
-                CAST(ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value ASC NULLS LAST) AS BIGINT)
+                CAST(ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value ASC NULLS LAST) AS bigint)
                     - 1 AS place,
                 COUNT(ms_value) OVER (PARTITION BY key_route) AS value_count
             FROM (
@@ -206,7 +206,7 @@ FROM (
             -- Number the values in each group from 0, and count them.
             SELECT key_route,
                 ms_value,
-                CAST(ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value ASC NULLS LAST) AS BIGINT)
+                CAST(ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value ASC NULLS LAST) AS bigint)
                     - 1 AS place,
                 COUNT(ms_value) OVER (PARTITION BY key_route) AS value_count
             FROM (
@@ -254,7 +254,7 @@ FROM (
             -- Number the values in each group from 0, and count them.
             SELECT key_route,
                 ms_value,
-                CAST(ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value ASC NULLS LAST) AS BIGINT)
+                CAST(ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value ASC NULLS LAST) AS bigint)
                     - 1 AS place,
                 COUNT(ms_value) OVER (PARTITION BY key_route) AS value_count
             FROM (
@@ -373,7 +373,7 @@ FROM (
                             SELECT key_route,
                                 ms_value,
                                 CAST(ROW_NUMBER()
-                                    OVER (PARTITION BY key_route ORDER BY ms_value ASC NULLS LAST) AS BIGINT)
+                                    OVER (PARTITION BY key_route ORDER BY ms_value ASC NULLS LAST) AS bigint)
                                     - 1 AS place,
                                 COUNT(ms_value) OVER (PARTITION BY key_route) AS value_count
                             FROM (
@@ -426,7 +426,7 @@ FROM (
                 SELECT key_route,
                     ms_value,
                     sortable,
-                    CAST(ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY sortable ASC NULLS LAST) AS BIGINT)
+                    CAST(ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY sortable ASC NULLS LAST) AS bigint)
                         - 1 AS place,
                     COUNT(sortable) OVER (PARTITION BY key_route) AS value_count
                 FROM (

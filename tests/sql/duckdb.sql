@@ -48,8 +48,8 @@ FROM (
                 ties,
                 CAST(SUM(ties)
                     OVER (PARTITION BY key_route
-                        ORDER BY value ASC NULLS LAST ROWS UNBOUNDED PRECEDING) AS BIGINT) AS reached,
-                CAST(SUM(ties) OVER (PARTITION BY key_route) AS BIGINT) AS value_count
+                        ORDER BY value ASC NULLS LAST ROWS UNBOUNDED PRECEDING) AS bigint) AS reached,
+                CAST(SUM(ties) OVER (PARTITION BY key_route) AS bigint) AS value_count
             FROM (
                 -- Count how often each value occurs in its group.
                 SELECT median_row.key_route AS key_route,

@@ -8,11 +8,11 @@ from contextlib import contextmanager
 
 from sqlalchemy import Connection, FromClause, select
 
-from ...errors import RETYPED, STALE
+from ...errors import RETYPED
 from ...model.catalogue import DEFAULT_SCHEMA, TABLES
 from ...model.draft import Draft, fetch
 from ...model.function import Function
-from ...model.sql import Expr, joined, sql, verbatim
+from ...model.sql import Expr, sql
 from ...model.statement import Statement
 from ...model.values import Family
 from ..installer import Installer
@@ -47,12 +47,11 @@ class DuckDB(Installer):
 
     # Using a function
 
-    def still_current(self, function: Function, qualified: bool) -> Expr:
-        current = super().still_current(function, qualified)
-        moved = f"current_database() <> {self.renderer.literal(self.renderer.database)}"  # by USE
+    def staleness(self, function: Function, qualified: bool) -> list[str]:
+        moved = [f"current_database() <> {self.renderer.literal(self.renderer.database)}"]  # by USE
         if not qualified:
-            moved += f" OR current_schema() <> {self.string(function.target.schema)}"
-        return joined(" AND ", [current, self.renderer.raise_if(verbatim(moved), STALE)])
+            moved.append(f"current_schema() <> {self.string(function.target.schema)}")
+        return [*super().staleness(function, qualified), *moved]
 
     def function_rows(self, function: Function) -> FromClause:
         table, family = super().function_rows(function), function.measure.value.family

@@ -75,9 +75,6 @@ class Queries(Decimal38, Renderer):
     def raise_if(self, fault: Expr, message: str) -> Expr:
         return Fragment("CASE WHEN {0} THEN ERROR({1}) ELSE TRUE END", fault, self.string(message))
 
-    def as_count(self, total: Expr) -> Expr:
-        return sql("CAST({0} AS BIGINT)", total)
-
     def summable(self, weight: Expr, type_: ValueType) -> Expr:
         return (
             super().summable(weight, type_) if self.inexact(type_) else sql("{0} * CAST(1 AS DECIMAL(19, 0))", weight)

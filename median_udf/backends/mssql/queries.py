@@ -83,9 +83,6 @@ class Queries(Decimal38, Renderer):
         nulls = self.over(sql("SUM({0})", Fragment(self.one_if_null, value)), keys)
         return Fragment("{0} - 1 - {1}", self.row_number(keys, order), nulls)
 
-    def as_count(self, total: Expr) -> Expr:
-        return sql("CAST({0} AS bigint)", total)
-
     def raise_if(self, fault: Expr, message: str) -> Expr:
         return Fragment("CAST(CASE WHEN {0} THEN {1} END AS int) IS NULL", fault, super().string(message))
 
@@ -172,7 +169,9 @@ class Queries(Decimal38, Renderer):
         return sql(
             "(CAST({2} AS bigint) * 86400 + DATEDIFF(second, DATEADD(day, {2}, {0}), {1})) * 1000000"
             " + DATEPART(microsecond, {1}) - DATEPART(microsecond, {0})",
-            *(low, high, days),
+            low,
+            high,
+            days,
         )
 
     def add_microseconds(self, moment: Expr, microseconds: Expr, value: ValueType) -> Expr:

@@ -10,11 +10,11 @@ from dataclasses import replace
 
 from sqlalchemy import Connection, FromClause, select
 
-from ...errors import RETYPED, STALE, UsageError
+from ...errors import RETYPED, UsageError
 from ...model.catalogue import FUNCTIONS
 from ...model.draft import Draft, fetch
 from ...model.function import Function, Target
-from ...model.sql import Expr, Fragment, joined, verbatim
+from ...model.sql import Expr, Fragment
 from ...model.statement import Statement
 from ...model.values import Family
 from ...strategies.tally import Tally
@@ -47,7 +47,7 @@ class MySQL(Session):
 
     # Using a function
 
-    def still_current(self, function: Function, qualified: bool) -> Expr:
+    def staleness(self, function: Function, qualified: bool) -> list[str]:
         """An old snapshot shows a function's old row, but its new view. So the view's own text is checked too.
 
         It must be the text that `attach()` saw, or the one in the row.
@@ -59,8 +59,7 @@ class MySQL(Session):
             f" (SELECT SHA2(COALESCE(definition, ''), 256) FROM {FUNCTIONS}"
             f" WHERE name = {self.string(function.name)})))"
         )
-        unreplaced = self.renderer.raise_if(verbatim(replaced), STALE)
-        return joined(" AND ", [super().still_current(function, qualified), unreplaced])
+        return [*super().staleness(function, qualified), replaced]
 
     def function_rows(self, function: Function) -> FromClause:
         table = super().function_rows(function)

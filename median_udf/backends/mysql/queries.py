@@ -38,6 +38,7 @@ class Queries(Renderer):
             "offset", "the index leads to the middle of each large group, through a stored function", rows_per_group=250
         ),
     )
+    bigint = "SIGNED"
     same = "{0} <=> {1}"
     one_if_null = "{0} IS NULL"
     divide = "{0} DIV {1}"
@@ -80,9 +81,6 @@ class Queries(Renderer):
 
     def as_float(self, number: Expr) -> Expr:
         return sql("{0} + 0E0", number)
-
-    def as_count(self, total: Expr) -> Expr:
-        return sql("CAST({0} AS SIGNED)", total)
 
     def row_number(self, keys: Sequence[Expr], order: Sequence[Expr]) -> Expr:
         return self.as_count(super().row_number(keys, order))  # MySQL's is unsigned

@@ -7,12 +7,12 @@ from dataclasses import replace
 
 from sqlalchemy import Connection
 
-from ...errors import RETYPED, STALE
+from ...errors import RETYPED
 from ...model.catalogue import COLUMNS, FUNCTIONS, INDEX_PREFIX, OBJECTS, PROPERTIES
 from ...model.draft import Draft, fetch
 from ...model.formatting import wrap
 from ...model.function import Function, Target
-from ...model.sql import MARK, Expr, Fragment, verbatim
+from ...model.sql import MARK, Expr, verbatim
 from ...model.statement import Shared, Statement
 from ...model.values import AS_FLOAT, NUMBERS, SPANS, Family, classify, parse_type
 from ..installer import History
@@ -48,14 +48,12 @@ class PostgreSQL(Transactions):
 
     # Using a function
 
-    def still_current(self, function: Function, qualified: bool) -> Expr:
-        current, target = super().still_current(function, qualified), function.target
-        if qualified:
-            return current
-        # With another search_path, the statement's table is another table.
-        bare, full = (self.string(self.quote(target.table)), self.string(self.qualified(target.schema, target.table)))
-        moved = verbatim(f"to_regclass({bare}) IS DISTINCT FROM to_regclass({full})")
-        return Fragment("{0} AND {1}", current, self.renderer.raise_if(moved, f"{STALE}: search_path has changed"))
+    def staleness(self, function: Function, qualified: bool) -> list[str]:
+        found, target = super().staleness(function, qualified), function.target
+        if not qualified:  # with another search_path, the statement's table is another table
+            bare, full = self.quote(target.table), self.qualified(target.schema, target.table)
+            found.append(f"to_regclass({self.string(bare)}) IS DISTINCT FROM to_regclass({self.string(full)})")
+        return found
 
     def why_not_attached(self, function: Function) -> str | None:
         if any(" collate " in (type_ or "") for type_ in function.column_types):

@@ -53,9 +53,6 @@ class Queries(Renderer):
     def raise_if(self, fault: Expr, message: str) -> Expr:
         return Fragment("CAST(CASE WHEN {0} THEN {1} END AS integer) IS NULL", fault, self.string(message))
 
-    def as_count(self, total: Expr) -> Expr:
-        return sql("CAST({0} AS bigint)", total)
-
     def operand(self, value: Expr, type_: ValueType) -> Expr:
         return sql("CAST({0} AS numeric)", value) if type_.family is Family.EXACT else super().operand(value, type_)
 
@@ -85,14 +82,16 @@ class Queries(Renderer):
         return sql(
             "CASE WHEN {0} = {1} THEN 0 ELSE"
             " CAST(EXTRACT(EPOCH FROM ({1} + INTERVAL '0') - ({0} + INTERVAL '0')) * 1000000 AS bigint) END",
-            *(low, high),
+            low,
+            high,
         )
 
     def add_microseconds(self, moment: Expr, microseconds: Expr, value: ValueType) -> Expr:
         # In hours, since the length of a day depends on the session's time zone.
         return sql(
             "{0} + {1} / 3600000000 * INTERVAL '1 hour' + MOD({1}, 3600000000) * INTERVAL '1 microsecond'",
-            *(moment, microseconds),
+            moment,
+            microseconds,
         )
 
     def in_microseconds(self, value: Expr, type_: ValueType) -> Expr:

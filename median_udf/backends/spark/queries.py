@@ -40,9 +40,6 @@ class Queries(Decimal38, Renderer):
     def own_strategies(self) -> list[Strategy]:
         return [Percentile()]
 
-    def as_count(self, total: Expr) -> Expr:
-        return sql("CAST({0} AS BIGINT)", total)
-
     def row_number(self, keys: Sequence[Expr], order: Sequence[Expr]) -> Expr:
         return self.as_count(super().row_number(keys, order))
 
@@ -92,7 +89,8 @@ class Queries(Decimal38, Renderer):
             "CASE WHEN TYPEOF({0}) = 'timestamp'"
             " THEN UNIX_MICROS(CAST({1} AS TIMESTAMP)) - UNIX_MICROS(CAST({0} AS TIMESTAMP))"
             " ELSE TIMESTAMPDIFF(MICROSECOND, CAST({0} AS TIMESTAMP_NTZ), CAST({1} AS TIMESTAMP_NTZ)) END",
-            *(low, high),
+            low,
+            high,
         )
 
     def add_microseconds(self, moment: Expr, microseconds: Expr, value: ValueType) -> Expr:

@@ -11,11 +11,11 @@ from typing import Any
 from sqlalchemy import Connection, event
 from sqlalchemy.exc import OperationalError
 
-from ...errors import RETYPED, STALE, MedianError
+from ...errors import RETYPED, MedianError
 from ...model.catalogue import FUNCTIONS
 from ...model.draft import Draft, fetch
 from ...model.function import Function
-from ...model.sql import Expr, joined, verbatim
+from ...model.sql import verbatim
 from ...model.statement import Statement
 from ..installer import Installer
 from ..runner import LOCK_SECONDS, lock_timeout
@@ -42,7 +42,7 @@ class SQLite(Installer):
             if not event.contains(engine, name, register):
                 event.listen(engine, name, register)
 
-    def still_current(self, function: Function, qualified: bool) -> Expr:
+    def staleness(self, function: Function, qualified: bool) -> list[str]:
         # Renaming a table rewrites the view to follow it, and a temporary table hides its namesake.
         name, table = self.string(function.name), self.string(function.target.table)
         moved = (
@@ -50,8 +50,7 @@ class SQLite(Installer):
             f" IS NOT (SELECT definition FROM {FUNCTIONS} WHERE name = {name})"
             f" OR EXISTS (SELECT 1 FROM sqlite_temp_master WHERE name = {table} COLLATE NOCASE)"
         )
-        unmoved = self.renderer.raise_if(verbatim(moved), STALE)
-        return joined(" AND ", [super().still_current(function, qualified), unmoved])
+        return [*super().staleness(function, qualified), moved]
 
     # The server's catalogue
 

@@ -72,6 +72,9 @@ class Queries(Renderer):
         # A path that does not start with $ is an error, which quotes the path.
         return Fragment("JSON_EXTRACT('0', CASE WHEN {0} THEN {1} ELSE '$' END) = 0", fault, self.string(message))
 
+    def as_count(self, total: Expr) -> Expr:
+        return total  # a sum of integers is one
+
     def group_by(self, keys: Sequence[Expr]) -> list[Expr]:
         return [Fragment("+{0}", key) if self.avoids_index else key for key in keys]
 
@@ -167,7 +170,9 @@ class Queries(Renderer):
         return sql(
             "CASE WHEN TYPEOF({0}) <> 'text' OR {0} GLOB '????-??-??' AND DATE({0}) IS NOT NULL THEN {0}"
             " ELSE COALESCE({1}, {2}) END",
-            *(value, text, self._not_a_date(value)),
+            value,
+            text,
+            self._not_a_date(value),
         )
 
     def microseconds_between(self, low: Expr, high: Expr, value: ValueType) -> Expr:
@@ -212,7 +217,8 @@ class Queries(Renderer):
         return sql(
             "DATETIME(STRFTIME('%s', SUBSTR({0}, 1, 19)) + {1} / 1000000, 'unixepoch')"
             " || PRINTF('.%06d', {1} % 1000000)",
-            *(moment, total),
+            moment,
+            total,
         )
 
     def filters_reach(self, strategy: str) -> bool:

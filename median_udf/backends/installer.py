@@ -228,8 +228,8 @@ class Installer(Runner):
     def drop_index(self, name: str, schema: str, table: str, connection: Connection | None) -> list[Statement]:
         return [Statement(f"DROP INDEX IF EXISTS {self.qualified(schema, name)}", needs=f"ownership of {table}")]
 
-    def drop_extras(self, schema: str, function: str, usual_name: str) -> list[Statement]:
-        """For a script that cannot loop: drop what was made for a function beside it, such as its index."""
+    def drop_listed_index(self, schema: str, function: str, usual_name: str) -> list[Statement]:
+        """For a script that cannot loop: drop the index that the catalogue says was made for a function."""
         return []
 
     def drop_by_catalogue(self, schema: str, name: str | None) -> list[Statement]:

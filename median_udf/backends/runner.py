@@ -66,6 +66,7 @@ class Runner(ABC):
         ):
             yield
             self.apply(draft, connection, draft.statements)
+            draft.look_afterwards()
 
     @contextmanager
     def transaction(self, connection: Connection, joined: bool) -> Iterator[bool]:
@@ -76,7 +77,7 @@ class Runner(ABC):
             if not (self.transactional_ddl and self.autocommits(connection)):
                 yield not joined
                 return
-            self.start(connection)  # the driver begins none
+            self.start(connection)  # the driver begins none, so even a joined connection has no transaction to share
             try:
                 yield True
             except BaseException:
@@ -102,8 +103,10 @@ class Runner(ABC):
                 raise self.failure(draft, statement, error) from error
 
     def take_back(self, draft: Draft, connection: Connection) -> None:
+        if connection.invalidated:
+            return
         with suppress(DBAPIError):  # what is left is a state that the next run completes
-            for statement in draft.undo if not connection.invalidated else []:
+            for statement in draft.undo:
                 with self.attempt(connection, [statement], 1):
                     self.run(connection, statement.sql)
 

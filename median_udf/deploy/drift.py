@@ -111,8 +111,9 @@ def strays(change: Change) -> list[Drift]:
 def faults(change: Change, function: Function, thorough: bool = False) -> list[Drift]:
     """Drift that could make the function fail, or give a wrong answer. Only if `thorough` are any rows read."""
     own, of_source = _definition_fault(change, function), _source_faults(change, function, thorough)
-    if own and own.kind != "replaced" and of_source and of_source[0].kind != "type":
-        own = replace(own, cure=of_source[0].cure)  # an upgrade would fail
+    source_is_gone = any(drift.kind in ("column", "source") for drift in of_source)
+    if own and own.kind != "replaced" and source_is_gone:  # an upgrade, which is its usual cure, would fail
+        own = replace(own, cure=f"Mend what it reads, or run {change.command('uninstall', function.name)}.")
     found = [own, *of_source] if own else of_source
     if not found and (strategy := change.renderer.strategies.get(function.strategy)):
         found = strategy.drift(function, change, thorough)
@@ -142,18 +143,17 @@ def _source_faults(change: Change, function: Function, thorough: bool) -> list[D
     if target.selection is None:
         recorded = {name: was or "" for name, was in zip(target.columns, function.column_types, strict=True)}
         return list(_column_faults(change, function, recorded))
+    cure = f"Mend that, or run {change.command('uninstall', function.name)}."
     try:
         found = list(_column_faults(change, function, {target.value: None, **target.selection.types}))
-        if gone := [drift.problem for drift in found if drift.kind == "column"]:
-            raise MedianError(" ".join(gone))
         if not found:
             selections.check(change, target)
         if not found and thorough:
             source.facts(change, target, indexed=False)
     except MedianError as error:
-        cure = f"Mend that, or run {change.command('uninstall', function.name)}."
         return [Drift("source", f"Its SELECT no longer runs. {error}", cure)]
-    return found
+    gone = " ".join(drift.problem for drift in found if drift.kind == "column")
+    return [Drift("source", f"Its SELECT no longer runs. {gone}", cure)] if gone else found
 
 
 def _column_faults(change: Change, function: Function, recorded: Mapping[str, str | None]) -> Iterator[Drift]:

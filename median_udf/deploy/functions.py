@@ -16,12 +16,11 @@ from ..model.selection import Selection
 from ..model.sql import MARK
 from ..model.statement import Statement
 from ..strategies import planner
+from ..strategies.strategy import Strategy
 from . import catalogue, indexes, source
 from .change import Change
 from .request import Request
 from .source import Source
-
-_SELECTING = "--where, --select, a period or text converted by --type"
 
 
 def definition(change: Change, name: str) -> str | None:
@@ -56,17 +55,12 @@ def create_or_replace(
     backend, found = change.backend, source.resolve(change, request)
     target = found.target
     requested = change.renderer.strategies.get(request.strategy or "")
-    reads_table = requested is None or not requested.keeps_counts
-    if not reads_table and target.selection is not None:
-        raise UsageError(
-            f"The strategy {request.strategy} counts a table's own columns, so it cannot go with {_SELECTING}. "
-            "Add a stored generated column to the table, and name that column."
-        )
     if target.selection is not None:
-        _require_fit_for_selection(change, target.selection, name, create_index)
+        _require_fit_for_selection(change, target.selection, requested, name, create_index)
     name, old, text = _claim_name(change, target, name, redefine)
     index = _index(change, found, name, create_index, old, redefine)
-    facts = source.facts(change, target, index.usable) if reads_table else Facts(index.usable)
+    skips_sample = requested is not None and requested.keeps_counts
+    facts = Facts(index.usable) if skips_sample else source.facts(change, target, index.usable)
     keeps_index = not redefine and target.selection is None
 
     unplanned = Function(
@@ -89,10 +83,19 @@ def create_or_replace(
     function = versions[0]
     change.functions.append(function)
     _advise(change, function, index)
-    objects, leftovers = _objects(change, function, old), _removals(change, name, keeping=function.strategy)
+    _add_statements(change, versions, old, text, index)
+
+
+def _add_statements(
+    change: Change, versions: list[Function], old: Function | None, text: str | None, index: indexes.Choice
+) -> None:
+    """`versions` has the function for each kind of server, and `text` is what stands under its name now."""
+    backend, function = change.backend, versions[0]
+    objects = _objects(change, function, old)
+    leftovers = [] if change.offline else _removals(change, function.name, keeping=function.strategy)
     is_intact = old is not None and text is not None and _same(function, old) and backend.is_unedited(old, text)
     if old is not None and is_intact and not index.build and not objects:
-        if facts.sampled and not old.facts.sampled:
+        if function.facts.sampled and not old.facts.sampled:
             change.add(*catalogue.record(change, function, backend.string(old.definition or "")))
         change.add(*leftovers)
         return
@@ -139,9 +142,17 @@ def _create_on_each_server(change: Change, versions: list[Function], old: Functi
         change.add(*change.backend.when(condition, list(statements)))
 
 
-def _require_fit_for_selection(change: Change, rows: Selection, name: str | None, create_index: bool) -> None:
+def _require_fit_for_selection(
+    change: Change, rows: Selection, strategy: Strategy | None, name: str | None, create_index: bool
+) -> None:
+    options = "--where, --select, a period or text converted by --type"
+    if strategy is not None and strategy.needs_install:  # its objects would stand in the place of the chosen rows
+        raise UsageError(
+            f"The strategy {strategy.name} works on a table's own columns, so it cannot go with {options}. "
+            "Add a stored generated column to the table, and name that column."
+        )
     if create_index:
-        raise UsageError(f"--create-index is for a whole table's own columns, not for {_SELECTING}. Leave it out.")
+        raise UsageError(f"--create-index is for a whole table's own columns, not for {options}. Leave it out.")
     if name is None and rows.has_sql:
         raise UsageError("A function with --where or --select needs a name. Give it one with --name.")
     if change.offline and rows.select and rows.periods and change.backend.selections.zoned_type:
@@ -251,6 +262,7 @@ def _guards(change: Change, function: Function) -> list[Statement]:
     """What `create_or_replace` checks for itself when it can see the database."""
     backend = change.backend
     tail = function.signature.removeprefix(f"{function.target.kind} {function.value_type}")
+    # Another kind, or a signature that does not contain this one's table and columns.
     other = (
         f"EXISTS (SELECT 1 FROM {change.own(FUNCTIONS)} WHERE name = {backend.string(function.name)}"
         f" AND (kind <> {backend.string(catalogue.stored_kind(function.target))}"
@@ -292,8 +304,8 @@ def remove_offline(change: Change, name: str) -> None:
     """For a script that cannot see the database."""
     backend = change.backend
     if backend.scripts_can_loop:
-        change.add(*backend.drop_by_catalogue(change.schema, name))
+        change.add(*backend.drop_by_catalogue(change.schema, name), *_removals(change, name))
         return
-    change.add(_not_ours(change, name), *backend.drop_function(change.schema, name))
-    change.add(*backend.drop_extras(change.schema, name, indexes.name_for(change, name)))
+    change.add(_not_ours(change, name), *backend.drop_function(change.schema, name), *_removals(change, name))
+    change.add(*backend.drop_listed_index(change.schema, name, indexes.name_for(change, name)))
     change.add(*catalogue.forget(change, name))

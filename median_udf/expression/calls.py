@@ -39,7 +39,7 @@ def in_place(
     if not isinstance(aggregate, Aggregate) or any(each.strategy != aggregate.name for each in passes):
         return None
     if any(aggregate.holds_groups(each.measures) for each in passes) and not reads_random_rows(parts, grouping):
-        return None  # a join takes groups of any size
+        return None  # a join takes groups of any size, but it would draw a random sample twice
 
     def calls(median: Median[Any]) -> Expr:
         value, measure = _asked(median, parts, renderer)

@@ -64,5 +64,9 @@ class Draft:
         """The statements so far leave a state that is whole, so a table's lock need not be held any longer."""
         self.commit_points.add(len(self.statements))
 
+    def look_afterwards(self) -> None:
+        for look in self.afterwards:
+            self.notes += look()
+
     def holds(self, condition: str) -> bool:
         return bool(self.fetch(f"SELECT 1 FROM {ONE_ROW} WHERE {condition}"))

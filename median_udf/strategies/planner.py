@@ -139,7 +139,9 @@ def advice(function: Function, backend: Backend, old: Function | None = None) ->
 
 def _function_candidates(function: Function, backend: Backend) -> Iterator[Choice]:
     for choice in _candidates(list(function.measures.values()), backend, function.facts):
-        if not choice.strategy.needs_attach and not choice.strategy.function_refusal(function):
+        strategy = choice.strategy
+        bypasses_selection = strategy.needs_install and function.target.selection is not None
+        if not strategy.needs_attach and not bypasses_selection and not strategy.function_refusal(function):
             yield choice
 
 

@@ -107,7 +107,10 @@ class Strategy(ABC):
         return []
 
     def removal(self, name: str, draft: Draft) -> list[Statement]:
-        """Drops any objects that it has made for the function of this name, which goes or gets another strategy."""
+        """Drops any objects that it has made for the function of this name, which goes or gets another strategy.
+
+        Every strategy is asked, so it must look whose the objects are. In an offline draft, the SQL has to look.
+        """
         return []
 
 

@@ -171,7 +171,7 @@ class MySQL(Session):
         choice = f"IF({'' if present else 'NOT '}EXISTS ({found}{self.string(name)}), {self.string(text)}, 'DO 0')"
         return prepared(choice, f"INDEX on {table}")
 
-    def drop_extras(self, schema: str, function: str, usual_name: str) -> list[Statement]:
+    def drop_listed_index(self, schema: str, function: str, usual_name: str) -> list[Statement]:
         index, home, table = (f"REPLACE(s.{name}, '`', '``')" for name in ("index_name", "table_schema", "table_name"))
         drop = f"""SELECT CONCAT('DROP INDEX `', {index}, '` ON `', {home}, '`.`', {table}, '`')
     FROM {FUNCTIONS} AS f JOIN information_schema.statistics AS s ON s.seq_in_index = 1
@@ -179,8 +179,7 @@ class MySQL(Session):
         AND s.table_name = f.table_name AND s.index_name = f.index_name
     WHERE f.name = {self.string(function)} AND f.owns_index = 1 AND NOT EXISTS (
         SELECT 1 FROM {FUNCTIONS} AS o WHERE o.index_name = f.index_name AND o.name <> f.name)"""
-        routine = StoredFunction(self.renderer).removal(function, Draft(None, schema))  # the server may be MariaDB
-        return [*routine, *prepared(f"COALESCE(({drop}), 'DO 0')", "INDEX on the table")]
+        return prepared(f"COALESCE(({drop}), 'DO 0')", "INDEX on the table")
 
     def create_index(self, name: str, target: Target, offline: bool) -> list[Statement]:
         text = self.index_sql(name, target.schema, target.table, target.index_columns)

@@ -61,7 +61,7 @@ class Queries(Renderer):
             self.grouping_sets = False
 
     def own_strategies(self) -> list[Strategy]:
-        return [StoredFunction(self)] if self.is_mariadb else []
+        return [StoredFunction(self)] if self.is_mariadb or not self.version else []  # an unseen server may be MariaDB
 
     def unusable(self) -> str | None:
         if self.version and self.version < self.oldest:

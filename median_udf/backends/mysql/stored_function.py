@@ -134,7 +134,7 @@ def _result_type(function: Function) -> str | None:
 
 
 def _token(function: Function, result: str) -> str:
-    """Tells the routine which result is wanted. The two are replaced one by one, so it also tells whose."""
+    """Tells the routine which result is wanted, and of which median: a view may be older or newer than its routine."""
     return f"'{result} {_digest(function.signature)[:8]}'"
 
 

@@ -122,6 +122,7 @@ class Transactions(locks.Patient, Installer):
 
     @contextmanager
     def carrying_out(self, draft: Draft, connection: Connection, joined: bool) -> Iterator[None]:
+        """The first step runs in the transaction that the change was written in. Each later one commits the last."""
         with ExitStack() as command, ExitStack() as transaction:
             transaction.enter_context(self._locked_transaction(connection, joined))
             with _savepoint(connection, keep=False):  # releases the locks that are taken while the change is written
@@ -131,13 +132,12 @@ class Transactions(locks.Patient, Installer):
                 command.enter_context(_keeping_installers_out(connection))
             for number, statements in enumerate(steps):
                 if number or _stands_alone(statements):
-                    transaction.close()
+                    transaction.close()  # commits
                     draft.partly_committed = True
                     if not _stands_alone(statements):
                         transaction.enter_context(self._locked_transaction(connection, joined))
                 self.apply(draft, connection, statements)
-            for look in draft.afterwards:
-                draft.notes += look()
+            draft.look_afterwards()
 
     @contextmanager
     def _locked_transaction(self, connection: Connection, joined: bool) -> Iterator[None]:

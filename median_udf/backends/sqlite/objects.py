@@ -163,7 +163,7 @@ class SQLite(Installer):
             f" AND NOT ({column_before(type_name)} OR {column_before('/*')} OR {column_before('--')}))"
         )
 
-    def drop_extras(self, schema: str, function: str, usual_name: str) -> list[Statement]:
+    def drop_listed_index(self, schema: str, function: str, usual_name: str) -> list[Statement]:
         shared = (
             f"EXISTS (SELECT 1 FROM {FUNCTIONS} WHERE index_name = {self.string(usual_name)}"
             f" AND name <> {self.string(function)})"

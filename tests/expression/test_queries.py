@@ -251,7 +251,7 @@ REFUSED = {
     "locking": (lambda t, m: select(m(t.c.amount)).with_for_update(), "lock"),
     "distinct window": (lambda t, m: select(m(sa.distinct(t.c.amount)).over()), "subquery"),
     "string key": (lambda t, m: select(m(t.c.amount, "person")), "takes columns"),
-    "kind": (lambda t, m: select(m(t.c.amount, kind="mean")), "interpolated, low"),
+    "kind": (lambda t, m: select(m(t.c.amount, kind="mean")), "interpolated, tie_weighted, low"),
     "strategy": (lambda t, m: select(m(t.c.amount, strategy="offset")), "choose from: stride, window"),
     "fraction": (lambda t, m: select(func.percentile_by(t.c.amount, 90)), "0 to 1"),
     "nan fraction": (lambda t, m: select(func.percentile_by(t.c.amount, float("nan"))), "0 to 1"),

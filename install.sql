@@ -1274,7 +1274,6 @@ END';
             @LockTimeout = 300000;
         IF @lock < 0 RAISERROR (N'median-udf: another installer holds the lock. Try again later.', 16, 1);
         -- The median of each group in a float_values.
-        -- This waits until the rest is committed.
         IF TYPE_ID(N'[median_udf].[float_values]') IS NOT NULL
             AND (NOT (OBJECT_ID(N'[median_udf].[median_of_floats]') IS NOT NULL)
                 OR EXISTS (SELECT 1 FROM sys.sql_modules
@@ -1314,7 +1313,6 @@ FROM neighbours AS by_median_udf';
             WHERE NOT EXISTS (SELECT 1 FROM [median_udf].[median_udf_objects] WHERE name = N'median_of_floats');
         END;
         -- The median of each group in a decimal_values.
-        -- This waits until the rest is committed.
         IF TYPE_ID(N'[median_udf].[decimal_values]') IS NOT NULL
             AND (NOT (OBJECT_ID(N'[median_udf].[median_of_decimals]') IS NOT NULL)
                 OR EXISTS (SELECT 1 FROM sys.sql_modules

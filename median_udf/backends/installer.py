@@ -31,9 +31,6 @@ if TYPE_CHECKING:
     from typing_extensions import Self
 
 
-AFTER_COMMIT = "-- This waits until the rest is committed.\n"  # opens a statement that the installer must hold back
-
-
 @dataclass(frozen=True)
 class History:
     """What a procedure needs to know of the package's revisions."""

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ..backends.installer import AFTER_COMMIT, History
+from ..backends.installer import History
 from ..errors import MedianError
 from ..model.catalogue import OBJECTS
-from ..model.statement import Shared, Statement
+from ..model.statement import Shared, Statement, Timing
 from . import history, teardown
 from .catalogue import insert_once
 from .change import Change
@@ -38,7 +38,8 @@ def _create_and_record(change: Change, item: Shared, look_first: bool) -> list[S
     if item.outdated:
         wanted = f"({wanted} OR {item.outdated})"
         if item.built_on:  # it looks for itself, since more may happen before the commit
-            return [replace(s, sql=AFTER_COMMIT + s.sql) for s in backend.when(f"{item.built_on} AND {wanted}", steps)]
+            looking = backend.when(f"{item.built_on} AND {wanted}", steps)
+            return [replace(step, timing=Timing.AFTER_COMMIT) for step in looking]
     return backend.when(" AND ".join(filter(None, [wanted, item.only_if])), steps) if look_first else steps
 
 

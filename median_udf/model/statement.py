@@ -7,10 +7,10 @@ from enum import Enum, auto
 
 
 class Timing(Enum):
-    """Where a statement runs if the transactions are ours to choose. In the caller's, all run in order."""
+    """Where a statement should run. In the caller's transaction, an engine does what it can."""
 
     WITH_THE_REST = auto()
-    AFTER_COMMIT = auto()  # it is long, so it has a transaction of its own, once the locks are released
+    AFTER_COMMIT = auto()  # in a transaction of its own, once the rest is committed and its locks are released
     NO_TRANSACTION = auto()  # alone, before the statements that it stands among
 
 

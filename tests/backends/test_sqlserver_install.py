@@ -44,8 +44,7 @@ class Recorder(SqlServer):
     def install(self, connection):
         change = Change(None, "median_udf", backend=self)
         shared.create(change, shared.current(change))
-        for statement in change.statements:
-            self.run(connection, statement.sql)
+        self.apply(change, connection, change.statements)
 
     def events(self):
         signs = {"CREATE TYPE": "type", "READONLY": "function"}

@@ -13,8 +13,8 @@ from sqlalchemy.exc import DBAPIError
 from ...errors import MedianError
 from ...model.draft import Draft, fetch
 from ...model.formatting import BRACKETS, STEP, comment, indent, wrap
-from ...model.statement import Statement
-from ..installer import AFTER_COMMIT, Installer
+from ...model.statement import Statement, Timing
+from ..installer import Installer
 from ..runner import LOCK_SECONDS
 from . import locks, platforms
 from .platforms import LEVEL, UNKNOWN, Platform
@@ -58,6 +58,12 @@ def _set_autocommit(connection: Connection, on: bool) -> None:
         driver.autocommit = on
 
 
+def _by_timing(statements: list[Statement]) -> tuple[list[Statement], list[Statement]]:
+    """Those for the transaction, and those that wait until it is committed."""
+    later = [statement for statement in statements if statement.timing is Timing.AFTER_COMMIT]
+    return [statement for statement in statements if statement not in later], later
+
+
 class Batches(Installer):
     renderer_type = Queries
     renderer: Queries
@@ -90,17 +96,20 @@ class Batches(Installer):
     def is_denial(self, error: BaseException) -> bool:
         return re.search(r"permission|must be owner|\((229|262|2760|15247)\)", str(error), re.IGNORECASE) is not None
 
+    def apply(self, draft: Draft, connection: Connection, statements: list[Statement]) -> None:
+        now, later = _by_timing(statements)
+        super().apply(draft, connection, now)
+        if later:
+            self._hold(connection, later)
+
     def run(self, connection: Connection, text: str) -> None:
-        if text.startswith(AFTER_COMMIT):
-            self._hold(connection, text)
-            return
         self._send(connection, _declarations(text) + self._for_warehouse(text))
         if text == "COMMIT":
             self._run_held(connection)
         elif text == "ROLLBACK":
             self._held = ()
 
-    def _hold(self, connection: Connection, text: str) -> None:
+    def _hold(self, connection: Connection, statements: list[Statement]) -> None:
         """A transaction that uses a table type of its own making can deadlock with itself (error 1205).
 
         The transaction may be the caller's, and so not ours to commit. What needs the type follows its commit.
@@ -108,7 +117,7 @@ class Batches(Installer):
         if not self._held:
             event.listen(connection, "commit", self._run_held, once=True)
             event.listen(connection, "rollback", lambda _: setattr(self, "_held", ()), once=True)
-        self._held += (Statement(text),)
+        self._held += tuple(statements)
 
     def _run_held(self, connection: Connection) -> None:
         held, self._held = self._held, ()
@@ -147,8 +156,8 @@ class Batches(Installer):
 
     def script_part(self, statements: list[Statement]) -> str:
         """One batch, so that an error stops all of it in every client."""
-        held = [statement for statement in statements if statement.sql.startswith(AFTER_COMMIT)]
-        statements = self._transaction([statement for statement in statements if statement not in held])
+        now, held = _by_timing(statements)
+        statements = self._transaction(now)
         if held:
             again = self._transaction(held)
             advice = self.string(f"median-udf: if {_LEFT}, run median-udf upgrade, or install.sql, after this commit.")

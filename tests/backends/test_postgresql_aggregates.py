@@ -4,7 +4,6 @@ import datetime as dt
 import random
 import subprocess
 from decimal import Decimal
-from pathlib import Path
 
 import pytest
 import sqlalchemy as sa
@@ -159,7 +158,7 @@ def test_an_ordinary_owner_installs_them_and_a_dump_restores_them(db, sales, req
             connection.exec_driver_sql(f"SET LOCAL ROLE {role}")
             median_udf.install(connection, schema="a $code$ b")
         db.sql(f"CREATE VIEW report AS {query}")
-        dump = subprocess.check_output([Path(servers.psql()).with_name("pg_dump"), db.url.replace("+psycopg", "")])
+        dump = subprocess.check_output([servers.postgresql_home() / "bin/pg_dump", db.url.replace("+psycopg", "")])
         with opened("postgresql", request, tmp_path) as copy:
             copy.client(dump.decode().replace("SET transaction_timeout = 0;", ""))  # pg_dump may be the newer
             assert copy.sql("SELECT * FROM report") == [(9, 2)] and copy.status(schema="a $code$ b").drift == []

@@ -157,7 +157,8 @@ class Database:
         if self.family == "sqlite":
             command = [servers.program("sqlite3", "sqlite3"), "-bail", url.database]
         elif self.family == "postgresql":
-            command = [servers.psql(), "-X", "-v", "ON_ERROR_STOP=1", self.url.replace("+psycopg", "")]
+            client = servers.postgresql_home() / "bin/psql"
+            command = [client, "-X", "-v", "ON_ERROR_STOP=1", self.url.replace("+psycopg", "")]
         else:
             client = servers.program("mariadb", "mariadb-client")
             command = [client, "--no-defaults", "-uroot", "-S", url.query["unix_socket"], url.database]

@@ -10,7 +10,7 @@ from sqlalchemy.exc import DBAPIError
 # Few engines let a SELECT raise an error, so ours provokes one that quotes its message. These are the words around it.
 _RAISED = re.compile(
     r"(?:JSON path error near|bad JSON path:|for type [\w ]+:|Identifier name|lock name|varchar value) "
-    r"(?P<quote>['\"])(?P<message>median-udf: .*)(?P=quote)(?:$|\.| is too long| to data type| \()"
+    r"(?P<quote>['\"])(?P<message>median-udf: .*)(?P=quote)(?:$|\.| is too long| should not exceed| to data type| \()"
 )
 _POOLED = re.compile(r"prepared statement \S+ (?:already exists|does not exist)")
 POOLER = (

@@ -34,6 +34,10 @@ SELECT p.id, p.user, p.command, TIMESTAMPDIFF(SECOND, t.trx_started, NOW())
 FROM information_schema.innodb_trx AS t JOIN information_schema.processlist AS p ON p.id = t.trx_mysql_thread_id
 WHERE p.id <> CONNECTION_ID() ORDER BY p.db <=> DATABASE() DESC, t.trx_started LIMIT 3"""
 
+_VIEWS_AND_INDEXES = """
+SELECT table_name, 'view', SHA2(view_definition, 256) FROM information_schema.views WHERE table_schema = DATABASE()
+UNION SELECT table_name, 'index', index_name FROM information_schema.statistics WHERE table_schema = DATABASE()"""
+
 
 def _has_code(error: BaseException, codes: tuple[int, ...]) -> bool:
     return any(code in codes for code in (*error.args[:1], getattr(error, "errno", None)))
@@ -100,12 +104,24 @@ class Session(Patient, Installer):
     def apply(self, draft: Draft, connection: Connection, statements: list[Statement]) -> None:
         for statement in statements:
             self._rehearse(draft, connection, statement)
+        if statements and not draft.owns_transaction and not getattr(connection.dialect, "is_mariadb", False):
+            self._leave_snapshot(connection)
         try:
             for statement in statements:
                 self.run_patiently(draft, connection, [statement])
         except MedianError:
             self.take_back(draft, connection)
             raise
+
+    def _leave_snapshot(self, connection: Connection) -> None:
+        """MySQL's information_schema follows the caller's snapshot, so a view that we would replace may be unseen."""
+        seen = set(fetch(connection, _VIEWS_AND_INDEXES))
+        self.run(connection, "COMMIT")  # as our first statement would
+        if set(fetch(connection, _VIEWS_AND_INDEXES)) != seen:
+            raise MedianError(
+                "Another session changed a view or an index after this transaction began. The transaction has been "
+                "committed, and median-udf changed nothing. Run the command again."
+            )
 
     def _rehearse(self, draft: Draft, connection: Connection, statement: Statement) -> None:
         """Raise if the login may not run it. Rights are checked before names, so only a refusal means anything."""

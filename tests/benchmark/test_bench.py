@@ -18,7 +18,7 @@ from median_udf.strategies import planner
 
 from ..commands.test_cli import run
 from ..support import oracle
-from ..support.databases import SERVERS, is_oldest_duckdb, only
+from ..support.databases import SERVERS, is_oldest_duckdb, only, reads_functions
 
 
 @only(*SERVERS, "mssql")
@@ -92,7 +92,7 @@ def test_each_form_is_grown_and_checked(db):
         "running",
     ]
     assert set(forms) < {each.form for each in grown}
-    assert ("ROLLUP" in {each.form for each in grown}) == (db.name in ("postgresql", "duckdb"))
+    assert ("ROLLUP" in {each.form for each in grown}) == (db.name in ("postgresql", "duckdb") or db.mysql)
     assert {each.space is not None for each in grown} == {db.name in ("postgresql", "mariadb")}
     assert db.snapshot() == before
 
@@ -213,6 +213,7 @@ def test_the_planner(engine, indexed, per_group, per_value, strategy):
     + [("mariadb", s) for s in ("tally", "window")],
     indirect=["db"],
 )
+@reads_functions
 def test_one_group_picked_by_key_is_all_that_is_read(db, strategy):
     backend = detect(db.engine.dialect, None)
     with workloads.loaded(db.engine, backend, "article", 20_000, 1) as table:

@@ -99,7 +99,8 @@ def test_a_bad_option_for_a_file(db, option):
 @only("mariadb")
 def test_a_password_beyond_latin_1(db, sales):
     url = db.engine.url.set(username=db.engine.url.database, password="hunter€")
-    db.sql(f"GRANT SELECT ON {url.database}.* TO {url.username}@localhost IDENTIFIED BY '{url.password}'")
+    db.sql(f"CREATE USER {url.username}@localhost IDENTIFIED BY '{url.password}'")
+    db.sql(f"GRANT SELECT ON {url.database}.* TO {url.username}@localhost")
     try:
         assert median_udf.query(url, table="sales", value="amount") == [(9, 5)]
         said = one_line("status", url.set(password="hunter€€").render_as_string(False))

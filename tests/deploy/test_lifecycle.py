@@ -16,7 +16,7 @@ from median_udf import MedianError, StaleFunction
 from median_udf.backends import detect
 from median_udf.deploy import history
 
-from ..support.databases import SERVERS, STRATEGIES, installable, only
+from ..support.databases import SERVERS, STRATEGIES, installable, only, reads_functions
 
 ROOT = Path(__file__).parents[2]
 TARGET = {"value": "amount", "by": "person", "name": "f"}
@@ -246,7 +246,7 @@ def test_an_older_package_leaves_a_newer_catalogue_alone(db, sales):
 def test_a_running_application_never_gets_another_number(db, sales, event):
     db.install(table=sales, strategy="window", **TARGET)
     db.attach()
-    assert median_udf.explain(grouped(sales), db.engine).function == "f"
+    assert median_udf.explain(grouped(sales), db.engine).function == (None if db.mysql else "f")
     assert set(db.rows(grouped(sales))) == {("a", 2), ("b", 200)}
     drop_function(db) if event == "drop" else db.uninstall()
     if event == "redefine":
@@ -268,6 +268,7 @@ def test_another_tenants_table_is_not_answered_from_ours(db, sales):
 
 
 @installable
+@reads_functions
 def test_explain(db, sales):
     query = grouped(sales)
     assert "self-contained" in str(median_udf.explain(query, db.engine))
@@ -419,6 +420,7 @@ def test_autocommit_is_seen_where_the_driver_sets_it_by_a_method():
 
 
 @only("mariadb")
+@reads_functions
 def test_a_snapshot_from_before_a_function_was_redefined(db, sales):
     db.install(table=sales, strategy="window", **TARGET)
     db.attach()

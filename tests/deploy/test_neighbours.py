@@ -82,7 +82,24 @@ def test_an_old_snapshot_does_not_hide_another_installers_work(db, sales):
     with db.engine.connect() as connection:
         connection.execute(sales.select()).all()
         db.install(table=sales, **TARGET)
+        if db.mysql:
+            with pytest.raises(MedianError, match="Run the command again"):
+                median_udf.install(connection, table=sales, **TARGET)
         assert not median_udf.install(connection, table=sales, **TARGET).changed
+
+
+@only("mariadb")
+@pytest.mark.parametrize("command", ["install", "uninstall"])
+def test_an_old_snapshot_does_not_hide_a_users_view(db, sales, command):
+    db.install(table=sales, value="amount", name="g")
+    options = {"table": sales, **TARGET} if command == "install" else {"name": "g"}
+    with db.engine.connect() as connection:
+        connection.execute(sales.select()).all()
+        db.sql("CREATE VIEW f AS SELECT value_count FROM g")
+        for _ in range(2):
+            with pytest.raises(MedianError):
+                getattr(median_udf, command)(connection, **options)
+    assert db.call("f") == [(5,)]
 
 
 @only("postgresql")
@@ -120,6 +137,8 @@ def test_triggers_and_other_databases_are_checked_or_mentioned(db, sales):
     finally:
         db.sql(f"DROP DATABASE {here}_b")
     documented = login(db, "CREATE, CREATE VIEW, SHOW VIEW, DROP, SELECT, INSERT, UPDATE, DELETE")
+    if db.mysql:  # the view's definer is root
+        db.sql(f"GRANT SYSTEM_USER ON *.* TO {documented.url.username}@localhost")
     assert "could not check triggers" in str(median_udf.uninstall(documented))
 
 
@@ -163,6 +182,8 @@ SESSIONS = {
 
 @pytest.mark.parametrize(("db", "setting"), [(n, s) for n in SESSIONS for s in SESSIONS[n]], indirect=["db"])
 def test_session_settings_change_no_command_and_are_kept(db, sales, setting):
+    if db.mysql and setting in SESSIONS["mariadb"][:2]:
+        pytest.skip("MySQL has no such mode")
     before, name = db.snapshot(), "back\\slash"
     state = "SELECT @@sql_mode, @@sql_select_limit, @@sql_safe_updates, @@completion_type, @@max_join_size"
     state = state if db.name == "mariadb" else "SELECT 1"
@@ -188,7 +209,8 @@ def test_session_settings_change_no_command_and_are_kept(db, sales, setting):
 @only("mariadb")
 def test_scripts_under_other_settings(db, sales):
     before = db.snapshot()
-    settings = "SET sql_mode = 'ORACLE,EMPTY_STRING_IS_NULL', sql_safe_updates = 1;\n"
+    modes = "ANSI,NO_BACKSLASH_ESCAPES" if db.mysql else "ORACLE,EMPTY_STRING_IS_NULL"
+    settings = f"SET sql_mode = '{modes}', sql_safe_updates = 1;\n"
     db.client(
         settings + median_udf.install("mysql://", sql=True, type="int", name="f", create_index=True, **ASKED).script
     )

@@ -201,8 +201,12 @@ def test_a_column_that_only_a_prefix_can_index(db):
     db.sql("CREATE TABLE t (whole text, wide varchar(2000)) CHARACTER SET utf8mb4")
     assert "no index is made" in str(db.install(table="t", value="whole", kind="low", create_index=True))
     assert drift(db) == []
-    db.install(table="t", value="wide", kind="low", create_index=True)  # the server cuts this one in silence
-    follow(db, db.status().drift[0].cure)
+    if db.mysql:
+        with pytest.raises(MedianError, match="key was too long"):
+            db.install(table="t", value="wide", kind="low", create_index=True)
+    else:
+        db.install(table="t", value="wide", kind="low", create_index=True)  # the server cuts this one in silence
+        follow(db, db.status().drift[0].cure)
     assert drift(db) == [] and not db.sql("SHOW INDEX FROM t")
 
 

@@ -368,7 +368,8 @@ def test_a_group_column_that_has_gone_is_an_error(db, sales):
 @only("mariadb")
 def test_text_of_any_character_set_is_converted(db):
     for charset in ("latin1", "utf16", "utf8mb4 COLLATE utf8mb4_unicode_ci"):
-        db.sql(f"CREATE OR REPLACE TABLE t (g int, v varchar(9) CHARACTER SET {charset})")
+        db.sql("DROP TABLE IF EXISTS t")
+        db.sql(f"CREATE TABLE t (g int, v varchar(9) CHARACTER SET {charset})")
         db.sql("INSERT INTO t VALUES (1, '9'), (1, '10'), (2, 'zwölf')")
         assert both(db, table="t", value="v", type="int", where="g = 1") == [(9.5, 2)]
         with pytest.raises(MedianError, match="zwölf"):

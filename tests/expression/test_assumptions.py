@@ -16,7 +16,7 @@ from sqlalchemy.dialects import mysql
 import median_udf
 from median_udf import UnsupportedQuery, UsageError
 
-from ..support.databases import SPARK, STRATEGIES, every_engine, installable, only
+from ..support.databases import SPARK, STRATEGIES, every_engine, installable, not_on_mysql, only
 
 
 def text_of(statement, db):
@@ -75,7 +75,10 @@ def test_a_view_made_through_ddl_outlives_the_function(db, sales):
     ids=["case", "accent", "long", "expanding", "no pad", "simple"],
 )
 def test_keys_are_parted_as_group_by_parts_them(db, column, one, same, other, sort_length):
-    db.sql(f"CREATE TABLE t (k {column}, v int)")
+    if db.mysql:  # its keys have half the bytes, and its newer collations count trailing spaces
+        one, same, other = (key[(len(key) - 1) // 2 :] for key in (one, same, other))
+        same = same.rstrip() if "uca1400" in column else same
+    db.sql(f"CREATE TABLE t (k {db.collation(column)}, v int)")
     t = sa.Table("t", db.metadata, autoload_with=db.engine)
     db.fill(t, [(one, 1), (other, 8), (same, 4), (one, 10), (same, 20)])
     for strategy in STRATEGIES["mariadb"]:
@@ -92,7 +95,7 @@ def test_keys_are_parted_as_group_by_parts_them(db, column, one, same, other, so
 
 @only("mariadb")
 def test_text_values_sort_by_letter_case_too(db):
-    t = db.table("t", {"v": sa.String(500, collation="utf8mb4_uca1400_as_cs")}, [(v,) for v in "AaAaAab"])
+    t = db.table("t", {"v": sa.String(500, collation=db.collation("utf8mb4_uca1400_as_cs"))}, [(v,) for v in "AaAaAab"])
     for strategy in STRATEGIES["mariadb"]:
         calls = [func.percentile_by(t.c.v, n / 6, kind="low", strategy=strategy) for n in range(7)]
         assert db.rows(select(*calls)) == [tuple("aaaAAAb")]
@@ -261,6 +264,7 @@ def test_a_reflected_domain(db):
 
 
 @only("mariadb")
+@not_on_mysql("has no such mode")
 def test_oracle_mode(db, sales):
     with db.engine.connect() as connection:
         connection.exec_driver_sql("SET sql_mode = 'ORACLE'")

@@ -8,7 +8,7 @@ from sqlalchemy import func, select
 
 import median_udf
 
-from ..support.databases import installable, only
+from ..support.databases import installable, only, reads_functions
 
 TARGET = {"value": "amount", "by": "person", "name": "f", "strategy": "window"}
 ANSWER = {("a", 2), ("b", 200)}
@@ -27,6 +27,7 @@ def attach(db, sales):
 @installable
 @pytest.mark.parametrize("deploy", ["adds p99", "another kind", "uninstall"])
 @pytest.mark.parametrize("writes_first", [False, True])
+@reads_functions
 def test_a_deploy_fails_no_request_and_loses_no_write(db, sales, deploy, writes_first):
     log = db.table("log", {"n": sa.Integer})
     attach(db, sales)
@@ -82,6 +83,7 @@ def test_the_drivers_own_errors_stay_its_own(db, sales):
 
 
 @installable
+@reads_functions
 def test_an_error_beside_a_function_changes_nothing(db, sales):
     attach(db, sales)
     with pytest.raises(sa.exc.DBAPIError):

@@ -107,7 +107,8 @@ def test_a_duration_from_a_subquery_or_a_function(db, tickets):
 
 @only("sqlite", "mariadb")
 def test_a_moment_that_cannot_be_read_is_an_error_and_not_a_null(db, tickets):
-    db.sql(f"UPDATE tickets SET finished = '{'soon' if db.name == 'sqlite' else '0000-00-00'}' WHERE id = 0")
+    update, unreadable = ("UPDATE", "soon") if db.name == "sqlite" else ("UPDATE IGNORE", "0000-00-00")
+    db.sql(f"{update} tickets SET finished = '{unreadable}' WHERE id = 0")
     with pytest.raises(sa.exc.DBAPIError, match="median-udf: a date"):
         db.scalar(func.median_by(tickets.c.finished - tickets.c.started))
 

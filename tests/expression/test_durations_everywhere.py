@@ -64,6 +64,8 @@ def test_every_clause_and_subquery(db, t):
     for name, (statement, want) in cases(t).items():
         if is_oldest_duckdb(db) and name in ("its mean", "beside raw SQL"):  # it has no avg of intervals
             continue
+        if db.mysql and name == "grouped elsewhere":  # it selects no expression of a grouped expression
+            continue
         try:
             got = sorted(db.rows(statement))
         except Exception as error:

@@ -349,14 +349,14 @@ def test_what_mariadb_would_get_wrong_is_an_error(db, strategy):
     def rows(length):
         return [("x" * length + key, value) for key, value in (("1", 1), ("2", 100), ("2", 200), ("1", 300))]
 
-    t = db.table("t", {"g": sa.Text, "v": sa.Integer}, rows(999))
+    t = db.table("t", {"g": sa.Text, "v": sa.Integer}, rows(499 if db.mysql else 999))
     query = sa.select(func.median_by(t.c.v, strategy=strategy)).group_by(t.c.g)
     assert set(db.rows(query)) == {(150.5,), (150,)}
     db.fill(t, rows(1100))
     assert "sha2" in failure(db, query)
 
     db.sql("CREATE TABLE d (v date)")
-    db.sql("INSERT INTO d VALUES ('0000-00-00'), ('2020-01-01')")
+    db.sql("INSERT IGNORE INTO d VALUES ('0000-00-00'), ('2020-01-01')")
     with pytest.raises(MedianError, match="0000-00-00"):
         db.query(table="d", value="v", strategy=strategy)
 

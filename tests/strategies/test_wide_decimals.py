@@ -18,6 +18,8 @@ REFUSAL = re.compile("more decimal places than its type declares|needs more than
 @only(*ENGINES)
 @pytest.mark.parametrize(("digits", "places"), [(9, 4), (38, 10), (38, 18), (38, 36)])
 def test_the_last_place_is_never_lost_in_silence(db, digits, places):
+    if db.mysql and places > 30:
+        pytest.skip("MySQL has only 30 places")
     values = [Decimal(units).scaleb(-places) for units in (1, 2)]
     t = db.table("t", {"v": sa.Numeric(digits, places)}, [(value,) for value in values])
     wrong = []

@@ -167,6 +167,15 @@ class Database:
             raise RuntimeError(done.stderr)
 
     @property
+    def mysql(self):
+        """Whether MySQL stands in MariaDB's place."""
+        return self.name == "mariadb" and bool(servers.mysql_home())
+
+    def collation(self, name):
+        """The nearest that MySQL has to one of MariaDB's own."""
+        return name.replace("uca1400", "0900").replace("nopad", "0900") if self.mysql else name
+
+    @property
     def babelfish(self):
         return self.family == "mssql" and self.sql("SELECT CAST(SERVERPROPERTY('Babelfish') AS int)") == [(1,)]
 
@@ -232,6 +241,11 @@ def only(*names):
     return pytest.mark.parametrize("db", names, indirect=True)
 
 
+def not_on_mysql(reason):
+    return pytest.mark.skipif(bool(servers.mysql_home()), reason=f"MySQL {reason}")
+
+
+reads_functions = not_on_mysql("answers no statement from an installed function")
 SPARK = pytest.param("spark", marks=pytest.mark.spark)
 installable = only(*SERVERS, *TSQL)
 every_engine = only(*SERVERS, *TSQL, SPARK)

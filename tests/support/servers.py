@@ -86,21 +86,27 @@ def debian_postgresql():
     return Path("/usr/lib/postgresql", controls[-1].parents[1].name)
 
 
+def mysql_home():
+    """The folder that holds the bin/ of a MySQL, which then takes MariaDB's place in the tests."""
+    return os.environ.get("MEDIAN_UDF_TEST_MYSQL_HOME")
+
+
 @contextmanager
 def mariadb():
-    daemon, setup = program("mariadbd", "mariadb-server"), program("mariadb-install-db", "mariadb-server")
     with tempfile.TemporaryDirectory(prefix="median-maria-") as folder:
-        options = [
-            "--no-defaults",
-            f"--datadir={folder}/data",
-            f"--tmpdir={folder}",
-            f"--user={getpass.getuser()}",
-        ]
-        accounts = ["--auth-root-authentication-method=normal", "--skip-test-db"]
-        subprocess.run([setup, *options, *accounts], check=True, capture_output=True)
+        options = ["--no-defaults", f"--datadir={folder}/data", f"--tmpdir={folder}", f"--user={getpass.getuser()}"]
+        if home := mysql_home():
+            daemon = Path(home, "bin/mysqld")
+            subprocess.run([daemon, *options, "--initialize-insecure"], check=True, capture_output=True)
+            options += ["--mysqlx=OFF", "--sync-binlog=0", "--innodb-doublewrite=OFF"]
+        else:
+            daemon, setup = program("mariadbd", "mariadb-server"), program("mariadb-install-db", "mariadb-server")
+            accounts = ["--auth-root-authentication-method=normal", "--skip-test-db"]
+            subprocess.run([setup, *options, *accounts], check=True, capture_output=True)
+            options += ["--debug-no-sync"]
         socket = Path(folder, "socket")
         options += [f"--socket={socket}", "--skip-networking", f"--log-error={folder}/log"]
-        options += ["--character-set-server=utf8mb4", "--innodb-flush-log-at-trx-commit=0", "--debug-no-sync"]
+        options += ["--character-set-server=utf8mb4", "--innodb-flush-log-at-trx-commit=0"]
         options += ["--innodb-buffer-pool-size=1G"]
         process = subprocess.Popen([daemon, *options], stderr=subprocess.DEVNULL)
         try:

@@ -9,7 +9,7 @@ import pytest
 import sqlalchemy as sa
 from sqlalchemy.ext.asyncio import create_async_engine
 
-from .servers import need
+from .servers import mysql_home, need
 
 MODULES = {"mysqldb": "MySQLdb", "mysqlconnector": "mysql"}  # where SQLAlchemy's name for a driver is not its module's
 
@@ -27,6 +27,8 @@ class Session:
         """Call `check` with a copy of `db` that queries and installs in this session. Tables are loaded outside it."""
         if self.engine == "spark":
             return self._run_on_spark(db, check)
+        if db.mysql and "SET sql_mode = 'ORACLE'" in self.settings:
+            pytest.skip("MySQL has no such mode")
         url = db.engine.url
         if self.driver:
             module = MODULES.get(self.driver, self.driver.removesuffix("_async"))
@@ -80,6 +82,8 @@ def setter(engine):
 
 
 postgresql, mariadb, duckdb = map(setter, ("postgresql", "mariadb", "duckdb"))
+# MySQL has none of these modes.
+MARIADB_MODES = "" if mysql_home() else ",EMPTY_STRING_IS_NULL,TIME_ROUND_FRACTIONAL,SIMULTANEOUS_ASSIGNMENT"
 AUTOCOMMIT = {"isolation_level": "AUTOCOMMIT"}
 
 SESSIONS = {
@@ -114,8 +118,8 @@ SESSIONS = {
     "oracle-mode": mariadb("sql_mode = 'ORACLE'", invalid=" % "),
     "ansi-mode": mariadb("sql_mode = 'ANSI,TRADITIONAL,ONLY_FULL_GROUP_BY'"),
     "odd-modes": mariadb(
-        "sql_mode = 'EMPTY_STRING_IS_NULL,NO_BACKSLASH_ESCAPES,HIGH_NOT_PRECEDENCE,NO_UNSIGNED_SUBTRACTION,"
-        "PAD_CHAR_TO_FULL_LENGTH,TIME_ROUND_FRACTIONAL,SIMULTANEOUS_ASSIGNMENT'",
+        "sql_mode = 'NO_BACKSLASH_ESCAPES,HIGH_NOT_PRECEDENCE,NO_UNSIGNED_SUBTRACTION,"
+        f"PAD_CHAR_TO_FULL_LENGTH{MARIADB_MODES}'",
         quick=True,
     ),
     "division": mariadb("div_precision_increment = 0"),

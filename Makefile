@@ -3,8 +3,10 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 # Further requirements, such as an older SQLAlchemy.
 PIN ?=
+# The release that test-mysql runs on.
+MYSQL ?= 8.4
 
-.PHONY: demo test test-matrix test-oldest test-operations test-postgresql-versions test-spark lint install.sql
+.PHONY: demo test test-matrix test-mysql test-oldest test-operations test-postgresql-versions test-spark lint install.sql
 
 demo: $(VENV)/.base
 	$(BIN)/median-udf demo
@@ -21,8 +23,16 @@ test-oldest: $(VENV)/oldest.txt
 test-operations: $(VENV)/.test
 	$(BIN)/pytest -m operations
 
+# The oldest and the newest release that we support. The slowest tests are left to `make test`.
 test-postgresql-versions: $(VENV)/.test
-	VENV=$(VENV) .ci/postgresql-versions -n auto --maxprocesses 4
+	for version in 14 18; do \
+		.ci/with-server MEDIAN_UDF_TEST_POSTGRESQL_HOME postgresql=$$version $(BIN)/pytest -n auto --maxprocesses 4 \
+			-k "postgresql and not (each_statement or odd_names or benchmark)" \
+			tests/deploy tests/backends/test_postgresql_aggregates.py || exit; \
+	done
+
+test-mysql: $(VENV)/.test
+	.ci/with-server MEDIAN_UDF_TEST_MYSQL_HOME mysql-server=$(MYSQL) $(BIN)/pytest -n auto --maxprocesses 4 -k mariadb
 
 test-spark: $(VENV)/.test $(VENV)/.test-spark
 	$(BIN)/pytest -m spark

@@ -16,7 +16,7 @@ import median_udf
 from median_udf import UnsupportedQuery, UsageError
 
 from ..support import oracle
-from ..support.databases import DATE, SERVERS, SPARK, TIMESTAMP, is_oldest_duckdb, only
+from ..support.databases import DATE, SERVERS, SPARK, TIMESTAMP, is_oldest_duckdb, not_on_mysql, only
 
 with_frames = only(*SERVERS, "mssql", SPARK)
 ORDERS, VALUES = [1, 2, 2, 3, 7, 8, 20, 21], [5, None, 9, 1, 1, 40, -3, 6]
@@ -248,6 +248,7 @@ def test_a_filter_on_an_index_leads_to_no_nested_scan(db, series):
 
 
 @only("mariadb")
+@not_on_mysql("joins a range_ frame by its partition alone")
 def test_mariadb_reads_no_partition_again_for_each_row(db):
     t = db.table("t", dict.fromkeys(("id", "g", "v"), sa.Integer), [(n, n % 2, n) for n in range(400)])
     for call, frame in ((func.median_by(t.c.v), {"rows": (-6, 0)}), (func.mad_by(t.c.v), {"range_": (-6, 0)})):

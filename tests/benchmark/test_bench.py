@@ -93,7 +93,7 @@ def test_each_form_is_grown_and_checked(db):
     ]
     assert set(forms) < {each.form for each in grown}
     assert ("ROLLUP" in {each.form for each in grown}) == (db.name in ("postgresql", "duckdb") or db.mysql)
-    assert {each.space is not None for each in grown} == {db.name in ("postgresql", "mariadb")}
+    assert {each.space is not None for each in grown} == {db.name in ("postgresql", "mariadb") and not db.mysql}
     assert db.snapshot() == before
 
 

@@ -234,7 +234,7 @@ def test_the_lock_needs_no_md5_and_still_excludes_release_0_1(db, monkeypatch):
     script = db.install(sql=True).script
     assert digest in script and "MD5" not in script + median_udf.install("mysql://", sql=True).script
     with db.engine.connect() as old:
-        old.exec_driver_sql("DO GET_LOCK(CONCAT('median_udf.', MD5(DATABASE())), 0)")
+        old.exec_driver_sql(f"DO GET_LOCK('median_udf.{digest}', 0)")
         with pytest.raises(MedianError, match="held the lock"):
             db.install()
         old.invalidate()

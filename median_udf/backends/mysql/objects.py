@@ -77,7 +77,7 @@ class MySQL(Session):
 
     def locate(self, connection: Connection) -> None:
         self.renderer.database = fetch(connection, "SELECT DATABASE() LIMIT 1")[0][0]
-        # `still_current` has to see a view's present text. MySQL's own dictionary may follow an old snapshot.
+        # `staleness` has to see a view's present text, and MySQL's information_schema follows an old snapshot.
         is_mariadb = getattr(connection.dialect, "is_mariadb", False)
         self.renderer.refuses_functions = not (is_mariadb and granted(connection, self.renderer.database, "SHOW VIEW"))
 

@@ -25,6 +25,7 @@ class Syntax(Arithmetic):
 
     nulls_first = True  # or else `ascending` puts them last
     places_nulls = True  # NULLS FIRST and NULLS LAST
+    windows_stand_alone = False  # a window function takes twice as long inside an expression
     running_sums = True  # SUM() OVER (ORDER BY ...), and frames
     nested_with = True  # WITH may open a subquery
     hoists_steps = False  # or else many steps are better off in the WITH that opens the statement

@@ -95,7 +95,13 @@ def _rank(rows: Rows, measures: Sequence[Measure], syntax: Syntax) -> Ranking:
     checked = syntax.guarded(value, measure, [rows.column(name) for name in rows.key_names])
     place, count = rows.fresh("place"), rows.fresh("value_count")
     counted = syntax.over(syntax.count(checked), rows.partition)
-    rows = rows.adding("median_ranked", _place(rows, measure, syntax).label(place), counted.label(count))
+    if syntax.windows_stand_alone:
+        number = rows.fresh("row_in_order")
+        numbered = syntax.over(sql("ROW_NUMBER()"), rows.partition, _nulls_last(rows, measure, syntax))
+        rows = rows.adding("median_numbered", numbered.label(number), counted.label(count))
+        rows = rows.adding("median_ranked", Fragment("{0} - 1", syntax.as_count(rows.column(number))).label(place))
+    else:
+        rows = rows.adding("median_ranked", _place(rows, measure, syntax).label(place), counted.label(count))
     ranking = Ranking(rows, rows.column(place), rows.column(count))
     if any(each.traits.counts_ties for each in measures):
         ties = rows.fresh("ties")
@@ -108,13 +114,18 @@ def _rank(rows: Rows, measures: Sequence[Measure], syntax: Syntax) -> Ranking:
 
 
 def _place(rows: Rows, measure: Measure, syntax: Syntax) -> Expr:
-    value = rows.column(rows.value_name)
+    if rows.weight_name is None and rows.order_name is None:
+        value = rows.column(rows.value_name)
+        return syntax.place(value, syntax.sort_terms(value, measure.value), rows.partition)
+    return Fragment("{0} - 1", syntax.row_number(rows.partition, _nulls_last(rows, measure, syntax)))
+
+
+def _nulls_last(rows: Rows, measure: Measure, syntax: Syntax) -> list[Expr]:
+    """The order of the values, with the NULLs after them."""
+    is_null = Fragment(syntax.one_if_null, rows.column(rows.value_name))
     order = syntax.sort_terms(rows.column(rows.order_name or rows.value_name), measure.value)
-    if rows.weight_name is not None:
-        order.append(rows.column(rows.weight_name))
-    elif rows.order_name is None:
-        return syntax.place(value, order, rows.partition)
-    return Fragment("{0} - 1", syntax.row_number(rows.partition, [Fragment(syntax.one_if_null, value), *order]))
+    weight = [] if rows.weight_name is None else [rows.column(rows.weight_name)]
+    return [is_null, *order, *weight]
 
 
 def _rank_distances(rows: Rows, measure: Measure, syntax: Syntax) -> Ranking:

@@ -15,7 +15,7 @@ from sqlalchemy.engine.default import DefaultDialect
 from median_udf.model.formatting import BRACKETS, format_select
 
 FOLDER = Path(__file__).parents[1] / "sql"
-ENGINES = ["mssql", "postgresql", "mysql", "sqlite", "duckdb", "databricks"]
+ENGINES = ["mssql", "postgresql", "mysql", "mariadb", "sqlite", "duckdb", "databricks"]
 NUMBERS = {"integer": sa.Integer, "bigint": sa.BigInteger, "decimal": sa.Numeric(18, 2), "float": sa.Double}
 TYPES = NUMBERS | {"timestamp": sa.DateTime, "duration": sa.Interval}
 WITH_AN_INDEX = {"mssql": "offset", "postgresql": "offset", "sqlite": "stride"}

@@ -59,6 +59,7 @@ class Queries(Renderer):
         if self.is_mariadb:
             self.title, self.oldest, self.longest_key = "MariaDB", (10, 6), 1000
             self.grouping_sets = False
+            self.windows_stand_alone = True
 
     def own_strategies(self) -> list[Strategy]:
         return [StoredFunction(self)] if self.is_mariadb or not self.version else []  # an unseen server may be MariaDB

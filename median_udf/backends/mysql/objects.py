@@ -37,7 +37,6 @@ def _checks_tallied_values(function: Function) -> bool:
 
 class MySQL(Session):
     renderer_type = Queries
-    renderer: Queries
     unique_index_names = False
     longest_name = 64
     name_type = "VARCHAR(191)"
@@ -78,8 +77,8 @@ class MySQL(Session):
     def locate(self, connection: Connection) -> None:
         self.renderer.database = fetch(connection, "SELECT DATABASE() LIMIT 1")[0][0]
         # `staleness` has to see a view's present text, and MySQL's information_schema follows an old snapshot.
-        is_mariadb = getattr(connection.dialect, "is_mariadb", False)
-        self.renderer.refuses_functions = not (is_mariadb and granted(connection, self.renderer.database, "SHOW VIEW"))
+        sees_views = self.renderer.is_mariadb and granted(connection, self.renderer.database, "SHOW VIEW")
+        self.renderer.refuses_functions = not sees_views
 
     def require_database(self) -> None:
         if self.renderer.database is None:

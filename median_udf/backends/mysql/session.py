@@ -17,6 +17,7 @@ from ...model.statement import Statement
 from ..installer import Installer
 from ..locks import Patient
 from ..runner import LOCK_SECONDS, lock_timeout
+from .queries import Queries
 
 _LOCK = "LEFT(CONCAT('median_udf:', DATABASE()), 64)"
 _SETTINGS = {  # what our statements take for granted
@@ -48,6 +49,7 @@ def _set(settings: dict[str, str]) -> str:
 
 
 class Session(Patient, Installer):
+    renderer: Queries
     has_savepoints = False
     transactional_ddl = False
     begin = "START TRANSACTION"  # in ORACLE mode, BEGIN opens a block
@@ -104,7 +106,7 @@ class Session(Patient, Installer):
     def apply(self, draft: Draft, connection: Connection, statements: list[Statement]) -> None:
         for statement in statements:
             self._rehearse(draft, connection, statement)
-        if statements and not draft.owns_transaction and not getattr(connection.dialect, "is_mariadb", False):
+        if statements and not draft.owns_transaction and not self.renderer.is_mariadb:
             self._leave_snapshot(connection)
         try:
             for statement in statements:

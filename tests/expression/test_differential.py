@@ -324,7 +324,11 @@ def test_random_statements(db):
     if db.name != "spark":
         world.install(["", "a", "b", "a,b"], KINDS)
         world.install([name for name in world.folds if name.startswith("short")], KINDS[:1])
-        assert world.check(rounds) >= (0 if db.mysql else rounds // 20)
+        answered = world.check(rounds)
+        if db.mysql:  # no statement reads an installed function there
+            assert answered == 0
+        else:
+            assert answered >= rounds // 20
 
 
 @every_engine

@@ -1,7 +1,7 @@
 """The benchmark: bench() times the ways to compute a median, in scratch tables that it always removes.
 
-`workloads` and `flights` make the data, and `harness` has the timers. `plain_median`, `scenarios`, `growth` and
-`maintained` take the measurements, `results` holds them, and `display` shows them.
+`workloads` and `flights` make the data, and `harness` has the timers. `by_hand`, `plain_median`, `scenarios`,
+`growth` and `maintained` take the measurements, `results` holds them, and `display` shows them.
 """
 
 from __future__ import annotations
@@ -13,12 +13,13 @@ from ..core.measure import check_choice
 from ..deploy.scratch import scratch_engine
 from ..dialects import detect
 from ..errors import UsageError
-from . import growth, maintained, plain_median, scenarios
+from . import by_hand, growth, maintained, plain_median, scenarios
 from .harness import Bench
 from .results import Results
 from .workloads import MOST_ROWS, WORKLOADS
 
 _COMPARISONS = {
+    "by_hand": by_hand.measure,
     "flights": scenarios.flight_reports,
     "fractions": scenarios.fractions,
     "groups": scenarios.many_groups,

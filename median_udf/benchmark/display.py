@@ -70,12 +70,13 @@ def _races(results: Results) -> Iterator[tuple[str, Table]]:
 
 
 def _comparisons(results: Results) -> Iterator[tuple[str, Table]]:
-    for (part, rows), comparisons in groupby(results.comparisons, attrgetter("part", "rows")):
-        listed = list(comparisons)
-        table = _table("statement", "strategy", "ms", *listed[0].ratios)
-        for comparison in listed:
-            figures = (comparison.seconds[AUTO] * 1000, *comparison.ratios.values())
-            table.add_row(comparison.statement, comparison.chosen, *map(_number, figures))
+    for (part, rows, others), comparisons in groupby(results.comparisons, attrgetter("part", "rows", "others")):
+        table = _table("statement", "strategy", "ms", *others)
+        for comparison in comparisons:
+            cells = {name: _number(ratio) for name, ratio in comparison.ratios.items()}
+            cells |= dict.fromkeys(comparison.stopped, "stopped")
+            time = cells.get(AUTO) or _number(comparison.seconds[AUTO] * 1000)
+            table.add_row(comparison.statement, comparison.chosen, time, *(cells.get(name, "-") for name in others))
         yield f"{part}, {rows:,} rows: median-udf's time divided by that of each other way. Lower is better.", table
 
 

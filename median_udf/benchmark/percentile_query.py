@@ -19,6 +19,16 @@ from .contestants import Contestant, fetch, has_percentile_cont
 from .results import PYTHON
 
 
+def exact_percentiles(column: Iterable[Any], fractions: Sequence[float]) -> list[float | None]:
+    """Compute each percentile of the values that are not None, rounding only at the end."""
+    values = sorted(value for value in column if value is not None)
+    if not values:
+        return [None] * len(fractions)
+    positions = [Fraction(str(fraction)) * (len(values) - 1) for fraction in fractions]
+    ends = [(Fraction(values[math.floor(p)]), Fraction(values[math.ceil(p)]), p % 1) for p in positions]
+    return [float(low + (high - low) * past) for low, high, past in ends]
+
+
 @dataclass(frozen=True)
 class PercentileQuery:
     """A query whose rows hold the key, then each fraction of each value, then COUNT(*)."""
@@ -64,17 +74,9 @@ class PercentileQuery:
                 column.append(value)
         answers: list[Sequence[Any]] = []
         for key, columns in groups.items():
-            percentiles = [answer for column in columns for answer in self._percentiles(column)]
+            percentiles = [answer for column in columns for answer in exact_percentiles(column, self.fractions)]
             answers.append((key, *percentiles, len(columns[0])))
         return answers
-
-    def _percentiles(self, column: list[Any]) -> list[float | None]:
-        values = sorted(value for value in column if value is not None)
-        if not values:
-            return [None] * len(self.fractions)
-        positions = [Fraction(str(fraction)) * (len(values) - 1) for fraction in self.fractions]
-        ends = [(Fraction(values[math.floor(p)]), Fraction(values[math.ceil(p)]), p % 1) for p in positions]
-        return [float(low + (high - low) * past) for low, high, past in ends]
 
     def _pairs(self, table: Table) -> list[tuple[Any, float]]:
         return [(table.c[value], fraction) for value in self.values for fraction in self.fractions]

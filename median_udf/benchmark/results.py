@@ -51,10 +51,18 @@ class Comparison:
     rows: int
     chosen: str
     seconds: dict[str, float]  # median-udf's time is under "auto".
+    stopped: list[str] = field(default_factory=list)  # These ways passed the time limit, and so have no time.
+
+    @property
+    def others(self) -> list[str]:
+        """Return the names of the ways that median-udf is compared with."""
+        return [name for name in (*self.seconds, *self.stopped) if name != AUTO]
 
     @property
     def ratios(self) -> dict[str, float]:
         """Return median-udf's time divided by that of each other way."""
+        if AUTO in self.stopped:
+            return {}
         return {name: self.seconds[AUTO] / seconds for name, seconds in self.seconds.items() if name != AUTO}
 
 

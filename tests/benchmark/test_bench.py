@@ -1,16 +1,19 @@
 """That the benchmark's methods are right, and that it cleans up. No test here looks at a time."""
 
+import io
 import json
 import random
 from collections import defaultdict
 
 import pytest
 import sqlalchemy as sa
+from rich.console import Console
 
 import median_udf
-from median_udf.benchmark import contestants, flights, growth, percentile_query, scenarios, workloads
+from median_udf.benchmark import by_hand, contestants, display, flights, growth, percentile_query, scenarios, workloads
 from median_udf.benchmark.harness import Bench
 from median_udf.benchmark.historic import METHODS
+from median_udf.benchmark.results import Results
 from median_udf.core.function import measure_for
 from median_udf.core.table_facts import Facts
 from median_udf.dialects import detect, renderer_for
@@ -64,6 +67,31 @@ def test_each_statement_is_compared_with_the_engines_usual_way(db):
     assert set(found[6:-1]) == {("fractions", 900, usual, "p90 alone")}
     assert found[-1] == ("moving", 90, "avg", *["median"] * (db.name == "duckdb"))
     assert db.snapshot() == before
+
+
+@only(*SERVERS, "mssql")
+@pytest.mark.thorough_except("sqlite")
+def test_the_sql_written_by_hand_gives_the_right_answers(db):
+    before = db.snapshot()
+    comparisons = median_udf.bench(db.engine, rows=5000, repeats=1, only="by_hand").comparisons
+    count = 11 if db.name in ("postgresql", "duckdb") else 10
+    assert [c.others for c in comparisons] == [["by hand"]] * count + [["direct"], ["10 medians"]]
+    assert all(c.ratios for c in comparisons[:-1])
+    assert db.snapshot() == before
+
+
+@only(*SERVERS)
+def test_a_statement_that_runs_away_is_shown_as_stopped(db, monkeypatch):
+    monkeypatch.setattr(by_hand, "LIMIT", 0.1)
+    t = db.table("t", {"v": sa.Integer}, [(v,) for v in range(100)])
+    endless = sa.select(sa.func.max(sum(t.alias().c.v for _ in range(7))))
+    case = by_hand._Case("endless", 0, {"auto": (endless, []), "by hand": (sa.select(sa.func.max(t.c.v)), [(99,)])})
+    bench = Bench(db.engine, detect(db.engine.dialect, None), 1, 1, 1, print)
+    with pytest.warns(sa.exc.SAWarning, match="cartesian"):
+        comparison = by_hand._compare(bench, case, 100)
+    assert (comparison.stopped, list(comparison.seconds), comparison.ratios) == (["auto"], ["by hand"], {})
+    display.show(Results("server", 100, 1, comparisons=[comparison]), Console(file=(out := io.StringIO())))
+    assert "stopped" in out.getvalue()
 
 
 @only(*SERVERS)

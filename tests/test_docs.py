@@ -24,6 +24,7 @@ from .support.tsql_calls import install_sql
 ROOT = Path(__file__).parent.parent
 README = ROOT / "README.md"
 PAGES = [README, *sorted((ROOT / "docs").rglob("*.md"))]
+SQL_SERVER_PAGES = [ROOT / "docs" / "sql-server.md", ROOT / "docs" / "sql-server-reference.md"]
 
 
 def name_of(page):
@@ -79,16 +80,6 @@ def test_the_readmes_python(capsys):
     assert capsys.readouterr().out == blocks(README, "text")[0]
 
 
-@only("mssql")
-def test_the_readmes_t_sql(db):
-    install_sql(db)
-    example = blocks(README, "sql")[0].replace("dbo.", f"{db.schema}.").replace("median_udf.", f"{db.home}.")
-    set_up, query = example.split("GO\n")
-    db.client(set_up)
-    _, *shown = blocks(README, "text")[1].splitlines()
-    assert db.sql(query) == [(person, Decimal(median), int(count)) for person, median, count in map(str.split, shown)]
-
-
 def last_rows(db, script):
     """Run a script batch by batch, and return the column names and rows of the last result that it gives."""
     result = None
@@ -108,29 +99,41 @@ def last_rows(db, script):
     return result
 
 
-@pytest.mark.thorough
-@only("mssql")
-def test_the_sql_server_pages_t_sql(db):
-    """Each example gives the rows under it. The saved function still gives its own after the last, which uninstalls."""
+def t_sql_examples(page):
+    """Each script, with the rows that the page shows under it."""
+    return re.findall(r"```sql\n([^`]*)```(?:\n\n```text\n([^`]*)```)?", page.read_text("utf-8"))
 
+
+def try_out(db, example, shown):
     def word(value):
         return value if isinstance(value, str) else f"{Decimal(str(value)).normalize():f}"
 
-    def try_out(example, shown):
-        rows = last_rows(db, example.replace("dbo.", f"{db.schema}.").replace("median_udf.", f"{db.home}."))
-        if shown:  # Babelfish gives some names in lower case.
-            want = [line.split() for line in shown.lower().splitlines()]
-            assert [[word(value).lower() for value in row] for row in rows] == want
+    rows = last_rows(db, example.replace("dbo.", f"{db.schema}.").replace("median_udf.", f"{db.home}."))
+    if shown:  # Babelfish gives some names in lower case.
+        want = [line.split() for line in shown.lower().splitlines()]
+        assert [[word(value).lower() for value in row] for row in rows] == want
 
+
+@only("mssql")
+def test_the_readmes_t_sql(db):
     install_sql(db)
-    page = (ROOT / "docs" / "sql-server.md").read_text("utf-8")
-    examples = re.findall(r"```sql\n([^`]*)```(?:\n\n```text\n([^`]*)```)?", page)
+    ((example, shown),) = t_sql_examples(README)
+    assert shown
+    try_out(db, example, shown)
+
+
+@pytest.mark.thorough
+@only("mssql")
+def test_the_sql_server_pages_t_sql(db):
+    """Each example gives the rows under it. The saved function still gives its own after one has uninstalled."""
+    install_sql(db)
+    examples = [pair for page in SQL_SERVER_PAGES for pair in t_sql_examples(page)]
     for example, shown in examples:
         needs_clr, needs_table_types = "median_decimal(" in example, "decimal_values" in example
         if not needs_clr and not (needs_table_types and db.babelfish):
-            try_out(example, shown)
+            try_out(db, example, shown)
     assert db.sql(f"SELECT OBJECT_ID('{db.home}.query')") == [(None,)]
-    try_out(*next(pair for pair in examples if "CROSS APPLY" in pair[0]))
+    try_out(db, *next(pair for pair in examples if "CROSS APPLY" in pair[0]))
 
 
 @only("postgresql")
@@ -138,6 +141,18 @@ def test_the_aggregates_example(db, sales):
     db.install()
     (query,) = blocks(ROOT / "docs" / "plain-sql.md", "sql")
     assert sorted(db.sql(query)) == [("a", 2, 8.3), ("b", 200, 290)]
+
+
+@pytest.mark.thorough
+@only("mssql", "postgresql", "mariadb", "duckdb")
+def test_the_dashboards_on_other_databases(db):
+    """The page says that its statements, which it runs on SQLite, suit any database."""
+    page = (ROOT / "docs" / "dashboards.md").read_text("utf-8")
+    page = page.replace('create_engine("sqlite://")', "db.engine").replace("MetaData()", "MetaData(schema=db.schema)")
+    assert "db.engine" in page
+    examples = doctest.DocTestParser().get_doctest(page, {"db": db}, "dashboards.md", None, 0)
+    outcome = doctest.DocTestRunner(verbose=False).run(examples)
+    assert outcome.attempted and not outcome.failed
 
 
 RECIPES = ROOT / "docs" / "recipes.md"
@@ -220,11 +235,11 @@ def test_the_django_recipe_for_other_databases(python, tmp_path):
 
 
 def test_t_sql_examples_parse():
-    tsql.check([*blocks(README, "sql"), *blocks(ROOT / "docs" / "sql-server.md", "sql")], "2008")
+    tsql.check([block for page in (README, *SQL_SERVER_PAGES) for block in blocks(page, "sql")], "2008")
 
 
 def test_every_command_and_option_is_documented():
-    text = "".join((ROOT / "docs" / name).read_text("utf-8") for name in ("commands.md", "benchmark.md"))
+    text = "".join((ROOT / "docs" / name).read_text("utf-8") for name in ("command-reference.md", "benchmark.md"))
     for name, command in main.commands.items():
         assert f"median-udf {name}" in text
         assert [o for p in command.params for o in p.opts if o.startswith("--") and f"`{o}" not in text] == []
@@ -238,3 +253,8 @@ def test_links(page):
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8"))
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def test_the_readme_lists_every_page():
+    index = README.read_text("utf-8").partition("## The manual")[2]
+    assert [name_of(page) for page in PAGES if page != README and f"({name_of(page)})" not in index] == []

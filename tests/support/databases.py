@@ -294,5 +294,5 @@ def with_strategies(spark=True):
 
 
 def is_oldest_duckdb(db=None):
-    """docs/engines.md says what that release cannot do."""
+    """docs/limits.md says what that release cannot do."""
     return (db is None or db.name == "duckdb") and metadata.version("duckdb").startswith("1.1.")

@@ -14,7 +14,7 @@ from ...support import oracle, servers
 from ...support.databases import not_on_mysql, only, opened
 
 pytestmark = only("mariadb")
-GUIDE = (Path(__file__).parents[3] / "docs/engines.md").read_text(encoding="utf-8").partition("#### Backups")[2]
+GUIDE = (Path(__file__).parents[3] / "docs/engines.md").read_text(encoding="utf-8").partition("### Backups")[2]
 FOR_VIEWS, FOR_ROUTINES = re.findall(r"(?s)```sql\n(.*?)```", GUIDE)[:2]
 STEPS = re.findall(r"(?s)```sh\n(.*?)```", GUIDE)[0].replace("\\\n", "")
 DUMP, EDIT, RESTORE = STEPS.splitlines()

@@ -97,11 +97,16 @@ def is_dyadic(measure: Measure, finest: int = 1024) -> bool:
     return measure.traits.interpolates and finest % measure.fraction.denominator == 0
 
 
+def finds_its_rows(measure: Measure) -> bool:
+    """Return whether an engine that has the fraction as a float still interpolates between the right two rows."""
+    return measure.traits.interpolates and measure.fraction.denominator <= _FINEST_DENOMINATOR
+
+
 def rounds_exactly(measure: Measure) -> bool:
     """Return whether this is a percentile of integers that `without_error` can make exact."""
-    if measure.value.family is not Family.INTEGER or not measure.traits.interpolates:
+    if measure.value.family is not Family.INTEGER:
         return False
-    return is_dyadic(measure) or (not measure.value.guessed and measure.fraction.denominator <= _FINEST_DENOMINATOR)
+    return is_dyadic(measure) or (not measure.value.guessed and finds_its_rows(measure))
 
 
 def without_error(percentile: Expr, measure: Measure) -> Expr:

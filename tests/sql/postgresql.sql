@@ -241,58 +241,57 @@ SELECT medians.key_route AS route,
 FROM (
     SELECT key_route,
         median,
-        CASE WHEN p95_low = p95_high THEN p95_low
-            WHEN p95_low > -1E280 AND p95_high < 1E280
-                THEN CASE WHEN ABS(p95_low * (20 - p95_share) + p95_high * p95_share) <= 5E-323 THEN 0
-                    ELSE (p95_low * (20 - p95_share) + p95_high * p95_share) / 20 END
-            WHEN p95_low > 0 THEN p95_low + (p95_high - p95_low) / 20 * p95_share
-            WHEN p95_high < 0 THEN p95_high - (p95_high - p95_low) / 20 * (20 - p95_share)
-            ELSE ROUND(p95_low) / 20 * (20 - p95_share) + ROUND(p95_high) / 20 * p95_share END AS p95,
-        CASE WHEN p99_low = p99_high THEN p99_low
-            WHEN p99_low > -1E280 AND p99_high < 1E280
-                THEN CASE WHEN ABS(p99_low * (100 - p99_share) + p99_high * p99_share) <= 2.47E-322 THEN 0
-                    ELSE (p99_low * (100 - p99_share) + p99_high * p99_share) / 100 END
-            WHEN p99_low > 0 THEN p99_low + (p99_high - p99_low) / 100 * p99_share
-            WHEN p99_high < 0 THEN p99_high - (p99_high - p99_low) / 100 * (100 - p99_share)
-            ELSE ROUND(p99_low) / 100 * (100 - p99_share) + ROUND(p99_high) / 100 * p99_share END AS p99
+        CASE WHEN p95_share = 0 OR p95_cont = p95_disc THEN p95_disc
+            WHEN ABS(p95_cont) < 'Infinity' OR nans >= p95_rows_above OR infinities_and_nans = p95_rows_above
+                THEN p95_cont
+            WHEN infinities_and_nans > p95_rows_above THEN 'Infinity'
+            WHEN p95_cont = 'NaN' THEN '-Infinity'
+            ELSE huge_negative / 20 * (20 - p95_share) + huge_positive / 20 * p95_share END AS p95,
+        CASE WHEN p99_share = 0 OR p99_cont = p99_disc THEN p99_disc
+            WHEN ABS(p99_cont) < 'Infinity' OR nans >= p99_rows_above OR infinities_and_nans = p99_rows_above
+                THEN p99_cont
+            WHEN infinities_and_nans > p99_rows_above THEN 'Infinity'
+            WHEN p99_cont = 'NaN' THEN '-Infinity'
+            ELSE huge_negative / 100 * (100 - p99_share) + huge_positive / 100 * p99_share END AS p99
     FROM (
         -- A step of the arithmetic, on the columns of the one before.
         SELECT key_route,
             CASE WHEN median_low > 1 OR median_high < -1 THEN median_low / 2 + median_high / 2
                 ELSE CASE WHEN ABS(median_low + median_high) <= 5E-324 THEN 0
                     ELSE (median_low + median_high) / 2 END END AS median,
-            p95_low,
-            p95_high,
-            MOD((19 * value_count - 19), 20) AS p95_share,
-            p99_low,
-            p99_high,
-            MOD((99 * value_count - 99), 100) AS p99_share
+            p95_cont,
+            p95_disc,
+            MOD(19 * (value_count - 1), 20) AS p95_share,
+            value_count - 1 - 19 * (value_count - 1) / 20 AS p95_rows_above,
+            nans,
+            infinities_and_nans,
+            huge_negative,
+            huge_positive,
+            p99_cont,
+            p99_disc,
+            MOD(99 * (value_count - 1), 100) AS p99_share,
+            value_count - 1 - 99 * (value_count - 1) / 100 AS p99_rows_above
         FROM (
             -- For each group, find the values at the positions that the results need.
             SELECT key_route,
-                CAST(PERCENTILE_DISC(0.5) WITHIN GROUP (ORDER BY ms_value) AS float8) AS median_low,
-                CAST(PERCENTILE_DISC(0.500000000000002) WITHIN GROUP (ORDER BY ms_value) AS float8) AS median_high,
-                CAST(PERCENTILE_DISC(((19 * value_count - 19) / 20 + 0.5) / NULLIF(CAST(value_count AS float8), 0))
-                    WITHIN GROUP (ORDER BY ms_value) AS float8) AS p95_low,
-                CAST(PERCENTILE_DISC((19 * value_count / 20 + 0.5) / NULLIF(CAST(value_count AS float8), 0))
-                    WITHIN GROUP (ORDER BY ms_value) AS float8) AS p95_high,
-                value_count,
-                CAST(PERCENTILE_DISC(((99 * value_count - 99) / 100 + 0.5) / NULLIF(CAST(value_count AS float8), 0))
-                    WITHIN GROUP (ORDER BY ms_value) AS float8) AS p99_low,
-                CAST(PERCENTILE_DISC((99 * value_count / 100 + 0.5) / NULLIF(CAST(value_count AS float8), 0))
-                    WITHIN GROUP (ORDER BY ms_value) AS float8) AS p99_high
+                CAST(PERCENTILE_DISC(0.5) WITHIN GROUP (ORDER BY CAST(ms_value AS float8)) AS float8) AS median_low,
+                CAST(PERCENTILE_DISC(0.500000000000002)
+                    WITHIN GROUP (ORDER BY CAST(ms_value AS float8)) AS float8) AS median_high,
+                PERCENTILE_CONT(0.95) WITHIN GROUP (ORDER BY CAST(ms_value AS float8)) AS p95_cont,
+                PERCENTILE_DISC(0.95) WITHIN GROUP (ORDER BY CAST(ms_value AS float8)) AS p95_disc,
+                COUNT(ms_value) AS value_count,
+                COUNT(*) FILTER (WHERE CAST(ms_value AS float8) = 'NaN') AS nans,
+                COUNT(*) FILTER (WHERE CAST(ms_value AS float8) >= 'Infinity') AS infinities_and_nans,
+                MAX(CAST(ms_value AS float8)) FILTER (WHERE CAST(ms_value AS float8) < -1E280) AS huge_negative,
+                MIN(CAST(ms_value AS float8)) FILTER (WHERE CAST(ms_value AS float8) > 1E280) AS huge_positive,
+                PERCENTILE_CONT(0.99) WITHIN GROUP (ORDER BY CAST(ms_value AS float8)) AS p99_cont,
+                PERCENTILE_DISC(0.99) WITHIN GROUP (ORDER BY CAST(ms_value AS float8)) AS p99_disc
             FROM (
-                -- Add to each row how many values its group has.
-                SELECT key_route,
-                    ms_value,
-                    COUNT(ms_value) OVER (PARTITION BY key_route) AS value_count
-                FROM (
-                    SELECT requests.route AS key_route,
-                        requests.ms AS ms_value
-                    FROM requests
-                ) AS median_input
-            ) AS median_counted
-            GROUP BY key_route, value_count
+                SELECT requests.route AS key_route,
+                    requests.ms AS ms_value
+                FROM requests
+            ) AS median_input
+            GROUP BY key_route
         ) AS median_middles
     ) AS median_step_2
 ) AS medians;

@@ -110,6 +110,9 @@ def test_statements_agree_with_the_oracle(db, strategy, type_name):
                     if doubles and (fraction is not None or kind == "tie_weighted"):
                         ends = (oracle.percentile(group, fraction or 0.5, end) for end in ("low", "high"))
                         scale = float(max(map(abs, ends)))
+                is_native = (db.name, strategy, kind) == ("postgresql", "native", "interpolated")
+                if is_native and oracle.is_percentile_cont(got, group, fraction or 0.5):
+                    continue
                 assert oracle.agrees(got, want, scale), (kind, fraction, group, got, want)
 
     check()

@@ -122,3 +122,17 @@ def agrees(got, want, scale=None):
     if scale is not None:
         return abs(Fraction(got) - want) <= 3 * Fraction(math.ulp(scale))
     return got == float(want)
+
+
+def is_percentile_cont(got, values, fraction):
+    """Whether a result between two floats is PERCENTILE_CONT's, which computes its position as a float.
+
+    This is the one allowance for PostgreSQL. A median, and a percentile that falls on a value, do not get it.
+    """
+    values = sorted(value for value in values if value is not None)
+    between = fraction != 0.5 and Fraction(str(fraction)) * (len(values) - 1) % 1 != 0
+    if not (values and between and isinstance(values[0], float)):
+        return False
+    position = fraction * (len(values) - 1)
+    low, high = values[math.floor(position)], values[math.ceil(position)]
+    return agrees(got, exact(low) + (exact(high) - exact(low)) * exact(position % 1), max(abs(low), abs(high)))

@@ -1,6 +1,7 @@
-"""The strategy `native` on PostgreSQL, which uses the server's own percentiles in ways that are exact.
+"""The strategy `native` on PostgreSQL, which uses the server's own percentiles.
 
-PERCENTILE_CONT computes in floats, so it serves only for 32-bit integers, where any error can be rounded away:
+PERCENTILE_CONT computes in floats. It serves for 32-bit integers, where any error can be rounded away, and for a
+percentile of floats that lies between two ordinary values:
 
     SELECT k, PERCENTILE_CONT(0.5) WITHIN GROUP (ORDER BY v) FROM t GROUP BY k
 
@@ -20,7 +21,7 @@ from ...core.measure import Found, Measure, Middle
 from ...core.values import Family
 from ...sql.fragments import Expr, Fragment, sql, verbatim
 from ...sql.subqueries import named, written_out
-from ...strategies.aggregate import Aggregate, Call, discrete_fractions, rounds_exactly, without_error
+from ...strategies.aggregate import Aggregate, Call, discrete_fractions, finds_its_rows, rounds_exactly, without_error
 from ...strategies.rows import Rows, by_name
 from ...strategies.strategy import Middles
 from ...strategies.syntax import SyntaxRenderer
@@ -73,8 +74,13 @@ class Percentile(Aggregate):
 
 
 def _has_fixed_fractions(measure: Measure) -> bool:
-    """Return whether constant fractions give this measure exactly, whatever the size of the group."""
-    return rounds_exactly(measure) or discrete_fractions(measure) is not None
+    """Return whether constant fractions give this measure, whatever the size of the group."""
+    return rounds_exactly(measure) or _interpolates_floats(measure) or discrete_fractions(measure) is not None
+
+
+def _interpolates_floats(measure: Measure) -> bool:
+    """Return whether this is a percentile of floats whose two values PERCENTILE_DISC cannot fetch, as p95 is."""
+    return measure.value.family is Family.FLOAT and finds_its_rows(measure) and discrete_fractions(measure) is None
 
 
 def _middle_values(
@@ -86,16 +92,64 @@ def _middle_values(
     """
     middles: list[Found] = []
     named_count = named("value_count", count)
+    # Calls share a sort only if they sort one type, and PERCENTILE_CONT would convert a real by itself.
+    operand = renderer.as_float(value) if any(map(_interpolates_floats, measures)) else value
+    extremes = _extremes(operand)
     for measure in measures:
+        if _interpolates_floats(measure):
+            middles.append(_float_percentile(operand, count, extremes, measure))
+            continue
         if rounds_exactly(measure):
             middles.append(without_error(_percentile("CONT", repr(float(measure.fraction)), value), measure))
             continue
         if fractions := discrete_fractions(measure):
-            low, high = (_percentile("DISC", fraction, value) for fraction in fractions)
+            sorted_value = operand if measure.computed else value
+            low, high = (_percentile("DISC", fraction, sorted_value) for fraction in fractions)
         else:
             low, high = map(value_at, renderer.positions(count, measure))
         middles.append(Middle(low, high, named_count))
     return middles
+
+
+def _extremes(value: Expr) -> dict[str, Expr]:
+    """Return, by name, the aggregates that describe a group's floats at which PERCENTILE_CONT goes wrong."""
+    templates = {
+        "nans": "COUNT(*) FILTER (WHERE {0} = 'NaN')",
+        "infinities_and_nans": "COUNT(*) FILTER (WHERE {0} >= 'Infinity')",  # NaN sorts last.
+        "huge_negative": "MAX({0}) FILTER (WHERE {0} < -1E280)",
+        "huge_positive": "MIN({0}) FILTER (WHERE {0} > 1E280)",
+    }
+    return {name: named(name, Fragment(template, value)) for name, template in templates.items()}
+
+
+def _float_percentile(value: Expr, count: Expr, extremes: dict[str, Expr], measure: Measure) -> Expr:
+    """Return PERCENTILE_CONT, corrected where its formula, low + (high - low) * share, goes wrong.
+
+    The cases are, in order:
+
+    1. The result is one of the values, which the formula could miss by a rounding, or whose -0 it would make 0.
+    2. The formula is right: its result is finite, or the high value is NaN or is the first infinity.
+    3. Both values are infinity.
+    4. The low value is minus infinity.
+    5. The difference has overflowed, so the values are the huge ones on either side of zero.
+
+    `rows_above` counts the values after the low one.
+    """
+    fraction, times, over = repr(float(measure.fraction)), measure.fraction.numerator, measure.fraction.denominator
+    return sql(
+        "CASE WHEN {share} = 0 OR {cont} = {disc} THEN {disc}"
+        " WHEN ABS({cont}) < 'Infinity' OR {nans} >= {rows_above} OR {infinities_and_nans} = {rows_above}"
+        " THEN {cont}"
+        " WHEN {infinities_and_nans} > {rows_above} THEN 'Infinity'"
+        " WHEN {cont} = 'NaN' THEN '-Infinity'"
+        " ELSE {huge_negative} / {over} * ({over} - {share}) + {huge_positive} / {over} * {share} END",
+        cont=named("cont", _percentile("CONT", fraction, value)),
+        disc=named("disc", _percentile("DISC", fraction, value)),
+        share=named("share", Fragment("MOD({0} * ({1} - 1), {2})", times, count, over)),
+        rows_above=named("rows_above", sql("{1} - 1 - {0} * ({1} - 1) / {2}", times, count, over)),
+        over=over,
+        **extremes,
+    )
 
 
 def _percentile(function: str, fraction: Expr | str, value: Expr) -> Expr:

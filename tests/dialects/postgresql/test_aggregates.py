@@ -39,10 +39,10 @@ def test_each_type_agrees_with_the_oracle_and_with_func(db):
         plain = [ours.median(t.c.v), *(ours.percentile(t.c.v, f) for f in fractions)]
         func = [sa.func.median_by(t.c.v), *(sa.func.percentile_by(t.c.v, f) for f in fractions)]
         got, same = (db.rows(sa.select(t.c.g, *calls).group_by(t.c.g).order_by(t.c.g)) for calls in (plain, func))
-        assert got == same, type_
-        for g, *results in got:
+        for (g, *results), (_, *others) in zip(got, same, strict=True):
             scale = max(abs(v or 0) for v in groups[g]) if isinstance(type_, sa.Integer | sa.Float) else None
-            for result, f in zip(results, [0.5, *fractions], strict=True):
+            for result, other, f in zip(results, others, [0.5, *fractions], strict=True):
+                assert other == result or oracle.is_percentile_cont(other, groups[g], f), (type_, g, f)
                 want = oracle.percentile(groups[g], f)
                 assert oracle.agrees(result, want, scale if isinstance(result, float) else None), (type_, g, f)
 

@@ -16,6 +16,7 @@ from ..core.measure import Measure
 from ..core.values import Family, ValueType
 from ..dialects import Renderer
 from ..errors import MedianError
+from . import handwritten
 from .results import AUTO, COUNT, ENGINE, PYTHON
 
 Contestant = Callable[[], Sequence[Sequence[Any]]]  # It returns rows of a key and its answers.
@@ -46,14 +47,14 @@ class _UsualMedian(list[Any]):
         return statistics.median(self) if self else None
 
 
-def _usual_sql(connection: Connection, renderer: Renderer) -> str | None:
-    """Return the SQL that people use for a median on this engine, or None. On SQLite, register its aggregate."""
+def _usual_sql(connection: Connection, renderer: Renderer) -> str:
+    """Return the SQL that people use for a median on this engine. On SQLite, register its aggregate."""
     if renderer.title == "SQLite":
         driver: Any = connection.connection.driver_connection
         driver.create_aggregate("usual_median", 1, _UsualMedian)
-    if renderer.title == "SQL Server" and not has_percentile_cont(renderer):
-        return None
-    return _USUAL_SQL.get(renderer.title)
+    if renderer.title not in _USUAL_SQL or (renderer.title == "SQL Server" and not has_percentile_cont(renderer)):
+        return handwritten.percentiles(renderer, "{t}", "v", ["g"], [50])
+    return _USUAL_SQL[renderer.title]
 
 
 def has_percentile_cont(renderer: Renderer) -> bool:
@@ -116,7 +117,6 @@ def for_table(connection: Connection, renderer: Renderer, table: Table, indexed:
             rows = strategies.Rows(table, "v", ("g",))
             summary = strategies.summarise(strategy, rows, {"median": measure}, renderer).subquery()
             statements[name] = select(summary.c.key_1, summary.c.median)
-    if usual := _usual_sql(connection, renderer):
-        statements[ENGINE] = text(usual.format(t=table.name))
+    statements[ENGINE] = text(_usual_sql(connection, renderer).format(t=table.name))
     contestants: dict[str, Contestant] = {name: partial(fetch, connection, s) for name, s in statements.items()}
     return contestants | {PYTHON: partial(in_python, connection, table)}

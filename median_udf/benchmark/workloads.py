@@ -86,6 +86,8 @@ def generated(
     """Fill a scratch table with what `values` selects from a subquery of the numbers `n`, which count from zero."""
     with scratch_table(engine, *columns) as table:
         with scratch_table(engine, Column("d", BigInteger)) as digits, engine.begin() as connection:
+            if installer.renderer.title == "PostgreSQL":  # It expects a billion rows, and would compile for seconds.
+                installer.run(connection, "SET LOCAL jit = off")
             connection.execute(digits.insert().values([{"d": d} for d in range(1000)]))
             a, b, c = (digits.alias(name) for name in "abc")
             n = sql("({0} * 1000 + {1}) * 1000 + {2}", a.c.d, b.c.d, c.c.d)

@@ -42,7 +42,7 @@ def test_historic_methods_agree_with_the_oracle(db):
 def test_a_small_run_leaves_nothing_behind(db):
     before = db.snapshot()
     results = median_udf.bench(db.engine, rows=300, repeats=1, only=["article", "historic", "overhead", "scaling"])
-    assert {"auto", "window", "tally", "python"} <= set(results.contestants)
+    assert {"auto", "window", "tally", "engine", "python"} <= set(results.contestants)
     assert [ladder.rows for ladder in results.historic] == [[300]] * len(METHODS)
     assert len(results.ratios) == 7
     assert db.snapshot() == before and not median_udf.status(db.engine).installed

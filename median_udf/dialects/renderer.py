@@ -5,7 +5,7 @@ What the strategies and the planner need is inherited from strategies/. This add
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from copy import copy
 from functools import cached_property
 from typing import Any
@@ -102,6 +102,10 @@ class Renderer(PlanningRenderer):
     def changes_when_stored(self, key: Expr) -> bool:
         """Return whether a subquery's copy of this key may be unequal to the key itself."""
         return False
+
+    def length_guards(self, keys: Sequence[Expr]) -> list[Expr]:
+        """Return conditions that raise an error if a key is too long to sort. A key's digest has them already."""
+        return []
 
     def link_guards(self, inner: Expr, outer: Expr) -> list[Expr]:
         """Return conditions that raise an error if `inner = outer` can pick anything but one whole group of `inner`."""

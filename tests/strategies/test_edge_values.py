@@ -379,13 +379,13 @@ def test_the_cures_for_text_in_a_sqlite_number_column_work(db, attached):
 def test_equal_keys_stay_together_where_their_weights_are_padded_by_characters(db):
     """MySQL 8 pads WEIGHT_STRING(x AS CHAR(n)) so, which RPAD imitates. MariaDB pads by weights."""
     rows = [("Gießen", 1), ("Gießen", 2), ("Giessen", 10), ("Giessen", 20), ("Giessen ", 30)]
-    t = db.table("t", {"g": sa.String(20, collation="utf8mb4_unicode_ci"), "v": sa.Integer}, rows)
+    t = db.table("t", {"g": sa.String(20, collation="utf8mb4_unicode_520_ci"), "v": sa.Integer}, rows)
     for strategy in STRATEGIES["mariadb"]:
         median = func.median_by(t.c.v, strategy=strategy)
         query = sa.select(median, median.value_count()).group_by(t.c.g)
         text = median_udf.explain(query, db.engine).sql
         as_mysql, changes = re.subn(
-            r"WEIGHT_STRING\((\w+) AS CHAR\(1000\)\)", r"WEIGHT_STRING(RPAD(\1, 1000, ' '))", text
+            r"WEIGHT_STRING\((CONCAT\(\w+\)) AS CHAR\(1000\)\)", r"WEIGHT_STRING(RPAD(\1, 1000, ' '))", text
         )
         assert changes and db.rows(query) == db.sql(as_mysql) == [(10, 5)]
 

@@ -14,16 +14,14 @@ from ...sql.fragments import Expr, Fragment, joined, sql, verbatim
 from ...strategies import Rule, Strategy
 from ...strategies.arithmetic import Shares, scale_of
 from ..renderer import Renderer
+from . import digests
+from .digests import SIMPLE_COLLATION
 from .stored_function import StoredFunction
 from .stored_keys import changes_when_stored, same_key
 
 _MOST_DIGITS = 65
 _NOT_AN_INTERVAL = "median-udf: a TIME cannot be read as an Interval. If it has whole seconds, use TIME_TO_SEC"
 _ZERO_DATE = "median-udf: a date such as 0000-00-00 cannot be in a median. Make it NULL"
-# Common collations that give each character one weight. Any other may need far more room to sort than the text has.
-_SIMPLE_COLLATION = (
-    "COLLATION({0}) IN ('binary', 'utf8mb4_general_ci', 'utf8mb4_bin', 'utf8mb3_general_ci', 'latin1_swedish_ci')"
-)
 
 
 def _may_be_text(key: Expr) -> bool:
@@ -99,23 +97,25 @@ class MySQLRenderer(Renderer):
         check = self.raise_if(other, "median-udf: the value is not a number. Give it a type")
         return sql("CASE WHEN {0} THEN {1} + 0E0 END", check, value)
 
-    # A sort looks only at the first max_sort_length bytes of each term's weights: 1,024 by default, and at least 64.
-    # Those of letter case and accents come last, after padding to the column's declared length.
-
     def digest(self, key: Expr) -> Expr | None:
         if not _may_be_text(key):
             return None
-        short = _SIMPLE_COLLATION + " AND CHAR_LENGTH(RTRIM({0})) < 16"
-        text = key
-        if classify(key.type).family is not Family.TEXT:
-            short += " AND LEFT({0}, 1) NOT IN ('{{', '[')"  # MySQL does not sort JSON objects and arrays
-            text = sql("CONCAT({0})", key)  # it may be a date, which WEIGHT_STRING refuses
-        # MySQL pads by characters, and one such as ß has two weights. So equal keys can differ in their padding.
-        space = sql("WEIGHT_STRING(CONCAT(LEFT({0}, 0), ' '))", key)
-        weights = sql("TRIM(TRAILING {0} FROM WEIGHT_STRING({1} AS CHAR(1000)))", space, text)
-        # As an integer, since a string here makes the sort three times as slow.
-        digest = sql("CAST(CONV(LEFT(SHA2({0}, 256), 16), 16, 10) AS UNSIGNED)", weights)
-        return sql("CASE WHEN {0} THEN 0 ELSE {1} END", Fragment(short, key), digest)
+        on_mariadb, on_mysql = digests.sorts_whole_on_mariadb(key), digests.sorts_whole_on_mysql(key)
+        if self.is_mariadb:
+            sorts_whole, digest = on_mariadb, digests.as_integer(key)
+        elif self.version:
+            sorts_whole, digest = on_mysql, digests.as_bytes(key)
+        else:  # An unseen server may be either.
+            sorts_whole = sql("IF(INSTR(VERSION(), 'MariaDB'), {0}, {1})", on_mariadb, on_mysql)
+            digest = digests.as_integer(key)
+        # A 0 in place of NULL would make the integer a decimal, which is slower.
+        return sql("CASE WHEN {0} THEN NULL WHEN {1} THEN {2} END", sorts_whole, *self.length_guards([key]), digest)
+
+    def length_guards(self, keys: Sequence[Expr]) -> list[Expr]:
+        most = self.longest_key
+        message = f"median-udf: a group column holds over {most} bytes. Group by SHA2(WEIGHT_STRING(column), 256)"
+        too_long = [Fragment("OCTET_LENGTH({0}) > {1}", key, most) for key in keys if _may_be_text(key)]
+        return [self.raise_if(joined(" OR ", too_long), message)] if too_long else []
 
     def changes_when_stored(self, key: Expr) -> bool:
         return changes_when_stored(key, is_mariadb=self.is_mariadb)
@@ -137,7 +137,7 @@ class MySQLRenderer(Renderer):
         if type_.family is not Family.TEXT:
             return [value]
         weights = "SUBSTRING(WEIGHT_STRING({0} AS CHAR(500)), {1}, 1000)"
-        rest = f"CASE WHEN {_SIMPLE_COLLATION} THEN NULL ELSE {weights} END"
+        rest = f"CASE WHEN {SIMPLE_COLLATION} THEN NULL ELSE {weights} END"
         return [value, *(sql(rest, value, start) for start in (1001, 2001))]
 
     def from_middle(self, middle: Middle, measure: Measure) -> Expr:
@@ -148,13 +148,8 @@ class MySQLRenderer(Renderer):
     def guarded(self, value: Expr, measure: Measure, keys: Sequence[Expr]) -> Expr:
         most = self.longest_key
         checks = [self.value_check(value)] if self.value_check else []
-        if too_long := [Fragment("OCTET_LENGTH({0}) > {1}", key, most) for key in keys if _may_be_text(key)]:
-            message = f"median-udf: a group column holds over {most} bytes. Group by SHA2(WEIGHT_STRING(column), 256)"
-            checks.append(self.raise_if(joined(" OR ", too_long), message))
         if not measure.computed and measure.value.family not in (Family.INTEGER, Family.FLOAT, Family.EXACT, *SPANS):
-            fault = Fragment(
-                f"OCTET_LENGTH({{0}}) > CASE WHEN {_SIMPLE_COLLATION} THEN {{1}} ELSE 500 END", value, most
-            )
+            fault = Fragment(f"OCTET_LENGTH({{0}}) > CASE WHEN {SIMPLE_COLLATION} THEN {{1}} ELSE 500 END", value, most)
             checks.append(self.raise_if(fault, "median-udf: a value is too long to sort. Take LEFT(value, 100)"))
         if measure.computed and measure.value.family is Family.MOMENT:
             zero = Fragment("MONTH({0}) = 0 OR DAYOFMONTH({0}) = 0", value)

@@ -20,24 +20,30 @@ FROM (
             CAST(ROW_NUMBER()
                 OVER (PARTITION BY key_region, digest_of_key_region ORDER BY value IS NULL, value) AS SIGNED)
                 - 1 AS place,
-            COUNT(CASE WHEN EXP(CHAR_LENGTH('median-udf: a group column holds over 500 bytes. Group by SHA2(WEIGHT_STRING(column), 256)')
-                * CASE WHEN OCTET_LENGTH(key_region) > 500 THEN 1000 ELSE 0 END)
-                = 1
-                THEN value END)
-                OVER (PARTITION BY key_region, digest_of_key_region) AS value_count
+            COUNT(value) OVER (PARTITION BY key_region, digest_of_key_region) AS value_count
         FROM (
             -- Add a hash of each group column, so that the windows group the rows as GROUP BY does.
             SELECT key_region,
                 value,
-                CASE WHEN COLLATION(key_region)
-                    IN ('binary', 'utf8mb4_general_ci', 'utf8mb4_bin', 'utf8mb3_general_ci', 'latin1_swedish_ci')
-                    AND CHAR_LENGTH(RTRIM(key_region)) < 16 AND LEFT(key_region, 1) NOT IN ('{', '[')
-                    THEN 0
-                    ELSE CAST(CONV(LEFT(SHA2(TRIM(TRAILING WEIGHT_STRING(CONCAT(LEFT(key_region, 0), ' '))
-                        FROM WEIGHT_STRING(CONCAT(key_region) AS CHAR(1000))),
-                        256),
-                        16),
-                        16, 10) AS UNSIGNED) END AS digest_of_key_region
+                CASE WHEN IF(INSTR(VERSION(), 'MariaDB'),
+                    COLLATION(key_region)
+                        IN ('binary', 'utf8mb4_general_ci', 'utf8mb4_bin', 'utf8mb3_general_ci',
+                            'latin1_swedish_ci')
+                        AND CHAR_LENGTH(RTRIM(key_region)) < 16,
+                    LEFT(key_region, 0) <> ' ' OR LEFT(JSON_ARRAY(key_region), 2) NOT IN ('["', '[{', '[['))
+                    THEN NULL
+                    WHEN EXP(CHAR_LENGTH('median-udf: a group column holds over 500 bytes. Group by SHA2(WEIGHT_STRING(column), 256)')
+                        * CASE WHEN OCTET_LENGTH(key_region) > 500 THEN 1000 ELSE 0 END)
+                        = 1
+                        THEN CAST(CONV(LEFT(SHA2(TRIM(TRAILING WEIGHT_STRING(CONCAT(LEFT(key_region, 0), ' '))
+                            FROM CASE WHEN COLLATION(key_region)
+                                IN ('utf8mb4_general_ci', 'utf8mb4_unicode_ci', 'utf8mb4_uca1400_ai_ci',
+                                    'utf8mb4_bin', 'utf8mb3_general_ci', 'latin1_swedish_ci')
+                                THEN WEIGHT_STRING(CONCAT(key_region))
+                                ELSE WEIGHT_STRING(CONCAT(key_region) AS CHAR(1000)) END),
+                            256),
+                            16),
+                            16, 10) AS UNSIGNED) END AS digest_of_key_region
             FROM (
                 -- The group columns and the value.
                 SELECT m_typed.`region` AS key_region,
@@ -109,25 +115,30 @@ FROM (
                 CAST(ROW_NUMBER()
                     OVER (PARTITION BY key_region, digest_of_key_region ORDER BY value IS NULL, value) AS SIGNED)
                     - 1 AS place,
-                COUNT(CASE WHEN EXP(CHAR_LENGTH('median-udf: a group column holds over 500 bytes. Group by SHA2(WEIGHT_STRING(column), 256)')
-                    * CASE WHEN OCTET_LENGTH(key_region) > 500 THEN 1000 ELSE 0 END)
-                    = 1
-                    THEN value END)
-                    OVER (PARTITION BY key_region, digest_of_key_region) AS value_count
+                COUNT(value) OVER (PARTITION BY key_region, digest_of_key_region) AS value_count
             FROM (
                 -- Add a hash of each group column, so that the windows group the rows as GROUP BY does.
                 SELECT key_region,
                     value,
-                    CASE WHEN COLLATION(key_region)
-                        IN ('binary', 'utf8mb4_general_ci', 'utf8mb4_bin', 'utf8mb3_general_ci',
-                            'latin1_swedish_ci')
-                        AND CHAR_LENGTH(RTRIM(key_region)) < 16 AND LEFT(key_region, 1) NOT IN ('{', '[')
-                        THEN 0
-                        ELSE CAST(CONV(LEFT(SHA2(TRIM(TRAILING WEIGHT_STRING(CONCAT(LEFT(key_region, 0), ' '))
-                            FROM WEIGHT_STRING(CONCAT(key_region) AS CHAR(1000))),
-                            256),
-                            16),
-                            16, 10) AS UNSIGNED) END AS digest_of_key_region
+                    CASE WHEN IF(INSTR(VERSION(), 'MariaDB'),
+                        COLLATION(key_region)
+                            IN ('binary', 'utf8mb4_general_ci', 'utf8mb4_bin', 'utf8mb3_general_ci',
+                                'latin1_swedish_ci')
+                            AND CHAR_LENGTH(RTRIM(key_region)) < 16,
+                        LEFT(key_region, 0) <> ' ' OR LEFT(JSON_ARRAY(key_region), 2) NOT IN ('["', '[{', '[['))
+                        THEN NULL
+                        WHEN EXP(CHAR_LENGTH('median-udf: a group column holds over 500 bytes. Group by SHA2(WEIGHT_STRING(column), 256)')
+                            * CASE WHEN OCTET_LENGTH(key_region) > 500 THEN 1000 ELSE 0 END)
+                            = 1
+                            THEN CAST(CONV(LEFT(SHA2(TRIM(TRAILING WEIGHT_STRING(CONCAT(LEFT(key_region, 0), ' '))
+                                FROM CASE WHEN COLLATION(key_region)
+                                    IN ('utf8mb4_general_ci', 'utf8mb4_unicode_ci', 'utf8mb4_uca1400_ai_ci',
+                                        'utf8mb4_bin', 'utf8mb3_general_ci', 'latin1_swedish_ci')
+                                    THEN WEIGHT_STRING(CONCAT(key_region))
+                                    ELSE WEIGHT_STRING(CONCAT(key_region) AS CHAR(1000)) END),
+                                256),
+                                16),
+                                16, 10) AS UNSIGNED) END AS digest_of_key_region
                 FROM (
                     -- The group columns and the value.
                     SELECT m_typed.`region` AS key_region,

@@ -100,16 +100,10 @@ class MySQLRenderer(Renderer):
     def digest(self, key: Expr) -> Expr | None:
         if not _may_be_text(key):
             return None
-        on_mariadb, on_mysql = digests.sorts_whole_on_mariadb(key), digests.sorts_whole_on_mysql(key)
+        (guard,) = self.length_guards([key])
         if self.is_mariadb:
-            sorts_whole, digest = on_mariadb, digests.as_integer(key)
-        elif self.version:
-            sorts_whole, digest = on_mysql, digests.as_bytes(key)
-        else:  # An unseen server may be either.
-            sorts_whole = sql("IF(INSTR(VERSION(), 'MariaDB'), {0}, {1})", on_mariadb, on_mysql)
-            digest = digests.as_integer(key)
-        # A 0 in place of NULL would make the integer a decimal, which is slower.
-        return sql("CASE WHEN {0} THEN NULL WHEN {1} THEN {2} END", sorts_whole, *self.length_guards([key]), digest)
+            return digests.on_mariadb(key, guard)
+        return digests.on_mysql(key, guard, self.longest_key) if self.version else digests.on_either(key, guard)
 
     def length_guards(self, keys: Sequence[Expr]) -> list[Expr]:
         most = self.longest_key

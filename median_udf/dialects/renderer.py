@@ -27,6 +27,7 @@ class Renderer(PlanningRenderer):
     text_dialect: type[Dialect] = DefaultDialect  # It compiles the SQL that we store, and needs no driver.
     database: str | None = None  # This is the session's database on MySQL and DuckDB, where SQL may name others.
     outer_references = True  # A subquery in FROM may use an enclosing query's columns. MySQL and Spark differ.
+    can_repeat_links = False  # MySQL allows such a use, which pays only if an index leads to few rows.
     any_value_template = ""  # Spark needs this aggregate around a subquery on the group columns.
     dialect_rounds_decimals = False  # DuckDB's dialect reads a Numeric through a float, though its driver does not.
     grouping_sets = True  # The engine has ROLLUP, CUBE and GROUPING(). MySQL and SQLite differ.

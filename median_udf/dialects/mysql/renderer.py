@@ -51,7 +51,7 @@ class MySQLRenderer(Renderer):
     no_merge_suffix = "LIMIT 9223372036854775807"
     has_nulls_first_last = False
     prefers_index_for_grouping = True
-    outer_references = False  # MariaDB has none, and MySQL has had them only since 8.0.14.
+    outer_references = False  # MariaDB has none, and MySQL would rank the rows again for each outer row.
     value_check: Callable[[Expr], Expr] | None = None  # The installer sets this to add a check of the type.
 
     def __init__(self, dialect: Dialect) -> None:
@@ -64,6 +64,7 @@ class MySQLRenderer(Renderer):
             self.title, self.oldest_version, self.longest_key = "MariaDB", (10, 6), 1000
             self.grouping_sets = False
             self.prefers_bare_windows = True
+        self.can_repeat_links = not self.is_mariadb and self.version >= (8, 0, 22)  # the oldest that was tested
 
     def own_strategies(self) -> list[Strategy]:
         return [StoredFunction(self)] if self.is_mariadb or not self.version else []  # an unseen server may be MariaDB

@@ -5,6 +5,9 @@
 becomes
 
     (SELECT <the median> FROM (<the sales, ranked within each region>) WHERE key_region = regions.name)
+
+That ranks every region's sales once. Where the engine allows it and it saves work, the equality also stays inside, so
+that only the sales of the regions that are asked for are ranked.
 """
 
 from __future__ import annotations
@@ -13,7 +16,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from sqlalchemy import BinaryExpression, BooleanClauseList
+from sqlalchemy import Alias, BinaryExpression, BooleanClauseList, Column, Table, UniqueConstraint
 from sqlalchemy.sql import operators
 
 from ...core.values import Family, classify
@@ -52,13 +55,14 @@ class Equality(NamedTuple):
     inner: Any
     template: str  # This is the SQL of the comparison, with {0} for `inner` and {1} for `outer`.
     outer: Any
+    condition: Any  # This is the equality as it was written.
 
 
 @dataclass
 class Correlation:
     """A WHERE clause, split by what each condition refers to."""
 
-    own: list[Any]  # These refer only to the statement's own rows.
+    own: list[Any]  # These filter the rows before they are ranked.
     outer: list[Any] = field(default_factory=list)  # These refer only to an enclosing query.
     links: list[Equality] = field(default_factory=list)
 
@@ -99,7 +103,41 @@ def split(parts: SelectParts, renderer: Renderer, inputs: list[Any], strategies:
                     f"On {renderer.title}, a median's subquery cannot be correlated by {inner}, because the server "
                     "changes such a value when it stores it. Cast both sides to one type."
                 )
-            correlation.links.append(Equality(inner, equalities[test.operator], outer))
+            correlation.links.append(Equality(inner, equalities[test.operator], outer, criterion))
         else:
             raise refusal
+    if correlation.links and renderer.can_repeat_links and _reads_each_row_once(parts, correlation.links):
+        correlation.own += [link.condition for link in correlation.links]
     return correlation
+
+
+def _reads_each_row_once(parts: SelectParts, links: list[Equality]) -> bool:
+    """Return whether the model says that each outer row has rows of its own, and that an index leads to them.
+
+    Otherwise, to rank them for each outer row could take quadratic time. A wrong model costs only speed.
+    """
+    if len(parts.enclosing) != 1 or len(parts.tables) != 1:
+        return False
+    parent, child = _table_of(*parts.enclosing), _table_of(*parts.tables)
+    if parent is None or child is None:
+        return False
+    pairs = [(private_api.unwrapped(link.inner), private_api.unwrapped(link.outer)) for link in links]
+    if not all(isinstance(side, Column) for pair in pairs for side in pair):
+        return False
+    inner, outer = {pair[0].name for pair in pairs}, {pair[1].name for pair in pairs}
+    unique = [key for key in parent.constraints if isinstance(key, UniqueConstraint)]
+    identifying = [parent.primary_key, *unique, *(index for index in parent.indexes if index.unique)]
+    indexed = [child.primary_key, *child.indexes, *child.foreign_key_constraints]  # MySQL indexes each foreign key.
+    return any(_names(key) and set(_names(key)) <= outer for key in identifying) and any(
+        set(_names(index)[: len(inner)]) == inner for index in indexed
+    )
+
+
+def _table_of(source: Any) -> Table | None:
+    """Return the table that a FROM item is, or is an alias of."""
+    table = source.element if isinstance(source, Alias) else source
+    return table if isinstance(table, Table) else None
+
+
+def _names(key: Any) -> list[str]:
+    return [column.name for column in key.columns]

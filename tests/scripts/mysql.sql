@@ -30,7 +30,7 @@ FROM (
                         IN ('binary', 'utf8mb4_general_ci', 'utf8mb4_bin', 'utf8mb3_general_ci',
                             'latin1_swedish_ci')
                         AND CHAR_LENGTH(RTRIM(key_region)) < 16,
-                    LEFT(key_region, 0) <> ' ' OR LEFT(JSON_ARRAY(key_region), 2) NOT IN ('["', '[{', '[['))
+                    LEFT(JSON_ARRAY(key_region), 2) NOT IN ('["', '[{', '[['))
                     THEN NULL
                     WHEN EXP(CHAR_LENGTH('median-udf: a group column holds over 500 bytes. Group by SHA2(WEIGHT_STRING(column), 256)')
                         * CASE WHEN OCTET_LENGTH(key_region) > 500 THEN 1000 ELSE 0 END)
@@ -125,7 +125,7 @@ FROM (
                             IN ('binary', 'utf8mb4_general_ci', 'utf8mb4_bin', 'utf8mb3_general_ci',
                                 'latin1_swedish_ci')
                             AND CHAR_LENGTH(RTRIM(key_region)) < 16,
-                        LEFT(key_region, 0) <> ' ' OR LEFT(JSON_ARRAY(key_region), 2) NOT IN ('["', '[{', '[['))
+                        LEFT(JSON_ARRAY(key_region), 2) NOT IN ('["', '[{', '[['))
                         THEN NULL
                         WHEN EXP(CHAR_LENGTH('median-udf: a group column holds over 500 bytes. Group by SHA2(WEIGHT_STRING(column), 256)')
                             * CASE WHEN OCTET_LENGTH(key_region) > 500 THEN 1000 ELSE 0 END)

@@ -16,7 +16,6 @@ SIMPLE_COLLATION = (
     "COLLATION({0}) IN ('binary', 'utf8mb4_general_ci', 'utf8mb4_bin', 'utf8mb3_general_ci', 'latin1_swedish_ci')"
 )
 _SHORT = SIMPLE_COLLATION + " AND CHAR_LENGTH(RTRIM({0})) < 16"
-_NO_PAD = "LEFT({0}, 0) <> ' '"
 # Equal numbers can differ as text, as 1 and 1.0 do in JSON. MySQL does not sort JSON objects and arrays.
 _NUMBER = """LEFT(JSON_ARRAY({0}), 2) NOT IN ('["', '[{{', '[[')"""
 
@@ -27,10 +26,10 @@ def on_mariadb(key: Expr, length_guard: Expr) -> Expr:
 
 
 def on_mysql(key: Expr, length_guard: Expr, longest: int) -> Expr:
-    """Return the digest for MySQL, which sorts bytes whole, and text under a NO PAD collation such as its default."""
+    """Return the digest for a newer MySQL, which sorts bytes whole, and text under NO PAD, as in its default."""
     simple = "COLLATION({0}) IN ('utf8mb4_general_ci', 'utf8mb3_general_ci', 'latin1_swedish_ci')"
     return sql(
-        f"CASE WHEN {_NO_PAD} THEN NULL"
+        "CASE WHEN LEFT({0}, 0) <> ' ' THEN NULL"
         f" WHEN {simple} AND OCTET_LENGTH({{0}}) <= {longest} THEN WEIGHT_STRING(RTRIM({{0}}))"
         f" WHEN {_NUMBER} THEN NULL WHEN {{1}} THEN {{2}} END",
         key,
@@ -39,9 +38,9 @@ def on_mysql(key: Expr, length_guard: Expr, longest: int) -> Expr:
     )
 
 
-def on_either(key: Expr, length_guard: Expr) -> Expr:
-    """Return the digest for a script that is written with no server to ask."""
-    sorts_whole = f"IF(INSTR(VERSION(), 'MariaDB'), {_SHORT}, {_NO_PAD} OR {_NUMBER})"
+def on_any_server(key: Expr, length_guard: Expr) -> Expr:
+    """Return the digest for an older MySQL, which may cut any text short, or for a server that we cannot ask."""
+    sorts_whole = f"IF(INSTR(VERSION(), 'MariaDB'), {_SHORT}, {_NUMBER})"
     return sql(f"CASE WHEN {sorts_whole} THEN NULL WHEN {{1}} THEN {{2}} END", key, length_guard, _hashed(key))
 
 

@@ -64,7 +64,7 @@ class MySQLRenderer(Renderer):
             self.title, self.oldest_version, self.longest_key = "MariaDB", (10, 6), 1000
             self.grouping_sets = False
             self.prefers_bare_windows = True
-        self.can_repeat_links = not self.is_mariadb and self.version >= (8, 0, 22)  # the oldest that was tested
+        self.can_repeat_links = not self.is_mariadb and self.version >= (8, 4)  # 8.0 can err when a window reruns.
 
     def own_strategies(self) -> list[Strategy]:
         return [StoredFunction(self)] if self.is_mariadb or not self.version else []  # an unseen server may be MariaDB
@@ -104,7 +104,9 @@ class MySQLRenderer(Renderer):
         (guard,) = self.length_guards([key])
         if self.is_mariadb:
             return digests.on_mariadb(key, guard)
-        return digests.on_mysql(key, guard, self.longest_key) if self.version else digests.on_either(key, guard)
+        if self.version >= (8, 0, 28):  # 8.0.22 still cuts a NO PAD key short.
+            return digests.on_mysql(key, guard, self.longest_key)
+        return digests.on_any_server(key, guard)
 
     def length_guards(self, keys: Sequence[Expr]) -> list[Expr]:
         most = self.longest_key

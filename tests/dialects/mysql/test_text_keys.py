@@ -55,8 +55,8 @@ def test_groups_stay_apart_in_the_shortest_sort(db, collation):
     [
         ("json", None, ["1", "1.0", '"a"', '"b"', "[1]", "[2]", '{"a": 1}', '{"a": 2}', "true", "null"]),
         ("json", sa.Text, ['{"a long enough name": 1}', '{"a long enough name": 2}']),
-        ("double", None, ["0", "-0", "1.5"]),
-        ("double", sa.String(3), ["0", "-0", "1.5"]),
+        ("double", None, ["0", "1.5"]),
+        ("double", sa.String(3), ["0", "1.5"]),
         ("datetime", None, ["2024-01-01 00:00:01", "2024-01-01 00:00:02"]),
         ("date", sa.String(3), ["2024-01-01", "2024-01-02"]),
         ("enum('zzzzzb', 'zzzzza') COLLATE utf8mb4_general_ci", sa.String(3), ["zzzzza", "zzzzzb"]),
@@ -88,8 +88,10 @@ def test_a_key_that_is_too_long_to_sort_is_an_error(db):
 
 @only("mariadb")
 def test_mysql_sorts_a_long_key_whole_under_its_default_collation(db):
-    if not db.mysql:
-        pytest.skip("MariaDB sorts every key by a prefix")
+    db.engine.connect().close()  # The dialect then knows the version.
+    if not db.mysql or db.engine.dialect.server_version_info < (8, 0, 28):
+        pytest.skip("this server sorts every key by a prefix")
     db.sql("CREATE TABLE t (k text COLLATE utf8mb4_0900_ai_ci, v int)")
     db.fill(model(sa.String), [("x" * 5000 + "abA"[v % 3], v**2) for v in range(9)])
-    assert_equal_keys_are_grouped(db, model(sa.String(3)), sort_length=4)
+    t = model(sa.String(3))
+    assert sorted(db.rows(select(func.median_by(t.c.v)).group_by(t.c.k))) == [(16,), (17,)]

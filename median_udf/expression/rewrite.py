@@ -16,7 +16,8 @@ from ..sql.fragments import verbatim
 from . import compiler_setup, patches, private_api, refusals
 from .clauses.find_medians import holds_median
 from .clauses.median_select import MedianSelect
-from .routes import in_place, joined, subquery
+from .routes import in_place, subquery
+from .routes.joined import route as joined
 from .routes.single_pass.installed import renderer_for_statement
 from .routes.single_pass.route import SinglePass
 from .select_parts import SelectParts

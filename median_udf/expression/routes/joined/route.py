@@ -24,17 +24,17 @@ from typing import Any
 
 from sqlalchemy import Select, Subquery, TextClause, case, literal_column, select, text
 
-from ...core.values import classify
-from ...errors import NO_ANSWER, UnsupportedQuery
-from ...sql.fragments import CrossJoin, Expr, Fragment, KeyJoin, joined, sql
-from .. import private_api, raw_sql
-from ..clauses import decorrelate, sort_terms
-from ..clauses.find_medians import as_median
-from ..clauses.median_select import MedianSelect
-from ..clauses.substitute import grouped_columns, with_answers
-from ..inputs import measure_of
-from ..median import Median
-from ..select_parts import SelectParts
+from ....core.values import classify
+from ....errors import NO_ANSWER, UnsupportedQuery
+from ....sql.fragments import CrossJoin, Expr, Fragment, KeyJoin, joined, sql
+from ... import private_api, raw_sql
+from ...clauses import decorrelate, sort_terms
+from ...clauses.find_medians import as_median
+from ...clauses.median_select import MedianSelect
+from ...clauses.substitute import grouped_columns, with_answers
+from ...inputs import measure_of
+from ...median import Median
+from ...select_parts import SelectParts
 
 _AFTER_GROUPING = re.compile(
     r"(WITH\s+(ROLLUP|CUBE)|HAVING|WINDOW|QUALIFY|ORDER|SORT|CLUSTER|DISTRIBUTE|LIMIT|OFFSET|FETCH|FOR|LOCK|INTO|OPTION"

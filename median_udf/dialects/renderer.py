@@ -118,6 +118,10 @@ class Renderer(PlanningRenderer):
         """Return a name as the engine stores it when it is written without quotes."""
         return name
 
+    def as_in_union(self, key: Expr) -> Expr:
+        """Return a key with the type that it has after a UNION with NULL, where `same_keys` needs the same types."""
+        return key
+
     def for_driver(self, duration: Expr, type_: ValueType) -> Expr | None:
         """Return a duration as a count of microseconds if a driver might misread it, and otherwise None."""
         return None

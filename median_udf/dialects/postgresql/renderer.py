@@ -116,6 +116,9 @@ class PostgreSQLRenderer(Renderer):
         same = "ARRAY[{0}] = ARRAY[{1}] AND ({0} IS NULL) = ({1} IS NULL)"
         return joined(" AND ", [sql(same, a, b) for a, b in zip(left, right, strict=True)])
 
+    def as_in_union(self, key: Expr) -> Expr:
+        return sql("COALESCE({0}, NULL)", key)  # Both turn a domain into its base type.
+
     def seeks(self, row_keys: Sequence[Expr], group_keys: Sequence[Expr]) -> list[Expr]:
         # Only a plain = or a test for NULL can use an index, so groups with a NULL key take a branch of their own.
         null = "IS NOT DISTINCT FROM NULL"

@@ -9,6 +9,7 @@ becomes, on PostgreSQL,
 
 from __future__ import annotations
 
+from dataclasses import dataclass, field
 from typing import Any, cast
 
 from sqlalchemy import ColumnClause, Over, Select
@@ -51,40 +52,72 @@ def fits(query: MedianSelect, passes: list[Pass]) -> bool:
     # size, but it would draw a random sample twice.
     if any(aggregate.collects_whole_groups(pass_.measures) for pass_ in passes) and not query.reads_random_rows():
         return False
-    in_other_clauses = medians_in(item for items in query.parts.extra_clauses.values() for item in items)
-    return all(_has_calls(median, aggregate, query) for median in (*query.medians, *in_other_clauses))
+    return (
+        all(_can_stand_in_place(median, query) for median in _all_medians(query))
+        and _Calls(query, aggregate).are_exact()
+    )
 
 
 def rewrite(query: MedianSelect, passes: list[Pass]) -> Select[Any]:
-    parts, renderer, aggregate = query.parts, query.renderer, cast(Aggregate, passes[0].method)
-
-    def calls(median: Median[Any]) -> Expr:
-        value, measure = _value_and_measure(median, query)
-        if median.returns_count:
-            return renderer.count(value)
-        return renderer.result(_calls_by_measure(median, aggregate, query)[measure], measure)
-
+    parts, renderer, calls = query.parts, query.renderer, _Calls(query, cast(Aggregate, passes[0].method))
     note_passes(parts.compiler, passes)
     columns = grouped_columns(query.references, query.grouping, renderer)
-    clauses = with_answers(query.references, columns, calls, renderer)
+    clauses = with_answers(query.references, columns, calls.answer, renderer)
     return parts.rebuild(froms=parts.froms, where=parts.where, **clauses)
 
 
-def _has_calls(median: Median[Any], aggregate: Aggregate, query: MedianSelect) -> bool:
-    value, measure = _value_and_measure(median, query)
-    if median.of_distinct or query.renderer.needs_lossless(measure) or not _can_be_aggregated(value, query.parts):
-        return False
-    return median.returns_count or bool(_calls_by_measure(median, aggregate, query))
+@dataclass
+class _Rows:
+    """The medians that read the same values. Some engines find all of those with one call."""
+
+    strategy: str | None
+    arguments: list[Expr]
+    value: Expr
+    measures: set[Measure] = field(default_factory=set)
+    found: dict[Measure, Found] = field(default_factory=dict)
 
 
-def _calls_by_measure(median: Median[Any], aggregate: Aggregate, query: MedianSelect) -> dict[Measure, Found]:
-    """Write the calls for this median and for all others of its rows, since some engines find them with one call."""
+class _Calls:
+    """The aggregate calls for all the medians of a SELECT."""
+
+    def __init__(self, query: MedianSelect, aggregate: Aggregate) -> None:
+        self._query = query
+        self._rows: list[_Rows] = []
+        for median in _all_medians(query):
+            if not median.returns_count:
+                value, measure = _value_and_measure(median, query)
+                self._rows_of(median, query.renderer.sortable(value, measure.value)).measures.add(measure)
+        for rows in self._rows:
+            measures = sorted(rows.measures, key=lambda measure: (measure.fraction, measure.kind))
+            rows.found = dict(zip(measures, aggregate.over_group(rows.value, measures, query.renderer), strict=False))
+
+    def are_exact(self) -> bool:
+        return all(rows.found for rows in self._rows)
+
+    def answer(self, median: Median[Any]) -> Expr:
+        renderer, (value, measure) = self._query.renderer, _value_and_measure(median, self._query)
+        if median.returns_count:
+            return renderer.count(value)
+        return renderer.result(self._rows_of(median, value).found[measure], measure)
+
+    def _rows_of(self, median: Median[Any], value: Expr) -> _Rows:
+        """Return the record of the values that this median reads. Add it if it is new."""
+        arguments, is_same = median.arguments, self._query.parts.is_same
+        for rows in self._rows:
+            is_alike = rows.strategy == median.strategy and len(rows.arguments) == len(arguments)
+            if is_alike and all(map(is_same, rows.arguments, arguments)):
+                return rows
+        self._rows.append(_Rows(median.strategy, arguments, value))
+        return self._rows[-1]
+
+
+def _all_medians(query: MedianSelect) -> list[Median[Any]]:
+    return [*query.medians, *medians_in(item for items in query.parts.extra_clauses.values() for item in items)]
+
+
+def _can_stand_in_place(median: Median[Any], query: MedianSelect) -> bool:
     value, measure = _value_and_measure(median, query)
-    others = [other for other in query.medians if other is not median and _same_rows(median, other, query.parts)]
-    wanted = {measure, *(_value_and_measure(other, query)[1] for other in others)}
-    measures = sorted(wanted, key=lambda wanted_measure: (wanted_measure.fraction, wanted_measure.kind))
-    found = aggregate.over_group(query.renderer.sortable(value, measure.value), measures, query.renderer)
-    return dict(zip(measures, found, strict=True)) if found else {}
+    return not (median.of_distinct or query.renderer.needs_lossless(measure)) and _can_be_aggregated(value, query.parts)
 
 
 def _value_and_measure(median: Median[Any], query: MedianSelect) -> tuple[Expr, Measure]:
@@ -99,9 +132,3 @@ def _can_be_aggregated(value: Expr, parts: SelectParts) -> bool:
         return True
     nested = any(isinstance(node, (*private_api.SUBQUERIES, Over)) for node in private_api.walk(value))
     return not nested and not private_api.from_items_of(value) & parts.enclosing
-
-
-def _same_rows(median: Median[Any], other: Median[Any], parts: SelectParts) -> bool:
-    if other.returns_count or median.strategy != other.strategy or len(median.arguments) != len(other.arguments):
-        return False
-    return all(map(parts.is_same, median.arguments, other.arguments))

@@ -57,6 +57,8 @@ def test_keys_that_mysql_stores_or_sorts_in_its_own_way(db, t, name):
     for median in (func.median_by(v), func.median_by(v, strategy="tally"), func.median_by(v.distinct())):
         assert sorted(db.rows(select(median).group_by(key))) == [(each,) for each in MEDIANS]
         assert sorted(db.rows(select(median, text("COUNT(*)")).group_by(key))) == [(each, 3) for each in MEDIANS]
+    both = select(func.median_by(v), func.median_by(v.distinct())).group_by(key)
+    assert sorted(db.rows(both)) == [(each, each) for each in MEDIANS]
     for strategy in (None, "tally"):
         on_every_row = select(func.median_by(v, key, strategy=strategy)).order_by(v)
         assert db.rows(on_every_row) == [(each,) for each in (3, 3, 30, 3, 30, 300, 30, 300, 300)]

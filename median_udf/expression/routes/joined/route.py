@@ -86,9 +86,9 @@ class _JoinBuilder:
         linked = [link.inner for link in self.correlation.links]
         self.keys = self._unique([*keys, *linked])
         # Each set is kept as the positions of its keys, so that two spellings of one set are one level.
-        self.sets = list(dict.fromkeys(self._positions([*keys, *linked]) for keys in sets))
-        self.levels = list(dict.fromkeys([tuple(range(len(self.keys))), *self.sets]))
-        self.set_tests = [] if self.per_row else [*map(self._is_in_grouping_set, self.sets[:-1])]
+        finest = tuple(range(len(self.keys)))
+        self.levels = list(dict.fromkeys([finest, *(self._positions([*keys, *linked]) for keys in sets)]))
+        self.level_tests = [] if self.per_row else [*map(self._is_in_grouping_set, self.levels[:-1])]
 
         table = AnswerTable(self.parts, renderer, self.correlation.own, self.keys, self.medians)
         if self.per_row and len(self.levels) > 1:
@@ -169,11 +169,16 @@ class _JoinBuilder:
         name = value_name(next(i for i, known in enumerate(self.medians) if self.parts.is_same(known, median)))
         if self.per_row:
             return self._column(name, 0)
-        *answers, last = (self._group_median(median, name, self.levels.index(level)) for level in self.sets)
-        return case(*zip(self.set_tests, answers, strict=True), else_=last) if answers else last
+        *answers, answer = (self._group_median(median, name, level) for level in range(len(self.levels)))
+        whens = [*zip(self.level_tests, answers, strict=True)]
+        # The subtotals have a CASE of their own, since Babelfish takes a decimal's digits from every THEN, and knows
+        # them only for the finest level.
+        for some in (whens[1:], whens[:1]):
+            answer = case(*some, else_=answer) if some else answer
+        return answer
 
     def _is_in_grouping_set(self, positions: Level) -> Expr:
-        varying = [i for i in range(len(self.keys)) if not all(i in other for other in self.sets)]
+        varying = [i for i in range(len(self.keys)) if not all(i in other for other in self.levels)]
         return joined(
             " AND ", [Fragment("GROUPING({0}) = {1}", self.keys[i], int(i not in positions)) for i in varying]
         )

@@ -129,3 +129,22 @@ def test_many_medians_of_different_values(db, t, rows):
     assert db.rows(select(*distinct[:60]).group_by(t.c.a)) == [tuple(1.5 + n for n in range(60))] * 3
     with pytest.raises(sa.exc.CompileError, match="at most 60 medians of distinct"):
         db.rows(select(*distinct[:61]).group_by(t.c.a))
+
+
+@with_subtotals
+@pytest.mark.thorough
+def test_a_correlated_subquery_with_subtotals_and_distinct_values(db, t, rows):
+    parents = sa.Table("parents", t.metadata, sa.Column("id", sa.Integer, primary_key=True, autoincrement=False))
+    db.create(parents)
+    db.fill(parents, [(1,), (2,), (3,)])
+    sa.Index("by_parent", t.c.c).create(db.engine)
+    total = select(func.median_by(t.c.v) + func.median_by(t.c.w.distinct())).where(t.c.c == parents.c.id)
+    subtotals = total.group_by(func.rollup(t.c.a)).having(func.grouping(t.c.a) == 1)
+    if db.family == "mariadb" and not db.mysql:
+        subtotals = total
+    answers = db.rows(
+        select(total.scalar_subquery(), subtotals.scalar_subquery()).select_from(parents).order_by(parents.c.id)
+    )
+    groups = [having(rows, "c", [parent]) for parent in (1, 2)]
+    sums = [oracle.median([row["v"] for row in own]) + oracle.median({row["w"] for row in own}) for own in groups]
+    assert answers == [(each, each) for each in (*sums, None)]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import Any
 
 from sqlalchemy import ColumnClause, Dialect, FromClause, Join, Label, Select, TextClause, util
@@ -41,6 +42,7 @@ class SelectParts:
         self.suffixes = " ".join(str(suffix) for suffix, _ in select._suffixes)
         self.locks = select._for_update_arg is not None
         self.hinted = bool(select._hints)
+        self._outlines: dict[int, _Outline] = {}
 
     @property
     def tables(self) -> list[Any]:
@@ -80,10 +82,7 @@ class SelectParts:
         if isinstance(a, ColumnClause) or isinstance(b, ColumnClause):
             both = isinstance(a, ColumnClause) and isinstance(b, ColumnClause)
             return [] if both and _column_identity(a) == _column_identity(b) else None
-        columns_a, columns_b = (
-            [*map(_column_identity, private_api.nodes_of_type(side, ColumnClause))] for side in (a, b)
-        )
-        if columns_a != columns_b or a.__visit_name__ != b.__visit_name__:
+        if self._outline(a).columns != self._outline(b).columns or a.__visit_name__ != b.__visit_name__:
             return None
         # One compiler writes both, so that it gives each anonymous alias a name of its own.
         compiler = _display_compiler(self.dialect)
@@ -94,7 +93,12 @@ class SelectParts:
 
     def is_same(self, a: Any, b: Any) -> bool:
         """Return whether two expressions are certain to be equal, in this execution and in every later one."""
-        return self.differing_binds(a, b) == []
+        return a is b or (self._outline(a).may_equal(self._outline(b)) and self.differing_binds(a, b) == [])
+
+    def _outline(self, expression: Any) -> _Outline:
+        if id(expression) not in self._outlines:
+            self._outlines[id(expression)] = _Outline(expression, self.dialect)
+        return self._outlines[id(expression)]
 
     def correlates(self, subquery: Any) -> bool:
         """Return whether a subquery refers to this SELECT's rows. If so, it compiles differently without them."""
@@ -156,6 +160,25 @@ class SelectParts:
             _order_by_clauses=tuple(order_by),
             **clauses,
         )
+
+
+class _Outline:
+    """What tells an expression from most others. It is kept, since a statement may compare hundreds with each other."""
+
+    def __init__(self, expression: Any, dialect: Dialect) -> None:
+        self.expression, self.dialect = expression, dialect  # Holding the expression keeps its id from being reused.
+        inner = private_api.unwrapped(expression)
+        columns = [inner] if isinstance(inner, ColumnClause) else private_api.nodes_of_type(inner, ColumnClause)
+        self.columns = [*map(_column_identity, columns)]
+
+    @cached_property
+    def written(self) -> tuple[str, list[str]]:
+        sql, binds = _sql_and_binds(private_api.unwrapped(self.expression), _display_compiler(self.dialect))
+        return sql, [bind.key for bind in binds]
+
+    def may_equal(self, other: _Outline) -> bool:
+        is_column = isinstance(private_api.unwrapped(self.expression), ColumnClause)
+        return self.columns == other.columns and (is_column or self.written == other.written)
 
 
 def _column_identity(column: ColumnClause[Any]) -> tuple[Any, ...]:

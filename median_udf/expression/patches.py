@@ -24,6 +24,7 @@ from . import private_api
 
 _WAITING: list[Callable[[], None]] = []
 _PATCHING = threading.Lock()
+_TOO_DEEP = "This statement's medians need more nested subqueries than Python can write. Use several statements."
 _EXPRESSIONS = (
     *("binary", "expression_clauselist", "unary", "function", "over", "funcfilter"),
     *("case", "cast", "type_coerce", "extract"),
@@ -117,7 +118,13 @@ def on_select(rewrite: Callable[[sa.Select[Any], SQLCompiler, bool], sa.Select[A
                 return dialect_hook(compiler, select, **options) if dialect_hook else select
 
             compiler.translate_select_structure = translate
-        return visit_select(compiler, element, *args, **kw)
+        is_outermost = not compiler.stack
+        try:
+            return visit_select(compiler, element, *args, **kw)
+        except RecursionError:
+            if is_outermost and vars(compiler).get("median_udf_is_set_up"):
+                raise UnsupportedQuery(_TOO_DEEP) from None
+            raise
 
     SQLCompiler.visit_select = visit  # type: ignore[method-assign,assignment]
 

@@ -1,4 +1,4 @@
-"""Refuse the statements that could only be answered wrongly."""
+"""Refuse the statements that could only be answered wrongly, or not at all."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from .clauses.references import plain_name
 from .median import Median
 from .select_parts import SelectParts
 
+_MOST_MEDIANS = 1000  # Beyond this, several engines run out of columns.
 KEYS_DIFFER = "A median's group columns must be the GROUP BY columns. Leave them out, or make the two agree."
 
 
@@ -22,6 +23,11 @@ def check(query: MedianSelect) -> None:
     """Raise an error that says what to write instead, if no route could answer this SELECT rightly."""
     medians, references, grouping = query.medians, query.references, query.grouping
     parts, compiler = query.parts, query.parts.compiler
+    if len(medians) > _MOST_MEDIANS:
+        raise UnsupportedQuery(
+            f"This SELECT has {len(medians):,} medians, and the limit is {_MOST_MEDIANS:,}. Use several statements, or "
+            "put the values in one column and group by what they are."
+        )
     if any(map(holds_median, grouping.keys)):
         raise UnsupportedQuery("A median cannot be in GROUP BY. Select it in a subquery, and group that.")
     if parts.locks:

@@ -22,6 +22,10 @@ class Position:
     def among(self, count: int) -> int:
         return max(0, self.times * count + self.plus) // self.over
 
+    def from_the_top(self) -> Position:
+        """Return the number of the same row when the largest value is numbered 1."""
+        return Position(self.over - self.times, self.over - 1 - self.plus, self.over)
+
 
 def around(fraction: Fraction) -> tuple[Position, Position]:
     """Return the rows on either side of `fraction * (count - 1)`, or that very row twice."""

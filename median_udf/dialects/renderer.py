@@ -34,6 +34,7 @@ class Renderer(PlanningRenderer):
     cannot_read_functions = False  # A setting of the MySQL or SQLite session that attach() saw rules out our functions.
     has_aggregate = False  # It is set once attach() has found or registered our own aggregate.
     prefers_index_for_grouping = False  # MySQL and SQLite group by an index, however many rows they must then look up.
+    has_slow_windows = False  # MySQL and SQLite copy all the columns of all the rows for each window.
     avoids_index = False  # It is set by `avoiding_index`, and tells `group_by` to keep the engine from that index.
 
     def __init__(self, dialect: Dialect) -> None:
@@ -107,6 +108,10 @@ class Renderer(PlanningRenderer):
     def length_guards(self, keys: Sequence[Expr]) -> list[Expr]:
         """Return conditions that raise an error if a key is too long to sort. A key's digest has them already."""
         return []
+
+    def joins_quickly(self, key: Expr) -> bool:
+        """Return whether the engine can index a subquery by this key, in order to join it."""
+        return True
 
     def link_guards(self, inner: Expr, outer: Expr) -> list[Expr]:
         """Return conditions that raise an error if `inner = outer` can pick anything but one whole group of `inner`."""

@@ -13,7 +13,7 @@ from collections import Counter
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from typing import Any
 
-from sqlalchemy import ColumnClause, Select, Subquery, column, select
+from sqlalchemy import ColumnClause, Select, SelectBase, Subquery, column, select
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.compiler import SQLCompiler
 
@@ -143,7 +143,7 @@ class Step(Subquery):
     inherit_cache = True
 
 
-def step(query: Select[Any], alias: str) -> Subquery:
+def step(query: SelectBase, alias: str) -> Subquery:
     made: Subquery = Step._construct(query, name=alias)  # the hook that SQLAlchemy gives an alias's subclasses
     return made
 
@@ -151,19 +151,21 @@ def step(query: Select[Any], alias: str) -> Subquery:
 @compiles(Step, "sqlite")
 def _flat_steps(element: Step, compiler: SQLCompiler, **kw: Any) -> Any:
     """Write the steps under the outermost as one WITH clause, because before 3.46 SQLite's parser limits nesting."""
-    depth, under_another_name = len(compiler.stack), kw.get("enclosing_alias") is not None
-    reader_depth, earlier = kw.pop("median_udf_steps", (None, {}))
+    depth = sum(isinstance(entry["selectable"], Select) for entry in compiler.stack)  # A UNION adds no depth.
+    under_another_name = kw.get("enclosing_alias") is not None
+    reader_depth, earlier, words = kw.pop("median_udf_steps", (None, {}, set()))
     if not kw.get("asfrom") or (under_another_name and kw["enclosing_alias"].element is element):
         return compiler.visit_subquery(element, **kw)
     is_outermost = reader_depth != depth
     if is_outermost:
-        earlier = {}
-    text = compiler.visit_subquery(element, median_udf_steps=(depth + 1, earlier), **kw)
+        earlier, words = {}, set()
+    text = compiler.visit_subquery(element, median_udf_steps=(depth + 1, earlier, words), **kw)
     body, _, alias = text.rpartition(" AS ")
     if is_outermost:
         clauses = ", \n".join(f"{name} AS {query}" for name, query in earlier.items())
         return f"(WITH {clauses} \n{body[1:]} AS {alias}" if earlier else text
-    words = re.findall(r"\w+", " ".join([*earlier, *earlier.values(), body]).lower())
+    words.update(re.findall(r"\w+", body.lower()))
     name = unused(str(element.name), words)  # it must hide none of the user's tables
     earlier[name] = body
+    words.add(name)
     return alias if name == element.name else f"{name} AS {alias}"

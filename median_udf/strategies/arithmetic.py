@@ -99,12 +99,12 @@ class ArithmeticRenderer(ABC):
     def positions(self, count: Expr, measure: Measure) -> tuple[Expr, Expr]:
         """Return the positions of the low and the high value, from 0. They may stand in a sum or a comparison."""
         low, high = measure.positions
-        return self._position(low, count), self._position(high, count)
+        return self.position(low, count), self.position(high, count)
 
     def rows_before(self, count: Expr, measure: Measure) -> Expr:
         """Return the low position for OFFSET, which forbids the negative number that an empty group might give."""
         low = measure.positions[0]
-        position = self._position(low, count)
+        position = self.position(low, count)
         if low.plus <= -low.over:
             return sql("CASE WHEN {0} > 0 THEN {1} ELSE 0 END", count, position)
         return Fragment("({0})", without_parentheses(position))
@@ -114,7 +114,8 @@ class ArithmeticRenderer(ABC):
         low, high = measure.positions
         return verbatim("0") if low == high else sql("{1} - {0}", *self.positions(count, measure))
 
-    def _position(self, row: Position, count: Expr) -> Expr:
+    def position(self, row: Position, count: Expr) -> Expr:
+        """Write the number of this row among `count` values."""
         scaled = _scaled(row, count)
         return scaled if row.over == 1 else Fragment(self.integer_division, scaled, row.over)
 

@@ -104,7 +104,7 @@ def like_function(
     # Its strategy says more than its facts if someone chose it, or if the sample was not stored.
     if own is not None and (function.requested or not function.facts.sampled):
         usable = not own.needs_install and (index_serves or not own.needs_index)
-        if usable and own.gives_extras and not own.refusal(measures, renderer):
+        if usable and own.gives_extras and not own.inline and not own.refusal(measures, renderer):
             return Choice(own, function.reason)
     facts = replace(function.facts, indexed=function.facts.indexed and index_serves)
     return choose(measures, renderer, facts, per_row=per_row)

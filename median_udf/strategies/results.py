@@ -6,13 +6,13 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from sqlalchemy import Select, select
+from sqlalchemy import Select, or_, select
 
 from ..core.measure import Measure, Middle
-from ..sql.fragments import MARK
+from ..sql.fragments import MARK, Expr
 from ..sql.subqueries import select_in_steps, step, unqualified
 from .rows import Rows, keys_of
-from .strategy import VALUE_COUNT, Strategy
+from .strategy import VALUE_COUNT, Middles, Strategy
 from .syntax import SyntaxRenderer
 
 
@@ -41,8 +41,21 @@ def select_results(
         outputs[count_name] = middles.count
     if low_name is not None and isinstance(middles.found[-1], Middle):
         outputs[low_name] = middles.found[-1].low_value
-    query = select().select_from(middles.source).where(*middles.where).group_by(*middles.group_by)
-    return select_in_steps(query, outputs)
+    return select_in_steps(over_the_groups(middles), outputs)
+
+
+def over_the_groups(middles: Middles) -> Select[Any]:
+    """Return a SELECT with no columns yet, in which the strategy's expressions can be selected."""
+    where = [*middles.where, *only_wanted([middles])]
+    return select().select_from(middles.source).where(*where).group_by(*middles.group_by)
+
+
+def only_wanted(all_middles: Sequence[Middles]) -> list[Expr]:
+    """Return a condition that leaves out the rows which none of these needs, or none if one needs them all."""
+    if not all_middles or not all(middles.wanted for middles in all_middles):
+        return []
+    tests = [test for middles in all_middles for test in middles.wanted]
+    return [or_(*tests)]
 
 
 def summarise(

@@ -31,6 +31,7 @@ class Middles:
     count: Expr  # This counts the values that are not NULL.
     group_by: Sequence[Expr] = ()
     where: Sequence[Expr] = ()
+    wanted: Sequence[Expr] = ()  # If there are any, a row that passes none of these tests may be left out.
 
 
 class Strategy(ABC):

@@ -25,9 +25,9 @@ class SyntaxRenderer(ArithmeticRenderer):
     title: str
     version: tuple[Any, ...] = ()
 
-    sorts_nulls_first = True  # A term that is written with `ascending` puts NULLs before the values.
+    ranks_from_the_top = False  # NULLs sort first, and descending is the quickest way to number them last.
+    enforces_types = True  # A column holds only values of its declared type.
     has_nulls_first_last = True  # ORDER BY accepts NULLS FIRST and NULLS LAST.
-    prefers_bare_windows = False  # A window function takes twice as long inside an expression.
     has_window_frames = True  # OVER accepts a frame, so running sums can be written.
     allows_nested_with = True  # WITH may open a subquery.
     hoists_steps = False  # Many steps are better put in the WITH that opens the statement than nested.
@@ -35,6 +35,7 @@ class SyntaxRenderer(ArithmeticRenderer):
     has_materialized_ctes = False  # WITH accepts AS MATERIALIZED.
     range_adds_to_earlier = False  # RANGE n PRECEDING is tested as other + n >= own.
     distributed = False  # The engine runs on a cluster, where a window without PARTITION BY uses only one machine.
+    most_moving_values = 100  # Each nests the statement more deeply, unless it is one call of an aggregate.
     bigint = "bigint"
     count_function = "COUNT"
     null_safe_equals = "{0} IS NOT DISTINCT FROM {1}"
@@ -76,8 +77,7 @@ class SyntaxRenderer(ArithmeticRenderer):
 
     def place(self, value: Expr, order: Sequence[Expr], keys: Sequence[Expr]) -> Expr:
         """Number a group's values from 0, in `order`. The NULLs get places outside the range of the others."""
-        nulls_last = [Fragment(self.one_if_null, value), *order] if self.sorts_nulls_first else order
-        return Fragment("{0} - 1", self.row_number(keys, nulls_last))
+        return Fragment("{0} - 1", self.row_number(keys, order))
 
     def sorted_by(self, term: Expr, descending: bool, nulls: str | None) -> list[Expr]:
         """Write a term of the user's ORDER BY. `nulls` is FIRST, LAST, or None for the engine's default."""

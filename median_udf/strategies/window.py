@@ -4,9 +4,10 @@
                 MIN(CASE WHEN place = value_count / 2 THEN value END) AS high
     FROM (SELECT key, value, ROW_NUMBER() OVER (PARTITION BY key ORDER BY value) - 1 AS place,
                  COUNT(value) OVER (PARTITION BY key) AS value_count FROM t) AS median_ranked
+    WHERE ABS(2 * place - (value_count - 1)) <= 2
     GROUP BY key
 
-The arithmetic then makes the result of `low` and `high`.
+The WHERE only saves work, by leaving a few rows of each group. The arithmetic makes the result of `low` and `high`.
 """
 
 from __future__ import annotations
@@ -17,11 +18,12 @@ from fractions import Fraction
 
 from ..core.measure import Found, Measure, Middle
 from ..core.values import Family
-from ..sql.fragments import Expr, Fragment, joined, sql
+from ..sql.fragments import Expr, Fragment, sql, verbatim
+from ..sql.subqueries import unqualified
 from . import weighted
 from .rows import Rows, by_name, strictest
-from .strategy import Middles, Strategy
-from .syntax import SyntaxRenderer
+from .strategy import LEAST, ROW_COUNT, Middles, Strategy
+from .syntax import Directed, SyntaxRenderer
 
 
 class Window(Strategy):
@@ -29,31 +31,39 @@ class Window(Strategy):
     counts_ties = True
     takes_weights = True
     finds_deviation = True
+    gives_extras = True
     inline = True
 
     def build(
         self, rows: Rows, measures: Sequence[Measure], renderer: SyntaxRenderer, extras: Collection[str] = ()
     ) -> Middles:
-        first = measures[0]
-        ranking = _rank_distances(rows, first, renderer) if first.deviation else _rank(rows, measures, renderer)
+        by_value = _rank(rows, measures, renderer)
+        last = _rank_distances(by_value, measures[0], renderer) if measures[0].deviation else by_value
         found: list[Found] = []
+        near: dict[tuple[bool, Fraction], Expr] = {}
         for measure in measures:
-            if _is_weighted_sum(measure) and not rows.per_row:
+            ranking = last if measure.deviation else by_value
+            if _is_weighted_sum(measure, renderer) and not rows.per_row:
                 found.append(ranking.weighted_sum(measure, renderer))
             else:
                 found.append(ranking.middle(measure, renderer, per_row=rows.per_row))
-        # Dropping the other rows makes GROUP BY quicker. Places -1 and 0 keep a row of a group that has no values.
-        distinct = {measure.positions: measure for measure in measures}.values() if first.weight is None else measures
-        places = [place for measure in distinct for place in ranking.places(measure, renderer)]
-        wanted = Fragment("{0} IN (-1, 0, {1})", ranking.place, joined(", ", places))
+            near[measure.deviation, measure.fraction] = ranking.is_near(measure)
         keys = [rows.column(name) for name in rows.key_names]
-        return Middles(ranking.rows.source, by_name(keys), found, ranking.total(rows.per_row), keys, [wanted])
+        columns, wanted = by_name(keys), [*near.values()]
+        for name in extras:
+            columns[name], is_needed = by_value.extra(name, renderer)
+            wanted.append(is_needed)
+        if renderer.distributed:  # Spark aggregates the sorted rows as they pass, so it has no use for fewer.
+            wanted = []
+        return Middles(last.rows.source, columns, found, by_value.total(rows.per_row), keys, wanted=wanted)
 
 
-def _is_weighted_sum(measure: Measure) -> bool:
+def _is_weighted_sum(measure: Measure, renderer: SyntaxRenderer) -> bool:
     """Return whether one aggregate can give the result, as for integers, which are finite and multiply exactly."""
     integers = measure.value.family is Family.INTEGER and not measure.value.guessed
-    return integers and measure.traits.interpolates and measure.weight is None and not measure.deviation
+    if measure.deviation and not renderer.enforces_types:
+        return False  # A small distance between two huge integers would be lost in floats.
+    return integers and measure.traits.interpolates and measure.weight is None
 
 
 @dataclass(frozen=True)
@@ -72,6 +82,30 @@ class Ranking:
             return self.weighted_places[measure.fraction]
         return renderer.positions(self.count, measure)
 
+    def ends(self) -> tuple[Expr, Expr]:
+        """Return the places of the smallest value and the largest."""
+        return verbatim("0"), Fragment("{0} - 1", self.count)
+
+    def distance(self, fraction: Fraction) -> Expr:
+        """Return how far a row lies from the fraction, in parts of a place. One place is the fraction's denominator."""
+        point = _times(fraction.numerator, sql("{0} - 1", self.count))
+        return sql("ABS({0} * {1} - {2})", fraction.denominator, self.place, point)
+
+    def is_near(self, measure: Measure) -> Expr:
+        """Return a test that the measure's two rows pass. So does a row of a group that has no values."""
+        if measure.weight is not None:
+            return Fragment("{0} IN (-1, 0, {1}, {2})", self.place, *self.weighted_places[measure.fraction])
+        return Fragment("{0} <= {1}", self.distance(measure.fraction), measure.fraction.denominator)
+
+    def extra(self, name: str, renderer: SyntaxRenderer) -> tuple[Expr, Expr]:
+        """Return another aggregate of the group, and a test for the rows that it needs."""
+        value = self.rows.column(self.rows.value_name)
+        if name == ROW_COUNT:
+            count = sql("{0} + {1} - {2}", self.total(per_row=False), renderer.count(), renderer.count(value))
+            return count, Fragment("{0} IS NULL", value)
+        function, place = ("MIN", self.ends()[0]) if name == LEAST else ("MAX", self.ends()[1])
+        return sql("{0}({1})", function, value), Fragment("{0} = {1}", self.place, place)
+
     def total(self, per_row: bool) -> Expr:
         return self.count if per_row else sql("COALESCE(MAX({0}), 0)", self.count)
 
@@ -85,71 +119,104 @@ class Ranking:
 
         value = self.rows.column(self.rows.value_name)
         low, high = at(low_place, value), at(high_place, value if self.high_value is None else self.high_value)
+        count = self.count if per_row else sql("MAX({0})", self.count)
         if self.ties is None or not measure.traits.counts_ties:
-            return Middle(low, high, self.total(per_row))
-        return Middle(low, high, self.total(per_row), at(low_place, self.ties), at(high_place, self.ties))
+            return Middle(low, high, count)
+        return Middle(low, high, count, at(low_place, self.ties), at(high_place, self.ties))
 
     def weighted_sum(self, measure: Measure, renderer: SyntaxRenderer) -> Expr:
         """Return one aggregate, in which each row less than a place from the fraction counts by its nearness."""
-        times, parts = measure.fraction.numerator, measure.fraction.denominator
+        distance, parts = self.distance(measure.fraction), measure.fraction.denominator
         value = renderer.as_float(self.rows.column(self.rows.value_name))
         if measure.is_midpoint:
-            return sql("AVG(CASE WHEN ABS(2 * {0} - ({1} - 1)) < 2 THEN {2} END)", self.place, self.count, value)
-        distance = sql("ABS({0} * {1} - {2} * ({3} - 1))", parts, self.place, times, self.count)
+            return sql("AVG(CASE WHEN {0} < 2 THEN {1} END)", distance, value)
         return sql("SUM(CASE WHEN {0} < {1} THEN {2} * ({1} - {0}) END) / {1}", distance, parts, value)
 
 
-def _rank(rows: Rows, measures: Sequence[Measure], renderer: SyntaxRenderer) -> Ranking:
-    """Add each row's place and its group's count, and any ties or weighted places that the measures need.
+class FromTheTop(Ranking):
+    """A ranking whose `place` counts from 1 at the largest value. That puts the NULLs last where they sort first."""
+
+    def places(self, measure: Measure, renderer: SyntaxRenderer) -> tuple[Expr, Expr]:
+        low, high = (renderer.position(row.from_the_top(), self.count) for row in measure.positions)
+        return low, high
+
+    def ends(self) -> tuple[Expr, Expr]:
+        return self.count, verbatim("1")
+
+    def distance(self, fraction: Fraction) -> Expr:
+        times, parts = fraction.numerator, fraction.denominator
+        return sql("ABS({0} * {1} - {2} - {3})", parts, self.place, _times(parts - times, self.count), times)
+
+
+def _times(factor: int, number: Expr) -> Expr:
+    return number if factor == 1 else Fragment("{0} * {1}", factor, number)
+
+
+def _rank(rows: Rows, measures: Sequence[Measure], renderer: SyntaxRenderer, count: Expr | None = None) -> Ranking:
+    """Add each row's place, its group's count unless that is given, and any ties or weighted places that are needed.
 
     Each SELECT holds one order: MariaDB gives wrong numbers when it shares a sort among unlike windows.
     """
     measure, rows = strictest(measures), rows.partitioned(renderer)
     value = rows.column(rows.value_name)
-    checked = renderer.guarded(value, measure, [rows.column(name) for name in rows.key_names])
-    place, count = rows.fresh("place"), rows.fresh("value_count")
-    counted = renderer.over(renderer.count(checked), rows.partition)
-    if renderer.prefers_bare_windows:
-        number = rows.fresh("row_in_order")
-        numbered = renderer.over(sql("ROW_NUMBER()"), rows.partition, _nulls_last(rows, measure, renderer))
-        rows = rows.adding("median_numbered", numbered.label(number), counted.label(count))
-        rows = rows.adding("median_ranked", Fragment("{0} - 1", renderer.as_count(rows.column(number))).label(place))
+    place, counts = rows.fresh("place"), []
+    if count is None:
+        checked = renderer.guarded(value, measure, [rows.column(name) for name in rows.key_names])
+        counts = [renderer.over(renderer.count(checked), rows.partition).label(rows.fresh("value_count"))]
+        count = unqualified(counts[0])
+    if renderer.ranks_from_the_top:
+        order: list[Expr] = [Directed("{0} DESC", term) for term in _order(rows, measure, renderer)]
+        if rows.collated_name is not None:
+            order = [Fragment(renderer.one_if_null, value), *order]
+        number = renderer.row_number(rows.partition, order).label(rows.fresh("from_top"))
+        rows = rows.adding("median_ranked", number, *counts)
+        ranking: Ranking = FromTheTop(rows, rows.column(number.name), count)
+        if measure.weight is not None:  # The weights are summed from the smallest value.
+            rows = rows.adding("median_placed", Fragment("{0} - {1}", count, ranking.place).label(place))
     else:
-        rows = rows.adding("median_ranked", _place(rows, measure, renderer).label(place), counted.label(count))
-    ranking = Ranking(rows, rows.column(place), rows.column(count))
+        rows = rows.adding("median_ranked", _place(rows, measure, renderer).label(place), *counts)
+        ranking = Ranking(rows, rows.column(place), count)
     if any(each.traits.counts_ties for each in measures):
         ties, same_value = rows.fresh("ties"), [*rows.partition, rows.column(rows.value_name)]
         rows = rows.adding("median_tied", renderer.over(renderer.count(), same_value).label(ties))
         ranking = replace(ranking, rows=rows, ties=rows.column(ties))
     if measure.weight is not None:
         rows, places = weighted.add_places(rows, place, measure.weight, [each.fraction for each in measures], renderer)
-        ranking = replace(ranking, rows=rows, weighted_places=places)
+        ranking = Ranking(rows, rows.column(place), count, weighted_places=places)
     return ranking
 
 
 def _place(rows: Rows, measure: Measure, renderer: SyntaxRenderer) -> Expr:
+    value, order = rows.column(rows.value_name), _order(rows, measure, renderer)
     if rows.weight_name is None and rows.collated_name is None:
-        value = rows.column(rows.value_name)
-        return renderer.place(value, renderer.sort_terms(value, measure.value), rows.partition)
-    return Fragment("{0} - 1", renderer.row_number(rows.partition, _nulls_last(rows, measure, renderer)))
+        return renderer.place(value, order, rows.partition)
+    return Fragment("{0} - 1", renderer.row_number(rows.partition, [Fragment(renderer.one_if_null, value), *order]))
 
 
-def _nulls_last(rows: Rows, measure: Measure, renderer: SyntaxRenderer) -> list[Expr]:
-    """Return the ORDER BY terms that sort the values, with the NULLs after them."""
-    is_null = Fragment(renderer.one_if_null, rows.column(rows.value_name))
+def _order(rows: Rows, measure: Measure, renderer: SyntaxRenderer) -> list[Expr]:
+    """Return the ORDER BY terms that sort the values."""
     order = renderer.sort_terms(rows.column(rows.collated_name or rows.value_name), measure.value)
-    weight = [] if rows.weight_name is None else [rows.column(rows.weight_name)]
-    return [is_null, *order, *weight]
+    return order if rows.weight_name is None else [*order, rows.column(rows.weight_name)]
 
 
-def _rank_distances(rows: Rows, measure: Measure, renderer: SyntaxRenderer) -> Ranking:
-    """Rank the rows by distance from their median, without computing that median, which may end in a half.
+def _rank_distances(by_value: Ranking, measure: Measure, renderer: SyntaxRenderer) -> Ranking:
+    """Rank the rows by distance from their median."""
+    if not _is_weighted_sum(measure, renderer):
+        return _rank_exact_distances(by_value, measure, renderer)
+    rows = by_value.rows
+    centre = renderer.over(by_value.weighted_sum(measure, renderer), rows.partition).label(rows.fresh("centre"))
+    distance = sql("ABS({0} - {1})", rows.column(rows.value_name), unqualified(centre)).label(rows.fresh("distance"))
+    rows = rows.adding("median_centred", centre).adding("median_distances", distance)
+    return _rank(replace(rows, value_name=distance.name), [measure], renderer, by_value.count)
+
+
+def _rank_exact_distances(by_value: Ranking, measure: Measure, renderer: SyntaxRenderer) -> Ranking:
+    """Rank the rows by distance from their median, without computing that median, which its type may not hold.
 
     Each value lies at or beyond one of the two middle values, so its distance from the median is its distance from
     that value plus half their gap. The median of those is the midpoint of the low distance and the high one plus the
     gap.
     """
-    by_value = _rank(rows, [measure], renderer)
     centre = by_value.middle(measure, renderer, per_row=True)
     names = ("centre_low", "centre_high", "distance", "minus_gap", "distance_and_gap")
     low_name, high_name, near_name, gap_name, far_name = map(by_value.rows.fresh, names)
@@ -162,4 +229,4 @@ def _rank_distances(rows: Rows, measure: Measure, renderer: SyntaxRenderer) -> R
     rows = rows.adding("median_distances", near.label(near_name), minus_gap.label(gap_name))
     far = renderer.difference(rows.column(near_name), rows.column(gap_name), measure.value)
     rows = replace(rows.adding("median_far", far.label(far_name)), value_name=near_name)
-    return replace(_rank(rows, [measure], renderer), high_value=rows.column(far_name))
+    return replace(_rank(rows, [measure], renderer, by_value.count), high_value=rows.column(far_name))

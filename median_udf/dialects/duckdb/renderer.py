@@ -34,7 +34,6 @@ class DuckDBRenderer(Decimal38Renderer, Renderer):
         Rule("native", "DuckDB's own quantile is exact for this type"),
     )
     has_materialized_ctes = True
-    sorts_nulls_first = False
     has_intervals = True
     sums_intervals = False
     ascending = "{0} ASC NULLS LAST"  # A session can change both defaults.

@@ -50,6 +50,8 @@ class MySQLRenderer(Renderer):
     allows_nested_with = False  # Inside a nested WITH, MariaDB can lose the names of the outer one.
     no_merge_suffix = "LIMIT 9223372036854775807"
     has_nulls_first_last = False
+    ranks_from_the_top = True
+    has_slow_windows = True
     prefers_index_for_grouping = True
     outer_references = False  # MariaDB has none, and MySQL would rank the rows again for each outer row.
     value_check: Callable[[Expr], Expr] | None = None  # The installer sets this to add a check of the type.
@@ -63,7 +65,7 @@ class MySQLRenderer(Renderer):
         if self.is_mariadb:
             self.title, self.oldest_version, self.longest_key = "MariaDB", (10, 6), 1000
             self.grouping_sets = False
-            self.prefers_bare_windows = True
+            self.most_moving_values = 15  # Its planner's memory doubles with each, and passed 20 GB at 20.
         self.can_repeat_links = not self.is_mariadb and self.version >= (8, 4)  # 8.0 can err when a window reruns.
 
     def own_strategies(self) -> list[Strategy]:
@@ -89,7 +91,9 @@ class MySQLRenderer(Renderer):
         return sql("{0} + 0E0", number)
 
     def row_number(self, keys: Sequence[Expr], order: Sequence[Expr]) -> Expr:
-        return self.as_count(super().row_number(keys, order))  # MySQL's is unsigned
+        # MySQL's is unsigned. MariaDB's is not, and takes twice as long inside an expression.
+        number = super().row_number(keys, order)
+        return number if self.is_mariadb else self.as_count(number)
 
     def as_number(self, value: Expr) -> Expr:
         # Arithmetic accepts anything here: it reads text as 0 and a date as 20240229.
@@ -116,6 +120,9 @@ class MySQLRenderer(Renderer):
 
     def changes_when_stored(self, key: Expr) -> bool:
         return changes_when_stored(key, is_mariadb=self.is_mariadb)
+
+    def joins_quickly(self, key: Expr) -> bool:
+        return 0 < (getattr(key.type, "length", 1) or 0) <= 255
 
     def same_keys(self, left: Sequence[Expr], right: Sequence[Expr]) -> Expr:
         return joined(" AND ", [same_key(a, b, is_mariadb=self.is_mariadb) for a, b in zip(left, right, strict=True)])
@@ -199,8 +206,8 @@ class MySQLRenderer(Renderer):
         return super().from_microseconds(count, type_)
 
     def value_where(self, value: Expr, condition: Expr, type_: ValueType, over: Expr | None = None) -> Expr:
-        if over is None:
-            return super().value_where(value, condition, type_)
+        if over is None or not self.is_mariadb:
+            return super().value_where(value, condition, type_, over)
         # MariaDB reads the whole partition again for each row of MIN() OVER.
         first = "FIRST_VALUE(CASE WHEN {1} THEN {0} END) OVER ({2} ORDER BY CASE WHEN {1} THEN 0 ELSE 1 END)"
         return Fragment(first, value, condition, over)

@@ -32,7 +32,6 @@ class PostgreSQLRenderer(Renderer):
         Rule("native", "PostgreSQL's own aggregate is exact for this type, and needs no index"),
     )
     has_materialized_ctes = True
-    sorts_nulls_first = False
     has_intervals = True
     modulo = "MOD({0}, {1})"  # Some drivers take % for a placeholder.
     double_type = "float8"

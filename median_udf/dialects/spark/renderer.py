@@ -25,7 +25,6 @@ def _cannot_overflow(measure: Measure) -> bool:
 class SparkRenderer(Decimal38Renderer, Renderer):
     title = "Spark SQL"
     rules = (Rule("native", "Spark's own aggregate is exact for this type"),)
-    sorts_nulls_first = False
     ascending = "{0} ASC NULLS LAST"
     distributed = True
     outer_references = False

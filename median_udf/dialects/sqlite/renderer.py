@@ -36,6 +36,9 @@ class SQLiteRenderer(Renderer):
         Rule("tally", "values repeat, so counting them beats numbering them", rows_per_value=2),
     )
     moments_are_text = True
+    ranks_from_the_top = True
+    enforces_types = False
+    has_slow_windows = True
     has_materialized_ctes = True
     range_adds_to_earlier = True
     null_safe_equals = "{0} IS {1}"

@@ -16,8 +16,10 @@ from typing import Any
 from sqlalchemy import FromClause, Select, literal_column, select, union_all
 
 from ...core.measure import Found, Frame, Measure, Middle
+from ...errors import UnsupportedQuery
 from ...sql.fragments import Expr, Fragment, KeyJoin, joined, sql, verbatim
 from ...sql.subqueries import select_in_steps, unused
+from ..results import over_the_groups
 from ..rows import Ordered, Rows, strictest
 from ..strategy import Middles, Rule, Strategy
 from ..syntax import SyntaxRenderer
@@ -74,12 +76,14 @@ def find(
 
     The requests of one window share one numbering, so that rows which tie in its order give them the same frames.
     With `hoisted`, the steps go into the WITH that opens the statement.
-
-    The requests of one window share one numbering, so that rows which tie in its order give them the same frames.
-    `hoisted`: the steps are to join the WITH that opens the statement.
     """
     steps = Steps(renderer, hoisted)
     by_position = [request for request in requests if isinstance(request.strategy, ByPosition)]
+    if len(by_position) > renderer.most_moving_values:
+        raise UnsupportedQuery(
+            f"This SELECT has moving medians of {len(by_position)} different values or frames, and the limit on "
+            f"{renderer.title} is {renderer.most_moving_values}. Use several statements."
+        )
     numberings = {}
     for number, window in enumerate(dict.fromkeys(request.window for request in by_position), 1):
         sharing = [request for request in requests if request.window == window]
@@ -218,8 +222,7 @@ def _select_frames(
             found.append(Middle(value_count=count, **given))
         else:
             found.append(output(measure.label, finding))
-    query = select().select_from(middles.source).where(*middles.where).group_by(*middles.group_by)
-    return steps.ending_in(select_in_steps(query, outputs)), (found, count)
+    return steps.ending_in(select_in_steps(over_the_groups(middles), outputs)), (found, count)
 
 
 def _join_to_rows(

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from sqlalchemy import Column, ColumnClause, FromClause, Integer, Select, TextClause, literal_column, select, true
+from sqlalchemy import ColumnClause, FromClause, Select, TextClause, literal_column, select, true
 
 from ....core.measure import Measure
-from ....core.values import Family, classify
 from ....errors import NO_ANSWER
 from ....sql.fragments import Expr, Fragment, KeyJoin, everything_in
 from ....sql.subqueries import select_in_steps, step, unqualified, unused
 from ....strategies import Rows, moving
-from ....strategies.results import select_results
+from ....strategies.results import only_wanted, select_results
 from ....strategies.rows import Ordered, by_name, key_name, keys_of, plain_name
 from ....strategies.strategy import ROW_COUNT, VALUE_COUNT, Middles
 from ... import private_api, raw_sql
@@ -22,7 +22,8 @@ from ...plan import Pass, Question
 from ...select_parts import SelectParts
 from .installed import installed_for
 from .lift import Answer, OtherAggregate, Term
-from .split import Split
+from .split import Split, equals_its_copy
+from .stack import PassQuery, stacked
 
 
 @dataclass
@@ -35,7 +36,7 @@ class Answers:
     counts: dict[Question, Expr] = field(default_factory=dict)
     aggregates: dict[int, Expr] = field(default_factory=dict)
     group_by: list[Expr] | None = None  # This is set if the outer SELECT still has to aggregate.
-    guards: list[Expr] = field(default_factory=list)  # These conditions raise an error where a join has missed.
+    where: list[Expr] = field(default_factory=list)  # The outer SELECT must have these conditions too.
 
     def fill(self, clause: Any) -> Any:
         """Replace each placeholder in the clause by its answer."""
@@ -57,36 +58,40 @@ class Answers:
 def build_answers(split: Split, passes: list[Pass]) -> Answers:
     """Build the FROM item. Inline passes add columns to the statement's rows, and the others are joined to those."""
     names, counted = _term_names(split), _counted_questions(split)
-    labels = [term.label(name) for term, name in zip(split.terms, names, strict=True)]
-    input_rows: FromClause = step(split.parts.select_rows(labels, split.where), "median_input")
+    input_rows = _input(split, names, range(len(names)))
     framed = [pass_ for pass_ in passes if pass_.measures[0].frame is not None]
     unframed = [pass_ for pass_ in passes if pass_.measures[0].frame is None]
 
     source, inline_middles = _add_moving_passes(framed, split, input_rows, names)
-    joins: list[tuple[Pass, Select[Any]]] = []
+    apart: list[PassQuery] = []
     for pass_ in unframed:
         if pass_.inline:
             middles = _add_inline_pass(pass_, split, source, names)
             source = middles.source
             inline_middles.append((pass_, middles))
         else:
-            joins.append((pass_, _pass_query(pass_, split, _rows(pass_, split, input_rows, names), counted)))
+            apart.append(_pass_query(pass_, split, names, counted))
 
     answers = Answers(source, {position: source.c[name] for position, name in enumerate(names)})
     for pass_, middles in inline_middles:
         _take_inline_answers(answers, pass_, middles, split, counted)
-    first_number = 1
     if split.per_row:
         answers = _on_every_row(answers, split, names)
     elif answers.results or len(split.aggregates) > sum(len(pass_.extras) for pass_ in passes):
-        per_group = [term for _, middles in inline_middles for term in middles.group_by]
-        answers = _grouped(answers, split, names, per_group, has_joins=bool(joins))
+        answers = _grouped(answers, split, names, passes, inline_middles)
     else:  # The first pass has a row for each group, and the other aggregates are among the passes' extras.
-        pass_, query = joins.pop(0)
-        answers, first_number = _from_first_pass(pass_, query, split), 2
-    for number, (pass_, query) in enumerate(joins, first_number):
-        _join(answers, pass_, query, f"median_pass_{number}", split)
+        answers = _from_first_pass(apart.pop(0), split)
+    # Only medians over unlike partitions have unlike keys, so there is nearly always one join at most.
+    for number, keys in enumerate(dict.fromkeys(each.keys for each in apart), 2):
+        same_keys = [each for each in apart if each.keys == keys]
+        _join(answers, stacked(same_keys, split.renderer), f"median_pass_{number}", split)
     return answers
+
+
+def _input(split: Split, names: list[str], positions: Iterable[int]) -> FromClause:
+    """Select these terms from the statement's rows."""
+    labels = [split.terms[position].label(names[position]) for position in positions]
+    return step(split.parts.select_rows(labels, split.where), "median_input")
 
 
 def _add_moving_passes(
@@ -104,7 +109,11 @@ def _add_moving_passes(
 def _add_inline_pass(pass_: Pass, split: Split, source: FromClause, names: list[str]) -> Middles:
     rows = replace(_rows(pass_, split, source, names), per_row=split.per_row)
     rows = rows.sortable(pass_.measures[0].value, split.renderer)
-    return pass_.method.build(rows, pass_.measures, split.renderer)
+    return pass_.method.build(rows, pass_.measures, split.renderer, _extras(pass_))
+
+
+def _extras(pass_: Pass) -> list[str]:
+    return sorted(set(pass_.extras.values()) - {VALUE_COUNT})
 
 
 def _take_inline_answers(answers: Answers, pass_: Pass, middles: Middles, split: Split, counted: set[Question]) -> None:
@@ -112,12 +121,14 @@ def _take_inline_answers(answers: Answers, pass_: Pass, middles: Middles, split:
         answers.results[question] = split.renderer.result(middle, measure)
         if question in counted:
             answers.counts[question] = middles.count
+    for position, name in pass_.extras.items():
+        answers.aggregates[position] = middles.count if name == VALUE_COUNT else middles.columns[name]
 
 
-def _from_first_pass(pass_: Pass, query: Select[Any], split: Split) -> Answers:
-    source = step(query, "median_pass_1")
+def _from_first_pass(first: PassQuery, split: Split) -> Answers:
+    source = step(first.query, "median_pass_1")
     answers = Answers(source, dict(zip(split.keys, keys_of(source), strict=True)))
-    _take_answers(answers, pass_, source)
+    _take_answers(answers, first, source)
     return answers
 
 
@@ -176,57 +187,54 @@ def _measures_by_label(pass_: Pass) -> dict[str, Measure]:
     return measures
 
 
-def _pass_query(pass_: Pass, split: Split, rows: Rows, counted: set[Question]) -> Select[Any]:
+def _pass_query(pass_: Pass, split: Split, names: list[str], counted: set[Question]) -> PassQuery:
     """Write a pass as a query with one row for each group."""
-    keys, measures = split.keys_for(pass_.questions[0]), _measures_by_label(pass_)
+    first = pass_.questions[0]
+    keys, measures = split.keys_for(first), _measures_by_label(pass_)
     if pass_.installed is not None and not pass_.from_counts:
-        return installed_for(split.dialect).results_of(pass_.installed, measures, keys, split)
-    if pass_.installed is not None:
-        rows = installed_for(split.dialect).counts_of(pass_.installed, keys, split)
-    extras = set(pass_.extras.values())
-    count_name = VALUE_COUNT if VALUE_COUNT in extras or counted & set(pass_.questions) else None
-    return select_results(pass_.method, rows, measures, split.renderer, sorted(extras - {VALUE_COUNT}), count_name)
+        query = installed_for(split.dialect).results_of(pass_.installed, measures, keys, split)
+    else:
+        if pass_.installed is not None:
+            rows = installed_for(split.dialect).counts_of(pass_.installed, keys, split)
+        else:
+            read = {*keys, first.value, first.weight, first.collated}
+            rows = _rows(pass_, split, _input(split, names, [i for i in range(len(names)) if i in read]), names)
+        is_counted = VALUE_COUNT in pass_.extras.values() or counted & set(pass_.questions)
+        count_name = VALUE_COUNT if is_counted else None
+        query = select_results(pass_.method, rows, measures, split.renderer, _extras(pass_), count_name)
+    counts = dict.fromkeys(counted & set(pass_.questions), VALUE_COUNT)
+    return PassQuery(query, keys, dict(zip(pass_.questions, measures, strict=True)), counts, pass_.extras)
 
 
-def _join(answers: Answers, pass_: Pass, query: Select[Any], alias: str, split: Split) -> None:
-    """Join a pass's query by its keys, and take its answers. An inner join would drop a row that it fails to match."""
-    positions, renderer = split.keys_for(pass_.questions[0]), split.renderer
+def _join(answers: Answers, joined: PassQuery, alias: str, split: Split) -> None:
+    """Join a query by its keys, and take its answers. An inner join would drop a row that it fails to match."""
+    positions, query, renderer = joined.keys, joined.query, split.renderer
     keys = [answers.terms[position] for position in positions]
     # A server may make this join before the statement's own joins have discarded a row whose group has no answer.
     # So on ungrouped rows the check for a miss stays out of WHERE, and is left out where there can be no miss.
-    is_checked = not all(split.per_row and _equals_its_copy(split.terms[position]) for position in positions)
+    is_checked = not all(split.per_row and equals_its_copy(split.terms[position]) for position in positions)
     if is_checked:
         query = private_api.without_orm(query.add_columns(literal_column("1").label("is_found")))
     subquery = step(query, alias)
     same_keys = renderer.same_keys(keys, keys_of(subquery)) if keys else true()
     answers.source = KeyJoin(answers.source, subquery, same_keys, isouter=bool(keys))
-    _take_answers(answers, pass_, subquery)
+    _take_answers(answers, joined, subquery)
     if not is_checked:
         return
     missed = Fragment("{0} IS NULL", subquery.c.is_found)
     if not split.per_row:
-        answers.guards.append(renderer.raise_if(missed, NO_ANSWER))
+        answers.where.append(renderer.raise_if(missed, NO_ANSWER))
         return
     for answered in (answers.results, answers.counts):
-        for question in answered.keys() & pass_.questions:
+        for question in answered.keys() & joined.results:
             answered[question] = renderer.unless_faulty(answered[question], missed, NO_ANSWER)
 
 
-def _equals_its_copy(key: Expr) -> bool:
-    """Return whether this key is a table's column, of a type that no server rounds when it stores a copy."""
-    column = private_api.unwrapped(key)
-    if not isinstance(column, Column) or not all(isinstance(base, Column) for base in column.base_columns):
-        return False
-    return isinstance(column.type, Integer) or classify(column.type).family in (Family.TEXT, Family.MOMENT)
-
-
-def _take_answers(answers: Answers, pass_: Pass, subquery: FromClause) -> None:
-    """Record the columns of a pass's subquery as the answers to its questions."""
-    answers.aggregates |= {position: subquery.c[name] for position, name in pass_.extras.items()}
-    for question, name in zip(pass_.questions, _measures_by_label(pass_), strict=True):
-        answers.results[question] = subquery.c[name]
-        if VALUE_COUNT in subquery.c:
-            answers.counts[question] = subquery.c[VALUE_COUNT]
+def _take_answers(answers: Answers, taken: PassQuery, subquery: FromClause) -> None:
+    """Record the columns of a query, which has become this subquery, as the answers to its questions."""
+    answers.aggregates |= {position: subquery.c[name] for position, name in taken.aggregates.items()}
+    answers.results |= {question: subquery.c[name] for question, name in taken.results.items()}
+    answers.counts |= {question: subquery.c[name] for question, name in taken.counts.items()}
 
 
 def _on_every_row(answers: Answers, split: Split, names: list[str]) -> Answers:
@@ -237,24 +245,26 @@ def _on_every_row(answers: Answers, split: Split, names: list[str]) -> Answers:
     return _as_columns(answers, split, select().select_from(answers.source), columns, dict(enumerate(names)))
 
 
-def _grouped(answers: Answers, split: Split, names: list[str], per_group: list[Expr], *, has_joins: bool) -> Answers:
-    """Compute the inline passes and the statement's other aggregates in one GROUP BY over its rows.
-
-    `per_group` has the columns that those passes group by: the keys, and any that are the same throughout a group.
-    """
+def _grouped(
+    answers: Answers, split: Split, names: list[str], passes: list[Pass], inline: list[tuple[Pass, Middles]]
+) -> Answers:
+    """Compute the inline passes and the statement's other aggregates in one GROUP BY over its rows."""
     source, renderer = answers.source, split.renderer
-    aggregates = [answers.fill(aggregate) for aggregate in split.aggregates]
-    if not has_joins and split.parts.enclosing and not renderer.outer_references:
+    if any(pass_.extras for pass_ in passes) or not split.aggregates:
+        aggregates, where = answers.aggregates, only_wanted([middles for _, middles in inline])
+    else:
+        aggregates, where = dict(enumerate(map(answers.fill, split.aggregates))), []
+    if len(inline) == len(passes) and split.parts.enclosing and not renderer.outer_references:
         # Only the statement's own level can see the enclosing query, so that is where it aggregates.
-        return replace(
-            answers, aggregates=dict(enumerate(aggregates)), group_by=[answers.terms[key] for key in split.keys]
-        )
+        return replace(answers, aggregates=aggregates, where=where, group_by=[answers.terms[key] for key in split.keys])
+    # The passes group by the keys, and by any other columns that are the same throughout a group.
+    per_group = [term for _, middles in inline for term in middles.group_by]
     term_names = {key: names[key] for key in split.keys}
     columns: dict[str, Expr] = {name: unqualified(source.c[name]) for name in term_names.values()}
     group_by = renderer.group_by([*(columns | by_name(per_group)).values()])
-    query = select().select_from(source).correlate_except(source).group_by(*group_by)
+    query = select().select_from(source).correlate_except(source).where(*where).group_by(*group_by)
     aggregate_names = {}
-    for position, aggregate in enumerate(aggregates):
+    for position, aggregate in aggregates.items():
         own_name = plain_name(function_name(split.aggregates[position])) or "value"
         aggregate_names[position] = unused(f"group_{own_name}", [*columns, *names])
         columns[aggregate_names[position]] = aggregate

@@ -21,7 +21,7 @@ from ...known_functions import function_name
 from ...plan import Pass, Question
 from .installed import Matches, installed_for
 from .lift import Term
-from .split import Split
+from .split import Split, equals_its_copy
 
 # One chain of subqueries holds this many rankings, where a deviation counts as two. MariaDB nests at most 63 SELECTs.
 _MOST_RANKINGS = 12
@@ -38,11 +38,13 @@ class PassPlan:
 
 
 def plan_passes(split: Split) -> PassPlan:
-    """Group the questions that differ only in kind or fraction, and plan the passes for each group."""
+    """Group the questions that differ only in what they take from one ranking, and plan the passes for each group."""
     groups: dict[Question, list[Question]] = {}
     for question in split.questions:
         shared = replace(question.measure, kind="interpolated", fraction=HALF, lossless=False)
-        groups.setdefault(replace(question, measure=shared), []).append(question)
+        shared = shared if shared.frame else replace(shared, deviation=False)
+        group = groups.setdefault(replace(question, measure=shared), [])
+        group.insert(0 if question.measure.deviation else len(group), question)  # Strategies look at the first.
     passes = [pass_ for questions in groups.values() for pass_ in _passes_for(tuple(questions), split)]
     passes = _with_other_aggregates(_within_nesting_limit(passes, split), split)
     passes = [replace(pass_, answers=_describe(pass_, split)) for pass_ in passes]
@@ -99,8 +101,17 @@ def _self_contained_pass(
             break
     # An aggregate gives every row a result only over a frame. Over whole partitions, its groups are joined.
     joined = split.per_row and first.measure.frame is None and isinstance(choice.strategy, Aggregate)
+    joined = joined or (split.per_row and _is_quicker_joined(first, split))
     reason = f"{choice.reason}; {note}" if note else choice.reason
     return Pass(questions, measures, choice.strategy, reason, inline=choice.strategy.inline and not joined)
+
+
+def _is_quicker_joined(question: Question, split: Split) -> bool:
+    """Return whether a deviation on every row is better found by group, and joined. It takes five windows or more."""
+    if not split.renderer.has_slow_windows or not question.measure.deviation or question.measure.frame is not None:
+        return False
+    keys = [split.terms[key] for key in split.keys_for(question)]
+    return split.is_repeatable and all(equals_its_copy(key) and split.renderer.joins_quickly(key) for key in keys)
 
 
 def _objection_to(function: Function, requested: str | None, measures: Sequence[Measure], split: Split) -> str | None:
@@ -122,25 +133,35 @@ def _objection_to(function: Function, requested: str | None, measures: Sequence[
 
 def _within_nesting_limit(passes: list[Pass], split: Split) -> list[Pass]:
     """Give a query of its own to each inline pass that would nest too deeply. Each wraps the last in subqueries."""
+    rankings = [_rankings(pass_, split) for pass_ in passes]
     if split.outer_keys:
         return passes
     # Each also copies the rows of the last, which is worth it only while that keeps the statement to one reading.
-    room = _MOST_RANKINGS if all(pass_.inline for pass_ in passes) else 1
+    fits = split.per_row or sum(rankings) <= _MOST_RANKINGS
+    room = _MOST_RANKINGS if fits and all(pass_.inline for pass_ in passes) else 1
     kept = []
-    for pass_ in passes:
-        if pass_.inline and not isinstance(pass_.method, Aggregate):
-            room -= 2 if pass_.measures[0].deviation else 1
-            pass_ = replace(pass_, inline=room >= 0)
-        kept.append(pass_)
+    for pass_, count in zip(passes, rankings, strict=True):
+        room -= count
+        kept.append(replace(pass_, inline=False) if count and room < 0 else pass_)
     return kept
 
 
+def _rankings(pass_: Pass, split: Split) -> int:
+    """Return how many times an inline pass copies the rows, in order to add its columns."""
+    method, first = pass_.method, pass_.measures[0]
+    if not pass_.inline:
+        return 0
+    if isinstance(method, Aggregate):
+        return int(method.collects_whole_groups(pass_.measures) or not split.renderer.sorts_as_stored(first.value))
+    return 2 if first.deviation else 1
+
+
 def _with_other_aggregates(passes: list[Pass], split: Split) -> list[Pass]:
-    """Let the medians' passes give the statement's count, min and max too, if that saves a reading of the rows."""
+    """Let the medians' passes give the statement's count, min and max too, so that it need not aggregate every row."""
     if not split.aggregates:
         return passes
     passes = [_beside_other_aggregates(pass_) for pass_ in passes]
-    if any(pass_.inline for pass_ in passes):
+    if any(pass_.inline and not pass_.method.gives_extras for pass_ in passes):
         return passes
     extras: list[dict[int, str]] = [{} for _ in passes]
     for position, aggregate in enumerate(split.aggregates):
@@ -177,6 +198,7 @@ def _from_the_table(pass_: Pass) -> Pass:
 
 def _extra_name(aggregate: Any, pass_: Pass, split: Split) -> str | None:
     """Return the name of the column in which a pass can give this aggregate too, or None if it cannot."""
+    measure = pass_.measures[0]
     if not pass_.method.gives_extras or pass_.method.refusal(pass_.measures, split.renderer):
         return None
     if (
@@ -190,7 +212,7 @@ def _extra_name(aggregate: Any, pass_: Pass, split: Split) -> str | None:
         return ROW_COUNT
     if not isinstance(argument, Term) or argument.position != pass_.questions[0].value:
         return None
-    if not split.renderer.sorts_as_stored(pass_.measures[0].value):
+    if not split.renderer.sorts_as_stored(measure.value):
         return None
     return _EXTRAS.get(name or "")
 

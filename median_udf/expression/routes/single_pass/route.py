@@ -82,7 +82,7 @@ class SinglePass:
         return parts.rebuild(
             columns=columns,
             froms=[answers.source],
-            where=where + answers.guards,
+            where=where + answers.where,
             group_by=answers.group_by or [],
             having=having,
             order_by=order_by,

@@ -6,8 +6,9 @@ import re
 from dataclasses import dataclass, field
 from typing import Any
 
-from sqlalchemy import Dialect, Over
+from sqlalchemy import Column, Dialect, Integer, Over, Table, TextClause
 
+from ....core.values import Family, classify
 from ....dialects import Renderer
 from ....sql.fragments import Expr, Fragment
 from ... import known_functions, private_api, raw_sql
@@ -46,6 +47,7 @@ class Split:
     aggregates: list[Expr]  # These are the aggregates other than medians.
     outer: OuterClauses
     outer_keys: list[int] = field(default_factory=list)  # An enclosing query picks a group by these terms.
+    is_repeatable: bool = False  # This is worked out only where there is a median on every row.
 
     @property
     def dialect(self) -> Dialect:
@@ -101,7 +103,28 @@ def split_select(query: MedianSelect, *, over_our_subquery: bool) -> Split:
         aggregates=lifter.aggregates,
         outer=outer,
         outer_keys=outer_keys,
+        is_repeatable=per_row and _is_repeatable(query, lifter.terms),
     )
+
+
+def equals_its_copy(key: Expr) -> bool:
+    """Return whether this key is a table's column, of a type that no server rounds when it stores a copy."""
+    column = private_api.unwrapped(key)
+    if not isinstance(column, Column) or not all(isinstance(base, Column) for base in column.base_columns):
+        return False
+    return isinstance(column.type, Integer) or classify(column.type).family in (Family.TEXT, Family.MOMENT)
+
+
+def _is_repeatable(query: MedianSelect, terms: list[Expr]) -> bool:
+    """Return whether a second reading is sure to give the same rows: they come from tables, through known functions."""
+    parts = query.parts
+    if not all(isinstance(getattr(table, "element", table), Table) for table in parts.tables) or parts.enclosing:
+        return False
+    nodes = [node for clause in (*parts.where, *terms) for node in private_api.walk(clause)]
+    if any(isinstance(node, (*private_api.SUBQUERIES, Over)) for node in nodes) or query.reads_random_rows():
+        return False
+    is_raw_from = any(isinstance(item, TextClause) for item in parts.froms)
+    return not is_raw_from and not any(map(_calls_unknown_function, (*parts.where, *terms)))
 
 
 def _guards_against_aggregates(terms: list[Expr]) -> list[Expr]:

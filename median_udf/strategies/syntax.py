@@ -104,7 +104,7 @@ class SyntaxRenderer(ArithmeticRenderer):
         """Return whether sums of this type are rounded."""
         return type_.family in (Family.FLOAT, Family.UNTYPED)
 
-    def guarded(self, value: Expr, measure: Measure, keys: Sequence[Expr]) -> Expr:
+    def guarded(self, value: Expr, measure: Measure) -> Expr:
         """Wrap the value so that it raises an error in a row that the engine would sort wrongly.
 
         Where there is nothing to check, return the very object that was given.

@@ -99,7 +99,7 @@ def _running(tally: Select[Any], measure: Measure, renderer: SyntaxRenderer) -> 
         reached = earlier.correlate(rows.source).scalar_subquery()
     count = renderer.over(total, rows.partition)
     columns = [renderer.as_count(reached).label("reached"), renderer.as_count(count).label("value_count")]
-    checked = renderer.guarded(value, measure, [rows.column(name) for name in rows.key_names])
+    checked = renderer.guarded(value, measure)
     if checked is value:  # The engine has nothing to check, so the value needs no second column.
         return rows.adding("median_running", *columns)
     running = rows.adding("median_running", *columns, checked.label("checked_value"))

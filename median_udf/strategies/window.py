@@ -161,7 +161,7 @@ def _rank(rows: Rows, measures: Sequence[Measure], renderer: SyntaxRenderer, cou
     value = rows.column(rows.value_name)
     place, counts = rows.fresh("place"), []
     if count is None:
-        checked = renderer.guarded(value, measure, [rows.column(name) for name in rows.key_names])
+        checked = renderer.guarded(value, measure)
         counts = [renderer.over(renderer.count(checked), rows.partition).label(rows.fresh("value_count"))]
         count = unqualified(counts[0])
     if renderer.ranks_from_the_top:

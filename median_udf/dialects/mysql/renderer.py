@@ -149,7 +149,7 @@ class MySQLRenderer(Renderer):
         # A FLOAT is sent with six digits, and a DOUBLE with all.
         return self.as_float(result) if measure.value.family is Family.FLOAT and not measure.computed else result
 
-    def guarded(self, value: Expr, measure: Measure, keys: Sequence[Expr]) -> Expr:
+    def guarded(self, value: Expr, measure: Measure) -> Expr:
         most = self.longest_key
         checks = [self.value_check(value)] if self.value_check else []
         if not measure.computed and measure.value.family not in (Family.INTEGER, Family.FLOAT, Family.EXACT, *SPANS):

@@ -74,7 +74,7 @@ class StoredFunction(Strategy):
         value, *keys = renderer.table(target.schema, target.table, target.columns).alias("median_all").c
         counts = select(*(key.label(f"key_{i}") for i, key in enumerate(keys, 1)), renderer.count(value).label("n"))
         *groups, count = counts.group_by(*keys).subquery(MARK).c
-        routine, checked = renderer.quote(_routine_name(function.name)), renderer.guarded(count, function.measure, [])
+        routine, checked = renderer.quote(_routine_name(function.name)), renderer.guarded(count, function.measure)
         for guard in renderer.length_guards(groups):
             checked = Fragment("CASE WHEN {0} THEN {1} END", guard, checked)
         results = []

@@ -64,7 +64,7 @@ class PythonAggregate(Aggregate):
         if measures[0].frame is None:
             picked = _over_a_group(value, picks, measures[0], renderer)
         else:
-            checked = renderer.guarded(value, measures[0], [])
+            checked = renderer.guarded(value, measures[0])
             picked = {pick: call(pick, sql("median_udf_moving_{0}({1})", pick, checked)) for pick in picks}
         count = named("value_count", call("value_count", renderer.count(value)))
         results: list[Found] = []
@@ -103,7 +103,7 @@ def _over_a_group(value: Expr, picks: list[str], measure: Measure, renderer: Syn
         aggregate = named("picks", sql("median_udf_{0}({1})", "__".join(together), value))
         for index, pick in enumerate(together):
             item = aggregate if len(together) == 1 else sql("median_udf_item({0}, {1})", aggregate, index)
-            picked[pick] = renderer.guarded(item, measure, [])
+            picked[pick] = renderer.guarded(item, measure)
     return picked
 
 

@@ -92,7 +92,7 @@ class SQLiteRenderer(Renderer):
     def as_number(self, value: Expr) -> Expr:
         return value  # `guarded` refuses text, which arithmetic would read as 0
 
-    def guarded(self, value: Expr, measure: Measure, keys: Sequence[Expr]) -> Expr:
+    def guarded(self, value: Expr, measure: Measure) -> Expr:
         family = measure.value.family
         if family is Family.MOMENT and measure.computed:
             return sql(

@@ -121,5 +121,5 @@ class _Group:
             landing=sql("CASE {0} END", joined(" ", strides)),
             skip=skip,
             result=written_out(renderer.result(middle, measure)),
-            greatest=renderer.guarded(self.first_value("DESC"), measure, []),  # text sorts last, so this finds any
+            greatest=renderer.guarded(self.first_value("DESC"), measure),  # text sorts last, so this finds any
         )

@@ -182,7 +182,7 @@ def _framed(numbered: FromClause, request: FramedMeasures, numbering: _Numbering
         own["leads"] = _flag(equal(numbered.c[numbering.row], numbered.c[numbering.first_peer]))
     if frame.by_value:
         own["order_value"] = numbered.c[rows.frame_order[0].name]
-    checked = renderer.guarded(rows.value, strictest(request.measures), rows.keys)
+    checked = renderer.guarded(rows.value, strictest(request.measures))
     own |= {"value": value, "has_value": _flag(Fragment(renderer.is_not_null, checked))}
     for role, name in (("weight", rows.weight_name), ("sort", rows.collated_name)):
         if name is not None:

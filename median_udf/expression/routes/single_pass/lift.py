@@ -236,7 +236,7 @@ def _measurable(number: Expr, declared: Any, renderer: Renderer) -> Expr:
     """Convert the order of a RANGE frame to a type to which any distance can be added."""
     type_ = classify(declared)
     if type_.family is Family.UNTYPED:
-        return renderer.guarded(renderer.as_number(number), Measure(type_), [])
+        return renderer.guarded(renderer.as_number(number), Measure(type_))
     if _is_money(declared):
         return sql("CAST({0} AS DECIMAL(25, 4))", number)
     if (type_.family is Family.INTEGER or type_.bigint) and renderer.integers_overflow:

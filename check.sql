@@ -726,10 +726,10 @@ SELECT N'median_by: median of int', NULL, NULL,
             medians.group_count AS count_1
         FROM (
             SELECT key_grp,
-                count(median_ranked.c_int_value) AS group_count,
+                COALESCE(MAX(value_count), 0) AS group_count,
                 AVG(CASE WHEN ABS(2 * place - (value_count - 1)) < 2 THEN CAST(c_int_value AS float) END) AS median
             FROM (
-                -- Number the values in each group from 0, and count them.
+                -- Number the values in each group, and count them.
                 SELECT key_grp,
                     c_int_value,
                     ROW_NUMBER() OVER (PARTITION BY key_grp ORDER BY c_int_value) - 1
@@ -741,6 +741,7 @@ SELECT N'median_by: median of int', NULL, NULL,
                     FROM median_udf_check.hard_cases
                 ) AS median_input
             ) AS median_ranked
+            WHERE ABS(2 * place - (value_count - 1)) <= 2
             GROUP BY key_grp
         ) AS medians',
     /* row type */ N'grp int NULL, median float NULL, value_count bigint NULL',
@@ -775,11 +776,11 @@ SELECT N'median_by: median of decimal', NULL, NULL,
             FROM (
                 -- For each group, find the values at the positions that the results need.
                 SELECT key_grp,
-                    count(median_ranked.c_decimal_value) AS group_count,
+                    COALESCE(MAX(value_count), 0) AS group_count,
                     MIN(CASE WHEN place = (value_count - 1) / 2 THEN c_decimal_value END) AS median_low,
                     MIN(CASE WHEN place = value_count / 2 THEN c_decimal_value END) AS median_high
                 FROM (
-                    -- Number the values in each group from 0, and count them.
+                    -- Number the values in each group, and count them.
                     SELECT key_grp,
                         c_decimal_value,
                         ROW_NUMBER() OVER (PARTITION BY key_grp ORDER BY c_decimal_value) - 1
@@ -791,6 +792,7 @@ SELECT N'median_by: median of decimal', NULL, NULL,
                         FROM median_udf_check.hard_cases
                     ) AS median_input
                 ) AS median_ranked
+                WHERE ABS(2 * place - (value_count - 1)) <= 2
                 GROUP BY key_grp
             ) AS median_middles
         ) AS medians',
@@ -833,11 +835,11 @@ SELECT N'median_by: median of decimal', NULL, NULL,
                 FROM (
                     -- For each group, find the values at the positions that the results need.
                     SELECT key_grp,
-                        count(median_ranked.c_decimal_value) AS group_count,
+                        COALESCE(MAX(value_count), 0) AS group_count,
                         MIN(CASE WHEN place = (value_count - 1) / 2 THEN c_decimal_value END) AS median_low,
                         MIN(CASE WHEN place = value_count / 2 THEN c_decimal_value END) AS median_high
                     FROM (
-                        -- Number the values in each group from 0, and count them.
+                        -- Number the values in each group, and count them.
                         SELECT key_grp,
                             c_decimal_value,
                             ROW_NUMBER() OVER (PARTITION BY key_grp ORDER BY c_decimal_value) - 1
@@ -850,6 +852,7 @@ SELECT N'median_by: median of decimal', NULL, NULL,
                             FROM median_udf_check.hard_cases
                         ) AS median_input
                     ) AS median_ranked
+                    WHERE ABS(2 * place - (value_count - 1)) <= 2
                     GROUP BY key_grp
                 ) AS median_middles
             ) AS median_step_2
@@ -881,11 +884,11 @@ SELECT N'median_by: median of float', NULL, NULL,
             FROM (
                 -- For each group, find the values at the positions that the results need.
                 SELECT key_grp,
-                    count(median_ranked.c_float_value) AS group_count,
+                    COALESCE(MAX(value_count), 0) AS group_count,
                     CAST(MIN(CASE WHEN place = (value_count - 1) / 2 THEN c_float_value END) AS float) AS median_low,
                     CAST(MIN(CASE WHEN place = value_count / 2 THEN c_float_value END) AS float) AS median_high
                 FROM (
-                    -- Number the values in each group from 0, and count them.
+                    -- Number the values in each group, and count them.
                     SELECT key_grp,
                         c_float_value,
                         ROW_NUMBER() OVER (PARTITION BY key_grp ORDER BY c_float_value) - 1
@@ -897,6 +900,7 @@ SELECT N'median_by: median of float', NULL, NULL,
                         FROM median_udf_check.hard_cases
                     ) AS median_input
                 ) AS median_ranked
+                WHERE ABS(2 * place - (value_count - 1)) <= 2
                 GROUP BY key_grp
             ) AS median_middles
         ) AS medians',
@@ -938,12 +942,12 @@ SELECT N'median_by: median of datetime', NULL, NULL,
                 FROM (
                     -- For each group, find the values at the positions that the results need.
                     SELECT key_grp,
-                        count(median_ranked.c_datetime_value) AS group_count,
+                        COALESCE(MAX(value_count), 0) AS group_count,
                         CAST(MIN(CASE WHEN place = (value_count - 1) / 2
                             THEN c_datetime_value END) AS datetime) AS median_low,
                         CAST(MIN(CASE WHEN place = value_count / 2 THEN c_datetime_value END) AS datetime) AS median_high
                     FROM (
-                        -- Number the values in each group from 0, and count them.
+                        -- Number the values in each group, and count them.
                         SELECT key_grp,
                             c_datetime_value,
                             ROW_NUMBER() OVER (PARTITION BY key_grp ORDER BY c_datetime_value) - 1
@@ -956,6 +960,7 @@ SELECT N'median_by: median of datetime', NULL, NULL,
                             FROM median_udf_check.hard_cases
                         ) AS median_input
                     ) AS median_ranked
+                    WHERE ABS(2 * place - (value_count - 1)) <= 2
                     GROUP BY key_grp
                 ) AS median_middles
             ) AS median_step_2
@@ -998,13 +1003,13 @@ SELECT N'median_by: median of datetime', NULL, NULL,
                 FROM (
                     -- For each group, find the values at the positions that the results need.
                     SELECT key_grp,
-                        count(median_ranked.c_datetime_value) AS group_count,
+                        COALESCE(MAX(value_count), 0) AS group_count,
                         CAST(SWITCHOFFSET(MIN(CASE WHEN place = (value_count - 1) / 2 THEN c_datetime_value END),
                             ''+00:00'') AS datetime2) AS median_low,
                         CAST(SWITCHOFFSET(MIN(CASE WHEN place = value_count / 2 THEN c_datetime_value END),
                             ''+00:00'') AS datetime2) AS median_high
                     FROM (
-                        -- Number the values in each group from 0, and count them.
+                        -- Number the values in each group, and count them.
                         SELECT key_grp,
                             c_datetime_value,
                             ROW_NUMBER() OVER (PARTITION BY key_grp ORDER BY c_datetime_value) - 1
@@ -1017,6 +1022,7 @@ SELECT N'median_by: median of datetime', NULL, NULL,
                             FROM median_udf_check.hard_cases
                         ) AS median_input
                     ) AS median_ranked
+                    WHERE ABS(2 * place - (value_count - 1)) <= 2
                     GROUP BY key_grp
                 ) AS median_middles
             ) AS median_step_2
@@ -1059,12 +1065,12 @@ SELECT N'median_by: median of datetime', NULL, NULL,
                 FROM (
                     -- For each group, find the values at the positions that the results need.
                     SELECT key_grp,
-                        count(median_ranked.c_datetime_value) AS group_count,
+                        COALESCE(MAX(value_count), 0) AS group_count,
                         CAST(MIN(CASE WHEN place = (value_count - 1) / 2
                             THEN c_datetime_value END) AS datetime2) AS median_low,
                         CAST(MIN(CASE WHEN place = value_count / 2 THEN c_datetime_value END) AS datetime2) AS median_high
                     FROM (
-                        -- Number the values in each group from 0, and count them.
+                        -- Number the values in each group, and count them.
                         SELECT key_grp,
                             c_datetime_value,
                             ROW_NUMBER() OVER (PARTITION BY key_grp ORDER BY c_datetime_value) - 1
@@ -1077,6 +1083,7 @@ SELECT N'median_by: median of datetime', NULL, NULL,
                             FROM median_udf_check.hard_cases
                         ) AS median_input
                     ) AS median_ranked
+                    WHERE ABS(2 * place - (value_count - 1)) <= 2
                     GROUP BY key_grp
                 ) AS median_middles
             ) AS median_step_2
@@ -1351,15 +1358,15 @@ SELECT N'median_by: percentiles', NULL, NULL,
             medians.group_count AS count_1
         FROM (
             SELECT key_grp,
-                count(median_ranked.c_int_value) AS group_count,
-                SUM(CASE WHEN ABS(10 * place - 1 * (value_count - 1)) < 10
-                    THEN CAST(c_int_value AS float) * (10 - ABS(10 * place - 1 * (value_count - 1))) END)
+                COALESCE(MAX(value_count), 0) AS group_count,
+                SUM(CASE WHEN ABS(10 * place - (value_count - 1)) < 10
+                    THEN CAST(c_int_value AS float) * (10 - ABS(10 * place - (value_count - 1))) END)
                     / 10 AS p10,
                 SUM(CASE WHEN ABS(20 * place - 19 * (value_count - 1)) < 20
                     THEN CAST(c_int_value AS float) * (20 - ABS(20 * place - 19 * (value_count - 1))) END)
                     / 20 AS p95
             FROM (
-                -- Number the values in each group from 0, and count them.
+                -- Number the values in each group, and count them.
                 SELECT key_grp,
                     c_int_value,
                     ROW_NUMBER() OVER (PARTITION BY key_grp ORDER BY c_int_value) - 1
@@ -1371,6 +1378,7 @@ SELECT N'median_by: percentiles', NULL, NULL,
                     FROM median_udf_check.hard_cases
                 ) AS median_input
             ) AS median_ranked
+            WHERE ABS(10 * place - (value_count - 1)) <= 10 OR ABS(20 * place - 19 * (value_count - 1)) <= 20
             GROUP BY key_grp
         ) AS medians',
     /* row type */ N'grp int NULL, p10 float NULL, p95 float NULL, value_count bigint NULL',
@@ -1397,7 +1405,7 @@ SELECT N'median_by: two values, WHERE and HAVING', NULL, NULL,
                 AVG(CASE WHEN ABS(2 * place - (value_count - 1)) < 2 THEN CAST(c_int_value AS float) END) AS median,
                 MIN(CASE WHEN place_2 = value_count_2 / 2 THEN c_bigint_value END) AS high_median
             FROM (
-                -- Number the values in each group from 0, and count them.
+                -- Number the values in each group, and count them.
                 SELECT key_grp,
                     c_int_value,
                     c_bigint_value,
@@ -1407,7 +1415,7 @@ SELECT N'median_by: two values, WHERE and HAVING', NULL, NULL,
                         - SUM(CASE WHEN c_bigint_value IS NULL THEN 1 ELSE 0 END) OVER (PARTITION BY key_grp) AS place_2,
                     COUNT_BIG(c_bigint_value) OVER (PARTITION BY key_grp) AS value_count_2
                 FROM (
-                    -- Number the values in each group from 0, and count them.
+                    -- Number the values in each group, and count them.
                     SELECT key_grp,
                         c_int_value,
                         c_bigint_value,
@@ -1423,6 +1431,7 @@ SELECT N'median_by: two values, WHERE and HAVING', NULL, NULL,
                     ) AS median_input
                 ) AS median_ranked
             ) AS median_ranked
+            WHERE ABS(2 * place - (value_count - 1)) <= 2 OR ABS(2 * place_2 - (value_count_2 - 1)) <= 2
             GROUP BY key_grp
         ) AS medians
         WHERE medians.median >= 0',
@@ -1442,10 +1451,10 @@ SELECT N'median_by: no rows', NULL, NULL,
         SELECT medians.median AS median_by_1,
             medians.group_count AS count_1
         FROM (
-            SELECT count(*) AS group_count,
+            SELECT COALESCE(MAX(value_count), 0) + COUNT_BIG(*) - COUNT_BIG(c_int_value) AS group_count,
                 AVG(CASE WHEN ABS(2 * place - (value_count - 1)) < 2 THEN CAST(c_int_value AS float) END) AS median
             FROM (
-                -- Number the values in each group from 0, and count them.
+                -- Number the values in each group, and count them.
                 SELECT c_int_value,
                     ROW_NUMBER() OVER (ORDER BY c_int_value) - 1
                         - SUM(CASE WHEN c_int_value IS NULL THEN 1 ELSE 0 END) OVER () AS place,
@@ -1456,6 +1465,7 @@ SELECT N'median_by: no rows', NULL, NULL,
                     WHERE median_udf_check.hard_cases.id < 0
                 ) AS median_input
             ) AS median_ranked
+            WHERE ABS(2 * place - (value_count - 1)) <= 2 OR c_int_value IS NULL
         ) AS medians',
     /* row type */ N'median float NULL, row_count int NULL',
     /* expected */ N'
@@ -1483,7 +1493,7 @@ SELECT N'median_by: the group''s median on every row', NULL, NULL,
                     CAST(MIN(CASE WHEN place = value_count / 2 THEN c_int_value END)
                         OVER (PARTITION BY key_grp) AS float) AS median_high
                 FROM (
-                    -- Number the values in each group from 0, and count them.
+                    -- Number the values in each group, and count them.
                     SELECT id_value,
                         key_grp,
                         c_int_value,
@@ -1557,7 +1567,7 @@ SELECT N'median_by: a moving median of three rows', NULL, @no_frames,
                 COALESCE(MAX(value_count), 0) AS frame_1_count,
                 AVG(CASE WHEN ABS(2 * place - (value_count - 1)) < 2 THEN CAST(value AS float) END) AS frame_1_median
             FROM (
-                -- Number the values in each group from 0, and count them.
+                -- Number the values in each group, and count them.
                 SELECT key_1,
                     value,
                     ROW_NUMBER() OVER (PARTITION BY key_1 ORDER BY value) - 1
@@ -1576,7 +1586,7 @@ SELECT N'median_by: a moving median of three rows', NULL, @no_frames,
                     ) AS median_offsets ON has_value = 1
                 ) AS median_pairs
             ) AS median_ranked
-            WHERE place IN (-1, 0, (value_count - 1) / 2, value_count / 2)
+            WHERE ABS(2 * place - (value_count - 1)) <= 2
             GROUP BY key_1
         ), median_answered_1_1 AS (
             SELECT median_numbered_1_1.id_value AS id_value,

@@ -35,6 +35,7 @@ class Renderer(PlanningRenderer):
     has_aggregate = False  # It is set once attach() has found or registered our own aggregate.
     prefers_index_for_grouping = False  # MySQL and SQLite group by an index, however many rows they must then look up.
     has_slow_windows = False  # MySQL and SQLite copy all the columns of all the rows for each window.
+    widest_union = 16  # This many passes are stacked in one UNION ALL.
     avoids_index = False  # It is set by `avoiding_index`, and tells `group_by` to keep the engine from that index.
 
     def __init__(self, dialect: Dialect) -> None:

@@ -245,6 +245,14 @@ def current_group_by(compiler: Any) -> list[Any]:
     return without_lambdas(select._group_by_clauses) if isinstance(select, Select) else []
 
 
+def enclosing_select(compiler: Any) -> tuple[set[Any], list[Any]]:
+    """Return the FROM items and the WHERE of the SELECT that is being compiled, while a subquery of it is rewritten."""
+    entry = compiler.stack[-1]
+    if not isinstance(entry["selectable"], Select):
+        return set(), []
+    return {*map(original_from_item, entry["asfrom_froms"])}, without_lambdas(entry["selectable"]._where_criteria)
+
+
 def has_where(select: Any) -> bool:
     return bool(select._where_criteria)
 

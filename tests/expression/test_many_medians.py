@@ -33,8 +33,8 @@ def joins(statement, db):
 @every_engine
 @pytest.mark.parametrize("count", [14, pytest.param(200, marks=pytest.mark.thorough)])
 def test_many_values_by_group(db, count):
-    if count > 100 and db.name in ("mssql", "spark"):
-        count = 40  # Babelfish and a local Spark take minutes to plan more.
+    if db.name == "spark":
+        count = min(count, 30)  # A local Spark takes seconds for each.
     t, rows = sample(db)
     medians = [func.median_by(t.c.v + factor * t.c.w) for factor in range(count)]
     statement = select(t.c.g, func.count(), *medians).group_by(t.c.g)

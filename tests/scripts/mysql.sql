@@ -10,16 +10,15 @@ SELECT by_median_udf.key_region AS `region`,
 FROM (
     -- The results for each group.
     SELECT key_region,
-        AVG(CASE WHEN ABS(2 * place - (value_count - 1)) < 2 THEN (value + 0E0) END) AS median,
+        AVG(CASE WHEN ABS(2 * from_top - value_count - 1) < 2 THEN (value + 0E0) END) AS median,
         COALESCE(MAX(value_count), 0) AS value_count
     FROM (
-        -- Number the values in each group from 0, and count them.
+        -- Number the values in each group, and count them.
         SELECT key_region,
             value,
             digest_of_key_region,
             CAST(ROW_NUMBER()
-                OVER (PARTITION BY key_region, digest_of_key_region ORDER BY value IS NULL, value) AS SIGNED)
-                - 1 AS place,
+                OVER (PARTITION BY key_region, digest_of_key_region ORDER BY value DESC) AS SIGNED) AS from_top,
             COUNT(value) OVER (PARTITION BY key_region, digest_of_key_region) AS value_count
         FROM (
             -- Add a hash of each group column, so that the windows group the rows as GROUP BY does.
@@ -64,7 +63,7 @@ FROM (
             ) AS median_values
         ) AS median_keyed
     ) AS median_ranked
-    WHERE place IN (-1, 0, (value_count - 1) DIV 2, value_count DIV 2)
+    WHERE ABS(2 * from_top - value_count - 1) <= 2
     GROUP BY key_region
 ) AS by_median_udf;
 
@@ -101,20 +100,19 @@ FROM (
     FROM (
         -- For each group, find the values at the positions that the results need.
         SELECT key_region,
-            MIN(CASE WHEN place = (value_count - 1) DIV 2 THEN value END) AS p50_low,
-            MIN(CASE WHEN place = value_count DIV 2 THEN value END) AS p50_high,
-            MIN(CASE WHEN place = (19 * value_count - 19) DIV 20 THEN value END) AS p95_low,
-            MOD((19 * COALESCE(MAX(value_count), 0) - 19), 20) AS p95_share,
-            MIN(CASE WHEN place = 19 * value_count DIV 20 THEN value END) AS p95_high,
+            MIN(CASE WHEN from_top = (value_count + 2) DIV 2 THEN value END) AS p50_low,
+            MIN(CASE WHEN from_top = (value_count + 1) DIV 2 THEN value END) AS p50_high,
+            MIN(CASE WHEN from_top = (value_count + 38) DIV 20 THEN value END) AS p95_low,
+            MOD((19 * MAX(value_count) - 19), 20) AS p95_share,
+            MIN(CASE WHEN from_top = (value_count + 19) DIV 20 THEN value END) AS p95_high,
             COALESCE(MAX(value_count), 0) AS value_count
         FROM (
-            -- Number the values in each group from 0, and count them.
+            -- Number the values in each group, and count them.
             SELECT key_region,
                 value,
                 digest_of_key_region,
                 CAST(ROW_NUMBER()
-                    OVER (PARTITION BY key_region, digest_of_key_region ORDER BY value IS NULL, value) AS SIGNED)
-                    - 1 AS place,
+                    OVER (PARTITION BY key_region, digest_of_key_region ORDER BY value DESC) AS SIGNED) AS from_top,
                 COUNT(value) OVER (PARTITION BY key_region, digest_of_key_region) AS value_count
             FROM (
                 -- Add a hash of each group column, so that the windows group the rows as GROUP BY does.
@@ -155,9 +153,7 @@ FROM (
                 ) AS median_values
             ) AS median_keyed
         ) AS median_ranked
-        WHERE place
-            IN (-1, 0, (value_count - 1) DIV 2, value_count DIV 2, (19 * value_count - 19) DIV 20,
-                19 * value_count DIV 20)
+        WHERE ABS(2 * from_top - value_count - 1) <= 2 OR ABS(20 * from_top - value_count - 19) <= 20
         GROUP BY key_region
     ) AS median_middles
 ) AS by_median_udf;

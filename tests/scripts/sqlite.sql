@@ -15,10 +15,10 @@ FROM (
             "sales"."amount" AS value
         FROM "sales"
     ), median_ranked AS (
-        -- Number the values in each group from 0, and count them.
+        -- Number the values in each group, and count them.
         SELECT key_region,
             value,
-            ROW_NUMBER() OVER (PARTITION BY key_region ORDER BY value IS NULL, value) - 1 AS place,
+            ROW_NUMBER() OVER (PARTITION BY key_region ORDER BY value DESC) AS from_top,
             COUNT(CASE WHEN TYPEOF(value) IN ('text', 'blob')
                 THEN JSON_EXTRACT('0',
                     'median-udf: a value is blank or text. Correct it, or use query or install with --type float. If the type of the column has changed, run median-udf upgrade')
@@ -27,10 +27,10 @@ FROM (
         FROM median_values
     )
     SELECT key_region,
-        AVG(CASE WHEN ABS(2 * place - (value_count - 1)) < 2 THEN CAST(value AS REAL) END) AS median,
+        AVG(CASE WHEN ABS(2 * from_top - value_count - 1) < 2 THEN CAST(value AS REAL) END) AS median,
         COALESCE(MAX(value_count), 0) AS value_count
     FROM median_ranked
-    WHERE place IN (-1, 0, (value_count - 1) / 2, value_count / 2)
+    WHERE ABS(2 * from_top - value_count - 1) <= 2
     GROUP BY key_region
 ) AS by_median_udf;
 
@@ -52,10 +52,10 @@ FROM (
             "sales"."amount" AS value
         FROM "sales"
     ), median_ranked AS (
-        -- Number the values in each group from 0, and count them.
+        -- Number the values in each group, and count them.
         SELECT key_region,
             value,
-            ROW_NUMBER() OVER (PARTITION BY key_region ORDER BY value IS NULL, value) - 1 AS place,
+            ROW_NUMBER() OVER (PARTITION BY key_region ORDER BY value DESC) AS from_top,
             COUNT(CASE WHEN TYPEOF(value) IN ('text', 'blob')
                 THEN JSON_EXTRACT('0',
                     'median-udf: a value is blank or text. Correct it, or use query or install with --type float. If the type of the column has changed, run median-udf upgrade')
@@ -65,15 +65,14 @@ FROM (
     ), median_middles AS (
         -- For each group, find the values at the positions that the results need.
         SELECT key_region,
-            MIN(CASE WHEN place = (value_count - 1) / 2 THEN value END) AS p50_low,
-            MIN(CASE WHEN place = value_count / 2 THEN value END) AS p50_high,
-            MIN(CASE WHEN place = (19 * value_count - 19) / 20 THEN value END) AS p95_low,
-            MIN(CASE WHEN place = 19 * value_count / 20 THEN value END) AS p95_high,
-            (19 * COALESCE(MAX(value_count), 0) - 19) % 20 AS p95_share,
+            MIN(CASE WHEN from_top = (value_count + 2) / 2 THEN value END) AS p50_low,
+            MIN(CASE WHEN from_top = (value_count + 1) / 2 THEN value END) AS p50_high,
+            MIN(CASE WHEN from_top = (value_count + 38) / 20 THEN value END) AS p95_low,
+            MIN(CASE WHEN from_top = (value_count + 19) / 20 THEN value END) AS p95_high,
+            (19 * MAX(value_count) - 19) % 20 AS p95_share,
             COALESCE(MAX(value_count), 0) AS value_count
         FROM median_ranked
-        WHERE place
-            IN (-1, 0, (value_count - 1) / 2, value_count / 2, (19 * value_count - 19) / 20, 19 * value_count / 20)
+        WHERE ABS(2 * from_top - value_count - 1) <= 2 OR ABS(20 * from_top - value_count - 19) <= 20
         GROUP BY key_region
     ), median_step_2 AS (
         -- A step of the arithmetic, on the columns of the one before.

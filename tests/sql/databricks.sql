@@ -26,7 +26,7 @@ FROM (
             MIN(CASE WHEN place = (value_count - 1) DIV 2 THEN ms_value END) AS median_low,
             MIN(CASE WHEN place = value_count DIV 2 THEN ms_value END) AS median_high
         FROM (
-            -- Number the values in each group from 0, and count them.
+            -- Number the values in each group, and count them.
             SELECT key_route,
                 ms_value,
                 CAST(ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value ASC NULLS LAST) AS bigint)
@@ -94,7 +94,7 @@ FROM (
             THEN CAST(ms_value AS DOUBLE) * (100 - ABS(100 * place - 99 * (value_count - 1))) END)
             / 100 AS p99
     FROM (
-        -- Number the values in each group from 0, and count them.
+        -- Number the values in each group, and count them.
         SELECT key_route,
             ms_value,
             CAST(ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value ASC NULLS LAST) AS bigint)
@@ -135,13 +135,13 @@ FROM (
             MIN(CASE WHEN place = (value_count - 1) DIV 2 THEN ms_value END) AS median_low,
             MIN(CASE WHEN place = value_count DIV 2 THEN ms_value END) AS median_high,
             MIN(CASE WHEN place = (19 * value_count - 19) DIV 20 THEN ms_value END) AS p95_low,
-            (19 * COALESCE(MAX(value_count), 0) - 19) % 20 AS p95_share,
+            (19 * MAX(value_count) - 19) % 20 AS p95_share,
             MIN(CASE WHEN place = 19 * value_count DIV 20 THEN ms_value END) AS p95_high,
             MIN(CASE WHEN place = (99 * value_count - 99) DIV 100 THEN ms_value END) AS p99_low,
-            (99 * COALESCE(MAX(value_count), 0) - 99) % 100 AS p99_share,
+            (99 * MAX(value_count) - 99) % 100 AS p99_share,
             MIN(CASE WHEN place = 99 * value_count DIV 100 THEN ms_value END) AS p99_high
         FROM (
-            -- Number the values in each group from 0, and count them.
+            -- Number the values in each group, and count them.
             SELECT key_route,
                 ms_value,
                 CAST(ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value ASC NULLS LAST) AS bigint)
@@ -198,12 +198,12 @@ FROM (
             MIN(CASE WHEN place = value_count DIV 2 THEN ms_value END) AS median_high,
             MIN(CASE WHEN place = (19 * value_count - 19) DIV 20 THEN ms_value END) AS p95_low,
             MIN(CASE WHEN place = 19 * value_count DIV 20 THEN ms_value END) AS p95_high,
-            (19 * COALESCE(MAX(value_count), 0) - 19) % 20 AS p95_share,
+            (19 * MAX(value_count) - 19) % 20 AS p95_share,
             MIN(CASE WHEN place = (99 * value_count - 99) DIV 100 THEN ms_value END) AS p99_low,
             MIN(CASE WHEN place = 99 * value_count DIV 100 THEN ms_value END) AS p99_high,
-            (99 * COALESCE(MAX(value_count), 0) - 99) % 100 AS p99_share
+            (99 * MAX(value_count) - 99) % 100 AS p99_share
         FROM (
-            -- Number the values in each group from 0, and count them.
+            -- Number the values in each group, and count them.
             SELECT key_route,
                 ms_value,
                 CAST(ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value ASC NULLS LAST) AS bigint)
@@ -246,12 +246,12 @@ FROM (
             CAST(MIN(CASE WHEN place = value_count DIV 2 THEN ms_value END) AS DOUBLE) AS median_high,
             CAST(MIN(CASE WHEN place = (19 * value_count - 19) DIV 20 THEN ms_value END) AS DOUBLE) AS p95_low,
             CAST(MIN(CASE WHEN place = 19 * value_count DIV 20 THEN ms_value END) AS DOUBLE) AS p95_high,
-            (19 * COALESCE(MAX(value_count), 0) - 19) % 20 AS p95_share,
+            (19 * MAX(value_count) - 19) % 20 AS p95_share,
             CAST(MIN(CASE WHEN place = (99 * value_count - 99) DIV 100 THEN ms_value END) AS DOUBLE) AS p99_low,
             CAST(MIN(CASE WHEN place = 99 * value_count DIV 100 THEN ms_value END) AS DOUBLE) AS p99_high,
-            (99 * COALESCE(MAX(value_count), 0) - 99) % 100 AS p99_share
+            (99 * MAX(value_count) - 99) % 100 AS p99_share
         FROM (
-            -- Number the values in each group from 0, and count them.
+            -- Number the values in each group, and count them.
             SELECT key_route,
                 ms_value,
                 CAST(ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value ASC NULLS LAST) AS bigint)
@@ -364,12 +364,12 @@ FROM (
                             MIN(CASE WHEN place = value_count DIV 2 THEN ms_value END) AS median_high,
                             MIN(CASE WHEN place = (19 * value_count - 19) DIV 20 THEN ms_value END) AS p95_low,
                             MIN(CASE WHEN place = 19 * value_count DIV 20 THEN ms_value END) AS p95_high,
-                            (19 * COALESCE(MAX(value_count), 0) - 19) % 20 AS p95_share,
+                            (19 * MAX(value_count) - 19) % 20 AS p95_share,
                             MIN(CASE WHEN place = (99 * value_count - 99) DIV 100 THEN ms_value END) AS p99_low,
                             MIN(CASE WHEN place = 99 * value_count DIV 100 THEN ms_value END) AS p99_high,
-                            (99 * COALESCE(MAX(value_count), 0) - 99) % 100 AS p99_share
+                            (99 * MAX(value_count) - 99) % 100 AS p99_share
                         FROM (
-                            -- Number the values in each group from 0, and count them.
+                            -- Number the values in each group, and count them.
                             SELECT key_route,
                                 ms_value,
                                 CAST(ROW_NUMBER()
@@ -417,12 +417,12 @@ FROM (
                 MIN(CASE WHEN place = value_count DIV 2 THEN sortable END) AS median_high,
                 MIN(CASE WHEN place = (19 * value_count - 19) DIV 20 THEN sortable END) AS p95_low,
                 MIN(CASE WHEN place = 19 * value_count DIV 20 THEN sortable END) AS p95_high,
-                (19 * COALESCE(MAX(value_count), 0) - 19) % 20 AS p95_share,
+                (19 * MAX(value_count) - 19) % 20 AS p95_share,
                 MIN(CASE WHEN place = (99 * value_count - 99) DIV 100 THEN sortable END) AS p99_low,
                 MIN(CASE WHEN place = 99 * value_count DIV 100 THEN sortable END) AS p99_high,
-                (99 * COALESCE(MAX(value_count), 0) - 99) % 100 AS p99_share
+                (99 * MAX(value_count) - 99) % 100 AS p99_share
             FROM (
-                -- Number the values in each group from 0, and count them.
+                -- Number the values in each group, and count them.
                 SELECT key_route,
                     ms_value,
                     sortable,

@@ -3,27 +3,20 @@ SELECT medians.key_route AS route,
     medians.median AS median
 FROM (
     SELECT key_route,
-        AVG(CASE WHEN ABS(2 * place - (value_count - 1)) < 2 THEN (ms_value + 0E0) END) AS median
+        AVG(CASE WHEN ABS(2 * from_top - value_count - 1) < 2 THEN (ms_value + 0E0) END) AS median
     FROM (
-        -- Number the values in each group from 0, and count them.
+        -- Number the values in each group, and count them.
         SELECT key_route,
             ms_value,
-            row_in_order,
-            value_count,
-            CAST(row_in_order AS SIGNED) - 1 AS place
+            ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value DESC) AS from_top,
+            COUNT(ms_value) OVER (PARTITION BY key_route) AS value_count
         FROM (
-            -- Number the values of the group in order.
-            SELECT key_route,
-                ms_value,
-                ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value IS NULL, ms_value) AS row_in_order,
-                COUNT(ms_value) OVER (PARTITION BY key_route) AS value_count
-            FROM (
-                SELECT requests.route AS key_route,
-                    requests.ms AS ms_value
-                FROM requests
-            ) AS median_input
-        ) AS median_numbered
+            SELECT requests.route AS key_route,
+                requests.ms AS ms_value
+            FROM requests
+        ) AS median_input
     ) AS median_ranked
+    WHERE ABS(2 * from_top - value_count - 1) <= 2
     GROUP BY key_route
 ) AS medians;
 
@@ -43,28 +36,21 @@ FROM (
     FROM (
         -- For each group, find the values at the positions that the results need.
         SELECT key_route,
-            MIN(CASE WHEN place = (value_count - 1) DIV 2 THEN ms_value END) AS median_low,
-            MIN(CASE WHEN place = value_count DIV 2 THEN ms_value END) AS median_high
+            MIN(CASE WHEN from_top = (value_count + 2) DIV 2 THEN ms_value END) AS median_low,
+            MIN(CASE WHEN from_top = (value_count + 1) DIV 2 THEN ms_value END) AS median_high
         FROM (
-            -- Number the values in each group from 0, and count them.
+            -- Number the values in each group, and count them.
             SELECT key_route,
                 ms_value,
-                row_in_order,
-                value_count,
-                CAST(row_in_order AS SIGNED) - 1 AS place
+                ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value DESC) AS from_top,
+                COUNT(ms_value) OVER (PARTITION BY key_route) AS value_count
             FROM (
-                -- Number the values of the group in order.
-                SELECT key_route,
-                    ms_value,
-                    ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value IS NULL, ms_value) AS row_in_order,
-                    COUNT(ms_value) OVER (PARTITION BY key_route) AS value_count
-                FROM (
-                    SELECT requests.route AS key_route,
-                        requests.ms AS ms_value
-                    FROM requests
-                ) AS median_input
-            ) AS median_numbered
+                SELECT requests.route AS key_route,
+                    requests.ms AS ms_value
+                FROM requests
+            ) AS median_input
         ) AS median_ranked
+        WHERE ABS(2 * from_top - value_count - 1) <= 2
         GROUP BY key_route
     ) AS median_middles
 ) AS medians;
@@ -112,33 +98,27 @@ SELECT medians.key_route AS route,
     medians.p99 AS p99
 FROM (
     SELECT key_route,
-        AVG(CASE WHEN ABS(2 * place - (value_count - 1)) < 2 THEN (ms_value + 0E0) END) AS median,
-        SUM(CASE WHEN ABS(20 * place - 19 * (value_count - 1)) < 20
-            THEN (ms_value + 0E0) * (20 - ABS(20 * place - 19 * (value_count - 1))) END)
+        AVG(CASE WHEN ABS(2 * from_top - value_count - 1) < 2 THEN (ms_value + 0E0) END) AS median,
+        SUM(CASE WHEN ABS(20 * from_top - value_count - 19) < 20
+            THEN (ms_value + 0E0) * (20 - ABS(20 * from_top - value_count - 19)) END)
             / 20 AS p95,
-        SUM(CASE WHEN ABS(100 * place - 99 * (value_count - 1)) < 100
-            THEN (ms_value + 0E0) * (100 - ABS(100 * place - 99 * (value_count - 1))) END)
+        SUM(CASE WHEN ABS(100 * from_top - value_count - 99) < 100
+            THEN (ms_value + 0E0) * (100 - ABS(100 * from_top - value_count - 99)) END)
             / 100 AS p99
     FROM (
-        -- Number the values in each group from 0, and count them.
+        -- Number the values in each group, and count them.
         SELECT key_route,
             ms_value,
-            row_in_order,
-            value_count,
-            CAST(row_in_order AS SIGNED) - 1 AS place
+            ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value DESC) AS from_top,
+            COUNT(ms_value) OVER (PARTITION BY key_route) AS value_count
         FROM (
-            -- Number the values of the group in order.
-            SELECT key_route,
-                ms_value,
-                ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value IS NULL, ms_value) AS row_in_order,
-                COUNT(ms_value) OVER (PARTITION BY key_route) AS value_count
-            FROM (
-                SELECT requests.route AS key_route,
-                    requests.ms AS ms_value
-                FROM requests
-            ) AS median_input
-        ) AS median_numbered
+            SELECT requests.route AS key_route,
+                requests.ms AS ms_value
+            FROM requests
+        ) AS median_input
     ) AS median_ranked
+    WHERE ABS(2 * from_top - value_count - 1) <= 2 OR ABS(20 * from_top - value_count - 19) <= 20
+        OR ABS(100 * from_top - value_count - 99) <= 100
     GROUP BY key_route
 ) AS medians;
 
@@ -155,34 +135,28 @@ FROM (
     FROM (
         -- For each group, find the values at the positions that the results need.
         SELECT key_route,
-            MIN(CASE WHEN place = (value_count - 1) DIV 2 THEN ms_value END) AS median_low,
-            MIN(CASE WHEN place = value_count DIV 2 THEN ms_value END) AS median_high,
-            MIN(CASE WHEN place = (19 * value_count - 19) DIV 20 THEN ms_value END) AS p95_low,
-            MOD((19 * COALESCE(MAX(value_count), 0) - 19), 20) AS p95_share,
-            MIN(CASE WHEN place = 19 * value_count DIV 20 THEN ms_value END) AS p95_high,
-            MIN(CASE WHEN place = (99 * value_count - 99) DIV 100 THEN ms_value END) AS p99_low,
-            MOD((99 * COALESCE(MAX(value_count), 0) - 99), 100) AS p99_share,
-            MIN(CASE WHEN place = 99 * value_count DIV 100 THEN ms_value END) AS p99_high
+            MIN(CASE WHEN from_top = (value_count + 2) DIV 2 THEN ms_value END) AS median_low,
+            MIN(CASE WHEN from_top = (value_count + 1) DIV 2 THEN ms_value END) AS median_high,
+            MIN(CASE WHEN from_top = (value_count + 38) DIV 20 THEN ms_value END) AS p95_low,
+            MOD((19 * MAX(value_count) - 19), 20) AS p95_share,
+            MIN(CASE WHEN from_top = (value_count + 19) DIV 20 THEN ms_value END) AS p95_high,
+            MIN(CASE WHEN from_top = (value_count + 198) DIV 100 THEN ms_value END) AS p99_low,
+            MOD((99 * MAX(value_count) - 99), 100) AS p99_share,
+            MIN(CASE WHEN from_top = (value_count + 99) DIV 100 THEN ms_value END) AS p99_high
         FROM (
-            -- Number the values in each group from 0, and count them.
+            -- Number the values in each group, and count them.
             SELECT key_route,
                 ms_value,
-                row_in_order,
-                value_count,
-                CAST(row_in_order AS SIGNED) - 1 AS place
+                ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value DESC) AS from_top,
+                COUNT(ms_value) OVER (PARTITION BY key_route) AS value_count
             FROM (
-                -- Number the values of the group in order.
-                SELECT key_route,
-                    ms_value,
-                    ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value IS NULL, ms_value) AS row_in_order,
-                    COUNT(ms_value) OVER (PARTITION BY key_route) AS value_count
-                FROM (
-                    SELECT requests.route AS key_route,
-                        requests.ms AS ms_value
-                    FROM requests
-                ) AS median_input
-            ) AS median_numbered
+                SELECT requests.route AS key_route,
+                    requests.ms AS ms_value
+                FROM requests
+            ) AS median_input
         ) AS median_ranked
+        WHERE ABS(2 * from_top - value_count - 1) <= 2 OR ABS(20 * from_top - value_count - 19) <= 20
+            OR ABS(100 * from_top - value_count - 99) <= 100
         GROUP BY key_route
     ) AS median_middles
 ) AS medians;
@@ -221,34 +195,28 @@ FROM (
     FROM (
         -- For each group, find the values at the positions that the results need.
         SELECT key_route,
-            MIN(CASE WHEN place = (value_count - 1) DIV 2 THEN ms_value END) AS median_low,
-            MIN(CASE WHEN place = value_count DIV 2 THEN ms_value END) AS median_high,
-            MIN(CASE WHEN place = (19 * value_count - 19) DIV 20 THEN ms_value END) AS p95_low,
-            MOD((19 * COALESCE(MAX(value_count), 0) - 19), 20) AS p95_share,
-            MIN(CASE WHEN place = 19 * value_count DIV 20 THEN ms_value END) AS p95_high,
-            MIN(CASE WHEN place = (99 * value_count - 99) DIV 100 THEN ms_value END) AS p99_low,
-            MOD((99 * COALESCE(MAX(value_count), 0) - 99), 100) AS p99_share,
-            MIN(CASE WHEN place = 99 * value_count DIV 100 THEN ms_value END) AS p99_high
+            MIN(CASE WHEN from_top = (value_count + 2) DIV 2 THEN ms_value END) AS median_low,
+            MIN(CASE WHEN from_top = (value_count + 1) DIV 2 THEN ms_value END) AS median_high,
+            MIN(CASE WHEN from_top = (value_count + 38) DIV 20 THEN ms_value END) AS p95_low,
+            MOD((19 * MAX(value_count) - 19), 20) AS p95_share,
+            MIN(CASE WHEN from_top = (value_count + 19) DIV 20 THEN ms_value END) AS p95_high,
+            MIN(CASE WHEN from_top = (value_count + 198) DIV 100 THEN ms_value END) AS p99_low,
+            MOD((99 * MAX(value_count) - 99), 100) AS p99_share,
+            MIN(CASE WHEN from_top = (value_count + 99) DIV 100 THEN ms_value END) AS p99_high
         FROM (
-            -- Number the values in each group from 0, and count them.
+            -- Number the values in each group, and count them.
             SELECT key_route,
                 ms_value,
-                row_in_order,
-                value_count,
-                CAST(row_in_order AS SIGNED) - 1 AS place
+                ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value DESC) AS from_top,
+                COUNT(ms_value) OVER (PARTITION BY key_route) AS value_count
             FROM (
-                -- Number the values of the group in order.
-                SELECT key_route,
-                    ms_value,
-                    ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value IS NULL, ms_value) AS row_in_order,
-                    COUNT(ms_value) OVER (PARTITION BY key_route) AS value_count
-                FROM (
-                    SELECT requests.route AS key_route,
-                        requests.ms AS ms_value
-                    FROM requests
-                ) AS median_input
-            ) AS median_numbered
+                SELECT requests.route AS key_route,
+                    requests.ms AS ms_value
+                FROM requests
+            ) AS median_input
         ) AS median_ranked
+        WHERE ABS(2 * from_top - value_count - 1) <= 2 OR ABS(20 * from_top - value_count - 19) <= 20
+            OR ABS(100 * from_top - value_count - 99) <= 100
         GROUP BY key_route
     ) AS median_middles
 ) AS medians;
@@ -276,34 +244,28 @@ FROM (
     FROM (
         -- For each group, find the values at the positions that the results need.
         SELECT key_route,
-            MIN(CASE WHEN place = (value_count - 1) DIV 2 THEN ms_value END) + 0E0 AS median_low,
-            MIN(CASE WHEN place = value_count DIV 2 THEN ms_value END) + 0E0 AS median_high,
-            MIN(CASE WHEN place = (19 * value_count - 19) DIV 20 THEN ms_value END) + 0E0 AS p95_low,
-            MIN(CASE WHEN place = 19 * value_count DIV 20 THEN ms_value END) + 0E0 AS p95_high,
-            MOD((19 * COALESCE(MAX(value_count), 0) - 19), 20) AS p95_share,
-            MIN(CASE WHEN place = (99 * value_count - 99) DIV 100 THEN ms_value END) + 0E0 AS p99_low,
-            MIN(CASE WHEN place = 99 * value_count DIV 100 THEN ms_value END) + 0E0 AS p99_high,
-            MOD((99 * COALESCE(MAX(value_count), 0) - 99), 100) AS p99_share
+            MIN(CASE WHEN from_top = (value_count + 2) DIV 2 THEN ms_value END) + 0E0 AS median_low,
+            MIN(CASE WHEN from_top = (value_count + 1) DIV 2 THEN ms_value END) + 0E0 AS median_high,
+            MIN(CASE WHEN from_top = (value_count + 38) DIV 20 THEN ms_value END) + 0E0 AS p95_low,
+            MIN(CASE WHEN from_top = (value_count + 19) DIV 20 THEN ms_value END) + 0E0 AS p95_high,
+            MOD((19 * MAX(value_count) - 19), 20) AS p95_share,
+            MIN(CASE WHEN from_top = (value_count + 198) DIV 100 THEN ms_value END) + 0E0 AS p99_low,
+            MIN(CASE WHEN from_top = (value_count + 99) DIV 100 THEN ms_value END) + 0E0 AS p99_high,
+            MOD((99 * MAX(value_count) - 99), 100) AS p99_share
         FROM (
-            -- Number the values in each group from 0, and count them.
+            -- Number the values in each group, and count them.
             SELECT key_route,
                 ms_value,
-                row_in_order,
-                value_count,
-                CAST(row_in_order AS SIGNED) - 1 AS place
+                ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value DESC) AS from_top,
+                COUNT(ms_value) OVER (PARTITION BY key_route) AS value_count
             FROM (
-                -- Number the values of the group in order.
-                SELECT key_route,
-                    ms_value,
-                    ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value IS NULL, ms_value) AS row_in_order,
-                    COUNT(ms_value) OVER (PARTITION BY key_route) AS value_count
-                FROM (
-                    SELECT requests.route AS key_route,
-                        requests.ms AS ms_value
-                    FROM requests
-                ) AS median_input
-            ) AS median_numbered
+                SELECT requests.route AS key_route,
+                    requests.ms AS ms_value
+                FROM requests
+            ) AS median_input
         ) AS median_ranked
+        WHERE ABS(2 * from_top - value_count - 1) <= 2 OR ABS(20 * from_top - value_count - 19) <= 20
+            OR ABS(100 * from_top - value_count - 99) <= 100
         GROUP BY key_route
     ) AS median_middles
 ) AS medians;
@@ -340,39 +302,32 @@ FROM (
             FROM (
                 -- For each group, find the values at the positions that the results need.
                 SELECT key_route,
-                    MIN(CASE WHEN place = (value_count - 1) DIV 2 THEN ms_value END) AS median_low,
-                    MIN(CASE WHEN place = value_count DIV 2 THEN ms_value END) AS median_high,
-                    MIN(CASE WHEN place = (19 * value_count - 19) DIV 20 THEN ms_value END) AS p95_low,
-                    MIN(CASE WHEN place = 19 * value_count DIV 20 THEN ms_value END) AS p95_high,
-                    MOD((19 * COALESCE(MAX(value_count), 0) - 19), 20) AS p95_share,
-                    MIN(CASE WHEN place = (99 * value_count - 99) DIV 100 THEN ms_value END) AS p99_low,
-                    MIN(CASE WHEN place = 99 * value_count DIV 100 THEN ms_value END) AS p99_high,
-                    MOD((99 * COALESCE(MAX(value_count), 0) - 99), 100) AS p99_share
+                    MIN(CASE WHEN from_top = (value_count + 2) DIV 2 THEN ms_value END) AS median_low,
+                    MIN(CASE WHEN from_top = (value_count + 1) DIV 2 THEN ms_value END) AS median_high,
+                    MIN(CASE WHEN from_top = (value_count + 38) DIV 20 THEN ms_value END) AS p95_low,
+                    MIN(CASE WHEN from_top = (value_count + 19) DIV 20 THEN ms_value END) AS p95_high,
+                    MOD((19 * MAX(value_count) - 19), 20) AS p95_share,
+                    MIN(CASE WHEN from_top = (value_count + 198) DIV 100 THEN ms_value END) AS p99_low,
+                    MIN(CASE WHEN from_top = (value_count + 99) DIV 100 THEN ms_value END) AS p99_high,
+                    MOD((99 * MAX(value_count) - 99), 100) AS p99_share
                 FROM (
-                    -- Number the values in each group from 0, and count them.
+                    -- Number the values in each group, and count them.
                     SELECT key_route,
                         ms_value,
-                        row_in_order,
-                        value_count,
-                        CAST(row_in_order AS SIGNED) - 1 AS place
+                        ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value DESC) AS from_top,
+                        COUNT(CASE WHEN EXP(CHAR_LENGTH('median-udf: a date such as 0000-00-00 cannot be in a median. Make it NULL')
+                            * CASE WHEN MONTH(ms_value) = 0 OR DAYOFMONTH(ms_value) = 0 THEN 1000 ELSE 0 END)
+                            = 1
+                            THEN ms_value END)
+                            OVER (PARTITION BY key_route) AS value_count
                     FROM (
-                        -- Number the values of the group in order.
-                        SELECT key_route,
-                            ms_value,
-                            ROW_NUMBER()
-                                OVER (PARTITION BY key_route ORDER BY ms_value IS NULL, ms_value) AS row_in_order,
-                            COUNT(CASE WHEN EXP(CHAR_LENGTH('median-udf: a date such as 0000-00-00 cannot be in a median. Make it NULL')
-                                * CASE WHEN MONTH(ms_value) = 0 OR DAYOFMONTH(ms_value) = 0 THEN 1000 ELSE 0 END)
-                                = 1
-                                THEN ms_value END)
-                                OVER (PARTITION BY key_route) AS value_count
-                        FROM (
-                            SELECT requests.route AS key_route,
-                                requests.ms AS ms_value
-                            FROM requests
-                        ) AS median_input
-                    ) AS median_numbered
+                        SELECT requests.route AS key_route,
+                            requests.ms AS ms_value
+                        FROM requests
+                    ) AS median_input
                 ) AS median_ranked
+                WHERE ABS(2 * from_top - value_count - 1) <= 2 OR ABS(20 * from_top - value_count - 19) <= 20
+                    OR ABS(100 * from_top - value_count - 99) <= 100
                 GROUP BY key_route
             ) AS median_middles
         ) AS median_step_2
@@ -403,55 +358,47 @@ FROM (
         FROM (
             -- For each group, find the values at the positions that the results need.
             SELECT key_route,
-                MIN(CASE WHEN place = (value_count - 1) DIV 2 THEN sortable END) AS median_low,
-                MIN(CASE WHEN place = value_count DIV 2 THEN sortable END) AS median_high,
-                MIN(CASE WHEN place = (19 * value_count - 19) DIV 20 THEN sortable END) AS p95_low,
-                MIN(CASE WHEN place = 19 * value_count DIV 20 THEN sortable END) AS p95_high,
-                MOD((19 * COALESCE(MAX(value_count), 0) - 19), 20) AS p95_share,
-                MIN(CASE WHEN place = (99 * value_count - 99) DIV 100 THEN sortable END) AS p99_low,
-                MIN(CASE WHEN place = 99 * value_count DIV 100 THEN sortable END) AS p99_high,
-                MOD((99 * COALESCE(MAX(value_count), 0) - 99), 100) AS p99_share
+                MIN(CASE WHEN from_top = (value_count + 2) DIV 2 THEN sortable END) AS median_low,
+                MIN(CASE WHEN from_top = (value_count + 1) DIV 2 THEN sortable END) AS median_high,
+                MIN(CASE WHEN from_top = (value_count + 38) DIV 20 THEN sortable END) AS p95_low,
+                MIN(CASE WHEN from_top = (value_count + 19) DIV 20 THEN sortable END) AS p95_high,
+                MOD((19 * MAX(value_count) - 19), 20) AS p95_share,
+                MIN(CASE WHEN from_top = (value_count + 198) DIV 100 THEN sortable END) AS p99_low,
+                MIN(CASE WHEN from_top = (value_count + 99) DIV 100 THEN sortable END) AS p99_high,
+                MOD((99 * MAX(value_count) - 99), 100) AS p99_share
             FROM (
-                -- Number the values in each group from 0, and count them.
+                -- Number the values in each group, and count them.
                 SELECT key_route,
                     ms_value,
                     sortable,
-                    row_in_order,
-                    value_count,
-                    CAST(row_in_order AS SIGNED) - 1 AS place
+                    ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY sortable DESC) AS from_top,
+                    COUNT(sortable) OVER (PARTITION BY key_route) AS value_count
                 FROM (
-                    -- Number the values of the group in order.
+                    -- Add the value in a form that sorts correctly.
                     SELECT key_route,
                         ms_value,
-                        sortable,
-                        ROW_NUMBER()
-                            OVER (PARTITION BY key_route ORDER BY sortable IS NULL, sortable) AS row_in_order,
-                        COUNT(sortable) OVER (PARTITION BY key_route) AS value_count
-                    FROM (
-                        -- Add the value in a form that sorts correctly.
-                        SELECT key_route,
-                            ms_value,
-                            CASE WHEN EXP(CHAR_LENGTH('median-udf: a TIME cannot be read as an Interval. If it has whole seconds, use TIME_TO_SEC')
-                                * CASE WHEN LOCATE('-', ms_value, 2) = 0 THEN 1000 ELSE 0 END)
+                        CASE WHEN EXP(CHAR_LENGTH('median-udf: a TIME cannot be read as an Interval. If it has whole seconds, use TIME_TO_SEC')
+                            * CASE WHEN LOCATE('-', ms_value, 2) = 0 THEN 1000 ELSE 0 END)
+                            = 1
+                            THEN CASE WHEN EXP(CHAR_LENGTH('median-udf: a date such as 0000-00-00 cannot be in a median. Make it NULL')
+                                * CASE WHEN TIMESTAMPDIFF(MICROSECOND, TIMESTAMP '1970-01-01 00:00:00',
+                                    ms_value) IS NULL
+                                    AND CONCAT(TIMESTAMP '1970-01-01 00:00:00') IS NOT NULL
+                                    AND CONCAT(ms_value) IS NOT NULL
+                                    THEN 1000
+                                    ELSE 0 END)
                                 = 1
-                                THEN CASE WHEN EXP(CHAR_LENGTH('median-udf: a date such as 0000-00-00 cannot be in a median. Make it NULL')
-                                    * CASE WHEN TIMESTAMPDIFF(MICROSECOND, TIMESTAMP '1970-01-01 00:00:00',
-                                        ms_value) IS NULL
-                                        AND CONCAT(TIMESTAMP '1970-01-01 00:00:00') IS NOT NULL
-                                        AND CONCAT(ms_value) IS NOT NULL
-                                        THEN 1000
-                                        ELSE 0 END)
-                                    = 1
-                                    THEN TIMESTAMPDIFF(MICROSECOND, TIMESTAMP '1970-01-01 00:00:00',
-                                        ms_value) END END AS sortable
-                        FROM (
-                            SELECT requests.route AS key_route,
-                                requests.ms AS ms_value
-                            FROM requests
-                        ) AS median_input
-                    ) AS median_sortable
-                ) AS median_numbered
+                                THEN TIMESTAMPDIFF(MICROSECOND, TIMESTAMP '1970-01-01 00:00:00',
+                                    ms_value) END END AS sortable
+                    FROM (
+                        SELECT requests.route AS key_route,
+                            requests.ms AS ms_value
+                        FROM requests
+                    ) AS median_input
+                ) AS median_sortable
             ) AS median_ranked
+            WHERE ABS(2 * from_top - value_count - 1) <= 2 OR ABS(20 * from_top - value_count - 19) <= 20
+                OR ABS(100 * from_top - value_count - 99) <= 100
             GROUP BY key_route
         ) AS median_middles
     ) AS median_step_2

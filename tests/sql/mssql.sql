@@ -5,7 +5,7 @@ FROM (
     SELECT key_route,
         AVG(CASE WHEN ABS(2 * place - (value_count - 1)) < 2 THEN CAST(ms_value AS float) END) AS median
     FROM (
-        -- Number the values in each group from 0, and count them.
+        -- Number the values in each group, and count them.
         SELECT key_route,
             ms_value,
             ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value) - 1
@@ -17,6 +17,7 @@ FROM (
             FROM requests
         ) AS median_input
     ) AS median_ranked
+    WHERE ABS(2 * place - (value_count - 1)) <= 2
     GROUP BY key_route
 ) AS medians;
 
@@ -35,7 +36,7 @@ FROM (
             MIN(CASE WHEN place = (value_count - 1) / 2 THEN ms_value END) AS median_low,
             MIN(CASE WHEN place = value_count / 2 THEN ms_value END) AS median_high
         FROM (
-            -- Number the values in each group from 0, and count them.
+            -- Number the values in each group, and count them.
             SELECT key_route,
                 ms_value,
                 ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value) - 1
@@ -47,6 +48,7 @@ FROM (
                 FROM requests
             ) AS median_input
         ) AS median_ranked
+        WHERE ABS(2 * place - (value_count - 1)) <= 2
         GROUP BY key_route
     ) AS median_middles
 ) AS medians;
@@ -146,7 +148,7 @@ FROM (
             THEN CAST(ms_value AS float) * (100 - ABS(100 * place - 99 * (value_count - 1))) END)
             / 100 AS p99
     FROM (
-        -- Number the values in each group from 0, and count them.
+        -- Number the values in each group, and count them.
         SELECT key_route,
             ms_value,
             ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value) - 1
@@ -158,6 +160,8 @@ FROM (
             FROM requests
         ) AS median_input
     ) AS median_ranked
+    WHERE ABS(2 * place - (value_count - 1)) <= 2 OR ABS(20 * place - 19 * (value_count - 1)) <= 20
+        OR ABS(100 * place - 99 * (value_count - 1)) <= 100
     GROUP BY key_route
 ) AS medians;
 
@@ -181,13 +185,13 @@ FROM (
             MIN(CASE WHEN place = (value_count - 1) / 2 THEN ms_value END) AS median_low,
             MIN(CASE WHEN place = value_count / 2 THEN ms_value END) AS median_high,
             MIN(CASE WHEN place = (19 * value_count - 19) / 20 THEN ms_value END) AS p95_low,
-            (19 * COALESCE(MAX(value_count), 0) - 19) % 20 AS p95_share,
+            (19 * MAX(value_count) - 19) % 20 AS p95_share,
             MIN(CASE WHEN place = 19 * value_count / 20 THEN ms_value END) AS p95_high,
             MIN(CASE WHEN place = (99 * value_count - 99) / 100 THEN ms_value END) AS p99_low,
-            (99 * COALESCE(MAX(value_count), 0) - 99) % 100 AS p99_share,
+            (99 * MAX(value_count) - 99) % 100 AS p99_share,
             MIN(CASE WHEN place = 99 * value_count / 100 THEN ms_value END) AS p99_high
         FROM (
-            -- Number the values in each group from 0, and count them.
+            -- Number the values in each group, and count them.
             SELECT key_route,
                 ms_value,
                 ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value) - 1
@@ -199,6 +203,8 @@ FROM (
                 FROM requests
             ) AS median_input
         ) AS median_ranked
+        WHERE ABS(2 * place - (value_count - 1)) <= 2 OR ABS(20 * place - 19 * (value_count - 1)) <= 20
+            OR ABS(100 * place - 99 * (value_count - 1)) <= 100
         GROUP BY key_route
     ) AS median_middles
 ) AS medians;
@@ -233,12 +239,12 @@ FROM (
             MIN(CASE WHEN place = value_count / 2 THEN ms_value END) AS median_high,
             MIN(CASE WHEN place = (19 * value_count - 19) / 20 THEN ms_value END) AS p95_low,
             MIN(CASE WHEN place = 19 * value_count / 20 THEN ms_value END) AS p95_high,
-            (19 * COALESCE(MAX(value_count), 0) - 19) % 20 AS p95_share,
+            (19 * MAX(value_count) - 19) % 20 AS p95_share,
             MIN(CASE WHEN place = (99 * value_count - 99) / 100 THEN ms_value END) AS p99_low,
             MIN(CASE WHEN place = 99 * value_count / 100 THEN ms_value END) AS p99_high,
-            (99 * COALESCE(MAX(value_count), 0) - 99) % 100 AS p99_share
+            (99 * MAX(value_count) - 99) % 100 AS p99_share
         FROM (
-            -- Number the values in each group from 0, and count them.
+            -- Number the values in each group, and count them.
             SELECT key_route,
                 ms_value,
                 ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value) - 1
@@ -250,6 +256,8 @@ FROM (
                 FROM requests
             ) AS median_input
         ) AS median_ranked
+        WHERE ABS(2 * place - (value_count - 1)) <= 2 OR ABS(20 * place - 19 * (value_count - 1)) <= 20
+            OR ABS(100 * place - 99 * (value_count - 1)) <= 100
         GROUP BY key_route
     ) AS median_middles
 ) AS medians;
@@ -281,12 +289,12 @@ FROM (
             CAST(MIN(CASE WHEN place = value_count / 2 THEN ms_value END) AS float) AS median_high,
             CAST(MIN(CASE WHEN place = (19 * value_count - 19) / 20 THEN ms_value END) AS float) AS p95_low,
             CAST(MIN(CASE WHEN place = 19 * value_count / 20 THEN ms_value END) AS float) AS p95_high,
-            (19 * COALESCE(MAX(value_count), 0) - 19) % 20 AS p95_share,
+            (19 * MAX(value_count) - 19) % 20 AS p95_share,
             CAST(MIN(CASE WHEN place = (99 * value_count - 99) / 100 THEN ms_value END) AS float) AS p99_low,
             CAST(MIN(CASE WHEN place = 99 * value_count / 100 THEN ms_value END) AS float) AS p99_high,
-            (99 * COALESCE(MAX(value_count), 0) - 99) % 100 AS p99_share
+            (99 * MAX(value_count) - 99) % 100 AS p99_share
         FROM (
-            -- Number the values in each group from 0, and count them.
+            -- Number the values in each group, and count them.
             SELECT key_route,
                 ms_value,
                 ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value) - 1
@@ -298,6 +306,8 @@ FROM (
                 FROM requests
             ) AS median_input
         ) AS median_ranked
+        WHERE ABS(2 * place - (value_count - 1)) <= 2 OR ABS(20 * place - 19 * (value_count - 1)) <= 20
+            OR ABS(100 * place - 99 * (value_count - 1)) <= 100
         GROUP BY key_route
     ) AS median_middles
 ) AS medians;
@@ -358,14 +368,14 @@ FROM (
                         '+00:00') AS datetime2) AS p95_low,
                     CAST(SWITCHOFFSET(MIN(CASE WHEN place = 19 * value_count / 20 THEN ms_value END),
                         '+00:00') AS datetime2) AS p95_high,
-                    (19 * COALESCE(MAX(value_count), 0) - 19) % 20 AS p95_share,
+                    (19 * MAX(value_count) - 19) % 20 AS p95_share,
                     CAST(SWITCHOFFSET(MIN(CASE WHEN place = (99 * value_count - 99) / 100 THEN ms_value END),
                         '+00:00') AS datetime2) AS p99_low,
                     CAST(SWITCHOFFSET(MIN(CASE WHEN place = 99 * value_count / 100 THEN ms_value END),
                         '+00:00') AS datetime2) AS p99_high,
-                    (99 * COALESCE(MAX(value_count), 0) - 99) % 100 AS p99_share
+                    (99 * MAX(value_count) - 99) % 100 AS p99_share
                 FROM (
-                    -- Number the values in each group from 0, and count them.
+                    -- Number the values in each group, and count them.
                     SELECT key_route,
                         ms_value,
                         ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value) - 1
@@ -378,6 +388,8 @@ FROM (
                         FROM requests
                     ) AS median_input
                 ) AS median_ranked
+                WHERE ABS(2 * place - (value_count - 1)) <= 2 OR ABS(20 * place - 19 * (value_count - 1)) <= 20
+                    OR ABS(100 * place - 99 * (value_count - 1)) <= 100
                 GROUP BY key_route
             ) AS median_middles
         ) AS median_step_2
@@ -420,12 +432,12 @@ FROM (
                 MIN(CASE WHEN place = value_count / 2 THEN sortable END) AS median_high,
                 MIN(CASE WHEN place = (19 * value_count - 19) / 20 THEN sortable END) AS p95_low,
                 MIN(CASE WHEN place = 19 * value_count / 20 THEN sortable END) AS p95_high,
-                (19 * COALESCE(MAX(value_count), 0) - 19) % 20 AS p95_share,
+                (19 * MAX(value_count) - 19) % 20 AS p95_share,
                 MIN(CASE WHEN place = (99 * value_count - 99) / 100 THEN sortable END) AS p99_low,
                 MIN(CASE WHEN place = 99 * value_count / 100 THEN sortable END) AS p99_high,
-                (99 * COALESCE(MAX(value_count), 0) - 99) % 100 AS p99_share
+                (99 * MAX(value_count) - 99) % 100 AS p99_share
             FROM (
-                -- Number the values in each group from 0, and count them.
+                -- Number the values in each group, and count them.
                 SELECT key_route,
                     ms_value,
                     sortable,
@@ -455,6 +467,8 @@ FROM (
                     ) AS median_input
                 ) AS median_sortable
             ) AS median_ranked
+            WHERE ABS(2 * place - (value_count - 1)) <= 2 OR ABS(20 * place - 19 * (value_count - 1)) <= 20
+                OR ABS(100 * place - 99 * (value_count - 1)) <= 100
             GROUP BY key_route
         ) AS median_middles
     ) AS median_step_2

@@ -3,13 +3,12 @@ SELECT medians.key_route AS route,
     medians.median AS median
 FROM (
     SELECT key_route,
-        AVG(CASE WHEN ABS(2 * place - (value_count - 1)) < 2 THEN (ms_value + 0E0) END) AS median
+        AVG(CASE WHEN ABS(2 * from_top - value_count - 1) < 2 THEN (ms_value + 0E0) END) AS median
     FROM (
-        -- Number the values in each group from 0, and count them.
+        -- Number the values in each group, and count them.
         SELECT key_route,
             ms_value,
-            CAST(ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value IS NULL, ms_value) AS SIGNED)
-                - 1 AS place,
+            CAST(ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value DESC) AS SIGNED) AS from_top,
             COUNT(ms_value) OVER (PARTITION BY key_route) AS value_count
         FROM (
             SELECT requests.route AS key_route,
@@ -17,6 +16,7 @@ FROM (
             FROM requests
         ) AS median_input
     ) AS median_ranked
+    WHERE ABS(2 * from_top - value_count - 1) <= 2
     GROUP BY key_route
 ) AS medians;
 
@@ -36,14 +36,13 @@ FROM (
     FROM (
         -- For each group, find the values at the positions that the results need.
         SELECT key_route,
-            MIN(CASE WHEN place = (value_count - 1) DIV 2 THEN ms_value END) AS median_low,
-            MIN(CASE WHEN place = value_count DIV 2 THEN ms_value END) AS median_high
+            MIN(CASE WHEN from_top = (value_count + 2) DIV 2 THEN ms_value END) AS median_low,
+            MIN(CASE WHEN from_top = (value_count + 1) DIV 2 THEN ms_value END) AS median_high
         FROM (
-            -- Number the values in each group from 0, and count them.
+            -- Number the values in each group, and count them.
             SELECT key_route,
                 ms_value,
-                CAST(ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value IS NULL, ms_value) AS SIGNED)
-                    - 1 AS place,
+                CAST(ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value DESC) AS SIGNED) AS from_top,
                 COUNT(ms_value) OVER (PARTITION BY key_route) AS value_count
             FROM (
                 SELECT requests.route AS key_route,
@@ -51,6 +50,7 @@ FROM (
                 FROM requests
             ) AS median_input
         ) AS median_ranked
+        WHERE ABS(2 * from_top - value_count - 1) <= 2
         GROUP BY key_route
     ) AS median_middles
 ) AS medians;
@@ -98,19 +98,18 @@ SELECT medians.key_route AS route,
     medians.p99 AS p99
 FROM (
     SELECT key_route,
-        AVG(CASE WHEN ABS(2 * place - (value_count - 1)) < 2 THEN (ms_value + 0E0) END) AS median,
-        SUM(CASE WHEN ABS(20 * place - 19 * (value_count - 1)) < 20
-            THEN (ms_value + 0E0) * (20 - ABS(20 * place - 19 * (value_count - 1))) END)
+        AVG(CASE WHEN ABS(2 * from_top - value_count - 1) < 2 THEN (ms_value + 0E0) END) AS median,
+        SUM(CASE WHEN ABS(20 * from_top - value_count - 19) < 20
+            THEN (ms_value + 0E0) * (20 - ABS(20 * from_top - value_count - 19)) END)
             / 20 AS p95,
-        SUM(CASE WHEN ABS(100 * place - 99 * (value_count - 1)) < 100
-            THEN (ms_value + 0E0) * (100 - ABS(100 * place - 99 * (value_count - 1))) END)
+        SUM(CASE WHEN ABS(100 * from_top - value_count - 99) < 100
+            THEN (ms_value + 0E0) * (100 - ABS(100 * from_top - value_count - 99)) END)
             / 100 AS p99
     FROM (
-        -- Number the values in each group from 0, and count them.
+        -- Number the values in each group, and count them.
         SELECT key_route,
             ms_value,
-            CAST(ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value IS NULL, ms_value) AS SIGNED)
-                - 1 AS place,
+            CAST(ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value DESC) AS SIGNED) AS from_top,
             COUNT(ms_value) OVER (PARTITION BY key_route) AS value_count
         FROM (
             SELECT requests.route AS key_route,
@@ -118,6 +117,8 @@ FROM (
             FROM requests
         ) AS median_input
     ) AS median_ranked
+    WHERE ABS(2 * from_top - value_count - 1) <= 2 OR ABS(20 * from_top - value_count - 19) <= 20
+        OR ABS(100 * from_top - value_count - 99) <= 100
     GROUP BY key_route
 ) AS medians;
 
@@ -134,20 +135,19 @@ FROM (
     FROM (
         -- For each group, find the values at the positions that the results need.
         SELECT key_route,
-            MIN(CASE WHEN place = (value_count - 1) DIV 2 THEN ms_value END) AS median_low,
-            MIN(CASE WHEN place = value_count DIV 2 THEN ms_value END) AS median_high,
-            MIN(CASE WHEN place = (19 * value_count - 19) DIV 20 THEN ms_value END) AS p95_low,
-            MOD((19 * COALESCE(MAX(value_count), 0) - 19), 20) AS p95_share,
-            MIN(CASE WHEN place = 19 * value_count DIV 20 THEN ms_value END) AS p95_high,
-            MIN(CASE WHEN place = (99 * value_count - 99) DIV 100 THEN ms_value END) AS p99_low,
-            MOD((99 * COALESCE(MAX(value_count), 0) - 99), 100) AS p99_share,
-            MIN(CASE WHEN place = 99 * value_count DIV 100 THEN ms_value END) AS p99_high
+            MIN(CASE WHEN from_top = (value_count + 2) DIV 2 THEN ms_value END) AS median_low,
+            MIN(CASE WHEN from_top = (value_count + 1) DIV 2 THEN ms_value END) AS median_high,
+            MIN(CASE WHEN from_top = (value_count + 38) DIV 20 THEN ms_value END) AS p95_low,
+            MOD((19 * MAX(value_count) - 19), 20) AS p95_share,
+            MIN(CASE WHEN from_top = (value_count + 19) DIV 20 THEN ms_value END) AS p95_high,
+            MIN(CASE WHEN from_top = (value_count + 198) DIV 100 THEN ms_value END) AS p99_low,
+            MOD((99 * MAX(value_count) - 99), 100) AS p99_share,
+            MIN(CASE WHEN from_top = (value_count + 99) DIV 100 THEN ms_value END) AS p99_high
         FROM (
-            -- Number the values in each group from 0, and count them.
+            -- Number the values in each group, and count them.
             SELECT key_route,
                 ms_value,
-                CAST(ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value IS NULL, ms_value) AS SIGNED)
-                    - 1 AS place,
+                CAST(ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value DESC) AS SIGNED) AS from_top,
                 COUNT(ms_value) OVER (PARTITION BY key_route) AS value_count
             FROM (
                 SELECT requests.route AS key_route,
@@ -155,6 +155,8 @@ FROM (
                 FROM requests
             ) AS median_input
         ) AS median_ranked
+        WHERE ABS(2 * from_top - value_count - 1) <= 2 OR ABS(20 * from_top - value_count - 19) <= 20
+            OR ABS(100 * from_top - value_count - 99) <= 100
         GROUP BY key_route
     ) AS median_middles
 ) AS medians;
@@ -193,20 +195,19 @@ FROM (
     FROM (
         -- For each group, find the values at the positions that the results need.
         SELECT key_route,
-            MIN(CASE WHEN place = (value_count - 1) DIV 2 THEN ms_value END) AS median_low,
-            MIN(CASE WHEN place = value_count DIV 2 THEN ms_value END) AS median_high,
-            MIN(CASE WHEN place = (19 * value_count - 19) DIV 20 THEN ms_value END) AS p95_low,
-            MOD((19 * COALESCE(MAX(value_count), 0) - 19), 20) AS p95_share,
-            MIN(CASE WHEN place = 19 * value_count DIV 20 THEN ms_value END) AS p95_high,
-            MIN(CASE WHEN place = (99 * value_count - 99) DIV 100 THEN ms_value END) AS p99_low,
-            MOD((99 * COALESCE(MAX(value_count), 0) - 99), 100) AS p99_share,
-            MIN(CASE WHEN place = 99 * value_count DIV 100 THEN ms_value END) AS p99_high
+            MIN(CASE WHEN from_top = (value_count + 2) DIV 2 THEN ms_value END) AS median_low,
+            MIN(CASE WHEN from_top = (value_count + 1) DIV 2 THEN ms_value END) AS median_high,
+            MIN(CASE WHEN from_top = (value_count + 38) DIV 20 THEN ms_value END) AS p95_low,
+            MOD((19 * MAX(value_count) - 19), 20) AS p95_share,
+            MIN(CASE WHEN from_top = (value_count + 19) DIV 20 THEN ms_value END) AS p95_high,
+            MIN(CASE WHEN from_top = (value_count + 198) DIV 100 THEN ms_value END) AS p99_low,
+            MOD((99 * MAX(value_count) - 99), 100) AS p99_share,
+            MIN(CASE WHEN from_top = (value_count + 99) DIV 100 THEN ms_value END) AS p99_high
         FROM (
-            -- Number the values in each group from 0, and count them.
+            -- Number the values in each group, and count them.
             SELECT key_route,
                 ms_value,
-                CAST(ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value IS NULL, ms_value) AS SIGNED)
-                    - 1 AS place,
+                CAST(ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value DESC) AS SIGNED) AS from_top,
                 COUNT(ms_value) OVER (PARTITION BY key_route) AS value_count
             FROM (
                 SELECT requests.route AS key_route,
@@ -214,6 +215,8 @@ FROM (
                 FROM requests
             ) AS median_input
         ) AS median_ranked
+        WHERE ABS(2 * from_top - value_count - 1) <= 2 OR ABS(20 * from_top - value_count - 19) <= 20
+            OR ABS(100 * from_top - value_count - 99) <= 100
         GROUP BY key_route
     ) AS median_middles
 ) AS medians;
@@ -241,20 +244,19 @@ FROM (
     FROM (
         -- For each group, find the values at the positions that the results need.
         SELECT key_route,
-            MIN(CASE WHEN place = (value_count - 1) DIV 2 THEN ms_value END) + 0E0 AS median_low,
-            MIN(CASE WHEN place = value_count DIV 2 THEN ms_value END) + 0E0 AS median_high,
-            MIN(CASE WHEN place = (19 * value_count - 19) DIV 20 THEN ms_value END) + 0E0 AS p95_low,
-            MIN(CASE WHEN place = 19 * value_count DIV 20 THEN ms_value END) + 0E0 AS p95_high,
-            MOD((19 * COALESCE(MAX(value_count), 0) - 19), 20) AS p95_share,
-            MIN(CASE WHEN place = (99 * value_count - 99) DIV 100 THEN ms_value END) + 0E0 AS p99_low,
-            MIN(CASE WHEN place = 99 * value_count DIV 100 THEN ms_value END) + 0E0 AS p99_high,
-            MOD((99 * COALESCE(MAX(value_count), 0) - 99), 100) AS p99_share
+            MIN(CASE WHEN from_top = (value_count + 2) DIV 2 THEN ms_value END) + 0E0 AS median_low,
+            MIN(CASE WHEN from_top = (value_count + 1) DIV 2 THEN ms_value END) + 0E0 AS median_high,
+            MIN(CASE WHEN from_top = (value_count + 38) DIV 20 THEN ms_value END) + 0E0 AS p95_low,
+            MIN(CASE WHEN from_top = (value_count + 19) DIV 20 THEN ms_value END) + 0E0 AS p95_high,
+            MOD((19 * MAX(value_count) - 19), 20) AS p95_share,
+            MIN(CASE WHEN from_top = (value_count + 198) DIV 100 THEN ms_value END) + 0E0 AS p99_low,
+            MIN(CASE WHEN from_top = (value_count + 99) DIV 100 THEN ms_value END) + 0E0 AS p99_high,
+            MOD((99 * MAX(value_count) - 99), 100) AS p99_share
         FROM (
-            -- Number the values in each group from 0, and count them.
+            -- Number the values in each group, and count them.
             SELECT key_route,
                 ms_value,
-                CAST(ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value IS NULL, ms_value) AS SIGNED)
-                    - 1 AS place,
+                CAST(ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value DESC) AS SIGNED) AS from_top,
                 COUNT(ms_value) OVER (PARTITION BY key_route) AS value_count
             FROM (
                 SELECT requests.route AS key_route,
@@ -262,6 +264,8 @@ FROM (
                 FROM requests
             ) AS median_input
         ) AS median_ranked
+        WHERE ABS(2 * from_top - value_count - 1) <= 2 OR ABS(20 * from_top - value_count - 19) <= 20
+            OR ABS(100 * from_top - value_count - 99) <= 100
         GROUP BY key_route
     ) AS median_middles
 ) AS medians;
@@ -298,21 +302,20 @@ FROM (
             FROM (
                 -- For each group, find the values at the positions that the results need.
                 SELECT key_route,
-                    MIN(CASE WHEN place = (value_count - 1) DIV 2 THEN ms_value END) AS median_low,
-                    MIN(CASE WHEN place = value_count DIV 2 THEN ms_value END) AS median_high,
-                    MIN(CASE WHEN place = (19 * value_count - 19) DIV 20 THEN ms_value END) AS p95_low,
-                    MIN(CASE WHEN place = 19 * value_count DIV 20 THEN ms_value END) AS p95_high,
-                    MOD((19 * COALESCE(MAX(value_count), 0) - 19), 20) AS p95_share,
-                    MIN(CASE WHEN place = (99 * value_count - 99) DIV 100 THEN ms_value END) AS p99_low,
-                    MIN(CASE WHEN place = 99 * value_count DIV 100 THEN ms_value END) AS p99_high,
-                    MOD((99 * COALESCE(MAX(value_count), 0) - 99), 100) AS p99_share
+                    MIN(CASE WHEN from_top = (value_count + 2) DIV 2 THEN ms_value END) AS median_low,
+                    MIN(CASE WHEN from_top = (value_count + 1) DIV 2 THEN ms_value END) AS median_high,
+                    MIN(CASE WHEN from_top = (value_count + 38) DIV 20 THEN ms_value END) AS p95_low,
+                    MIN(CASE WHEN from_top = (value_count + 19) DIV 20 THEN ms_value END) AS p95_high,
+                    MOD((19 * MAX(value_count) - 19), 20) AS p95_share,
+                    MIN(CASE WHEN from_top = (value_count + 198) DIV 100 THEN ms_value END) AS p99_low,
+                    MIN(CASE WHEN from_top = (value_count + 99) DIV 100 THEN ms_value END) AS p99_high,
+                    MOD((99 * MAX(value_count) - 99), 100) AS p99_share
                 FROM (
-                    -- Number the values in each group from 0, and count them.
+                    -- Number the values in each group, and count them.
                     SELECT key_route,
                         ms_value,
                         CAST(ROW_NUMBER()
-                            OVER (PARTITION BY key_route ORDER BY ms_value IS NULL, ms_value) AS SIGNED)
-                            - 1 AS place,
+                            OVER (PARTITION BY key_route ORDER BY ms_value DESC) AS SIGNED) AS from_top,
                         COUNT(CASE WHEN EXP(CHAR_LENGTH('median-udf: a date such as 0000-00-00 cannot be in a median. Make it NULL')
                             * CASE WHEN MONTH(ms_value) = 0 OR DAYOFMONTH(ms_value) = 0 THEN 1000 ELSE 0 END)
                             = 1
@@ -324,6 +327,8 @@ FROM (
                         FROM requests
                     ) AS median_input
                 ) AS median_ranked
+                WHERE ABS(2 * from_top - value_count - 1) <= 2 OR ABS(20 * from_top - value_count - 19) <= 20
+                    OR ABS(100 * from_top - value_count - 99) <= 100
                 GROUP BY key_route
             ) AS median_middles
         ) AS median_step_2
@@ -354,21 +359,20 @@ FROM (
         FROM (
             -- For each group, find the values at the positions that the results need.
             SELECT key_route,
-                MIN(CASE WHEN place = (value_count - 1) DIV 2 THEN sortable END) AS median_low,
-                MIN(CASE WHEN place = value_count DIV 2 THEN sortable END) AS median_high,
-                MIN(CASE WHEN place = (19 * value_count - 19) DIV 20 THEN sortable END) AS p95_low,
-                MIN(CASE WHEN place = 19 * value_count DIV 20 THEN sortable END) AS p95_high,
-                MOD((19 * COALESCE(MAX(value_count), 0) - 19), 20) AS p95_share,
-                MIN(CASE WHEN place = (99 * value_count - 99) DIV 100 THEN sortable END) AS p99_low,
-                MIN(CASE WHEN place = 99 * value_count DIV 100 THEN sortable END) AS p99_high,
-                MOD((99 * COALESCE(MAX(value_count), 0) - 99), 100) AS p99_share
+                MIN(CASE WHEN from_top = (value_count + 2) DIV 2 THEN sortable END) AS median_low,
+                MIN(CASE WHEN from_top = (value_count + 1) DIV 2 THEN sortable END) AS median_high,
+                MIN(CASE WHEN from_top = (value_count + 38) DIV 20 THEN sortable END) AS p95_low,
+                MIN(CASE WHEN from_top = (value_count + 19) DIV 20 THEN sortable END) AS p95_high,
+                MOD((19 * MAX(value_count) - 19), 20) AS p95_share,
+                MIN(CASE WHEN from_top = (value_count + 198) DIV 100 THEN sortable END) AS p99_low,
+                MIN(CASE WHEN from_top = (value_count + 99) DIV 100 THEN sortable END) AS p99_high,
+                MOD((99 * MAX(value_count) - 99), 100) AS p99_share
             FROM (
-                -- Number the values in each group from 0, and count them.
+                -- Number the values in each group, and count them.
                 SELECT key_route,
                     ms_value,
                     sortable,
-                    CAST(ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY sortable IS NULL, sortable) AS SIGNED)
-                        - 1 AS place,
+                    CAST(ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY sortable DESC) AS SIGNED) AS from_top,
                     COUNT(sortable) OVER (PARTITION BY key_route) AS value_count
                 FROM (
                     -- Add the value in a form that sorts correctly.
@@ -394,6 +398,8 @@ FROM (
                     ) AS median_input
                 ) AS median_sortable
             ) AS median_ranked
+            WHERE ABS(2 * from_top - value_count - 1) <= 2 OR ABS(20 * from_top - value_count - 19) <= 20
+                OR ABS(100 * from_top - value_count - 99) <= 100
             GROUP BY key_route
         ) AS median_middles
     ) AS median_step_2

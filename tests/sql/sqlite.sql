@@ -7,10 +7,10 @@ FROM (
             requests.ms AS ms_value
         FROM requests
     ), median_ranked AS (
-        -- Number the values in each group from 0, and count them.
+        -- Number the values in each group, and count them.
         SELECT key_route,
             ms_value,
-            ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value IS NULL, ms_value) - 1 AS place,
+            ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value DESC) AS from_top,
             COUNT(CASE WHEN TYPEOF(ms_value) IN ('text', 'blob')
                 THEN JSON_EXTRACT('0',
                     'median-udf: a value is blank or text. Correct it, or use query or install with --type float')
@@ -19,8 +19,9 @@ FROM (
         FROM median_input
     )
     SELECT key_route,
-        AVG(CASE WHEN ABS(2 * place - (value_count - 1)) < 2 THEN CAST(ms_value AS REAL) END) AS median
+        AVG(CASE WHEN ABS(2 * from_top - value_count - 1) < 2 THEN CAST(ms_value AS REAL) END) AS median
     FROM median_ranked
+    WHERE ABS(2 * from_top - value_count - 1) <= 2
     GROUP BY key_route
 ) AS medians;
 
@@ -33,10 +34,10 @@ FROM (
             requests.ms AS ms_value
         FROM requests
     ), median_ranked AS (
-        -- Number the values in each group from 0, and count them.
+        -- Number the values in each group, and count them.
         SELECT key_route,
             ms_value,
-            ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value IS NULL, ms_value) - 1 AS place,
+            ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value DESC) AS from_top,
             COUNT(CASE WHEN TYPEOF(ms_value) IN ('text', 'blob')
                 THEN JSON_EXTRACT('0',
                     'median-udf: a value is blank or text. Correct it, or use query or install with --type float')
@@ -46,9 +47,10 @@ FROM (
     ), median_middles AS (
         -- For each group, find the values at the positions that the results need.
         SELECT key_route,
-            MIN(CASE WHEN place = (value_count - 1) / 2 THEN ms_value END) AS median_low,
-            MIN(CASE WHEN place = value_count / 2 THEN ms_value END) AS median_high
+            MIN(CASE WHEN from_top = (value_count + 2) / 2 THEN ms_value END) AS median_low,
+            MIN(CASE WHEN from_top = (value_count + 1) / 2 THEN ms_value END) AS median_high
         FROM median_ranked
+        WHERE ABS(2 * from_top - value_count - 1) <= 2
         GROUP BY key_route
     )
     SELECT key_route,
@@ -310,10 +312,10 @@ FROM (
             requests.ms AS ms_value
         FROM requests
     ), median_ranked AS (
-        -- Number the values in each group from 0, and count them.
+        -- Number the values in each group, and count them.
         SELECT key_route,
             ms_value,
-            ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value IS NULL, ms_value) - 1 AS place,
+            ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value DESC) AS from_top,
             COUNT(CASE WHEN TYPEOF(ms_value) IN ('text', 'blob')
                 THEN JSON_EXTRACT('0',
                     'median-udf: a value is blank or text. Correct it, or use query or install with --type float')
@@ -322,14 +324,16 @@ FROM (
         FROM median_input
     )
     SELECT key_route,
-        AVG(CASE WHEN ABS(2 * place - (value_count - 1)) < 2 THEN CAST(ms_value AS REAL) END) AS median,
-        SUM(CASE WHEN ABS(20 * place - 19 * (value_count - 1)) < 20
-            THEN CAST(ms_value AS REAL) * (20 - ABS(20 * place - 19 * (value_count - 1))) END)
+        AVG(CASE WHEN ABS(2 * from_top - value_count - 1) < 2 THEN CAST(ms_value AS REAL) END) AS median,
+        SUM(CASE WHEN ABS(20 * from_top - value_count - 19) < 20
+            THEN CAST(ms_value AS REAL) * (20 - ABS(20 * from_top - value_count - 19)) END)
             / 20 AS p95,
-        SUM(CASE WHEN ABS(100 * place - 99 * (value_count - 1)) < 100
-            THEN CAST(ms_value AS REAL) * (100 - ABS(100 * place - 99 * (value_count - 1))) END)
+        SUM(CASE WHEN ABS(100 * from_top - value_count - 99) < 100
+            THEN CAST(ms_value AS REAL) * (100 - ABS(100 * from_top - value_count - 99)) END)
             / 100 AS p99
     FROM median_ranked
+    WHERE ABS(2 * from_top - value_count - 1) <= 2 OR ABS(20 * from_top - value_count - 19) <= 20
+        OR ABS(100 * from_top - value_count - 99) <= 100
     GROUP BY key_route
 ) AS medians;
 
@@ -344,10 +348,10 @@ FROM (
             requests.ms AS ms_value
         FROM requests
     ), median_ranked AS (
-        -- Number the values in each group from 0, and count them.
+        -- Number the values in each group, and count them.
         SELECT key_route,
             ms_value,
-            ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value IS NULL, ms_value) - 1 AS place,
+            ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value DESC) AS from_top,
             COUNT(CASE WHEN TYPEOF(ms_value) IN ('text', 'blob')
                 THEN JSON_EXTRACT('0',
                     'median-udf: a value is blank or text. Correct it, or use query or install with --type float')
@@ -357,15 +361,17 @@ FROM (
     ), median_middles AS (
         -- For each group, find the values at the positions that the results need.
         SELECT key_route,
-            MIN(CASE WHEN place = (value_count - 1) / 2 THEN ms_value END) AS median_low,
-            MIN(CASE WHEN place = value_count / 2 THEN ms_value END) AS median_high,
-            MIN(CASE WHEN place = (19 * value_count - 19) / 20 THEN ms_value END) AS p95_low,
-            (19 * COALESCE(MAX(value_count), 0) - 19) % 20 AS p95_share,
-            MIN(CASE WHEN place = 19 * value_count / 20 THEN ms_value END) AS p95_high,
-            MIN(CASE WHEN place = (99 * value_count - 99) / 100 THEN ms_value END) AS p99_low,
-            (99 * COALESCE(MAX(value_count), 0) - 99) % 100 AS p99_share,
-            MIN(CASE WHEN place = 99 * value_count / 100 THEN ms_value END) AS p99_high
+            MIN(CASE WHEN from_top = (value_count + 2) / 2 THEN ms_value END) AS median_low,
+            MIN(CASE WHEN from_top = (value_count + 1) / 2 THEN ms_value END) AS median_high,
+            MIN(CASE WHEN from_top = (value_count + 38) / 20 THEN ms_value END) AS p95_low,
+            (19 * MAX(value_count) - 19) % 20 AS p95_share,
+            MIN(CASE WHEN from_top = (value_count + 19) / 20 THEN ms_value END) AS p95_high,
+            MIN(CASE WHEN from_top = (value_count + 198) / 100 THEN ms_value END) AS p99_low,
+            (99 * MAX(value_count) - 99) % 100 AS p99_share,
+            MIN(CASE WHEN from_top = (value_count + 99) / 100 THEN ms_value END) AS p99_high
         FROM median_ranked
+        WHERE ABS(2 * from_top - value_count - 1) <= 2 OR ABS(20 * from_top - value_count - 19) <= 20
+            OR ABS(100 * from_top - value_count - 99) <= 100
         GROUP BY key_route
     ), median_step_2 AS (
         -- A step of the arithmetic, on the columns of the one before.
@@ -415,10 +421,10 @@ FROM (
             requests.ms AS ms_value
         FROM requests
     ), median_ranked AS (
-        -- Number the values in each group from 0, and count them.
+        -- Number the values in each group, and count them.
         SELECT key_route,
             ms_value,
-            ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value IS NULL, ms_value) - 1 AS place,
+            ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value DESC) AS from_top,
             COUNT(CASE WHEN TYPEOF(ms_value) IN ('text', 'blob')
                 THEN JSON_EXTRACT('0',
                     'median-udf: a value is blank or text. Correct it, or use query or install with --type float')
@@ -428,15 +434,17 @@ FROM (
     ), median_middles AS (
         -- For each group, find the values at the positions that the results need.
         SELECT key_route,
-            MIN(CASE WHEN place = (value_count - 1) / 2 THEN ms_value END) AS median_low,
-            MIN(CASE WHEN place = value_count / 2 THEN ms_value END) AS median_high,
-            MIN(CASE WHEN place = (19 * value_count - 19) / 20 THEN ms_value END) AS p95_low,
-            MIN(CASE WHEN place = 19 * value_count / 20 THEN ms_value END) AS p95_high,
-            (19 * COALESCE(MAX(value_count), 0) - 19) % 20 AS p95_share,
-            MIN(CASE WHEN place = (99 * value_count - 99) / 100 THEN ms_value END) AS p99_low,
-            MIN(CASE WHEN place = 99 * value_count / 100 THEN ms_value END) AS p99_high,
-            (99 * COALESCE(MAX(value_count), 0) - 99) % 100 AS p99_share
+            MIN(CASE WHEN from_top = (value_count + 2) / 2 THEN ms_value END) AS median_low,
+            MIN(CASE WHEN from_top = (value_count + 1) / 2 THEN ms_value END) AS median_high,
+            MIN(CASE WHEN from_top = (value_count + 38) / 20 THEN ms_value END) AS p95_low,
+            MIN(CASE WHEN from_top = (value_count + 19) / 20 THEN ms_value END) AS p95_high,
+            (19 * MAX(value_count) - 19) % 20 AS p95_share,
+            MIN(CASE WHEN from_top = (value_count + 198) / 100 THEN ms_value END) AS p99_low,
+            MIN(CASE WHEN from_top = (value_count + 99) / 100 THEN ms_value END) AS p99_high,
+            (99 * MAX(value_count) - 99) % 100 AS p99_share
         FROM median_ranked
+        WHERE ABS(2 * from_top - value_count - 1) <= 2 OR ABS(20 * from_top - value_count - 19) <= 20
+            OR ABS(100 * from_top - value_count - 99) <= 100
         GROUP BY key_route
     ), median_step_2 AS (
         -- A step of the arithmetic, on the columns of the one before.
@@ -481,10 +489,10 @@ FROM (
             requests.ms AS ms_value
         FROM requests
     ), median_ranked AS (
-        -- Number the values in each group from 0, and count them.
+        -- Number the values in each group, and count them.
         SELECT key_route,
             ms_value,
-            ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value IS NULL, ms_value) - 1 AS place,
+            ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY ms_value DESC) AS from_top,
             COUNT(CASE WHEN TYPEOF(ms_value) IN ('text', 'blob')
                 THEN JSON_EXTRACT('0',
                     'median-udf: a value is blank or text. Correct it, or use query or install with --type float')
@@ -494,15 +502,17 @@ FROM (
     ), median_middles AS (
         -- For each group, find the values at the positions that the results need.
         SELECT key_route,
-            CAST(MIN(CASE WHEN place = (value_count - 1) / 2 THEN ms_value END) AS REAL) AS median_low,
-            CAST(MIN(CASE WHEN place = value_count / 2 THEN ms_value END) AS REAL) AS median_high,
-            CAST(MIN(CASE WHEN place = (19 * value_count - 19) / 20 THEN ms_value END) AS REAL) AS p95_low,
-            CAST(MIN(CASE WHEN place = 19 * value_count / 20 THEN ms_value END) AS REAL) AS p95_high,
-            (19 * COALESCE(MAX(value_count), 0) - 19) % 20 AS p95_share,
-            CAST(MIN(CASE WHEN place = (99 * value_count - 99) / 100 THEN ms_value END) AS REAL) AS p99_low,
-            CAST(MIN(CASE WHEN place = 99 * value_count / 100 THEN ms_value END) AS REAL) AS p99_high,
-            (99 * COALESCE(MAX(value_count), 0) - 99) % 100 AS p99_share
+            CAST(MIN(CASE WHEN from_top = (value_count + 2) / 2 THEN ms_value END) AS REAL) AS median_low,
+            CAST(MIN(CASE WHEN from_top = (value_count + 1) / 2 THEN ms_value END) AS REAL) AS median_high,
+            CAST(MIN(CASE WHEN from_top = (value_count + 38) / 20 THEN ms_value END) AS REAL) AS p95_low,
+            CAST(MIN(CASE WHEN from_top = (value_count + 19) / 20 THEN ms_value END) AS REAL) AS p95_high,
+            (19 * MAX(value_count) - 19) % 20 AS p95_share,
+            CAST(MIN(CASE WHEN from_top = (value_count + 198) / 100 THEN ms_value END) AS REAL) AS p99_low,
+            CAST(MIN(CASE WHEN from_top = (value_count + 99) / 100 THEN ms_value END) AS REAL) AS p99_high,
+            (99 * MAX(value_count) - 99) % 100 AS p99_share
         FROM median_ranked
+        WHERE ABS(2 * from_top - value_count - 1) <= 2 OR ABS(20 * from_top - value_count - 19) <= 20
+            OR ABS(100 * from_top - value_count - 99) <= 100
         GROUP BY key_route
     )
     SELECT key_route,
@@ -551,11 +561,11 @@ FROM (
                             'median-udf: a date is not ISO text, such as 2024-02-29. Convert the column') END) END AS sortable
         FROM median_input
     ), median_ranked AS (
-        -- Number the values in each group from 0, and count them.
+        -- Number the values in each group, and count them.
         SELECT key_route,
             ms_value,
             sortable,
-            ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY sortable IS NULL, sortable) - 1 AS place,
+            ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY sortable DESC) AS from_top,
             COUNT(CASE WHEN TYPEOF(sortable) IN ('text', 'null') THEN sortable
                 ELSE JSON_EXTRACT('0',
                     'median-udf: a date is not ISO text, such as 2024-02-29. Convert the column') END)
@@ -564,15 +574,17 @@ FROM (
     ), median_middles AS (
         -- For each group, find the values at the positions that the results need.
         SELECT key_route,
-            MIN(CASE WHEN place = (value_count - 1) / 2 THEN sortable END) AS median_low,
-            MIN(CASE WHEN place = value_count / 2 THEN sortable END) AS median_high,
-            MIN(CASE WHEN place = (19 * value_count - 19) / 20 THEN sortable END) AS p95_low,
-            MIN(CASE WHEN place = 19 * value_count / 20 THEN sortable END) AS p95_high,
-            (19 * COALESCE(MAX(value_count), 0) - 19) % 20 AS p95_share,
-            MIN(CASE WHEN place = (99 * value_count - 99) / 100 THEN sortable END) AS p99_low,
-            MIN(CASE WHEN place = 99 * value_count / 100 THEN sortable END) AS p99_high,
-            (99 * COALESCE(MAX(value_count), 0) - 99) % 100 AS p99_share
+            MIN(CASE WHEN from_top = (value_count + 2) / 2 THEN sortable END) AS median_low,
+            MIN(CASE WHEN from_top = (value_count + 1) / 2 THEN sortable END) AS median_high,
+            MIN(CASE WHEN from_top = (value_count + 38) / 20 THEN sortable END) AS p95_low,
+            MIN(CASE WHEN from_top = (value_count + 19) / 20 THEN sortable END) AS p95_high,
+            (19 * MAX(value_count) - 19) % 20 AS p95_share,
+            MIN(CASE WHEN from_top = (value_count + 198) / 100 THEN sortable END) AS p99_low,
+            MIN(CASE WHEN from_top = (value_count + 99) / 100 THEN sortable END) AS p99_high,
+            (99 * MAX(value_count) - 99) % 100 AS p99_share
         FROM median_ranked
+        WHERE ABS(2 * from_top - value_count - 1) <= 2 OR ABS(20 * from_top - value_count - 19) <= 20
+            OR ABS(100 * from_top - value_count - 99) <= 100
         GROUP BY key_route
     ), median_step_2 AS (
         -- A step of the arithmetic, on the columns of the one before.
@@ -641,25 +653,27 @@ FROM (
                         'median-udf: a date is not ISO text, such as 2024-02-29. Convert the column') END) AS sortable
         FROM median_input
     ), median_ranked AS (
-        -- Number the values in each group from 0, and count them.
+        -- Number the values in each group, and count them.
         SELECT key_route,
             ms_value,
             sortable,
-            ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY sortable IS NULL, sortable) - 1 AS place,
+            ROW_NUMBER() OVER (PARTITION BY key_route ORDER BY sortable DESC) AS from_top,
             COUNT(sortable) OVER (PARTITION BY key_route) AS value_count
         FROM median_sortable
     ), median_middles AS (
         -- For each group, find the values at the positions that the results need.
         SELECT key_route,
-            MIN(CASE WHEN place = (value_count - 1) / 2 THEN sortable END) AS median_low,
-            MIN(CASE WHEN place = value_count / 2 THEN sortable END) AS median_high,
-            MIN(CASE WHEN place = (19 * value_count - 19) / 20 THEN sortable END) AS p95_low,
-            MIN(CASE WHEN place = 19 * value_count / 20 THEN sortable END) AS p95_high,
-            (19 * COALESCE(MAX(value_count), 0) - 19) % 20 AS p95_share,
-            MIN(CASE WHEN place = (99 * value_count - 99) / 100 THEN sortable END) AS p99_low,
-            MIN(CASE WHEN place = 99 * value_count / 100 THEN sortable END) AS p99_high,
-            (99 * COALESCE(MAX(value_count), 0) - 99) % 100 AS p99_share
+            MIN(CASE WHEN from_top = (value_count + 2) / 2 THEN sortable END) AS median_low,
+            MIN(CASE WHEN from_top = (value_count + 1) / 2 THEN sortable END) AS median_high,
+            MIN(CASE WHEN from_top = (value_count + 38) / 20 THEN sortable END) AS p95_low,
+            MIN(CASE WHEN from_top = (value_count + 19) / 20 THEN sortable END) AS p95_high,
+            (19 * MAX(value_count) - 19) % 20 AS p95_share,
+            MIN(CASE WHEN from_top = (value_count + 198) / 100 THEN sortable END) AS p99_low,
+            MIN(CASE WHEN from_top = (value_count + 99) / 100 THEN sortable END) AS p99_high,
+            (99 * MAX(value_count) - 99) % 100 AS p99_share
         FROM median_ranked
+        WHERE ABS(2 * from_top - value_count - 1) <= 2 OR ABS(20 * from_top - value_count - 19) <= 20
+            OR ABS(100 * from_top - value_count - 99) <= 100
         GROUP BY key_route
     ), median_step_2 AS (
         -- A step of the arithmetic, on the columns of the one before.

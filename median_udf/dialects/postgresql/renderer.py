@@ -33,6 +33,7 @@ class PostgreSQLRenderer(Renderer):
     )
     has_materialized_ctes = True
     has_intervals = True
+    widest_union = 2  # A column that is NULL in the first two branches would be taken for text.
     modulo = "MOD({0}, {1})"  # Some drivers take % for a placeholder.
     double_type = "float8"
     addend_to_huge_float = "ROUND({0})"  # Beside a huge value a fraction is lost, and dividing a tiny one is an error.

@@ -14,14 +14,16 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any, NamedTuple
 
-from sqlalchemy import Alias, BinaryExpression, BooleanClauseList, Column, Table, UniqueConstraint
+from sqlalchemy import Alias, BinaryExpression, BindParameter, BooleanClauseList, Column, Table, UniqueConstraint
 from sqlalchemy.sql import operators
 
 from ...core.values import Family, classify
 from ...dialects import Renderer
 from ...errors import UnsupportedQuery
+from ...sql.fragments import Expr, Fragment
 from .. import private_api
 from ..select_parts import SelectParts
 
@@ -45,8 +47,11 @@ def comparable(a: Any, b: Any) -> bool:
     """Return whether `a = b` holds for at most one group of `a`. It can hold for more if `a` is converted first."""
     families = classify(a.type).family, classify(b.type).family
     same_collation = getattr(b.type, "collation", None) in (None, getattr(a.type, "collation", None))
-    both_integers = all(classify(side.type).bigint or classify(side.type).family is Family.INTEGER for side in (a, b))
-    return same_collation and (both_integers or families[0] is families[1])
+    return same_collation and (_are_integers(a, b) or families[0] is families[1])
+
+
+def _are_integers(*sides: Any) -> bool:
+    return all(classify(side.type).bigint or classify(side.type).family is Family.INTEGER for side in sides)
 
 
 class Equality(NamedTuple):
@@ -106,9 +111,27 @@ def split(parts: SelectParts, renderer: Renderer, inputs: list[Any], strategies:
             correlation.links.append(Equality(inner, equalities[test.operator], outer, criterion))
         else:
             raise refusal
-    if correlation.links and renderer.can_repeat_links and _reads_each_row_once(parts, correlation.links):
+    if fixed := [*_fixed_by_the_outer_query(parts, correlation.links)]:
+        correlation.own += fixed
+    elif correlation.links and renderer.can_repeat_links and _reads_each_row_once(parts, correlation.links):
         correlation.own += [link.condition for link in correlation.links]
     return correlation
+
+
+def _fixed_by_the_outer_query(parts: SelectParts, links: list[Equality]) -> Iterator[Expr]:
+    """Yield `sales.region_id = 7` if that column must equal `regions.id`, and the outer WHERE has `regions.id = 7`.
+
+    This follows only for integers, since two texts can be equal in one collation and not in another.
+    """
+    outer_from_items, outer_where = private_api.enclosing_select(parts.compiler)
+    for link, criterion in product(links, conjuncts(outer_where)):
+        test = private_api.unwrapped(criterion)
+        if not isinstance(test, BinaryExpression) or test.operator is not operators.eq:
+            continue
+        if _are_integers(link.inner, link.outer) and private_api.from_items_of(link.outer) <= outer_from_items:
+            for column, constant in ((test.left, test.right), (test.right, test.left)):
+                if isinstance(constant, BindParameter) and parts.is_same(column, link.outer):
+                    yield Fragment("{0} = {1}", link.inner, constant)
 
 
 def _reads_each_row_once(parts: SelectParts, links: list[Equality]) -> bool:

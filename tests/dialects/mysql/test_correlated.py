@@ -74,10 +74,23 @@ def test_a_column_property_sorts_only_the_rows_of_its_parent(db):
     with orm.Session(db.engine) as session:
         for id_ in (7, 8, 3, 10):
             assert session.get(Parent, id_).median == oracle.median(family.values[id_])
-    if is_mysql_8_0(db):
-        return  # It ranks the whole table.
     for entity in (Parent, orm.aliased(Parent)):
         assert 0 < rows_sorted(db, select(entity).where(entity.id == 7)) < 100
+        if not is_mysql_8_0(db):  # It ranks the whole table.
+            assert 0 < rows_sorted(db, select(entity).where(entity.id.between(7, 7))) < 100
+
+
+@only("mariadb")
+def test_one_parent_needs_no_index_and_may_change_in_a_cached_statement(db):
+    family = Family(db)
+    child, parent = family.child.c, family.parent.c
+    median = select(func.median_by(child.v)).where(child.unindexed == parent.id).scalar_subquery()
+    for id_ in (7, 8, 10):
+        statement = select(median, parent.id).where(parent.id == id_)
+        assert db.rows(statement) == [(oracle.median(family.values[id_]), id_)]
+        assert rows_sorted(db, statement) < 100
+    either = select(parent.id, median).where((parent.id == 7) | (parent.id == 8))
+    assert dict(db.rows(either)) == {id_: oracle.median(family.values[id_]) for id_ in (7, 8)}
 
 
 @only("mariadb")

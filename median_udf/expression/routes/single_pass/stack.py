@@ -11,6 +11,7 @@ A server cannot estimate a join on keys that may be NULL, and MySQL takes twice 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -60,7 +61,7 @@ def stacked(passes: Sequence[PassQuery], renderer: Renderer) -> PassQuery:
         columns = dict(zip(key_names, keys_of(source), strict=True))
         branches.append((source, columns | {new: source.c[old] for old, new in renamed.items()}))
 
-    stack, _ = _union(branches)
+    stack, _ = _union(branches, renderer.widest_union)
     keys = [unqualified(stack.c[name]) for name in key_names]
     answers = [_the_one(unqualified(stack.c[name]), type_, renderer).label(name) for name, type_ in types.items()]
     incomplete = Fragment("{0} <> {1}", renderer.count(), len(passes))
@@ -71,18 +72,19 @@ def stacked(passes: Sequence[PassQuery], renderer: Renderer) -> PassQuery:
 Branch = tuple[FromClause, dict[str, Expr]]  # This is a subquery, and its columns by the names that they are to get.
 
 
-def _union(branches: Sequence[Branch]) -> Branch:
-    """Stack the branches two at a time. PostgreSQL takes a column for text if it is NULL on both sides of a UNION."""
+def _union(branches: Sequence[Branch], widest: int) -> Branch:
+    """Stack the branches, at most `widest` in one UNION. Each must list every column, so more are stacked in tiers."""
     if len(branches) == 1:
         return branches[0]
-    halves = [_union(branches[: len(branches) // 2]), _union(branches[len(branches) // 2 :])]
-    names = [*(halves[0][1] | halves[1][1])]
+    size = math.ceil(len(branches) / widest)
+    parts = [_union(branches[start : start + size], widest) for start in range(0, len(branches), size)]
+    names = [*dict.fromkeys(name for _, columns in parts for name in columns)]
     selects = [
         select(*(columns.get(name, null()).label(name) for name in names)).select_from(source)
-        for source, columns in halves
+        for source, columns in parts
     ]
-    both = step(union_all(*selects), "median_stacked")
-    return both, {name: both.c[name] for name in names}
+    stack = step(union_all(*selects), "median_stacked")
+    return stack, {name: stack.c[name] for name in names}
 
 
 def _the_one(column: Expr, type_: ValueType | None, renderer: Renderer) -> Expr:

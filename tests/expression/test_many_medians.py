@@ -115,6 +115,8 @@ def test_too_many_medians_are_refused():
     mariadb = sa.make_url("mariadb+pymysql://").get_dialect()()
     with pytest.raises(median_udf.UnsupportedQuery, match="1,001 medians, and the limit is 1,000"):
         select(*(func.median_by(t.c.v + number) for number in range(1001))).compile(dialect=mariadb)
+    with pytest.raises(median_udf.UnsupportedQuery, match="251 different values, and the limit is 250"):
+        select(*(func.median_by(t.c.v + number) for number in range(251))).compile(dialect=mariadb)
     moving = [func.median_by(t.c.v + number).over(order_by=t.c.at, rows=(-2, 0)) for number in range(60)]
     with pytest.raises(median_udf.UnsupportedQuery, match="the limit on MariaDB is 15"):
         select(*moving[:16]).compile(dialect=mariadb)

@@ -13,6 +13,7 @@ from sqlalchemy import FunctionElement
 
 from ....core.function import Function
 from ....core.measure import HALF, Measure
+from ....errors import UnsupportedQuery
 from ....strategies import planner
 from ....strategies.aggregate import Aggregate
 from ....strategies.strategy import GREATEST, LEAST, ROW_COUNT, VALUE_COUNT
@@ -25,6 +26,7 @@ from .split import Split, equals_its_copy
 
 # One chain of subqueries holds this many rankings, where a deviation counts as two. MariaDB nests at most 63 SELECTs.
 _MOST_RANKINGS = 12
+_MOST_VALUES = 250  # Each needs subqueries of its own, and a server takes seconds to plan this many.
 _EXTRAS = {"count": VALUE_COUNT, "min": LEAST, "max": GREATEST}
 
 
@@ -46,6 +48,11 @@ def plan_passes(split: Split) -> PassPlan:
         group = groups.setdefault(replace(question, measure=shared), [])
         group.insert(0 if question.measure.deviation else len(group), question)  # Strategies look at the first.
     passes = [pass_ for questions in groups.values() for pass_ in _passes_for(tuple(questions), split)]
+    if (count := sum(not isinstance(pass_.method, Aggregate) for pass_ in passes)) > _MOST_VALUES:
+        raise UnsupportedQuery(
+            f"This SELECT has medians of {count} different values, and the limit is {_MOST_VALUES}. "
+            "Use several statements, or put the values in one column and group by what they are."
+        )
     passes = _with_other_aggregates(_within_nesting_limit(passes, split), split)
     passes = [replace(pass_, answers=_describe(pass_, split)) for pass_ in passes]
     avoids_index = installed_for(split.dialect).index_misleads(split)

@@ -35,7 +35,6 @@ class Renderer(PlanningRenderer):
     has_aggregate = False  # It is set once attach() has found or registered our own aggregate.
     prefers_index_for_grouping = False  # MySQL and SQLite group by an index, however many rows they must then look up.
     has_slow_windows = False  # MySQL and SQLite copy all the columns of all the rows for each window.
-    widest_union = 16  # This many passes are stacked in one UNION ALL.
     avoids_index = False  # It is set by `avoiding_index`, and tells `group_by` to keep the engine from that index.
 
     def __init__(self, dialect: Dialect) -> None:
@@ -95,6 +94,10 @@ class Renderer(PlanningRenderer):
     def as_number(self, value: Expr) -> Expr:
         """Convert a value of unknown type to a number. The SQL must fail on a date, and never sort as text."""
         return sql("{0} * {1}", value, self.as_float(sql("1")))
+
+    def may_follow_nulls(self, type_: ValueType) -> bool:
+        """Return whether a column of a UNION keeps this type when two branches of NULL come before it."""
+        return True
 
     def filters_reach(self, strategy: str) -> bool:
         """Return whether the engine applies a filter on a function's keys before it computes the medians."""

@@ -66,13 +66,22 @@ def test_stacked_answers_keep_their_types(db):
         (1, Decimal("0.02"), 2**62 + 1, day.replace(day=29), "y", True),
     ]
     t = db.table("t", {"g": sa.Integer, **types}, [*rows, (2, None, None, None, None, None)])
-    fillers = [func.mad_by(t.c.g + number) for number in range(7)]
-    calls = [*map(func.median_by, (t.c.n, t.c.big, t.c.seen))]
+    calls = [func.median_by(value, strategy="tally" if db.name != "mssql-2008r2" else "top_top") for value in t.c[:4]]
     calls += [func.median_by(value, kind="high", strategy="window") for value in (t.c.word, t.c.flag)]
-    first, second = db.rows(select(*calls, *fillers).group_by(t.c.g).order_by(t.c.g))
-    assert first[:5] == (Decimal("0.015"), 2**62 + Decimal("0.5"), day.replace(hour=12), "y", True)
-    assert second[:5] == (None,) * 5
-    assert db.rows(select(*fillers, *calls).group_by(t.c.g).order_by(t.c.g))[0][7:] == first[:5]
+    expected = [1, Decimal("0.015"), 2**62 + Decimal("0.5"), day.replace(hour=12), "y", True]
+    for picked in ([0, 1, 2, 3, 4, 5], [0, 5, 4, 3]):
+        first, second = db.rows(select(*(calls[i] for i in picked)).group_by(t.c.g).order_by(t.c.g))
+        assert list(first) == [expected[i] for i in picked]
+        assert list(second) == [2 if i == 0 else None for i in picked]
+
+
+@every_engine
+@pytest.mark.thorough
+def test_stacked_decimals_keep_their_places(db):
+    t = db.table(
+        "t", {f"c{n}": sa.Numeric(9, 3) for n in range(14)}, [[Decimal("0.001")] * 14, [Decimal("0.002")] * 14]
+    )
+    assert db.rows(select(*map(func.median_by, t.c))) == [(Decimal("0.0015"),) * 14]
 
 
 @installable
@@ -81,7 +90,7 @@ def test_several_installed_functions_need_one_join(db):
     rows = [(g, n, n * n, None if g is None else -n) for g in (None, 1) for n in (1, 2, 7)]
     t = db.table("t", dict.fromkeys("gabc", sa.Integer), rows)
     for value in "abc":
-        db.install(table="t", value=value, by=["g"])
+        db.install(table=t, value=value, by=["g"])
     db.attach()
     statement = select(t.c.g, func.count(), *map(func.median_by, (t.c.a, t.c.b, t.c.c))).group_by(t.c.g)
     assert str(statement.compile(db.engine)).count("LEFT OUTER JOIN (") <= 1

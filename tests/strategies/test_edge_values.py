@@ -297,6 +297,9 @@ def test_what_mariadb_would_get_wrong_is_an_error(db, strategy):
     query = sa.select(func.median_by(t.c.v, strategy=strategy)).group_by(t.c.g)
     assert set(db.rows(query)) == {(150.5,), (150,)}
     db.fill(t, rows(1100))
+    if db.mysql:  # It sorts the whole of a key that has its default collation.
+        assert set(db.rows(query)) == {(150.5,), (150,)}
+        db.sql("ALTER TABLE t MODIFY g text COLLATE utf8mb4_general_ci")
     assert "sha2" in failure(db, query)
 
     db.sql("CREATE TABLE d (v date)")

@@ -11,7 +11,7 @@ from sqlalchemy.dialects.mssql.base import MSDialect
 from sqlalchemy.sql.compiler import SQLCompiler
 
 from ...core.measure import Measure, Middle
-from ...core.values import EXTRA_DIGITS, Family, ValueType
+from ...core.values import AS_FLOAT, EXTRA_DIGITS, NUMBERS, Family, ValueType
 from ...sql.fragments import Expr, Fragment, sql, verbatim
 from ...sql.subqueries import named
 from ...strategies import Rule, Strategy
@@ -162,6 +162,10 @@ class SqlServerRenderer(Decimal38Renderer, Renderer):
             text = super().value_where(sql("CAST({0} AS char(36))", value), condition, type_, over)
             return sql("CAST({0} AS uniqueidentifier)", text)
         return super().value_where(sql("CAST({0} AS int)", value) if type_.boolean else value, condition, type_, over)
+
+    def may_follow_nulls(self, type_: ValueType) -> bool:
+        # Two NULLs may make the column an int. By T-SQL's rules, a wide decimal would lose places beside that.
+        return type_.family in (AS_FLOAT if self.platform.infers_decimals else NUMBERS)
 
     def filters_reach(self, strategy: str) -> bool:
         # Below compatibility level 160, a filter with a parameter is not pushed under a window function.

@@ -33,7 +33,6 @@ class PostgreSQLRenderer(Renderer):
     )
     has_materialized_ctes = True
     has_intervals = True
-    widest_union = 2  # A column that is NULL in the first two branches would be taken for text.
     modulo = "MOD({0}, {1})"  # Some drivers take % for a placeholder.
     double_type = "float8"
     addend_to_huge_float = "ROUND({0})"  # Beside a huge value a fraction is lost, and dividing a tiny one is an error.
@@ -110,6 +109,9 @@ class PostgreSQLRenderer(Renderer):
         window = "" if over is None else " OVER ({2})"  # there is no MIN for boolean or uuid
         parts = [value, condition] if over is None else [value, condition, over]
         return sql("(ARRAY_AGG({0}) FILTER (WHERE {1})" + window + ")[1]", *parts)
+
+    def may_follow_nulls(self, type_: ValueType) -> bool:
+        return False  # Two NULLs make the column text.
 
     def same_keys(self, left: Sequence[Expr], right: Sequence[Expr]) -> Expr:
         # IS NOT DISTINCT FROM would force a nested loop. Arrays compare NULLs as equal, and can be hashed.

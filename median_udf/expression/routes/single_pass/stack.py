@@ -26,6 +26,8 @@ from ....sql.subqueries import step, unqualified, unused
 from ....strategies.rows import keys_of
 from ...plan import Question
 
+_WIDEST_UNION = 16
+
 
 @dataclass(frozen=True)
 class PassQuery:
@@ -61,7 +63,8 @@ def stacked(passes: Sequence[PassQuery], renderer: Renderer) -> PassQuery:
         columns = dict(zip(key_names, keys_of(source), strict=True))
         branches.append((source, columns | {new: source.c[old] for old, new in renamed.items()}))
 
-    stack, _ = _union(branches, renderer.widest_union)
+    is_flat = all(renderer.may_follow_nulls(type_) for type_ in types.values() if type_ is not None)
+    stack, _ = _union(branches, _WIDEST_UNION if is_flat else 2)
     keys = [unqualified(stack.c[name]) for name in key_names]
     answers = [_the_one(unqualified(stack.c[name]), type_, renderer).label(name) for name, type_ in types.items()]
     incomplete = Fragment("{0} <> {1}", renderer.count(), len(passes))

@@ -101,7 +101,7 @@ def _require_fit_for_selection(change: Change, rows: Selection, request: Request
         raise UsageError(f"--create-index is for a whole table's own columns, not for {options}. Leave it out.")
     if name is None and rows.has_sql:
         raise UsageError("A function with --where or --select needs a name. Give it one with --name.")
-    if change.offline and rows.select and rows.periods and change.installer.selection_writer.zoned_type:
+    if change.offline and rows.select and rows.periods and change.installer.renderer.zoned_type:
         raise UsageError(
             "A period depends on its column's type, and there is no server to ask about the SELECT. "
             "Make the script with the database's URL."

@@ -133,7 +133,7 @@ def _guards(change: Change, function: Function) -> list[Statement]:
             row = f"name = {installer.string(function.name)} AND strategy = {installer.string(name)}"
             listed = f"EXISTS (SELECT 1 FROM {change.own(FUNCTIONS)} WHERE {row})"
             guards.append(installer.stop_if(listed, f"{function.name} is {name}, and has to be uninstalled first"))
-    rows, zoned = function.target.rows, installer.selection_writer.zoned_type
+    rows, zoned = function.target.rows, installer.renderer.zoned_type
     for period in rows.periods if zoned else ():
         has_zone = (
             f"EXISTS (SELECT 1 FROM ({installer.columns_sql(rows.schema, rows.table)}) AS t"

@@ -15,6 +15,7 @@ from sqlalchemy.engine.default import DefaultDialect
 from sqlalchemy.sql.compiler import SQLCompiler
 
 from ..core.measure import Measure
+from ..core.selection import Period
 from ..core.values import ValueType
 from ..sql.formatter import format_select
 from ..sql.fragments import Expr, sql
@@ -26,6 +27,7 @@ class Renderer(PlanningRenderer):
 
     text_dialect: type[Dialect] = DefaultDialect  # It compiles the SQL that we store, and needs no driver.
     database: str | None = None  # This is the session's database on MySQL and DuckDB, where SQL may name others.
+    zoned_type = ""  # This is the engine's type with a time zone, if its periods need other SQL.
     outer_references = True  # A subquery in FROM may use an enclosing query's columns. MySQL and Spark differ.
     can_repeat_links = False  # MySQL allows such a use, which pays only if an index leads to few rows.
     any_value_template = ""  # Spark needs this aggregate around a subquery on the group columns.
@@ -84,6 +86,15 @@ class Renderer(PlanningRenderer):
         preparer = self.writer.identifier_preparer
         text = str(query.compile(dialect=self.writer, compile_kwargs={"literal_binds": True}))
         return format_select(text, (preparer.initial_quote, preparer.final_quote))
+
+    # Periods
+
+    def period_start(self, period: Period, source: str, type_name: str | None) -> str:
+        """Return SQL for the period's start: a date, or for an hour a timestamp with no zone.
+
+        `type_name` is the type of `source`, or None if there was no server to ask.
+        """
+        raise NotImplementedError
 
     # Statements
 

@@ -13,7 +13,7 @@ from typing import Any, ClassVar
 from sqlalchemy import Connection, FromClause, column, quoted_name, text, types
 
 from ..core.function import Target
-from ..core.selection import Period, Selection
+from ..core.selection import Selection
 from ..core.values import ASSUMED_SCALE, Family, classify, parse_type
 from ..errors import UsageError
 from ..sql.lexer import Lexer
@@ -65,7 +65,6 @@ class SelectionWriter(ABC):
     lexer: ClassVar[Lexer] = Lexer()  # It lists this engine's quotes and comments.
     any_column_holds_text: ClassVar[bool] = False
     bytes_template: ClassVar[str] = "X'{}'"  # It takes the bytes in hexadecimal.
-    zoned_type: ClassVar[str] = ""  # This is the engine's type with a time zone, if its periods need other SQL.
 
     def __init__(self, renderer: Renderer) -> None:
         self.renderer = renderer
@@ -99,7 +98,7 @@ class SelectionWriter(ABC):
         selection, quoted = target.rows, self.quote(name)
         if period := selection.period(name):
             source = self.quote(period.column)
-            return f"{self.period_start(period, source, selection.types.get(period.column))} AS {quoted}"
+            return f"{self.renderer.period_start(period, source, selection.types.get(period.column))} AS {quoted}"
         if name != target.value or not selection.convert_to:
             return quoted
         converted = self.convert(name, selection.convert_to)
@@ -131,15 +130,6 @@ class SelectionWriter(ABC):
             "date": "DATE",
             "timestamp": "TIMESTAMP",
         }
-
-    # Periods
-
-    @abstractmethod
-    def period_start(self, period: Period, source: str, type_name: str | None) -> str:
-        """Return SQL for the period's start: a date, or for an hour a timestamp with no zone.
-
-        `type_name` is the type of `source`, or None if there was no server to ask.
-        """
 
     # Converting text
 

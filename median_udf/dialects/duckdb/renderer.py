@@ -11,6 +11,7 @@ from sqlalchemy import TableClause, quoted_name
 from sqlalchemy.dialects.postgresql.base import PGDialect
 
 from ...core.measure import Measure
+from ...core.selection import Period
 from ...core.values import EXTRA_DIGITS, ValueType
 from ...sql.fragments import Expr, Fragment, sql
 from ...strategies import Rule, Strategy
@@ -116,6 +117,17 @@ class DuckDBRenderer(Decimal38Renderer, Renderer):
         # The CASE gives both moments one type, as their - would.
         start, end = (sql("CASE WHEN TRUE THEN {0} ELSE {1} END", *pair) for pair in ((start, end), (end, start)))
         return self.microseconds_between(start, end, type_)
+
+    def period_start(self, period: Period, source: str, type_name: str | None) -> str:
+        timestamp = source
+        if type_name is None or type_name.endswith("WITH TIME ZONE"):
+            timestamp = f"MAKE_TIMESTAMP(EPOCH_US({source}))"  # in UTC, and with no need of the ICU extension
+        # Without the CASE, DuckDB 1.1 believes that DATE_TRUNC is never NULL.
+        return f"CASE WHEN {source} IS NOT NULL THEN {self.truncated(period, timestamp)} END"
+
+    def truncated(self, period: Period, timestamp: str) -> str:
+        type_name = "TIMESTAMP" if period.unit == "hour" else "DATE"
+        return f"CAST(DATE_TRUNC('{period.unit}', {timestamp}) AS {type_name})"
 
     def in_microseconds(self, value: Expr, type_: ValueType) -> Expr:
         count = sql("EPOCH_US({0})", value)

@@ -6,7 +6,6 @@ from sqlalchemy import Connection
 
 from ...core.draft import execute, fetch
 from ...core.function import Target
-from ...core.selection import Period
 from ..postgresql.selection_writer import PostgreSQLLikeSelectionWriter
 from . import files
 
@@ -27,13 +26,6 @@ class DuckDBSelectionWriter(PostgreSQLLikeSelectionWriter):
         for (view,) in fetch(connection, listing):
             if (whole := files.read_whole(view, self.lexer)) != view:
                 execute(connection, whole.replace("CREATE", "CREATE OR REPLACE", 1))
-
-    def period_start(self, period: Period, source: str, type_name: str | None) -> str:
-        timestamp = source
-        if type_name is None or type_name.endswith("WITH TIME ZONE"):
-            timestamp = f"MAKE_TIMESTAMP(EPOCH_US({source}))"  # in UTC, and with no need of the ICU extension
-        # Without the CASE, DuckDB 1.1 believes that DATE_TRUNC is never NULL.
-        return f"CASE WHEN {source} IS NOT NULL THEN {self.truncated(period, timestamp)} END"
 
     def fail_showing(self, source: str, complaint: str, type_name: str) -> str:
         return f"ERROR({' || '.join(self.message(source, complaint))})"

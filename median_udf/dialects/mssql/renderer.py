@@ -11,6 +11,7 @@ from sqlalchemy.dialects.mssql.base import MSDialect
 from sqlalchemy.sql.compiler import SQLCompiler
 
 from ...core.measure import Measure, Middle
+from ...core.selection import Period
 from ...core.values import AS_FLOAT, EXTRA_DIGITS, NUMBERS, Family, ValueType
 from ...sql.fragments import Expr, Fragment, sql, verbatim
 from ...sql.subqueries import named
@@ -46,6 +47,7 @@ class SqlServerRenderer(Decimal38Renderer, Renderer):
     text_dialect = MSDialect
     lacks: ClassVar = {"maintained": "it has no indexed views"}
     count_function = "COUNT_BIG"
+    zoned_type = "datetimeoffset"
     null_safe_equals = "{0} = {1} OR ({0} IS NULL AND {1} IS NULL)"
     double_type = "float"
     has_nulls_first_last = False
@@ -213,6 +215,20 @@ class SqlServerRenderer(Decimal38Renderer, Renderer):
             microseconds,
         )
         return sql("TODATETIMEOFFSET({0}, '+00:00')", moved) if value.timezone else moved
+
+    def period_start(self, period: Period, source: str, type_name: str | None) -> str:
+        """Count whole periods from the type's first day, which is a Monday, so that no session setting matters."""
+        has_date = self.platform.datetime2
+        first = "CAST('00010101' AS datetime2)" if has_date else "CAST('17530101' AS datetime)"
+        if type_name == self.zoned_type:
+            source = f"SWITCHOFFSET({source}, '+00:00')"
+        if has_date and type_name != "datetime2":
+            source = f"CAST({source} AS datetime2)"
+        if period.unit == "week":
+            start = f"DATEADD(day, DATEDIFF(day, {first}, {source}) / 7 * 7, {first})"
+        else:
+            start = f"DATEADD({period.unit}, DATEDIFF({period.unit}, {first}, {source}), {first})"
+        return f"CAST({start} AS date)" if has_date and period.unit != "hour" else start
 
     def in_microseconds(self, value: Expr, type_: ValueType) -> Expr:
         if type_.family is not Family.TIME:

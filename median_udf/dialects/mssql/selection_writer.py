@@ -10,7 +10,6 @@ from typing import Any
 from sqlalchemy import Connection
 
 from ...core.draft import execute, fetch
-from ...core.selection import Period
 from ...sql.lexer import BRACKETED, STANDARD_QUOTES, Lexer
 from ..selection_writer import SelectionWriter, conversion_kind
 from .renderer import SqlServerRenderer
@@ -33,7 +32,6 @@ class SqlServerSelectionWriter(SelectionWriter):
     bytes_template = "0x{}"
     renderer: SqlServerRenderer
     lexer = Lexer((*STANDARD_QUOTES, BRACKETED))
-    zoned_type = "datetimeoffset"
 
     def plain_quotes(self, quoted: str) -> str:
         """Write a string's line breaks with CHAR(). In a script, a line inside a string could be taken for GO."""
@@ -46,20 +44,6 @@ class SqlServerSelectionWriter(SelectionWriter):
         if self.renderer.platform.datetime2:
             return names | {"date": "date", "timestamp": "datetime2(6)"}
         return names | {"date": "datetime", "timestamp": "datetime"}
-
-    def period_start(self, period: Period, source: str, type_name: str | None) -> str:
-        """Count whole periods from the type's first day, which is a Monday, so that no session setting matters."""
-        has_date = self.renderer.platform.datetime2
-        first = "CAST('00010101' AS datetime2)" if has_date else "CAST('17530101' AS datetime)"
-        if type_name == self.zoned_type:
-            source = f"SWITCHOFFSET({source}, '+00:00')"
-        if has_date and type_name != "datetime2":
-            source = f"CAST({source} AS datetime2)"
-        if period.unit == "week":
-            start = f"DATEADD(day, DATEDIFF(day, {first}, {source}) / 7 * 7, {first})"
-        else:
-            start = f"DATEADD({period.unit}, DATEDIFF({period.unit}, {first}, {source}), {first})"
-        return f"CAST({start} AS date)" if has_date and period.unit != "hour" else start
 
     def trimmed(self, source: str) -> str:
         return f"LTRIM(RTRIM({source}))"

@@ -9,6 +9,7 @@ from sqlalchemy import Dialect
 from sqlalchemy.dialects.mysql.base import MySQLDialect
 
 from ...core.measure import Measure, Middle
+from ...core.selection import Period
 from ...core.values import EXTRA_DIGITS, NUMBERS, SPANS, Family, ValueType, classify
 from ...sql.fragments import Expr, Fragment, joined, sql, verbatim
 from ...strategies import Rule, Strategy
@@ -22,6 +23,14 @@ from .stored_keys import changes_when_stored, same_key
 _MOST_DIGITS = 65
 _NOT_AN_INTERVAL = "median-udf: a TIME cannot be read as an Interval. If it has whole seconds, use TIME_TO_SEC"
 _ZERO_DATE = "median-udf: a date such as 0000-00-00 cannot be in a median. Make it NULL"
+_PERIOD_STARTS = {
+    "year": "DATE({time}) - INTERVAL DAYOFYEAR({time}) - 1 DAY",
+    "quarter": "DATE({time}) - INTERVAL DAYOFYEAR({time}) - 1 DAY + INTERVAL QUARTER({time}) - 1 QUARTER",
+    "month": "DATE({time}) - INTERVAL DAYOFMONTH({time}) - 1 DAY",
+    "week": "DATE({time}) - INTERVAL WEEKDAY({time}) DAY",
+    "day": "DATE({time})",
+    "hour": "DATE({time}) + INTERVAL HOUR({time}) HOUR",
+}
 
 
 def _may_be_text(key: Expr) -> bool:
@@ -41,6 +50,7 @@ class MySQLRenderer(Renderer):
         ),
     )
     bigint = "SIGNED"
+    zoned_type = "timestamp"
     null_safe_equals = "{0} <=> {1}"
     one_if_null = "{0} IS NULL"
     has_long_times = True
@@ -191,6 +201,11 @@ class MySQLRenderer(Renderer):
         count = self.microseconds_between(start, end, type_)
         lost = Fragment("{0} IS NULL AND CONCAT({1}) IS NOT NULL AND CONCAT({2}) IS NOT NULL", count, start, end)
         return self.unless_faulty(count, lost, _ZERO_DATE)
+
+    def period_start(self, period: Period, source: str, type_name: str | None) -> str:
+        if (type_name or "").startswith(self.zoned_type):  # it is stored in UTC, and read in the session's zone
+            source = f"TIMESTAMP('1970-01-01') + INTERVAL FLOOR(NULLIF(UNIX_TIMESTAMP({source}), 0)) SECOND"
+        return _PERIOD_STARTS[period.unit].format(time=source)
 
     def in_microseconds(self, value: Expr, type_: ValueType) -> Expr:
         if type_.family is Family.TIME:  # MySQL's TIME_TO_SEC has no fraction

@@ -8,18 +8,9 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from ...core.selection import Period
 from ...sql.lexer import BACKSLASH_DOUBLE_QUOTED, BACKSLASH_STRING, BACKTICKED, BLOCK_COMMENT, MYSQL_LINE_COMMENT, Lexer
 from ..selection_writer import SelectionWriter, conversion_kind, decimal_size
 
-_PERIOD_STARTS = {
-    "year": "DATE({time}) - INTERVAL DAYOFYEAR({time}) - 1 DAY",
-    "quarter": "DATE({time}) - INTERVAL DAYOFYEAR({time}) - 1 DAY + INTERVAL QUARTER({time}) - 1 QUARTER",
-    "month": "DATE({time}) - INTERVAL DAYOFMONTH({time}) - 1 DAY",
-    "week": "DATE({time}) - INTERVAL WEEKDAY({time}) DAY",
-    "day": "DATE({time})",
-    "hour": "DATE({time}) + INTERVAL HOUR({time}) HOUR",
-}
 # These are the wire protocol's codes for types, which every driver passes on. Any other code is a string.
 _DECIMALS = (0, 246)
 _TYPES = {
@@ -40,7 +31,6 @@ _TYPES = {
 
 class MySQLSelectionWriter(SelectionWriter):
     lexer = Lexer((BACKSLASH_STRING, BACKSLASH_DOUBLE_QUOTED, BACKTICKED), (MYSQL_LINE_COMMENT, BLOCK_COMMENT))
-    zoned_type = "timestamp"
 
     def plain_quotes(self, quoted: str) -> str:
         quote = quoted[0]
@@ -50,11 +40,6 @@ class MySQLSelectionWriter(SelectionWriter):
 
     def type_names(self) -> dict[str, str]:
         return super().type_names() | {"timestamp": "DATETIME(6)"}
-
-    def period_start(self, period: Period, source: str, type_name: str | None) -> str:
-        if (type_name or "").startswith(self.zoned_type):  # it is stored in UTC, and read in the session's zone
-            source = f"TIMESTAMP('1970-01-01') + INTERVAL FLOOR(NULLIF(UNIX_TIMESTAMP({source}), 0)) SECOND"
-        return _PERIOD_STARTS[period.unit].format(time=source)
 
     def is_filled(self, source: str) -> str:
         return f"LENGTH({source}) > 0"

@@ -9,6 +9,7 @@ from sqlalchemy import Select
 from sqlalchemy.dialects.postgresql.base import PGDialect
 
 from ...core.measure import Measure
+from ...core.selection import Period
 from ...core.values import EXTRA_DIGITS, Family, ValueType
 from ...sql.fragments import Expr, Fragment, joined, sql, verbatim, without_parentheses
 from ...strategies import Rule, Strategy
@@ -92,6 +93,19 @@ class PostgreSQLRenderer(Renderer):
             moment,
             microseconds,
         )
+
+    def period_start(self, period: Period, source: str, type_name: str | None) -> str:
+        if type_name is None:  # this suits every type, with or without a zone
+            source = f"TO_TIMESTAMP(FLOOR(EXTRACT(EPOCH FROM {source}))) AT TIME ZONE 'UTC'"
+        elif type_name.endswith("with time zone"):
+            source = f"{source} AT TIME ZONE 'UTC'"
+        elif type_name == "date":  # DATE_TRUNC would take it for midnight in the session's zone
+            source = f"CAST({source} AS TIMESTAMP)"
+        return self.truncated(period, source)
+
+    def truncated(self, period: Period, timestamp: str) -> str:
+        type_name = "TIMESTAMP" if period.unit == "hour" else "DATE"
+        return f"CAST(DATE_TRUNC('{period.unit}', {timestamp}) AS {type_name})"
 
     def in_microseconds(self, value: Expr, type_: ValueType) -> Expr:
         count = sql("CAST(EXTRACT(EPOCH FROM {0}) * 1000000 AS bigint)", value)

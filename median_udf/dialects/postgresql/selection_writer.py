@@ -9,7 +9,6 @@ from sqlalchemy import Connection
 
 from ...core.draft import fetch
 from ...core.function import Function, Target
-from ...core.selection import Period
 from ...errors import UsageError
 from ...sql.lexer import DOLLAR_STRING, E_STRING, STANDARD_QUOTES, Lexer
 from ..selection_writer import SelectionWriter
@@ -21,25 +20,12 @@ class PostgreSQLLikeSelectionWriter(SelectionWriter):
 
     lexer = Lexer((*STANDARD_QUOTES, E_STRING, DOLLAR_STRING))
 
-    def truncated(self, period: Period, timestamp: str) -> str:
-        type_name = "TIMESTAMP" if period.unit == "hour" else "DATE"
-        return f"CAST(DATE_TRUNC('{period.unit}', {timestamp}) AS {type_name})"
-
 
 class PostgreSQLSelectionWriter(PostgreSQLLikeSelectionWriter):
     bytes_template = "decode('{}', 'hex')"
 
     def type_names(self) -> dict[str, str]:
         return super().type_names() | {"float": "DOUBLE PRECISION"}
-
-    def period_start(self, period: Period, source: str, type_name: str | None) -> str:
-        if type_name is None:  # this suits every type, with or without a zone
-            source = f"TO_TIMESTAMP(FLOOR(EXTRACT(EPOCH FROM {source}))) AT TIME ZONE 'UTC'"
-        elif type_name.endswith("with time zone"):
-            source = f"{source} AT TIME ZONE 'UTC'"
-        elif type_name == "date":  # DATE_TRUNC would take it for midnight in the session's zone
-            source = f"CAST({source} AS TIMESTAMP)"
-        return self.truncated(period, source)
 
     def fail_showing(self, source: str, complaint: str, type_name: str) -> str:
         return self.cast(" || ".join(self.message(source, complaint)), type_name)

@@ -10,6 +10,7 @@ from sqlalchemy.dialects.sqlite.base import SQLiteDialect
 from sqlalchemy.sql.compiler import SQLCompiler
 
 from ...core.measure import Measure
+from ...core.selection import Period
 from ...core.values import NUMBERS, Family, ValueType
 from ...sql.fragments import Expr, Fragment, sql
 from ...sql.subqueries import Named, named
@@ -22,6 +23,14 @@ from .stride import Stride
 NOT_A_NUMBER = "median-udf: a value is blank or text. Correct it, or use query or install with --type float"
 NOT_A_DATE = "median-udf: a date is not ISO text, such as 2024-02-29. Convert the column"
 TOO_FAR = "median-udf: a distance needs over 64 bits. Cast to Float"
+_PERIOD_STARTS = {
+    "year": "DATE({time}, 'start of year')",
+    "quarter": "DATE({time}, 'start of month', '-' || ((STRFTIME('%m', {time}) - 1) % 3) || ' months')",
+    "month": "DATE({time}, 'start of month')",
+    "week": "DATE({time}, '-6 days', 'weekday 1')",
+    "day": "DATE({time})",
+    "hour": "STRFTIME('%Y-%m-%d %H:00:00', {time})",
+}
 
 
 class SQLiteRenderer(Renderer):
@@ -194,6 +203,16 @@ class SQLiteRenderer(Renderer):
 
     def elapsed(self, start: Expr, end: Expr, type_: ValueType) -> Expr:
         return sql("{1} - {0}", self.in_microseconds(start, type_), self.in_microseconds(end, type_))
+
+    def period_start(self, period: Period, source: str, type_name: str | None) -> str:
+        # Some releases round 23:59:59.9999 up to the next day, so the fraction of a second is cut out.
+        time = f"SUBSTR({source}, 1, 19) || LTRIM(SUBSTR({source}, 20), '.0123456789')"
+        complaint = f"] in {period.column} is not an ISO date"
+        failure = f"JSON_EXTRACT('0', 'median-udf: the text [' || {source} || {self.string(complaint)})"
+        return (
+            f"CASE WHEN {source} GLOB '????-??-??*' AND DATE({time}) IS NOT NULL"
+            f" THEN {_PERIOD_STARTS[period.unit].format(time=time)} WHEN TRIM({source}) <> '' THEN {failure} END"
+        )
 
     def in_microseconds(self, value: Expr, type_: ValueType) -> Expr:
         if type_.family is Family.TIME:

@@ -5,18 +5,9 @@ from __future__ import annotations
 from sqlalchemy import Connection
 
 from ...core.draft import fetch
-from ...core.selection import Period
 from ...sql.lexer import BACKTICKED, SQLITE_BRACKETED, STANDARD_QUOTES, Lexer
 from ..selection_writer import SelectionWriter, conversion_kind, decimal_size
 
-_PERIOD_STARTS = {
-    "year": "DATE({time}, 'start of year')",
-    "quarter": "DATE({time}, 'start of month', '-' || ((STRFTIME('%m', {time}) - 1) % 3) || ' months')",
-    "month": "DATE({time}, 'start of month')",
-    "week": "DATE({time}, '-6 days', 'weekday 1')",
-    "day": "DATE({time})",
-    "hour": "STRFTIME('%Y-%m-%d %H:00:00', {time})",
-}
 _AFFINITIES = {"NUM": "", "BLOB": ""}  # Later releases report these for an expression of unknown type.
 
 
@@ -27,15 +18,6 @@ class SQLiteSelectionWriter(SelectionWriter):
     def quote(self, column_name: str) -> str:
         """Quote a name in backticks. In double quotes, the name of a column that has gone would be read as a string."""
         return "`" + column_name.replace("`", "``") + "`"
-
-    def period_start(self, period: Period, source: str, type_name: str | None) -> str:
-        # Some releases round 23:59:59.9999 up to the next day, so the fraction of a second is cut out.
-        time = f"SUBSTR({source}, 1, 19) || LTRIM(SUBSTR({source}, 20), '.0123456789')"
-        failure = self.fail_showing(source, f"in {period.column} is not an ISO date", "date")
-        return (
-            f"CASE WHEN {self.fits(source, 'date')} AND DATE({time}) IS NOT NULL"
-            f" THEN {_PERIOD_STARTS[period.unit].format(time=time)} WHEN {self.is_filled(source)} THEN {failure} END"
-        )
 
     def trimmed(self, source: str) -> str:
         return source  # CAST ignores spaces, and TRIM would round a number that is stored as one

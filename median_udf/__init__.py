@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from .alembic_support.declaration import MedianFunction
 from .errors import MedianError, StaleFunction, UnsupportedQuery, UsageError
-from .expression import mad_by, median_by, percentile_by
+from .expression import emulate_percentiles, mad_by, median_by, percentile_by, period
 from .version import __version__
 
 if TYPE_CHECKING:
@@ -30,11 +30,13 @@ __all__ = [
     "attach",
     "bench",
     "demo",
+    "emulate_percentiles",
     "explain",
     "install",
     "mad_by",
     "median_by",
     "percentile_by",
+    "period",
     "query",
     "save",
     "status",

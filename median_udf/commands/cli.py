@@ -32,7 +32,7 @@ from ..errors import MedianError, Published, UsageError
 from ..version import __version__
 from . import usage_errors
 from .demo import demo as run_demo
-from .output import WRITERS, printable
+from .output import WRITERS, in_seconds, printable
 from .query import query as run_query
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -77,8 +77,8 @@ group_options = together(
         "--by",
         metavar="COLUMN",
         multiple=True,
-        help="A column to group by. Repeat it, or use commas. To group dates by year, quarter, month, week, day "
-        "or hour, write it as in month:sold_at.",
+        help="A column to group by. Repeat it, or use commas. To group dates by year, quarter, month, week, day, "
+        "hour or minute, write it as in month:sold_at. For several minutes, write 15min:sold_at.",
     ),
     click.option(
         "--fraction",
@@ -355,12 +355,17 @@ Examples:
     show_default=True,
     help="How to print the rows.",
 )
+@click.option("--seconds", is_flag=True, help="Print each duration as a number of seconds.")
 @server_version_option
-def query(url: str, form: str, **options: Any) -> None:
+def query(url: str, form: str, seconds: bool, **options: Any) -> None:
     """Print a table's medians or percentiles. Needs nothing installed."""
     if form != "table":
         reconfigure_output(encoding="utf-8")
-    run_query(url, into=lambda result: WRITERS[form](list(result.keys()), result, sys.stdout), **options)
+
+    def write(result: Any) -> None:
+        WRITERS[form](list(result.keys()), in_seconds(result) if seconds else result, sys.stdout)
+
+    run_query(url, into=write, **options)
 
 
 SAVE_EXAMPLE = """\b

@@ -35,6 +35,17 @@ def _is_finite_number(value: Any) -> bool:
     return _is_number(value) and math.isfinite(value)
 
 
+def in_seconds(rows: Rows) -> Rows:
+    """Replace each duration by its exact number of seconds, which a program can read back."""
+
+    def number(value: Any) -> Any:
+        if not isinstance(value, datetime.timedelta):
+            return value
+        return Decimal(value // datetime.timedelta(microseconds=1)) / 1_000_000
+
+    return ([*map(number, row)] for row in rows)
+
+
 def printable(text: str) -> str:
     """Escape control characters, so that data cannot steer the terminal."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", lambda match: repr(match[0])[1:-1], text)

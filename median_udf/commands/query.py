@@ -130,7 +130,7 @@ def query(
 
 
 class _PeriodStart(TypeDecorator[datetime.date]):
-    """The start of a period, as a date or for hours a datetime.
+    """The start of a period, as a date, or as a datetime for part of a day.
 
     SQLite sends text, and SQL Server 2005 has no date type.
     """
@@ -138,14 +138,14 @@ class _PeriodStart(TypeDecorator[datetime.date]):
     impl = NullType
     cache_ok = True
 
-    def __init__(self, unit: str) -> None:
+    def __init__(self, is_date: bool) -> None:
         super().__init__()
-        self.unit = unit
+        self.is_date = is_date
 
     def process_result_value(self, value: Any, dialect: Any) -> Any:
         if isinstance(value, str):
             value = datetime.datetime.fromisoformat(value)
-        return value.date() if isinstance(value, datetime.datetime) and self.unit != "hour" else value
+        return value.date() if isinstance(value, datetime.datetime) and self.is_date else value
 
 
 def _key_type(target: Target, key: str) -> TypeEngine[Any]:
@@ -154,7 +154,7 @@ def _key_type(target: Target, key: str) -> TypeEngine[Any]:
     Only periods are converted; other values stay as the driver has them.
     """
     period = target.rows.period(key)
-    return NullType() if period is None else _PeriodStart(period.unit)
+    return NullType() if period is None else _PeriodStart(is_date=not period.seconds)
 
 
 def _statement(change: Change, request: Request, source: lookup.Source) -> Executable:

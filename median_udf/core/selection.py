@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-PERIODS = ("year", "quarter", "month", "week", "day", "hour")
+PERIODS = ("year", "quarter", "month", "week", "day", "hour", "minute")
+SECONDS_IN_A_DAY = 86_400
 _TEXTS = ("schema", "table", "select", "where", "convert_to", "search_path")
 
 
 @dataclass(frozen=True)
 class Period:
-    """The start of the year, month or other `unit` in which a date or a timestamp falls."""
+    """The start of the year, month or other `unit` in which a date or a timestamp falls.
+
+    A unit can also be a part of a day, such as `15min` or `30s`. Those are counted from midnight.
+    """
 
     unit: str
     column: str
@@ -21,7 +26,19 @@ class Period:
     def read(cls, text: str) -> Period | None:
         """Parse text such as `month:sold_at`. Return None if it names no period."""
         unit, _, column = text.partition(":")
-        return cls(unit.lower(), column) if column and unit.lower() in PERIODS else None
+        period = cls(unit.lower(), column)
+        return period if column and period.is_valid else None
+
+    @property
+    def seconds(self) -> int | None:
+        """Return the length of a part of a day, which starts at a timestamp. Any other period starts at a date."""
+        if part := re.fullmatch(r"([1-9][0-9]*)(min|s)", self.unit):
+            return int(part[1]) * (60 if part[2] == "min" else 1)
+        return {"hour": 3600, "minute": 60}.get(self.unit)
+
+    @property
+    def is_valid(self) -> bool:
+        return SECONDS_IN_A_DAY % self.seconds == 0 if self.seconds else self.unit in PERIODS
 
     @property
     def name(self) -> str:

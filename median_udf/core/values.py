@@ -54,11 +54,11 @@ class ValueType:
     counted: bool = False  # The duration is already a count of microseconds.
 
 
-def _stored(type_: types.TypeEngine[Any]) -> types.TypeEngine[Any]:
+def stored_type(type_: types.TypeEngine[Any]) -> types.TypeEngine[Any]:
     """Return the type that the database holds, beneath any TypeDecorator or DOMAIN."""
     if isinstance(type_, types.TypeDecorator) and not isinstance(type_, types.Interval):
-        return _stored(type_.impl_instance)
-    return _stored(type_.data_type) if hasattr(type_, "data_type") else type_  # PostgreSQL's DOMAIN
+        return stored_type(type_.impl_instance)
+    return stored_type(type_.data_type) if hasattr(type_, "data_type") else type_  # PostgreSQL's DOMAIN
 
 
 def on_dialect(type_: types.TypeEngine[Any], dialect: Dialect) -> types.TypeEngine[Any]:
@@ -72,7 +72,7 @@ def on_dialect(type_: types.TypeEngine[Any], dialect: Dialect) -> types.TypeEngi
 
 def classify(type_: types.TypeEngine[Any], *, declared: bool = True) -> ValueType:
     """Describe a SQLAlchemy type. Pass `declared=False` for an expression, whose scale SQLAlchemy only guesses."""
-    type_ = _stored(type_)
+    type_ = stored_type(type_)
     if isinstance(type_, types.NullType):
         return ValueType(Family.UNTYPED)
     if type(type_).__name__ in ("MONEY", "SMALLMONEY"):
@@ -150,8 +150,8 @@ def result_type(type_: types.TypeEngine[Any], kind: str, deviation: bool = False
 
 
 def _result_type(type_: types.TypeEngine[Any], kind: str, deviation: bool) -> types.TypeEngine[Any]:
-    name = type(_stored(type_)).__name__
-    if isinstance(_stored(type_), types.JSON | types.ARRAY):
+    name = type(stored_type(type_)).__name__
+    if isinstance(stored_type(type_), types.JSON | types.ARRAY):
         raise UsageError(f"{name} values have no order, so no median. Extract a number or a date first.")
     if kind in PICKING:
         return type_
@@ -161,7 +161,7 @@ def _result_type(type_: types.TypeEngine[Any], kind: str, deviation: bool) -> ty
     if deviation and value.family in (Family.MOMENT, Family.TIME):
         return types.Interval()
     if converts(type_):
-        if isinstance(_stored(type_), types.DateTime | types.Float | types.Time | types.Interval) and not deviation:
+        if isinstance(stored_type(type_), types.DateTime | types.Float | types.Time | types.Interval) and not deviation:
             return type_
         kinds = "" if deviation else 'kind="low" or kind="high", or '
         raise UsageError(
@@ -173,7 +173,7 @@ def _result_type(type_: types.TypeEngine[Any], kind: str, deviation: bool) -> ty
     if value.family is Family.MOMENT:
         return types.DateTime(timezone=value.timezone)
     if value.family is Family.EXACT:
-        return ExactResult() if getattr(_stored(type_), "asdecimal", True) else types.Numeric(asdecimal=False)
+        return ExactResult() if getattr(stored_type(type_), "asdecimal", True) else types.Numeric(asdecimal=False)
     return types.Double()
 
 

@@ -249,8 +249,11 @@ def _column_or_period(change: Change, rows: Selection, types: Types | None, unit
 
 
 def _period(change: Change, rows: Selection, types: Types | None, unit: str, name: Name) -> Period:
-    if unit not in PERIODS:
-        raise UsageError(f"There is no period {unit!r}. Write one of {', '.join(PERIODS)}, as in --by month:sold_at.")
+    if not Period(unit, name.text).is_valid:
+        raise UsageError(
+            f"There is no period {unit!r}. Write one of {', '.join(PERIODS)}, as in --by month:sold_at, "
+            "or minutes that divide a day, as in --by 15min:sold_at."
+        )
     period = Period(unit, _column(change, rows, types, name))
     if len(period.name.encode()) > change.installer.longest_name:
         raise UsageError(

@@ -26,6 +26,7 @@ __all__ = [
     "can_install",
     "detect",
     "installer_for",
+    "is_supported",
     "renderer_for",
     "saver_for",
     "strategy_names",
@@ -55,6 +56,10 @@ def _class_of(dialect_name: str, role: Literal["Renderer", "Installer", "Saver"]
         raise UnsupportedQuery(f"median-udf does not support {dialect_name}. It supports: {', '.join(_ENGINES)}.")
     engine = _ENGINES[dialect_name]
     return getattr(import_module(f"{__name__}.{engine.folder}.{role.lower()}"), engine.prefix + role)
+
+
+def is_supported(dialect: Dialect) -> bool:
+    return dialect.name in _ENGINES
 
 
 def can_install(dialect: Dialect) -> bool:

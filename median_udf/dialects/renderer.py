@@ -5,6 +5,7 @@ What the strategies and the planner need is inherited from strategies/. This add
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from collections.abc import Iterable, Sequence
 from copy import copy
 from functools import cached_property
@@ -13,6 +14,7 @@ from typing import Any
 from sqlalchemy import Dialect, Select, TableClause, column, quoted_name
 from sqlalchemy.engine.default import DefaultDialect
 from sqlalchemy.sql.compiler import SQLCompiler
+from sqlalchemy.types import TypeEngine
 
 from ..core.measure import Measure
 from ..core.selection import Period
@@ -32,6 +34,7 @@ class Renderer(PlanningRenderer):
     can_repeat_links = False  # MySQL allows such a use, which pays only if an index leads to few rows.
     any_value_template = ""  # Spark needs this aggregate around a subquery on the group columns.
     dialect_rounds_decimals = False  # DuckDB's dialect reads a Numeric through a float, though its driver does not.
+    has_percentile_aggregates = False  # PERCENTILE_CONT and PERCENTILE_DISC work with GROUP BY.
     grouping_sets = True  # The engine has ROLLUP, CUBE and GROUPING(). MySQL and SQLite differ.
     cannot_read_functions = False  # A setting of the MySQL or SQLite session that attach() saw rules out our functions.
     has_aggregate = False  # It is set once attach() has found or registered our own aggregate.
@@ -89,12 +92,16 @@ class Renderer(PlanningRenderer):
 
     # Periods
 
+    @abstractmethod
     def period_start(self, period: Period, source: str, type_name: str | None) -> str:
-        """Return SQL for the period's start: a date, or for an hour a timestamp with no zone.
+        """Return SQL for the period's start: a date, or for part of a day a timestamp with no zone.
 
-        `type_name` is the type of `source`, or None if there was no server to ask.
+        `type_name` is the server's name for the type of `source`, or None if there was no server to ask.
         """
-        raise NotImplementedError
+
+    def assumed_type_name(self, declared: TypeEngine[Any]) -> str | None:
+        """Return the `type_name` to give `period_start` for a value of a model's type, which may hide a time zone."""
+        return None
 
     # Statements
 
@@ -105,6 +112,10 @@ class Renderer(PlanningRenderer):
     def as_number(self, value: Expr) -> Expr:
         """Convert a value of unknown type to a number. The SQL must fail on a date, and never sort as text."""
         return sql("{0} * {1}", value, self.as_float(sql("1")))
+
+    def has_percentile_window(self, *, of_number: bool, discrete: bool, filtered: bool) -> bool:
+        """Return whether the engine runs such a PERCENTILE_CONT or PERCENTILE_DISC over whole partitions."""
+        return False
 
     def may_follow_nulls(self, type_: ValueType) -> bool:
         """Return whether a column of a UNION keeps this type when two branches of NULL come before it."""

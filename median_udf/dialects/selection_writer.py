@@ -1,7 +1,7 @@
 """Writes a `Selection` as one SELECT, from which an installed function takes its rows.
 
 A selection can filter the rows, group them by a period such as a month, and convert text to numbers or dates. Each
-engine adds its SQL for periods and conversions, and a way to learn the types of a SELECT's columns.
+engine adds its SQL for conversions, and a way to learn the types of a SELECT's columns.
 """
 
 from __future__ import annotations
@@ -109,7 +109,7 @@ class SelectionWriter(ABC):
     def made_type(self, target: Target, name: str) -> str | None:
         """Return the type of a period or of a converted value, or None for a column that is read unchanged."""
         if period := target.rows.period(name):
-            return self.type_for("timestamp" if period.unit == "hour" else "date")
+            return self.type_for("timestamp" if period.seconds else "date")
         if name == target.value and target.rows.convert_to:
             return self.type_for(target.rows.convert_to)
         return None

@@ -12,7 +12,7 @@ from typing import Any
 from sqlalchemy.sql.compiler import SQLCompiler
 
 from ..sql.fragments import Fragment, everything_in
-from . import patches, private_api
+from . import patches, private_api, sql_percentiles
 from .dates import durations, inference
 from .median import Median
 from .routes.single_pass.installed import renderer_for_statement
@@ -31,7 +31,9 @@ def search_safely(search: Callable[[], bool]) -> bool:
 
 def prepare(statement: Any, compiler: SQLCompiler) -> Any:
     """Set the compiler up if this outermost statement holds a median, and return the statement to compile."""
-    if not search_safely(lambda: any(isinstance(node, Median) for node in everything_in(statement))):
+    if search_safely(lambda: sql_percentiles.is_in_statement(statement, compiler.dialect)):
+        patches.on_result_columns(compiler, sql_percentiles.result_column_type)
+    elif not search_safely(lambda: any(isinstance(node, Median) for node in everything_in(statement))):
         return statement
     return set_up(statement, compiler)
 

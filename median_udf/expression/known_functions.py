@@ -48,8 +48,8 @@ _GIVES_ROWS = re.compile(
 )
 _OTHER_SCALARS = _names("""
     abs ceil ceiling char_length coalesce concat convert exp floor generate_series greatest ifnull isnull json_extract
-    least left len length ln log log10 lower mod nullif pow power replace right round sign sqrt substr substring trim
-    unnest upper
+    least left len length ln log log10 lower mod nullif period pow power replace right round sign sqrt substr substring
+    trim unnest upper
 """)
 SCALARS = _OTHER_SCALARS | GIVE_A_DATE | GIVE_A_TIMESTAMP | READ_A_DATE | RANDOM
 

@@ -44,7 +44,7 @@ def _expected() -> list[tuple[Any, str]]:
         (select, f"_auto_correlate _correlate _correlate_except _propagate_attrs _generate {extensions}"),
         (state, "columns_plus_names _get_display_froms _label_resolve_dict"),
         (table.c.c, "_clone _copy_internals _from_objects _deannotate _is_clone_of _cloned_set _traverse_internals"),
-        (table.c.c, "_proxy_key _alt_names _tq_label _anon_name_label"),
+        (table.c.c, "_proxy_key _alt_names _tq_label _anon_name_label _gen_cache_key"),
         (sa.func.f(), "clause_expr"),
         (sa.text(""), "_bindparams"),
         (sa.lambda_stmt(lambda: sa.select(1)), "_resolved _is_sequence"),
@@ -145,23 +145,37 @@ def on_other_statements(prepare: Callable[[Any, SQLCompiler], Any]) -> None:
         setattr(SQLCompiler, name, wrap(getattr(SQLCompiler, name)))
 
 
-def on_over(take_window: Callable[..., Any]) -> None:
+def on_over(take_window: Callable[..., Any], note_window: Callable[[Any, dict[str, Any]], None]) -> None:
     """Let `take_window` give sqlalchemy.over()'s window to the function inside it, and return that function.
 
     SQLAlchemy keeps a frame's offsets as bound values, which its statement cache ignores. Ours shape the SQL.
+    Any other Over is made as usual, and shown to `note_window` with its arguments.
     """
     initialise: Any = elements.Over.__init__
     names = list(inspect.signature(initialise).parameters)[2:]
 
     @functools.wraps(initialise)
     def init(over: Any, element: Any, *args: Any, **kw: Any) -> None:
-        taken = take_window(element, **dict(zip(names, args, strict=False)), **kw)
+        window = dict(zip(names, args, strict=False)) | kw
+        taken = take_window(element, **window)
         if taken is None:
             initialise(over, element, *args, **kw)
+            note_window(over, window)
         else:
             initialise(over, taken)
 
     elements.Over.__init__ = init  # type: ignore[method-assign,assignment]
+
+
+def on_cache_key(cls: Any, more: Callable[[Any], Any]) -> None:
+    """Add `more(node)` to the cache key of each node of this class, unless that is None."""
+    generate = cls._gen_cache_key
+
+    def extended(node: Any, *args: Any) -> Any:
+        key, added = generate(node, *args), more(node)
+        return key if key is None or added is None else (*key, added)
+
+    cls._gen_cache_key = extended
 
 
 def on_expressions(compiler: Any, translate: Callable[[Any], Any]) -> None:

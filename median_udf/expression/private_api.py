@@ -201,6 +201,26 @@ def require_equal_binds(compiler: Any, pairs: list[tuple[Any, Any]], message: st
     compiler.construct_params = checked
 
 
+def require_same_value(compiler: Any, bind: BindParameter[Any], message: str) -> None:
+    """Make the compiled statement raise an error whenever it runs with another value for this bound one."""
+    if "median_udf_fixed_values" not in vars(compiler):
+        fixed: dict[str, tuple[Any, list[int]]] = vars(compiler).setdefault("median_udf_fixed_values", {})
+        construct = compiler.construct_params
+
+        def checked(params: Any = None, extracted_parameters: Any = None, *args: Any, **kw: Any) -> Any:
+            given = {**(kw.get("_collected_params") or {}), **(params or {})}
+            for key, (value, places) in fixed.items():
+                cached = [extracted_parameters[place].value for place in places] if extracted_parameters else []
+                if any(other != value for other in (given.get(key, value), *cached)):
+                    raise UnsupportedQuery(message)
+            return construct(params, extracted_parameters, *args, **kw)
+
+        compiler.construct_params = checked
+    known = [] if compiler.cache_key is None else compiler.cache_key.bindparams
+    keys = {copy.key for copy in bind._cloned_set}
+    compiler.median_udf_fixed_values[bind.key] = (bind.value, [i for i, other in enumerate(known) if other.key in keys])
+
+
 def has_declared_type(value: Any) -> bool:
     """Return whether the type comes from a table's column or a cast, and is not SQLAlchemy's guess."""
     if isinstance(value, Cast):

@@ -70,7 +70,7 @@ def _check_nesting(medians: list[Median[Any]], parts: SelectParts, grouping: Gro
             raise UnsupportedQuery("A median cannot take an aggregate. Compute that in a subquery first.")
     if any(map(aggregates_rows, grouping.keys)):
         raise UnsupportedQuery("An aggregate cannot be in GROUP BY. Select it in a subquery, and group that.")
-    for clause in private_api.median_clauses(parts.select):
+    for clause in parts.median_clauses:
         for call in known_functions.aggregates_in(clause):
             if (name := known_functions.function_name(call)) and holds_median(call):
                 raise UnsupportedQuery(f"{name}() cannot take a median. Compute the median in a subquery first.")
@@ -83,7 +83,7 @@ def _check_on_every_row(median: Median[Any], medians: list[Median[Any]], parts: 
             "One median gives a single row, and another gives a value on every row. "
             "Add .over() to the one without group columns, or add GROUP BY."
         )
-    clauses = private_api.median_clauses(parts.select)
+    clauses = parts.median_clauses
     calls = [call for clause in clauses for call in known_functions.aggregates_in(clause) if not holds_median(call)]
     if calls or parts.having or median.of_distinct:
         raise UnsupportedQuery(

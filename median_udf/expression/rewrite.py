@@ -8,12 +8,12 @@ from __future__ import annotations
 
 from typing import Any
 
-from sqlalchemy import Select
+from sqlalchemy import Dialect, Select
 from sqlalchemy.sql.compiler import SQLCompiler
 
 from ..errors import UnsupportedQuery
 from ..sql.fragments import verbatim
-from . import compiler_setup, patches, private_api, refusals
+from . import compiler_setup, patches, private_api, refusals, sql_percentiles
 from .clauses.find_medians import holds_median
 from .clauses.median_select import MedianSelect
 from .routes import in_place, subquery
@@ -27,7 +27,7 @@ def rewrite(select: Select[Any], compiler: SQLCompiler, in_from: bool) -> Select
     """Return the SELECT to compile in this one's place. `in_from` says that it is a subquery in a FROM clause."""
     if not compiler.stack:
         compiler_setup.prepare(select, compiler)
-    if not compiler_setup.search_safely(lambda: any(map(holds_median, private_api.median_clauses(select)))):
+    if not compiler_setup.search_safely(lambda: _needs_rewriting(select, compiler.dialect)):
         return select
     compiler_setup.set_up(select, compiler)
     try:
@@ -44,6 +44,11 @@ def rewrite(select: Select[Any], compiler: SQLCompiler, in_from: bool) -> Select
         # Without a WHERE, SQLite would take the ON of an ON CONFLICT for that of a join.
         return private_api.with_where(rewritten, verbatim("1 = 1"))
     return rewritten
+
+
+def _needs_rewriting(select: Select[Any], dialect: Dialect) -> bool:
+    clauses = private_api.median_clauses(select)
+    return any(holds_median(clause) or sql_percentiles.holds_emulated(clause, dialect) for clause in clauses)
 
 
 def _by_the_first_route_that_fits(query: MedianSelect, in_from: bool) -> Select[Any]:

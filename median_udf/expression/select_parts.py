@@ -9,7 +9,7 @@ from typing import Any
 from sqlalchemy import ColumnClause, Dialect, FromClause, Join, Label, Select, TextClause, util
 
 from ..errors import UnsupportedQuery
-from . import private_api
+from . import private_api, sql_percentiles
 
 
 class SelectParts:
@@ -33,16 +33,21 @@ class SelectParts:
         self.outermost = not self.stored and not compiler.stack  # The rows go straight to Python.
         self.translated = bool(compiler.schema_translate_map)  # Its tables may stand for those of other schemas.
 
-        self.columns: list[Any] = private_api.without_lambdas(entry[3] for entry in self.state.columns_plus_names)
+        self.columns: list[Any] = self._with_medians(entry[3] for entry in self.state.columns_plus_names)
         self.where: list[Any] = private_api.without_lambdas(select._where_criteria)
         self.group_by: list[Any] = private_api.without_lambdas(select._group_by_clauses)
-        self.having: list[Any] = private_api.without_lambdas(select._having_criteria)
-        self.order_by: list[Any] = private_api.without_lambdas(select._order_by_clauses)
+        self.having: list[Any] = self._with_medians(select._having_criteria)
+        self.order_by: list[Any] = self._with_medians(select._order_by_clauses)
+        self.median_clauses = self._with_medians(private_api.median_clauses(select))
         self.prefixes = " ".join(str(prefix) for prefix, _ in select._prefixes)
         self.suffixes = " ".join(str(suffix) for suffix, _ in select._suffixes)
         self.locks = select._for_update_arg is not None
         self.hinted = bool(select._hints)
         self._outlines: dict[int, _Outline] = {}
+
+    def _with_medians(self, clauses: Iterable[Any]) -> list[Any]:
+        """Return the clauses with no lambda, and with a median for each percentile that is emulated."""
+        return [sql_percentiles.as_medians(clause, self.compiler) for clause in private_api.without_lambdas(clauses)]
 
     @property
     def tables(self) -> list[Any]:
@@ -68,7 +73,7 @@ class SelectParts:
             return reference.element
         if reference.element not in self.state._label_resolve_dict[0]:
             raise UnsupportedQuery(f"No column or label is called {reference.element!r}. Pass the column itself.")
-        return self.state._label_resolve_dict[0][reference.element]
+        return sql_percentiles.as_medians(self.state._label_resolve_dict[0][reference.element], self.compiler)
 
     def differing_binds(self, a: Any, b: Any) -> list[tuple[Any, Any]] | None:
         """Compare two expressions, and return None if they may differ in more than their bound values.

@@ -237,3 +237,13 @@ def test_demo_leaves_a_database_as_it_was(db, sales, installed):
     before = db.snapshot()
     assert "107.75" in run("demo", db.url)
     assert db.snapshot() == before
+
+
+@only("duckdb")
+def test_seconds_prints_a_duration_as_a_number_that_can_be_read_back(db):
+    db.sql("CREATE TABLE t AS SELECT INTERVAL '-1.5 seconds' AS g, INTERVAL '2 days 04:20:00.000001' AS took")
+    db.engine.dispose()
+    command = ["query", db.url, "--table", "t", "--value", "took", "--by", "g", "--format"]
+    assert run(*command, "csv").splitlines()[1] == '"-1 day, 23:59:58.500000","2 days, 4:20:00.000001",1'
+    assert run(*command, "csv", "--seconds").splitlines()[1] == "-1.5,188400.000001,1"
+    assert json.loads(run(*command, "json", "--seconds")) == [{"g": -1.5, "median": 188400.000001, "value_count": 1}]

@@ -136,3 +136,19 @@ def is_percentile_cont(got, values, fraction):
     position = fraction * (len(values) - 1)
     low, high = values[math.floor(position)], values[math.ceil(position)]
     return agrees(got, exact(low) + (exact(high) - exact(low)) * exact(position % 1), max(abs(low), abs(high)))
+
+
+def period_start(moment, unit):
+    """The first day of a year, quarter, month, week or day, or the first moment of a part of a day."""
+    if moment is None:
+        return None
+    day = moment.date()
+    days = {
+        "year": day.replace(month=1, day=1),
+        "quarter": day.replace(month=(day.month - 1) // 3 * 3 + 1, day=1),
+        "month": day.replace(day=1),
+        "week": day - dt.timedelta(days=day.weekday()),
+        "day": day,
+    }
+    length = {"hour": dt.timedelta(hours=1), "minute": dt.timedelta(minutes=1)}.get(unit, unit)
+    return days[unit] if unit in days else moment - (moment - dt.datetime.combine(day, dt.time())) % length

@@ -36,6 +36,7 @@ class DuckDBRenderer(Decimal38Renderer, Renderer):
     )
     has_materialized_ctes = True
     has_intervals = True
+    has_percentile_aggregates = True
     sums_intervals = False
     ascending = "{0} ASC NULLS LAST"  # A session can change both defaults.
     dialect_rounds_decimals = True
@@ -122,12 +123,11 @@ class DuckDBRenderer(Decimal38Renderer, Renderer):
         timestamp = source
         if type_name is None or type_name.endswith("WITH TIME ZONE"):
             timestamp = f"MAKE_TIMESTAMP(EPOCH_US({source}))"  # in UTC, and with no need of the ICU extension
+        start = f"CAST(DATE_TRUNC('{period.unit}', {timestamp}) AS {'TIMESTAMP' if period.seconds else 'DATE'})"
+        if period.seconds and period.unit != "hour":
+            start = f"TIME_BUCKET(INTERVAL '{period.seconds} seconds', CAST({timestamp} AS TIMESTAMP))"
         # Without the CASE, DuckDB 1.1 believes that DATE_TRUNC is never NULL.
-        return f"CASE WHEN {source} IS NOT NULL THEN {self.truncated(period, timestamp)} END"
-
-    def truncated(self, period: Period, timestamp: str) -> str:
-        type_name = "TIMESTAMP" if period.unit == "hour" else "DATE"
-        return f"CAST(DATE_TRUNC('{period.unit}', {timestamp}) AS {type_name})"
+        return f"CASE WHEN {source} IS NOT NULL THEN {start} END"
 
     def in_microseconds(self, value: Expr, type_: ValueType) -> Expr:
         count = sql("EPOCH_US({0})", value)

@@ -9,10 +9,11 @@ from typing import Any, ClassVar
 from sqlalchemy import Dialect, Select
 from sqlalchemy.dialects.mssql.base import MSDialect
 from sqlalchemy.sql.compiler import SQLCompiler
+from sqlalchemy.types import TypeEngine
 
 from ...core.measure import Measure, Middle
 from ...core.selection import Period
-from ...core.values import AS_FLOAT, EXTRA_DIGITS, NUMBERS, Family, ValueType
+from ...core.values import AS_FLOAT, EXTRA_DIGITS, NUMBERS, Family, ValueType, classify
 from ...sql.fragments import Expr, Fragment, sql, verbatim
 from ...sql.subqueries import named
 from ...strategies import Rule, Strategy
@@ -47,7 +48,6 @@ class SqlServerRenderer(Decimal38Renderer, Renderer):
     text_dialect = MSDialect
     lacks: ClassVar = {"maintained": "it has no indexed views"}
     count_function = "COUNT_BIG"
-    zoned_type = "datetimeoffset"
     null_safe_equals = "{0} = {1} OR ({0} IS NULL AND {1} IS NULL)"
     double_type = "float"
     has_nulls_first_last = False
@@ -55,6 +55,7 @@ class SqlServerRenderer(Decimal38Renderer, Renderer):
     allows_nested_with = False
     limits_expression_size = True  # An expression that is too large raises error 8632.
     subtracts_moments = True
+    zoned_type = "datetimeoffset"
     epoch = "CAST('19700101' AS datetime)"
     clr_schema: str | None = None  # The CLR aggregates are in this schema, once attach() has found them.
 
@@ -216,20 +217,6 @@ class SqlServerRenderer(Decimal38Renderer, Renderer):
         )
         return sql("TODATETIMEOFFSET({0}, '+00:00')", moved) if value.timezone else moved
 
-    def period_start(self, period: Period, source: str, type_name: str | None) -> str:
-        """Count whole periods from the type's first day, which is a Monday, so that no session setting matters."""
-        has_date = self.platform.datetime2
-        first = "CAST('00010101' AS datetime2)" if has_date else "CAST('17530101' AS datetime)"
-        if type_name == self.zoned_type:
-            source = f"SWITCHOFFSET({source}, '+00:00')"
-        if has_date and type_name != "datetime2":
-            source = f"CAST({source} AS datetime2)"
-        if period.unit == "week":
-            start = f"DATEADD(day, DATEDIFF(day, {first}, {source}) / 7 * 7, {first})"
-        else:
-            start = f"DATEADD({period.unit}, DATEDIFF({period.unit}, {first}, {source}), {first})"
-        return f"CAST({start} AS date)" if has_date and period.unit != "hour" else start
-
     def in_microseconds(self, value: Expr, type_: ValueType) -> Expr:
         if type_.family is not Family.TIME:
             return self.elapsed(verbatim(self.epoch), value, type_)
@@ -245,6 +232,34 @@ class SqlServerRenderer(Decimal38Renderer, Renderer):
             return super().from_microseconds(count, type_)
         moment = self.shifted(verbatim("CAST('19000101' AS datetime)"), count, type_)
         return sql("CAST({0} AS time)", moment) if self.platform.datetime2 else moment
+
+    def has_percentile_window(self, *, of_number: bool, discrete: bool, filtered: bool) -> bool:
+        return (
+            self.platform.percentile_cont and not self.platform.old_level and (of_number or discrete) and not filtered
+        )
+
+    def period_start(self, period: Period, source: str, type_name: str | None) -> str:
+        """Count whole periods from the type's first day, which is a Monday, so that no session setting matters."""
+        has_date = self.platform.datetime2
+        first = "CAST('00010101' AS datetime2)" if has_date else "CAST('17530101' AS datetime)"
+        if type_name == self.zoned_type:
+            source = f"SWITCHOFFSET({source}, '+00:00')"
+        if has_date and type_name != "datetime2":
+            source = f"CAST({source} AS datetime2)"
+        if period.unit == "week":
+            start = f"DATEADD(day, DATEDIFF(day, {first}, {source}) / 7 * 7, {first})"
+        elif period.seconds and period.unit != "hour":  # A count of minutes since the first day would overflow.
+            midnight = f"DATEADD(day, DATEDIFF(day, {first}, {source}), {first})"
+            seconds = f"DATEPART(hour, {source}) * 3600 + DATEPART(minute, {source}) * 60 + DATEPART(second, {source})"
+            start = f"DATEADD(second, ({seconds}) / {period.seconds} * {period.seconds}, {midnight})"
+        else:
+            start = f"DATEADD({period.unit}, DATEDIFF({period.unit}, {first}, {source}), {first})"
+        return f"CAST({start} AS date)" if has_date and not period.seconds else start
+
+    def assumed_type_name(self, declared: TypeEngine[Any]) -> str | None:
+        # A moment that has no offset is given +00:00, so the SQL for an offset suits them all.
+        converts = self.platform.datetime2 and self.platform.converts_moments
+        return self.zoned_type if converts or classify(declared).timezone else None
 
     def ordered_slice(self, select: Select[Any], order: Expr, take: Expr, skip: Expr | None = None) -> Select[Any]:
         # SQLAlchemy takes only constants for TOP, and drops the ORDER BY of a subquery that has none.

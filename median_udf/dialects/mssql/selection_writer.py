@@ -1,4 +1,4 @@
-"""Writes a selection's periods and conversions for SQL Server 2005 and later, and finds the types of a SELECT."""
+"""Writes a selection's conversions for SQL Server 2005 and later, and finds the types of a SELECT."""
 
 from __future__ import annotations
 

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import ClassVar
+from typing import Any, ClassVar
 
-from sqlalchemy import Dialect
+from sqlalchemy import TIMESTAMP, Dialect
 from sqlalchemy.dialects.mysql.base import MySQLDialect
+from sqlalchemy.types import TypeEngine
 
 from ...core.measure import Measure, Middle
 from ...core.selection import Period
-from ...core.values import EXTRA_DIGITS, NUMBERS, SPANS, Family, ValueType, classify
+from ...core.values import EXTRA_DIGITS, NUMBERS, SPANS, Family, ValueType, classify, stored_type
 from ...sql.fragments import Expr, Fragment, joined, sql, verbatim
 from ...strategies import Rule, Strategy
 from ...strategies.arithmetic import Shares, scale_of
@@ -31,6 +32,10 @@ _PERIOD_STARTS = {
     "day": "DATE({time})",
     "hour": "DATE({time}) + INTERVAL HOUR({time}) HOUR",
 }
+_PART_OF_DAY = (
+    "DATE({time}) + INTERVAL (HOUR({time}) * 3600 + MINUTE({time}) * 60 + SECOND({time}))"
+    " DIV {seconds} * {seconds} SECOND"
+)
 
 
 def _may_be_text(key: Expr) -> bool:
@@ -50,10 +55,10 @@ class MySQLRenderer(Renderer):
         ),
     )
     bigint = "SIGNED"
-    zoned_type = "timestamp"
     null_safe_equals = "{0} <=> {1}"
     one_if_null = "{0} IS NULL"
     has_long_times = True
+    zoned_type = "timestamp"
     integer_division = "{0} DIV {1}"
     to_whole_number = "(FLOOR({0}) + 0E0)"  # A temporary table would cut FLOOR alone off at 17 digits.
     modulo = "MOD({0}, {1})"  # Some drivers take % for a placeholder, and sql_mode=ORACLE lacks it.
@@ -191,6 +196,18 @@ class MySQLRenderer(Renderer):
         message = f"median-udf: the exact result needs over {_MOST_DIGITS} digits. Cast the value to a narrower decimal"
         return self.unless_faulty(result, sql("{0} > {1}", digits, _MOST_DIGITS), message)
 
+    def has_percentile_window(self, *, of_number: bool, discrete: bool, filtered: bool) -> bool:
+        return self.is_mariadb and of_number and not filtered
+
+    def period_start(self, period: Period, source: str, type_name: str | None) -> str:
+        if (type_name or "").startswith(self.zoned_type):  # it is stored in UTC, and read in the session's zone
+            source = f"TIMESTAMP('1970-01-01') + INTERVAL FLOOR(NULLIF(UNIX_TIMESTAMP({source}), 0)) SECOND"
+        template = _PERIOD_STARTS.get(period.unit, _PART_OF_DAY)
+        return template.format(time=source, seconds=period.seconds)
+
+    def assumed_type_name(self, declared: TypeEngine[Any]) -> str | None:
+        return self.zoned_type if isinstance(stored_type(declared), TIMESTAMP) else None
+
     def microseconds_between(self, low: Expr, high: Expr, value: ValueType) -> Expr:
         return sql("TIMESTAMPDIFF(MICROSECOND, {0}, {1})", low, high)
 
@@ -201,11 +218,6 @@ class MySQLRenderer(Renderer):
         count = self.microseconds_between(start, end, type_)
         lost = Fragment("{0} IS NULL AND CONCAT({1}) IS NOT NULL AND CONCAT({2}) IS NOT NULL", count, start, end)
         return self.unless_faulty(count, lost, _ZERO_DATE)
-
-    def period_start(self, period: Period, source: str, type_name: str | None) -> str:
-        if (type_name or "").startswith(self.zoned_type):  # it is stored in UTC, and read in the session's zone
-            source = f"TIMESTAMP('1970-01-01') + INTERVAL FLOOR(NULLIF(UNIX_TIMESTAMP({source}), 0)) SECOND"
-        return _PERIOD_STARTS[period.unit].format(time=source)
 
     def in_microseconds(self, value: Expr, type_: ValueType) -> Expr:
         if type_.family is Family.TIME:  # MySQL's TIME_TO_SEC has no fraction

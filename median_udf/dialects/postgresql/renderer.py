@@ -34,6 +34,7 @@ class PostgreSQLRenderer(Renderer):
     )
     has_materialized_ctes = True
     has_intervals = True
+    has_percentile_aggregates = True
     modulo = "MOD({0}, {1})"  # Some drivers take % for a placeholder.
     double_type = "float8"
     addend_to_huge_float = "ROUND({0})"  # Beside a huge value a fraction is lost, and dividing a tiny one is an error.
@@ -94,24 +95,23 @@ class PostgreSQLRenderer(Renderer):
             microseconds,
         )
 
-    def period_start(self, period: Period, source: str, type_name: str | None) -> str:
-        if type_name is None:  # this suits every type, with or without a zone
-            source = f"TO_TIMESTAMP(FLOOR(EXTRACT(EPOCH FROM {source}))) AT TIME ZONE 'UTC'"
-        elif type_name.endswith("with time zone"):
-            source = f"{source} AT TIME ZONE 'UTC'"
-        elif type_name == "date":  # DATE_TRUNC would take it for midnight in the session's zone
-            source = f"CAST({source} AS TIMESTAMP)"
-        return self.truncated(period, source)
-
-    def truncated(self, period: Period, timestamp: str) -> str:
-        type_name = "TIMESTAMP" if period.unit == "hour" else "DATE"
-        return f"CAST(DATE_TRUNC('{period.unit}', {timestamp}) AS {type_name})"
-
     def in_microseconds(self, value: Expr, type_: ValueType) -> Expr:
         count = sql("CAST(EXTRACT(EPOCH FROM {0}) * 1000000 AS bigint)", value)
         if not self.is_interval(type_):
             return count
         return self.unless_faulty(count, sql("DATE_TRUNC('month', {0}) <> INTERVAL '0'", value), IN_MONTHS)
+
+    def period_start(self, period: Period, source: str, type_name: str | None) -> str:
+        whole_seconds = f"FLOOR(EXTRACT(EPOCH FROM {source}))"  # This suits every type, with or without a zone.
+        if period.seconds and period.unit != "hour":
+            return f"TO_TIMESTAMP(FLOOR({whole_seconds} / {period.seconds}) * {period.seconds}) AT TIME ZONE 'UTC'"
+        if type_name is None:
+            source = f"TO_TIMESTAMP({whole_seconds}) AT TIME ZONE 'UTC'"
+        elif type_name.endswith("with time zone"):
+            source = f"{source} AT TIME ZONE 'UTC'"
+        elif type_name == "date":  # DATE_TRUNC would take it for midnight in the session's zone
+            source = f"CAST({source} AS TIMESTAMP)"
+        return f"CAST(DATE_TRUNC('{period.unit}', {source}) AS {'TIMESTAMP' if period.seconds else 'DATE'})"
 
     def for_driver(self, duration: Expr, type_: ValueType) -> Expr | None:
         # pg8000 misreads a negative interval, and psycopg reads none under another IntervalStyle.

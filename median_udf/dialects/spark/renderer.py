@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ...core.measure import Measure, Middle
+from ...core.selection import Period
 from ...core.values import Family, ValueType
 from ...sql.fragments import Expr, Fragment, sql, verbatim
 from ...sql.subqueries import named
@@ -27,6 +28,7 @@ class SparkRenderer(Decimal38Renderer, Renderer):
     rules = (Rule("native", "Spark's own aggregate is exact for this type"),)
     ascending = "{0} ASC NULLS LAST"
     distributed = True
+    has_percentile_aggregates = True
     outer_references = False
     any_value_template = "FIRST({0})"
     null_safe_equals = "{0} <=> {1}"
@@ -116,6 +118,20 @@ class SparkRenderer(Decimal38Renderer, Renderer):
     def from_microseconds(self, count: Expr, type_: ValueType) -> Expr:
         moment = sql("{0} + {1} * INTERVAL '0.000001' SECOND", verbatim(self.epoch), count)
         return sql("DATE_FORMAT({0}, 'HH:mm:ss.SSSSSS')", moment) if type_.family is Family.TIME else moment
+
+    def has_percentile_window(self, *, of_number: bool, discrete: bool, filtered: bool) -> bool:
+        return of_number and not filtered
+
+    def period_start(self, period: Period, source: str, type_name: str | None) -> str:
+        # DATE_TRUNC goes by the session's time zone, so the period is found from a count of microseconds.
+        size = (period.seconds or 86_400) * 1_000_000
+        wall_clock = f"TIMESTAMPDIFF(MICROSECOND, {self.epoch}, CAST({source} AS TIMESTAMP_NTZ))"
+        count = f"IF(TYPEOF({source}) = 'timestamp', UNIX_MICROS(CAST({source} AS TIMESTAMP)), {wall_clock})"
+        start = f"{self.epoch} + ({count} - PMOD({count}, {size})) * INTERVAL '0.000001' SECOND"
+        if period.seconds:
+            return start
+        day = f"CAST({start} AS DATE)"
+        return day if period.unit == "day" else f"TRUNC({day}, '{period.unit}')"
 
     def difference(self, left: Expr, right: Expr, type_: ValueType) -> Expr:
         result = super().difference(left, right, type_)

@@ -31,6 +31,10 @@ _PERIOD_STARTS = {
     "day": "DATE({time})",
     "hour": "STRFTIME('%Y-%m-%d %H:00:00', {time})",
 }
+_PART_OF_DAY = (
+    "DATETIME({time}, 'start of day',"
+    " (STRFTIME('%s', '1970-01-01 ' || TIME({time})) / {seconds} * {seconds}) || ' seconds')"
+)
 
 
 class SQLiteRenderer(Renderer):
@@ -204,16 +208,6 @@ class SQLiteRenderer(Renderer):
     def elapsed(self, start: Expr, end: Expr, type_: ValueType) -> Expr:
         return sql("{1} - {0}", self.in_microseconds(start, type_), self.in_microseconds(end, type_))
 
-    def period_start(self, period: Period, source: str, type_name: str | None) -> str:
-        # Some releases round 23:59:59.9999 up to the next day, so the fraction of a second is cut out.
-        time = f"SUBSTR({source}, 1, 19) || LTRIM(SUBSTR({source}, 20), '.0123456789')"
-        complaint = f"] in {period.column} is not an ISO date"
-        failure = f"JSON_EXTRACT('0', 'median-udf: the text [' || {source} || {self.string(complaint)})"
-        return (
-            f"CASE WHEN {source} GLOB '????-??-??*' AND DATE({time}) IS NOT NULL"
-            f" THEN {_PERIOD_STARTS[period.unit].format(time=time)} WHEN TRIM({source}) <> '' THEN {failure} END"
-        )
-
     def in_microseconds(self, value: Expr, type_: ValueType) -> Expr:
         if type_.family is Family.TIME:
             value = sql("'1970-01-01 ' || {0}", value)
@@ -252,6 +246,16 @@ class SQLiteRenderer(Renderer):
             " || PRINTF('.%06d', {1} % 1000000)",
             moment,
             total,
+        )
+
+    def period_start(self, period: Period, source: str, type_name: str | None) -> str:
+        # Some releases round 23:59:59.9999 up to the next day, so the fraction of a second is cut out.
+        time = f"SUBSTR({source}, 1, 19) || LTRIM(SUBSTR({source}, 20), '.0123456789')"
+        start = _PERIOD_STARTS.get(period.unit, _PART_OF_DAY).format(time=time, seconds=period.seconds)
+        message = f"'median-udf: the text [' || {source} || {self.string(f'] in {period.column} is not an ISO date')}"
+        return (
+            f"CASE WHEN {source} GLOB '????-??-??*' AND DATE({time}) IS NOT NULL THEN {start}"
+            f" WHEN TRIM({source}) <> '' THEN JSON_EXTRACT('0', {message}) END"
         )
 
     def filters_reach(self, strategy: str) -> bool:

@@ -9,7 +9,7 @@ from sqlalchemy import TableSample
 
 from ...dialects import Renderer
 from ...sql.fragments import everything_in
-from .. import known_functions, private_api, raw_sql
+from .. import known_functions, raw_sql
 from ..select_parts import SelectParts
 from . import grouping_sets
 from .find_medians import medians_in, on_every_row
@@ -22,7 +22,7 @@ class MedianSelect:
     def __init__(self, parts: SelectParts, renderer: Renderer) -> None:
         self.parts, self.renderer = parts, renderer
         self.references = References(parts)
-        self.medians = medians_in(private_api.median_clauses(parts.select))
+        self.medians = medians_in(parts.median_clauses)
         self.grouping = grouping_sets.read(self.references)
         self.window_medians = [median for median in self.medians if on_every_row(median, parts)]
 

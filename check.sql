@@ -1,4 +1,4 @@
--- median-udf 0.3.2: check, for SQL Server 2005 and later. `make check.sql` writes this file.
+-- median-udf 0.4.0: check, for SQL Server 2005 and later. `make check.sql` writes this file.
 --
 -- It tries median-udf on your own server, and compares each result with an answer that was worked out in exact
 -- fractions. Run install.sql first. Then run this in the same database, as a member of db_owner, from Management
@@ -2247,7 +2247,7 @@ END;
 -- Part 5. The report.
 
 PRINT N'';
-PRINT N'median-udf 0.3.2: the report of check.sql';
+PRINT N'median-udf 0.4.0: the report of check.sql';
 PRINT @@VERSION;
 PRINT N'Compatibility level ' + CAST(@level AS nvarchar(10))
     + COALESCE(N', collation ' + CAST(DATABASEPROPERTYEX(DB_NAME(), 'Collation') AS nvarchar(128)), N'');

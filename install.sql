@@ -1,4 +1,4 @@
--- median-udf 0.3.2: install, for SQL Server.
+-- median-udf 0.4.0: install, for SQL Server.
 -- Run it in the database that holds your tables, from Management Studio or with sqlcmd -b -i.
 -- It is safe to run twice. It opens your data to nobody, and changes no server setting.
 
@@ -294,12 +294,12 @@ END
 GO
 
 -- Refuses to take away a function or a column that someone's code reads.
-CREATE PROCEDURE [median_udf].[median_udf_check_dependents_being_installed] /* text 0f09f3f6fc607fe0, by_median_udf */
+CREATE PROCEDURE [median_udf].[median_udf_check_dependents_being_installed] /* text 5b3a6eaabf870a12, by_median_udf */
     @name nvarchar(128),                -- the function that is to go or change; NULL stands for everything
     @outputs nvarchar(max)              -- the columns that it will have, as in [median][value_count]; NULL if it goes
 AS
 BEGIN
-    -- median-udf 0.3.2
+    -- median-udf 0.4.0
     SET NOCOUNT ON;
 
     DECLARE @users nvarchar(max), @user nvarchar(600), @module nvarchar(max), @code nvarchar(max), @strings nvarchar(max),
@@ -397,12 +397,12 @@ END
 GO
 
 -- Drops an index that median-udf made, once no function uses it.
-CREATE PROCEDURE [median_udf].[median_udf_drop_index_being_installed] /* text 059801db8008e0c9, by_median_udf */
+CREATE PROCEDURE [median_udf].[median_udf_drop_index_being_installed] /* text 975032a2d06a61e6, by_median_udf */
     @index nvarchar(128), @source nvarchar(max),
     @report nvarchar(1000) OUTPUT       -- a line to print after the commit, if the index went
 AS
 BEGIN
-    -- median-udf 0.3.2
+    -- median-udf 0.4.0
     SET NOCOUNT ON;
 
     DECLARE @sql nvarchar(max), @error nvarchar(2048);
@@ -430,14 +430,14 @@ END
 GO
 
 -- Makes or drops the indexed view of the strategy maintained, which is experimental.
-CREATE PROCEDURE [median_udf].[median_udf_keep_counts_being_installed] /* text 70cfe10ae8ef0295, by_median_udf */
+CREATE PROCEDURE [median_udf].[median_udf_keep_counts_being_installed] /* text f73029fcbeaaf767, by_median_udf */
     @name nvarchar(128), @strategy varchar(100), @print_only bit,  -- as for create_function
     @object int, @source nvarchar(max),                             -- the table
     @column_ids nvarchar(max),                                      -- its value and then its keys, as in 3,1,2,
     @view nvarchar(max), @reader nvarchar(max)                      -- the indexed view, and the function that reads it
 AS
 BEGIN
-    -- median-udf 0.3.2
+    -- median-udf 0.4.0
     SET NOCOUNT ON;
 
     DECLARE @counted nvarchar(max), @aliased nvarchar(max), @names nvarchar(max), @rights nvarchar(max),
@@ -593,11 +593,11 @@ END
 GO
 
 -- Checks @where and @parameters, for the next procedure.
-CREATE PROCEDURE [median_udf].[median_udf_check_filter_being_installed] /* text de33ad6ce0214f72, by_median_udf */
+CREATE PROCEDURE [median_udf].[median_udf_check_filter_being_installed] /* text da43032ecf760912, by_median_udf */
     @source nvarchar(max), @where nvarchar(max), @parameters nvarchar(max)
 AS
 BEGIN
-    -- median-udf 0.3.2
+    -- median-udf 0.4.0
     SET NOCOUNT ON;
 
     DECLARE @argument nvarchar(20), @text nvarchar(max), @at int, @end int, @letter nchar(1), @closing nchar(1),
@@ -690,7 +690,7 @@ END
 GO
 
 -- Checks the arguments of the next three procedures, and writes their SELECT.
-CREATE PROCEDURE [median_udf].[median_udf_write_select_being_installed] /* text ff8be78eaa1798ab, by_median_udf */
+CREATE PROCEDURE [median_udf].[median_udf_write_select_being_installed] /* text 6d9059f631ae6d2e, by_median_udf */
     @purpose varchar(20),               -- create_function, query or save_query
     @table nvarchar(4000), @value nvarchar(4000), @keys nvarchar(4000), @fractions nvarchar(4000),
     @kind varchar(100), @strategy varchar(100), @also nvarchar(4000), @where nvarchar(max), @parameters nvarchar(4000),
@@ -698,7 +698,7 @@ CREATE PROCEDURE [median_udf].[median_udf_write_select_being_installed] /* text 
     @index nvarchar(128) = NULL         -- an index that will serve; by default one is looked for
 AS
 BEGIN
-    -- median-udf 0.3.2
+    -- median-udf 0.4.0
     SET NOCOUNT ON;
     SET CONCAT_NULL_YIELDS_NULL ON;
 
@@ -1339,7 +1339,7 @@ END
 GO
 
 -- Returns the medians of a table, a view or a temporary table. It changes nothing.
-CREATE PROCEDURE [median_udf].[query_being_installed] /* text ba2b5c9db764f89b, by_median_udf */
+CREATE PROCEDURE [median_udf].[query_being_installed] /* text 9e1066956d1545b7, by_median_udf */
     @table nvarchar(4000),              -- a table, a view or a #temporary table
     @value nvarchar(4000),              -- the columns to take the median of, with commas between them
     @keys nvarchar(4000) = NULL,        -- the columns to group by
@@ -1350,7 +1350,7 @@ CREATE PROCEDURE [median_udf].[query_being_installed] /* text ba2b5c9db764f89b, 
     @strategy varchar(100) = NULL       -- offset, top_top or window; by default the best
 AS
 BEGIN
-    -- median-udf 0.3.2
+    -- median-udf 0.4.0
     SET NOCOUNT ON;
 
     DECLARE @body nvarchar(max), @error nvarchar(2048);
@@ -1380,7 +1380,7 @@ END
 GO
 
 -- Writes a report as an inline function of your own, which needs nothing of median-udf.
-CREATE PROCEDURE [median_udf].[save_query_being_installed] /* text 3ad5f03b250f910d, by_median_udf */
+CREATE PROCEDURE [median_udf].[save_query_being_installed] /* text 39456fd33492bddd, by_median_udf */
     @name nvarchar(4000),               -- the function to write, such as Sales.OrderStats
     @table nvarchar(4000),              -- a table or a view
     @value nvarchar(4000),              -- the columns to take the median of, with commas between them
@@ -1394,7 +1394,7 @@ CREATE PROCEDURE [median_udf].[save_query_being_installed] /* text 3ad5f03b250f9
     @print_only bit = 0                 -- return the function's text, and change nothing
 AS
 BEGIN
-    -- median-udf 0.3.2
+    -- median-udf 0.4.0
     SET NOCOUNT ON;
     SET CONCAT_NULL_YIELDS_NULL ON;
 
@@ -1423,7 +1423,7 @@ BEGIN
         SELECT @body = body FROM #median_udf_written;
 
         -- The call goes into a comment. Each of its lines is marked as one, so that no argument can end it.
-        SET @call = CAST(N'Written by median-udf 0.3.2. To change it, edit this call and run it again:' AS nvarchar(max))
+        SET @call = CAST(N'Written by median-udf 0.4.0. To change it, edit this call and run it again:' AS nvarchar(max))
             + NCHAR(10) + N'EXEC ' + QUOTENAME(N'median_udf') + N'.save_query @name = N''' + REPLACE(@name, N'''', N'''''')
             + N''', @table = N''' + REPLACE(@table, N'''', N'''''') + N''','
             + NCHAR(10) + N'    @value = N''' + REPLACE(@value, N'''', N'''''') + N''''
@@ -1485,7 +1485,7 @@ END
 GO
 
 -- Makes a median function for a table.
-CREATE PROCEDURE [median_udf].[create_function_being_installed] /* text 04fe0a6bb9061f99, by_median_udf */
+CREATE PROCEDURE [median_udf].[create_function_being_installed] /* text f37ea036f086bab3, by_median_udf */
     @table nvarchar(4000),              -- Sales, dbo.Sales or [dbo].[Order Lines]; a view will do
     @value nvarchar(4000),              -- the column to take the median of
     @keys nvarchar(4000) = NULL,        -- the columns to group by, with commas between them
@@ -1498,7 +1498,7 @@ CREATE PROCEDURE [median_udf].[create_function_being_installed] /* text 04fe0a6b
     @replace bit = 0                    -- give the function of this name another definition, and keep its grants
 AS
 BEGIN
-    -- median-udf 0.3.2
+    -- median-udf 0.4.0
     SET NOCOUNT ON;
     SET XACT_ABORT ON;
     SET CONCAT_NULL_YIELDS_NULL ON;
@@ -1669,7 +1669,7 @@ signature=' + @signature + N'
 origin=' + @origin + N'
 strategy=' + @strategy + N'
 reason=' + @reason + N'
-package_version=0.3.2' + COALESCE(N'
+package_version=0.4.0' + COALESCE(N'
 requested=' + @requested, N'') + COALESCE(N'
 index_name=' + @index, N'') + N'
 wants_index=' + CASE @create_index WHEN 1 THEN N'1' ELSE N'0' END + N'
@@ -1733,7 +1733,7 @@ AS RETURN
             INSERT INTO [median_udf].[median_udf_functions] (name, table_schema, table_name, kind, value_type, signature,
                 origin, strategy, requested, reason, wants_index, index_name, owns_index, package_version, definition)
             SELECT @name, @table_schema, @table_name, @stored_kind, @type, @signature, @origin,
-                @strategy, @requested, @reason, CAST(@create_index AS int), @index, @owns_index, N'0.3.2', definition
+                @strategy, @requested, @reason, CAST(@create_index AS int), @index, @owns_index, N'0.4.0', definition
             FROM sys.sql_modules
             WHERE object_id = OBJECT_ID(@function);
 
@@ -1767,11 +1767,11 @@ END
 GO
 
 -- Removes one function, or all of median-udf.
-CREATE PROCEDURE [median_udf].[uninstall_being_installed] /* text 429ef85bb9ed5e01, by_median_udf */
+CREATE PROCEDURE [median_udf].[uninstall_being_installed] /* text b8a3740020f93126, by_median_udf */
     @name nvarchar(4000) = NULL         -- one function, as f or [schema].[f]; by default, everything
 AS
 BEGIN
-    -- median-udf 0.3.2
+    -- median-udf 0.4.0
     SET NOCOUNT ON;
     SET XACT_ABORT ON;
 
@@ -2277,7 +2277,7 @@ PROCEDURE [median_udf].[median_udf_adopt] '
     IF (NOT (OBJECT_ID(N'[median_udf].[median_udf_check_dependents]') IS NOT NULL)
         OR EXISTS (SELECT 1 FROM sys.sql_modules
             WHERE object_id = OBJECT_ID(N'[median_udf].[median_udf_check_dependents]')
-                AND CHARINDEX(N'text 0f09f3f6fc607fe0', definition) = 0))
+                AND CHARINDEX(N'text 5b3a6eaabf870a12', definition) = 0))
     BEGIN
         IF OBJECT_ID(N'[median_udf].[median_udf_check_dependents]') IS NOT NULL
             AND SERVERPROPERTY('Babelfish') IS NOT NULL
@@ -2286,7 +2286,7 @@ PROCEDURE [median_udf].[median_udf_adopt] '
             ELSE N'ALTER' END;
         SET @sql = @sql + (SELECT N'
 PROCEDURE [median_udf].[median_udf_check_dependents] '
-            + SUBSTRING(definition, NULLIF(CHARINDEX(N'/* text 0f09f3f6fc607fe0', definition), 0), LEN(definition))
+            + SUBSTRING(definition, NULLIF(CHARINDEX(N'/* text 5b3a6eaabf870a12', definition), 0), LEN(definition))
             FROM sys.sql_modules
                 WHERE object_id = OBJECT_ID(N'[median_udf].[median_udf_check_dependents_being_installed]'));
         SET @sql = LEFT(@sql, LEN(@sql) + 1 - CHARINDEX(N'DNE', REVERSE(@sql)));  -- as far as the last END
@@ -2310,7 +2310,7 @@ PROCEDURE [median_udf].[median_udf_check_dependents] '
     IF (NOT (OBJECT_ID(N'[median_udf].[median_udf_drop_index]') IS NOT NULL)
         OR EXISTS (SELECT 1 FROM sys.sql_modules
             WHERE object_id = OBJECT_ID(N'[median_udf].[median_udf_drop_index]')
-                AND CHARINDEX(N'text 059801db8008e0c9', definition) = 0))
+                AND CHARINDEX(N'text 975032a2d06a61e6', definition) = 0))
     BEGIN
         IF OBJECT_ID(N'[median_udf].[median_udf_drop_index]') IS NOT NULL
             AND SERVERPROPERTY('Babelfish') IS NOT NULL
@@ -2319,7 +2319,7 @@ PROCEDURE [median_udf].[median_udf_check_dependents] '
             ELSE N'ALTER' END;
         SET @sql = @sql + (SELECT N'
 PROCEDURE [median_udf].[median_udf_drop_index] '
-            + SUBSTRING(definition, NULLIF(CHARINDEX(N'/* text 059801db8008e0c9', definition), 0), LEN(definition))
+            + SUBSTRING(definition, NULLIF(CHARINDEX(N'/* text 975032a2d06a61e6', definition), 0), LEN(definition))
             FROM sys.sql_modules
                 WHERE object_id = OBJECT_ID(N'[median_udf].[median_udf_drop_index_being_installed]'));
         SET @sql = LEFT(@sql, LEN(@sql) + 1 - CHARINDEX(N'DNE', REVERSE(@sql)));  -- as far as the last END
@@ -2341,7 +2341,7 @@ PROCEDURE [median_udf].[median_udf_drop_index] '
     IF (NOT (OBJECT_ID(N'[median_udf].[median_udf_keep_counts]') IS NOT NULL)
         OR EXISTS (SELECT 1 FROM sys.sql_modules
             WHERE object_id = OBJECT_ID(N'[median_udf].[median_udf_keep_counts]')
-                AND CHARINDEX(N'text 70cfe10ae8ef0295', definition) = 0))
+                AND CHARINDEX(N'text f73029fcbeaaf767', definition) = 0))
     BEGIN
         IF OBJECT_ID(N'[median_udf].[median_udf_keep_counts]') IS NOT NULL
             AND SERVERPROPERTY('Babelfish') IS NOT NULL
@@ -2350,7 +2350,7 @@ PROCEDURE [median_udf].[median_udf_drop_index] '
             ELSE N'ALTER' END;
         SET @sql = @sql + (SELECT N'
 PROCEDURE [median_udf].[median_udf_keep_counts] '
-            + SUBSTRING(definition, NULLIF(CHARINDEX(N'/* text 70cfe10ae8ef0295', definition), 0), LEN(definition))
+            + SUBSTRING(definition, NULLIF(CHARINDEX(N'/* text f73029fcbeaaf767', definition), 0), LEN(definition))
             FROM sys.sql_modules
                 WHERE object_id = OBJECT_ID(N'[median_udf].[median_udf_keep_counts_being_installed]'));
         SET @sql = LEFT(@sql, LEN(@sql) + 1 - CHARINDEX(N'DNE', REVERSE(@sql)));  -- as far as the last END
@@ -2372,7 +2372,7 @@ PROCEDURE [median_udf].[median_udf_keep_counts] '
     IF (NOT (OBJECT_ID(N'[median_udf].[median_udf_check_filter]') IS NOT NULL)
         OR EXISTS (SELECT 1 FROM sys.sql_modules
             WHERE object_id = OBJECT_ID(N'[median_udf].[median_udf_check_filter]')
-                AND CHARINDEX(N'text de33ad6ce0214f72', definition) = 0))
+                AND CHARINDEX(N'text da43032ecf760912', definition) = 0))
     BEGIN
         IF OBJECT_ID(N'[median_udf].[median_udf_check_filter]') IS NOT NULL
             AND SERVERPROPERTY('Babelfish') IS NOT NULL
@@ -2381,7 +2381,7 @@ PROCEDURE [median_udf].[median_udf_keep_counts] '
             ELSE N'ALTER' END;
         SET @sql = @sql + (SELECT N'
 PROCEDURE [median_udf].[median_udf_check_filter] '
-            + SUBSTRING(definition, NULLIF(CHARINDEX(N'/* text de33ad6ce0214f72', definition), 0), LEN(definition))
+            + SUBSTRING(definition, NULLIF(CHARINDEX(N'/* text da43032ecf760912', definition), 0), LEN(definition))
             FROM sys.sql_modules
                 WHERE object_id = OBJECT_ID(N'[median_udf].[median_udf_check_filter_being_installed]'));
         SET @sql = LEFT(@sql, LEN(@sql) + 1 - CHARINDEX(N'DNE', REVERSE(@sql)));  -- as far as the last END
@@ -2403,7 +2403,7 @@ PROCEDURE [median_udf].[median_udf_check_filter] '
     IF (NOT (OBJECT_ID(N'[median_udf].[median_udf_write_select]') IS NOT NULL)
         OR EXISTS (SELECT 1 FROM sys.sql_modules
             WHERE object_id = OBJECT_ID(N'[median_udf].[median_udf_write_select]')
-                AND CHARINDEX(N'text ff8be78eaa1798ab', definition) = 0))
+                AND CHARINDEX(N'text 6d9059f631ae6d2e', definition) = 0))
     BEGIN
         IF OBJECT_ID(N'[median_udf].[median_udf_write_select]') IS NOT NULL
             AND SERVERPROPERTY('Babelfish') IS NOT NULL
@@ -2412,7 +2412,7 @@ PROCEDURE [median_udf].[median_udf_check_filter] '
             ELSE N'ALTER' END;
         SET @sql = @sql + (SELECT N'
 PROCEDURE [median_udf].[median_udf_write_select] '
-            + SUBSTRING(definition, NULLIF(CHARINDEX(N'/* text ff8be78eaa1798ab', definition), 0), LEN(definition))
+            + SUBSTRING(definition, NULLIF(CHARINDEX(N'/* text 6d9059f631ae6d2e', definition), 0), LEN(definition))
             FROM sys.sql_modules
                 WHERE object_id = OBJECT_ID(N'[median_udf].[median_udf_write_select_being_installed]'));
         SET @sql = LEFT(@sql, LEN(@sql) + 1 - CHARINDEX(N'DNE', REVERSE(@sql)));  -- as far as the last END
@@ -2431,7 +2431,7 @@ PROCEDURE [median_udf].[median_udf_write_select] '
         IF (NOT (OBJECT_ID(N'[median_udf].[query]') IS NOT NULL)
             OR EXISTS (SELECT 1 FROM sys.sql_modules
                 WHERE object_id = OBJECT_ID(N'[median_udf].[query]')
-                    AND CHARINDEX(N'text ba2b5c9db764f89b', definition) = 0))
+                    AND CHARINDEX(N'text 9e1066956d1545b7', definition) = 0))
         BEGIN
             IF OBJECT_ID(N'[median_udf].[query]') IS NOT NULL AND SERVERPROPERTY('Babelfish') IS NOT NULL
                 IF EXISTS (SELECT 1 FROM sys.sql_modules
@@ -2441,7 +2441,7 @@ PROCEDURE [median_udf].[median_udf_write_select] '
             SET @sql = CASE WHEN OBJECT_ID(N'[median_udf].[query]') IS NULL THEN N'CREATE' ELSE N'ALTER' END;
             SET @sql = @sql + (SELECT N'
 PROCEDURE [median_udf].[query] '
-                + SUBSTRING(definition, NULLIF(CHARINDEX(N'/* text ba2b5c9db764f89b', definition), 0),
+                + SUBSTRING(definition, NULLIF(CHARINDEX(N'/* text 9e1066956d1545b7', definition), 0),
                     LEN(definition))
                 FROM sys.sql_modules WHERE object_id = OBJECT_ID(N'[median_udf].[query_being_installed]'));
             SET @sql = LEFT(@sql, LEN(@sql) + 1 - CHARINDEX(N'DNE', REVERSE(@sql)));  -- as far as the last END
@@ -2461,7 +2461,7 @@ PROCEDURE [median_udf].[query] '
         IF (NOT (OBJECT_ID(N'[median_udf].[save_query]') IS NOT NULL)
             OR EXISTS (SELECT 1 FROM sys.sql_modules
                 WHERE object_id = OBJECT_ID(N'[median_udf].[save_query]')
-                    AND CHARINDEX(N'text 3ad5f03b250f910d', definition) = 0))
+                    AND CHARINDEX(N'text 39456fd33492bddd', definition) = 0))
         BEGIN
             IF OBJECT_ID(N'[median_udf].[save_query]') IS NOT NULL AND SERVERPROPERTY('Babelfish') IS NOT NULL
                 IF EXISTS (SELECT 1 FROM sys.sql_modules
@@ -2471,7 +2471,7 @@ PROCEDURE [median_udf].[query] '
             SET @sql = CASE WHEN OBJECT_ID(N'[median_udf].[save_query]') IS NULL THEN N'CREATE' ELSE N'ALTER' END;
             SET @sql = @sql + (SELECT N'
 PROCEDURE [median_udf].[save_query] '
-                + SUBSTRING(definition, NULLIF(CHARINDEX(N'/* text 3ad5f03b250f910d', definition), 0),
+                + SUBSTRING(definition, NULLIF(CHARINDEX(N'/* text 39456fd33492bddd', definition), 0),
                     LEN(definition))
                 FROM sys.sql_modules WHERE object_id = OBJECT_ID(N'[median_udf].[save_query_being_installed]'));
             SET @sql = LEFT(@sql, LEN(@sql) + 1 - CHARINDEX(N'DNE', REVERSE(@sql)));  -- as far as the last END
@@ -2493,14 +2493,14 @@ PROCEDURE [median_udf].[save_query] '
     IF (NOT (OBJECT_ID(N'[median_udf].[create_function]') IS NOT NULL)
         OR EXISTS (SELECT 1 FROM sys.sql_modules
             WHERE object_id = OBJECT_ID(N'[median_udf].[create_function]')
-                AND CHARINDEX(N'text 04fe0a6bb9061f99', definition) = 0))
+                AND CHARINDEX(N'text f37ea036f086bab3', definition) = 0))
     BEGIN
         IF OBJECT_ID(N'[median_udf].[create_function]') IS NOT NULL AND SERVERPROPERTY('Babelfish') IS NOT NULL
             EXEC sys.sp_executesql N'DROP PROCEDURE [median_udf].[create_function]';
         SET @sql = CASE WHEN OBJECT_ID(N'[median_udf].[create_function]') IS NULL THEN N'CREATE' ELSE N'ALTER' END;
         SET @sql = @sql + (SELECT N'
 PROCEDURE [median_udf].[create_function] '
-            + SUBSTRING(definition, NULLIF(CHARINDEX(N'/* text 04fe0a6bb9061f99', definition), 0), LEN(definition))
+            + SUBSTRING(definition, NULLIF(CHARINDEX(N'/* text f37ea036f086bab3', definition), 0), LEN(definition))
             FROM sys.sql_modules WHERE object_id = OBJECT_ID(N'[median_udf].[create_function_being_installed]'));
         SET @sql = LEFT(@sql, LEN(@sql) + 1 - CHARINDEX(N'DNE', REVERSE(@sql)));  -- as far as the last END
         IF @sql IS NULL RAISERROR (N'median-udf: create_function is missing. Run all of this script, comments too.',
@@ -2520,14 +2520,14 @@ PROCEDURE [median_udf].[create_function] '
     IF (NOT (OBJECT_ID(N'[median_udf].[uninstall]') IS NOT NULL)
         OR EXISTS (SELECT 1 FROM sys.sql_modules
             WHERE object_id = OBJECT_ID(N'[median_udf].[uninstall]')
-                AND CHARINDEX(N'text 429ef85bb9ed5e01', definition) = 0))
+                AND CHARINDEX(N'text b8a3740020f93126', definition) = 0))
     BEGIN
         IF OBJECT_ID(N'[median_udf].[uninstall]') IS NOT NULL AND SERVERPROPERTY('Babelfish') IS NOT NULL
             EXEC sys.sp_executesql N'DROP PROCEDURE [median_udf].[uninstall]';
         SET @sql = CASE WHEN OBJECT_ID(N'[median_udf].[uninstall]') IS NULL THEN N'CREATE' ELSE N'ALTER' END;
         SET @sql = @sql + (SELECT N'
 PROCEDURE [median_udf].[uninstall] '
-            + SUBSTRING(definition, NULLIF(CHARINDEX(N'/* text 429ef85bb9ed5e01', definition), 0), LEN(definition))
+            + SUBSTRING(definition, NULLIF(CHARINDEX(N'/* text b8a3740020f93126', definition), 0), LEN(definition))
             FROM sys.sql_modules WHERE object_id = OBJECT_ID(N'[median_udf].[uninstall_being_installed]'));
         SET @sql = LEFT(@sql, LEN(@sql) + 1 - CHARINDEX(N'DNE', REVERSE(@sql)));  -- as far as the last END
         IF @sql IS NULL RAISERROR (N'median-udf: uninstall is missing. Run all of this script, comments too.', 16,

@@ -10,7 +10,7 @@ import pytest
 from ..support.databases import only
 from .checkouts import ROOT, Release
 
-LAST_RELEASE = "70e6e338b1767fff45a674f27338fb8d2f32558c"  # 0.3.1
+LAST_RELEASE = "0c6f01b5bf506d8bd442eb597552d551d91b6206"  # 0.3.2
 OLD = os.environ.get("MEDIAN_UDF_TEST_OLD") or LAST_RELEASE
 NEW = os.environ.get("MEDIAN_UDF_TEST_NEW")
 

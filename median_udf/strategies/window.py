@@ -51,7 +51,7 @@ class Window(Strategy):
         keys = [rows.column(name) for name in rows.key_names]
         columns, wanted = by_name(keys), [*near.values()]
         for name in extras:
-            columns[name], is_needed = by_value.extra(name, renderer)
+            columns[name], is_needed = by_value.extra(name, measures[0], renderer)
             wanted.append(is_needed)
         if renderer.distributed:  # Spark aggregates the sorted rows as they pass, so it has no use for fewer.
             wanted = []
@@ -97,14 +97,17 @@ class Ranking:
             return Fragment("{0} IN (-1, 0, {1}, {2})", self.place, *self.weighted_places[measure.fraction])
         return Fragment("{0} <= {1}", self.distance(measure.fraction), measure.fraction.denominator)
 
-    def extra(self, name: str, renderer: SyntaxRenderer) -> tuple[Expr, Expr]:
+    def extra(self, name: str, measure: Measure, renderer: SyntaxRenderer) -> tuple[Expr, Expr]:
         """Return another aggregate of the group, and a test for the rows that it needs."""
         value = self.rows.column(self.rows.value_name)
         if name == ROW_COUNT:
             count = sql("{0} + {1} - {2}", self.total(per_row=False), renderer.count(), renderer.count(value))
             return count, Fragment("{0} IS NULL", value)
         function, place = ("MIN", self.ends()[0]) if name == LEAST else ("MAX", self.ends()[1])
-        return sql("{0}({1})", function, value), Fragment("{0} = {1}", self.place, place)
+        is_needed = Fragment("{0} = {1}", self.place, place)
+        if measure.value.family in (Family.TEXT, Family.OTHER, Family.UNTYPED):
+            is_needed = Fragment(renderer.is_not_null, value)  # MySQL sorts an enum by number, and takes MIN by text.
+        return sql("{0}({1})", function, value), is_needed
 
     def total(self, per_row: bool) -> Expr:
         return self.count if per_row else sql("COALESCE(MAX({0}), 0)", self.count)

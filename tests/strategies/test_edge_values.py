@@ -421,3 +421,11 @@ def test_value_of_a_frame_that_holds_every_row(db, case, strategy):
     t = db.table("t", {"id": sa.Integer, "v": type_}, list(enumerate(values)))
     moving = func.median_by(t.c.v, strategy=strategy).over(order_by=t.c.id, rows=(-500, 500))
     assert db.rows(sa.select(moving)) == [(want,)] * len(values)
+
+
+@only("mariadb")
+def test_min_and_max_of_an_enum_are_the_servers_own_beside_a_median(db):
+    words = ["m", "a", "z", *"bcdefgh"]
+    t = db.table("t", {"v": sa.Enum(*words)}, [(word,) for word in words])
+    for v in (t.c.v, sa.type_coerce(t.c.v, sa.String)):
+        assert db.rows(sa.select(func.min(v), func.max(v), func.median_by(v, kind="low"))) == [("a", "z", "c")]

@@ -355,7 +355,7 @@ Examples:
     show_default=True,
     help="How to print the rows.",
 )
-@click.option("--seconds", is_flag=True, help="Print each duration as a number of seconds.")
+@click.option("--seconds", is_flag=True, help="Print each duration, such as an interval, as a number of seconds.")
 @server_version_option
 def query(url: str, form: str, seconds: bool, **options: Any) -> None:
     """Print a table's medians or percentiles. Needs nothing installed."""

@@ -38,14 +38,14 @@ FROM (
             MIN(CASE WHEN place_2 = (value_count_2 - 1) / 2 THEN [Freight_value] END) AS median_2_low,
             MIN(CASE WHEN place_2 = value_count_2 / 2 THEN [Freight_value] END) AS median_2_high
         FROM (
-            -- Number the values in each group from 0, and count them.
+            -- Number the values in each group, and count them.
             SELECT [key_Territory], [SubTotal_value], [Freight_value], place, value_count,
                 ROW_NUMBER() OVER (PARTITION BY [key_Territory] ORDER BY [Freight_value]) - 1
                     - SUM(CASE WHEN [Freight_value] IS NULL THEN 1 ELSE 0 END)
                         OVER (PARTITION BY [key_Territory]) AS place_2,
                 COUNT_BIG([Freight_value]) OVER (PARTITION BY [key_Territory]) AS value_count_2
             FROM (
-                -- Number the values in each group from 0, and count them.
+                -- Number the values in each group, and count them.
                 SELECT [key_Territory], [SubTotal_value], [Freight_value],
                     ROW_NUMBER() OVER (PARTITION BY [key_Territory] ORDER BY [SubTotal_value]) - 1
                         - SUM(CASE WHEN [SubTotal_value] IS NULL THEN 1 ELSE 0 END)

@@ -206,6 +206,8 @@ def _from_the_table(pass_: Pass) -> Pass:
 def _extra_name(aggregate: Any, pass_: Pass, split: Split) -> str | None:
     """Return the name of the column in which a pass can give this aggregate too, or None if it cannot."""
     measure = pass_.measures[0]
+    if pass_.installed is not None and pass_.method.inline:  # A function that ranks the rows is read as it is.
+        return None
     if not pass_.method.gives_extras or pass_.method.refusal(pass_.measures, split.renderer):
         return None
     if (
